@@ -1,0 +1,43 @@
+"""Unmixing without QGIS.
+
+The names below are the public interface. Those that need NumPy or GDAL are imported when first used, so that QGIS
+starts without them and `unmix` works where there is no GDAL.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import Cancelled, InputError, OutputError, UnmixingError
+from .feedback import Feedback
+from .options import ImageOptions, LibraryOptions, LinearModel, MismodellingModel
+
+if TYPE_CHECKING:
+    from .pipeline.in_memory import Result, unmix
+    from .pipeline.on_disk import unmix_raster
+    from .pipeline.run import Summary
+
+__all__ = [
+    "Cancelled",
+    "Feedback",
+    "ImageOptions",
+    "InputError",
+    "LibraryOptions",
+    "LinearModel",
+    "MismodellingModel",
+    "OutputError",
+    "Result",
+    "Summary",
+    "UnmixingError",
+    "unmix",
+    "unmix_raster",
+]
+
+_LAZY = {"Result": "in_memory", "unmix": "in_memory", "unmix_raster": "on_disk", "Summary": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".pipeline.{_LAZY[name]}", __name__), name)

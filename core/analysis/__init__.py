@@ -1,0 +1,1 @@
+"""Around the unmixing: scenes with a known truth, and the error against a reference."""

@@ -1,0 +1,98 @@
+"""Writing a synthetic scene, its true abundances and its spectra to files."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Window, batches
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, LibraryOptions, SimulationOptions
+from ..raster.grid import Grid
+from ..raster.writer import BLOCK, RasterWriter, require_geotiff
+from ..spectra.builtin import builtin_library
+from ..spectra.library import Library, listed
+from ..spectra.scale import scale_by_size
+from ..spectra.table import format_library, read_library
+from ..staging import staged, write_text
+from .synthetic import SyntheticScene
+
+_USUAL_MATERIALS = 3
+
+
+def simulate(
+    options: SimulationOptions,
+    endmembers: FilePath | None,
+    library_options: LibraryOptions,
+    image: FilePath,
+    truth: FilePath | None,
+    spectra: FilePath | None,
+    feedback: Feedback,
+) -> None:
+    """Write the scene to ``image``, and ``truth`` and ``spectra`` if given. ``endmembers`` may be None."""
+    library = _materials(options, endmembers, library_options, feedback)
+    scene = SyntheticScene(options, library.spectra)
+    known = library.labels[: len(scene.spectra)]
+    hidden = (
+        f" Half of it also holds {library.labels[-1]}, which its spectra leave out." if options.scene == "I4" else ""
+    )
+    feedback.info(f"Scene {options.scene} mixes {listed(known)}.{hidden}")
+
+    size = options.size
+    grid = Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))
+    rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
+    for path in rasters.values():
+        require_geotiff(path)
+    targets = {**rasters, **({"SPECTRA": spectra} if spectra else {})}
+    with staged(targets, [endmembers] if endmembers else []) as drafts, ExitStack() as stack:
+        if spectra:
+            listing = replace(library, spectra=scene.spectra, labels=known, names=known)
+            write_text(drafts["SPECTRA"], spectra, format_library(listing))
+        names = [f"Band {band + 1}" for band in range(scene.spectra.shape[1])]
+        writers = [stack.enter_context(RasterWriter(drafts["OUTPUT"], image, grid, names, library.wavelengths))]
+        if truth:
+            writers.append(stack.enter_context(RasterWriter(drafts["TRUTH"], truth, grid, known)))
+        _write_tiles(scene, writers, feedback)
+
+
+def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: Feedback) -> None:
+    size, done = scene.options.size, 0
+    for rows in Window(0, 0, size, size).strips(BLOCK):
+        for columns in batches(size, BLOCK):
+            tile, strips = rows._replace(left=columns.start, columns=columns.stop - columns.start), []
+            for strip in tile.strips(16):
+                strips.append([np.moveaxis(values, -1, 0).astype(np.float32) for values in scene.window(strip)])
+                done += strip.rows * strip.columns
+                feedback.advance(done / size**2)
+            for writer, parts in zip(writers, zip(*strips)):
+                writer.write(tile, np.concatenate(parts, axis=1))
+
+
+def _materials(
+    options: SimulationOptions, path: FilePath | None, library_options: LibraryOptions, feedback: Feedback
+) -> Library:
+    """One spectrum in reflectance for each material of the scene, with I4's hidden one last."""
+    library = read_library(path, library_options.class_field, feedback) if path else builtin_library()
+    library = library.select(library_options.classes)
+    complete = np.flatnonzero(~np.isnan(library.spectra).any(0))
+    if len(complete) < 2:
+        raise InputError(f"The spectra of {library.source} have fewer than two bands in common. Fill in their gaps.")
+    if len(complete) < library.spectra.shape[1]:
+        feedback.warn(f"Only the {len(complete)} bands that every spectrum of {library.source} has are simulated.")
+    library = library.take_bands(complete)
+
+    hidden, available = int(options.scene == "I4"), len(library.classes)
+    chosen_by_user = path or library_options.classes.strip()
+    count = (options.materials or (max(2, available - hidden) if chosen_by_user else _USUAL_MATERIALS)) + hidden
+    if count > available:
+        raise InputError(
+            f"Scene {options.scene} needs {count} materials{', one of them to hide,' if hidden else ''} and "
+            f"{library.source} gives {available}. Add spectra, or ask for fewer materials."
+        )
+    scale = (library_options.scale or scale_by_size(library.spectra)) if path else 1.0
+    feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1.")
+    names = library.classes[:count]
+    return Library(library.source, library.class_means()[:count] / scale, names, names, library.wavelengths)

@@ -1,0 +1,161 @@
+"""Every option and its default. Free of NumPy, because QGIS imports this when it starts."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from typing import ClassVar, Union
+
+from . import outputs
+from .errors import InputError
+
+# Saved models store positions in these tuples: append, never reorder.
+ESTIMATORS = ("robust", "published")
+COVARIANCES = ("automatic", "smooth", "library")
+METHODS = ("fcls", "scaled_nnls", "nnls", "unconstrained")
+SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
+
+FilePath = Union[str, "os.PathLike[str]"]
+
+
+def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"The {name} is {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def _require_positive(name: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"The {name} is {value:g}. Give a number above 0.")
+
+
+def _require_at_least(name: str, value: float | None, least: float) -> None:
+    if value is not None and not least <= value < math.inf:
+        raise InputError(f"The {name} is {value:g}. Give {least:g} or more.")
+
+
+@dataclass(frozen=True)
+class MismodellingModel:
+    """CDA-ME: y = c·Ma + d, with illumination c and a residual spectrum d."""
+
+    maps: ClassVar[tuple[outputs.Output, ...]] = (
+        outputs.ABUNDANCES,
+        outputs.ILLUMINATION,
+        outputs.RESIDUAL,
+        outputs.BRIGHTNESS,
+        outputs.DEPARTURE,
+        outputs.FIT,
+        outputs.RECONSTRUCTION,
+    )
+
+    estimator: str = "robust"
+    covariance: str = "automatic"
+    illumination_variance: float = 0.01
+    coupling: float = 0.52
+    max_iterations: int = 500
+    tolerance: float = 1e-5
+
+    def __post_init__(self) -> None:
+        _require_choice("estimator", self.estimator, ESTIMATORS)
+        _require_choice("covariance", self.covariance, COVARIANCES)
+        _require_positive("illumination variance", self.illumination_variance)
+        _require_positive("coupling", self.coupling)
+        _require_at_least("maximum number of iterations", self.max_iterations, 1)
+        _require_at_least("tolerance", self.tolerance, 0)
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    """y = Ma by least squares, under the constraints that ``method`` names."""
+
+    maps: ClassVar[tuple[outputs.Output, ...]] = (
+        outputs.ABUNDANCES,
+        outputs.RESIDUAL,
+        outputs.DEPARTURE,
+        outputs.FIT,
+        outputs.RECONSTRUCTION,
+    )
+
+    method: str = "fcls"
+
+    def __post_init__(self) -> None:
+        _require_choice("method", self.method, METHODS)
+
+
+Model = Union[MismodellingModel, LinearModel]
+
+_MODELS: dict[str, Model] = {"me": MismodellingModel(), **{method: LinearModel(method) for method in METHODS}}
+
+
+def as_model(model: str | Model) -> Model:
+    """The model itself, or the default settings of the one that is named."""
+    if not isinstance(model, str):
+        return model
+    _require_choice("model", model, tuple(_MODELS))
+    return _MODELS[model]
+
+
+@dataclass(frozen=True)
+class RasterSource:
+    """A raster as GDAL opens it, with what a QGIS project knows about it and the file does not."""
+
+    path: str
+    crs: str | None = None
+    """WKT that replaces the file's own CRS."""
+    nodata_ranges: tuple[tuple[float, float], ...] = ()
+    """Closed ranges of values to skip, compared after the declared scale and offset."""
+
+
+@dataclass(frozen=True)
+class ImageOptions:
+    """Which pixels and bands of an image to use, and how to read its numbers."""
+
+    mask: FilePath | RasterSource | None = None
+    exclude: str = ""
+    nodata: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        _require_positive("image scale", self.scale)
+
+
+@dataclass(frozen=True)
+class LibraryOptions:
+    """Which spectra of a library to use, and how to read its numbers."""
+
+    class_field: str = ""
+    classes: str = ""
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        _require_positive("library scale", self.scale)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a run may use: a number of threads (0 for all cores) and memory in MB."""
+
+    threads: int = 0
+    memory: float = 1024
+
+    def __post_init__(self) -> None:
+        _require_at_least("number of threads", self.threads, 0)
+        _require_positive("memory budget", self.memory)
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    """One synthetic scene. ``materials`` defaults to three built-in spectra, or to all those of a library."""
+
+    scene: str = "ME"
+    size: int = 100
+    snr: float = 25.0
+    seed: int = 1
+    materials: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_choice("scene", self.scene, SCENES)
+        _require_at_least("size", self.size, 1)
+        _require_at_least("signal-to-noise ratio", self.snr, -100)
+        _require_at_least("seed", self.seed, 0)
+        _require_at_least("number of materials", self.materials, 2)

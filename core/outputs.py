@@ -1,0 +1,57 @@
+"""The maps that unmixing can write: each one's public name, title and meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Output:
+    """One map. Those that are ``usual`` are made unless the user declines them."""
+
+    name: str
+    title: str
+    meaning: str
+    usual: bool = False
+
+
+ABUNDANCES = Output(
+    "ABUNDANCES",
+    "Abundances",
+    "The fraction of each pixel that each material covers: one band per class, in the library's order.",
+    usual=True,
+)
+ILLUMINATION = Output(
+    "ILLUMINATION",
+    "Illumination variation",
+    "|1 − c|: how far the pixel's brightness c is from that of the endmembers. High in shade and on slopes.",
+    usual=True,
+)
+RESIDUAL = Output(
+    "RESIDUAL",
+    "Residual norm",
+    "The length of the part of the spectrum that linear mixing does not explain. High where a material is missing "
+    "from the library, differs from its endmember, or mixes nonlinearly.",
+    usual=True,
+)
+BRIGHTNESS = Output(
+    "BRIGHTNESS",
+    "Brightness",
+    "The illumination factor c, from 0.2 to 3: below 1 where the pixel is darker than its endmembers.",
+)
+DEPARTURE = Output(
+    "DEPARTURE",
+    "Departure from linear mixing",
+    "The distance between the fitted spectrum and the plain mixture of the endmembers: illumination and residual "
+    "together.",
+)
+FIT = Output(
+    "FIT",
+    "Fit",
+    "Two bands that compare the fitted spectrum with the measured one: RMSE, and spectral angle in radians.",
+)
+RECONSTRUCTION = Output(
+    "RECONSTRUCTION",
+    "Reconstruction",
+    "The fitted spectrum of each pixel, in the bands that were used, with their wavelengths.",
+)

@@ -1,0 +1,124 @@
+"""`unmix`: from arrays to arrays. It needs NumPy and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import outputs
+from ..arrays import Array, Window
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import Model, Resources, as_model
+from ..outputs import Output
+from ..spectra.library import Library
+from ..wavelengths import band_positions
+from .maps import band_names
+from .problem import Problem, endmembers_of, require_classes, require_pixels
+from .run import Summary, solve_scene
+from .sampling import draw_sample
+from .scene import ArrayScene
+
+
+@dataclass(frozen=True)
+class Result(Summary):
+    """A run's figures and its maps, which are NaN at the pixels that were skipped.
+
+    Those that the model does not have, and the reconstruction unless it was asked for, are None.
+    """
+
+    abundances: Array
+    """(rows, columns, R)"""
+    residual: Array
+    """(rows, columns): ‖φ‖, or ‖y − ŷ‖ for a linear model."""
+    departure: Array
+    """(rows, columns): ‖ŷ − Ma‖"""
+    fit: Array
+    """(rows, columns, 2): RMSE and spectral angle."""
+    illumination: Array | None = None
+    """(rows, columns): |1 − c|"""
+    brightness: Array | None = None
+    """(rows, columns): c"""
+    reconstruction: Array | None = None
+    """(rows, columns, L): ŷ"""
+
+
+def unmix(
+    cube: Array,
+    endmembers: Array,
+    model: str | Model = "me",
+    *,
+    classes: Sequence[str] | None = None,
+    mask: Array | None = None,
+    wavelengths: Array | None = None,
+    reconstruction: bool = False,
+    threads: int = Resources.threads,
+    memory: float = Resources.memory,
+    feedback: Feedback | None = None,
+) -> Result:
+    """Unmix ``cube``, (rows, columns, L), with ``endmembers``, (R, L), in the same units. Neither is changed.
+
+    ``model`` is ``"me"``, ``"fcls"``, ``"scaled_nnls"``, ``"nnls"``, ``"unconstrained"``, or a `MismodellingModel`
+    with settings of its own. ``classes`` names each endmember; equal names form one class. Pixels are skipped where
+    ``mask``, (rows, columns), is zero or NaN, where a band is NaN, and where every band is zero. ``wavelengths``,
+    (L,), show where bands were removed.
+    """
+    model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
+    cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
+    library = _library(endmembers, classes, cube.shape[2])
+    if mask is not None:
+        mask = np.nan_to_num(np.ma.filled(_numbers(mask, "mask", "(rows, columns)", 2), 0)) != 0
+        if mask.shape != cube.shape[:2]:
+            raise InputError(f"The mask has shape {mask.shape} and the cube {cube.shape}. Give one value per pixel.")
+    if wavelengths is not None:
+        wavelengths = _numbers(wavelengths, "wavelengths", "(bands,)", 1).astype(float)
+        if len(wavelengths) != cube.shape[2] or not np.isfinite(wavelengths).all():
+            raise InputError(f"The cube has {cube.shape[2]} bands. Give one finite wavelength for each.")
+
+    scene = ArrayScene(cube, mask)
+    sample = draw_sample(scene, feedback.part(0, 0.05))
+    require_pixels(sample, "The cube", None if mask is None else "the mask")
+    problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
+
+    wanted = [output for output in model.maps if reconstruction or output != outputs.RECONSTRUCTION]
+    depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
+    maps = {output: np.full((*scene.shape, depth[output]), np.nan) for output in wanted}
+
+    def store(output: Output, window: Window, values: Array) -> None:
+        maps[output][window.slices] = np.moveaxis(values, 0, -1)
+
+    summary = solve_scene(problem, model, wanted, store, resources, feedback.part(0.05, 1))
+    named: dict[str, Any] = {
+        output.name.lower(): values[..., 0] if depth[output] == 1 else values for output, values in maps.items()
+    }
+    return Result(**vars(summary), **named)
+
+
+def _numbers(values: Array, name: str, shape: str, dimensions: int) -> Array:
+    try:
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"The {name} must be an array of shape {shape}, and its rows differ in length.") from error
+    if array.ndim != dimensions or not array.size or array.dtype.kind not in "biuf":
+        raise InputError(f"The {name} must be real numbers of shape {shape}, not {array.dtype} of shape {array.shape}.")
+    return array
+
+
+def _library(endmembers: Array, classes: Sequence[str] | None, bands: int) -> Library:
+    spectra = np.ma.filled(_numbers(endmembers, "endmembers", "(materials, bands)", 2).astype(float), np.nan)
+    if spectra.shape[1] != bands:
+        raise InputError(
+            f"The endmembers have shape {spectra.shape} and the cube has {bands} bands. Give one row per material and "
+            "one column per band, and put the cube's bands last."
+        )
+    if not np.isfinite(spectra).all():
+        raise InputError("The endmembers hold NaN or infinity. Remove those bands from them and from the cube.")
+    labels = tuple(f"endmember {n + 1}" for n in range(len(spectra))) if classes is None else tuple(map(str, classes))
+    if len(labels) != len(spectra):
+        raise InputError(f"There are {len(spectra)} endmembers and {len(labels)} classes. Give one name for each.")
+    library = Library("the endmember array", spectra, labels, labels)
+    require_classes(library, "the cube", bands)
+    return library

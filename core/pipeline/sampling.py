@@ -1,0 +1,66 @@
+"""The sample on which a model is calibrated. It depends on the scene alone, never on memory or threads."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Block, Window
+from ..feedback import Feedback
+from .scene import Scene
+
+SAMPLE_PIXELS = 16384
+
+_PATCH = 16
+_PATCHES_PER_ROW = 8
+_MOST_PATCHES = 1024
+_READ_WIDTH = 64 * _PATCH
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def draw_sample(scene: Scene, feedback: Feedback) -> Block:
+    """A small scene whole; otherwise square patches from all over it, stacked with a masked row between them.
+
+    Patches, because the energy field needs neighbours. Rows of patches are visited in an order that spreads them
+    evenly however early it stops, so a scene that is mostly masked is searched to its end.
+    """
+    rows, columns = scene.shape
+    if rows * columns <= SAMPLE_PIXELS:
+        return scene.read(Window(0, 0, rows, columns), feedback)
+    strips = list(Window(0, 0, rows, columns).strips(_PATCH))
+    quota = max(_PATCHES_PER_ROW, math.ceil(SAMPLE_PIXELS / _PATCH / rows))
+    patches: list[Block] = []
+    for visit, index in enumerate(sorted(range(len(strips)), key=_turn), 1):
+        patches += _patches_of(scene, strips[index], quota, visit * 0.37, replace(feedback, progress=lambda _: None))
+        found = sum(len(patch.pixels) for patch in patches)
+        feedback.advance(min(1, max(found / SAMPLE_PIXELS, visit / len(strips))))
+        if found >= SAMPLE_PIXELS or len(patches) >= _MOST_PATCHES:
+            break
+
+    valid = np.zeros((len(patches), _PATCH + 1, _PATCH), bool)
+    for slot, patch in zip(valid, patches):
+        slot[: patch.valid.shape[0], : patch.valid.shape[1]] = patch.valid
+    pixels = np.concatenate([patch.pixels for patch in patches]) if patches else np.empty((0, scene.band_count))
+    return Block(valid.reshape(-1, _PATCH), pixels)
+
+
+def _turn(index: int, phase: float = 0.5) -> float:
+    """Sorting by this visits a line so that any first few are evenly spread along it."""
+    return (index * _GOLDEN + phase) % 1
+
+
+def _patches_of(scene: Scene, strip: Window, quota: int, phase: float, feedback: Feedback) -> list[Block]:
+    """Up to ``quota`` patches that have pixels, spread along one strip."""
+    kept: dict[float, Block] = {}
+    for start in range(0, strip.columns, _READ_WIDTH):
+        feedback.check()
+        block = scene.read(strip._replace(left=start, columns=min(_READ_WIDTH, strip.columns - start)), feedback)
+        for left in range(0, block.valid.shape[1], _PATCH):
+            window, turn = Window(0, left, _PATCH, _PATCH), _turn((start + left) // _PATCH, phase)
+            if block.valid[window.slices].any() and (len(kept) < quota or turn < max(kept)):
+                kept[turn] = block.crop(window)
+                if len(kept) > quota:
+                    del kept[max(kept)]
+    return list(kept.values())

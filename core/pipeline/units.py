@@ -1,0 +1,71 @@
+"""Bringing an image and a library to reflectance, and saying so if they still disagree."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..raster.metadata import Raster
+from ..solvers.kernels import numpy_backend
+from ..solvers.linear import nonnegative_fit
+from ..spectra.library import Library
+from ..spectra.scale import infer_scales
+
+
+def settle_scales(
+    raster: Raster,
+    bands: Array,
+    pixels: Array,
+    library: Library,
+    image_scale: float | None,
+    library_scale: float | None,
+    feedback: Feedback,
+) -> tuple[Array, Library]:
+    """What to multiply the declared values of each of ``bands`` by to get reflectance, and the library in reflectance.
+
+    ``pixels`` are a sample of those declared values.
+    """
+    gain, offset = raster.gain[bands], raster.offset[bands]
+    declared = bool((gain != 1).any())
+    # A scale that the user gives replaces the declared one, and keeps the stored value that means zero.
+    multiplier = 1 / gain / image_scale if image_scale else np.ones(len(bands))
+    pixels, spectra = pixels[:: max(1, len(pixels) // 500)] * multiplier, library.class_means()
+    ratios = _brightness_ratios(pixels, spectra, feedback)
+    image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library_scale)
+
+    if image_scale:
+        how = f"{image_scale:g} means reflectance 1, as you set"
+    elif declared:
+        how = "as declared, " + (f"× {gain[0]:g}" if (gain == gain[0]).all() else "band by band")
+    else:
+        how = f"{image:g} means reflectance 1, inferred from its values"
+    feedback.info(f"Scale of {raster.name}: {how}{', with its declared offset' if offset.any() else ''}.")
+    origin = "as you set" if library_scale else "inferred from its values"
+    feedback.info(f"Scale of {library.source}: {own:g} means reflectance 1, {origin}.")
+
+    ratios *= own / image
+    if (ratios < 0.5).all() or (ratios > 2).all():
+        feedback.warn(
+            f"The pixels of {raster.name} are typically {ratios[0]:.2g} times as bright as the spectra of "
+            f"{library.source}. If the two are not on the same scale the abundances will be wrong: set the image "
+            "scale or the library scale."
+        )
+    return multiplier / image, replace(library, spectra=library.spectra / own)
+
+
+def _brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
+    """Two estimates of how many times brighter the typical pixel is than the endmembers, which err differently.
+
+    The sum of NNLS runs high where a dark endmember soaks up misfit. The ratio to the endmember of the most similar
+    shape runs low where a dark material is mixed in.
+    """
+    lengths = np.linalg.norm(spectra, axis=1)
+    lit = lengths > 1e-3 * lengths.max()  # a shade spectrum says nothing about scale
+    if not lit.any():
+        return np.zeros(2)
+    mixed = nonnegative_fit(pixels, spectra[lit], numpy_backend, feedback.part(1, 1), sum_to_one=False).sum(1)
+    along = pixels @ (spectra[lit] / lengths[lit, None]).T
+    return np.median([mixed, along.max(1) / lengths[lit][along.argmax(1)]], axis=1)

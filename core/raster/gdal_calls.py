@@ -1,0 +1,65 @@
+"""Calling GDAL without touching the settings that it shares with every other plugin."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Callable
+
+from ..errors import InputError, UnmixingError
+
+try:
+    from osgeo import gdal, osr
+except ImportError as error:
+    raise UnmixingError(
+        "Reading and writing rasters needs GDAL's Python bindings (osgeo). Use the Python of QGIS, or install them: "
+        "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
+    ) from error
+
+__all__ = ["checked", "gdal", "opened", "osr"]
+
+# Reading a gzip file would otherwise leave a .properties file beside the input.
+_SETTINGS = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
+
+
+@contextmanager
+def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
+    """Raise ``fail(message)`` for a GDAL failure in the block, whether or not GDAL is set to raise exceptions.
+
+    Yields the failures so far; clearing the list forgives them. Warnings are dropped. All of it holds for this thread.
+    """
+    failures: list[str] = []
+    with ExitStack() as stack:
+        if hasattr(gdal, "ExceptionMgr"):  # from GDAL 3.7, which warns unless told whether to raise
+            stack.enter_context(gdal.ExceptionMgr(useExceptions=False))
+        for key, value in _SETTINGS.items():
+            stack.callback(gdal.SetThreadLocalConfigOption, key, gdal.GetThreadLocalConfigOption(key, None))
+            gdal.SetThreadLocalConfigOption(key, value)
+        gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
+        stack.callback(gdal.PopErrorHandler)
+        try:
+            yield failures
+        except RuntimeError as error:
+            raise fail(str(error)) from error
+    if failures:
+        raise fail(failures[0])
+
+
+@contextmanager
+def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
+    """A read-only handle of this thread's own. Unless ``strict``, GDAL's complaints after opening are dropped."""
+
+    def unreadable(cause: str) -> InputError:
+        return InputError(
+            f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, choose the data "
+            "file and keep its .hdr beside it."
+        )
+
+    with checked(unreadable) as failures:
+        dataset = gdal.Open(path)
+        if dataset is None:
+            raise unreadable(failures[-1] if failures else "GDAL does not know its format")
+        failures.clear()
+        yield dataset
+        if not strict:
+            failures.clear()

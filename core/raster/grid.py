@@ -1,0 +1,75 @@
+"""Where a raster's pixels lie on the ground."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from ..arrays import Window
+from .gdal_calls import gdal, osr
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A size, and either an affine transform or ground control points (x, y, z, column, row), or neither."""
+
+    rows: int
+    columns: int
+    transform: tuple[float, ...] | None = None
+    crs: str = ""
+    control_points: tuple[tuple[float, ...], ...] = ()
+
+    @classmethod
+    def of(cls, dataset: gdal.Dataset, crs: str | None = None) -> Grid:
+        """The dataset's grid; ``crs`` replaces its own."""
+        transform = dataset.GetGeoTransform(can_return_null=True)
+        if transform == (0, 1, 0, 0, 0, 1):
+            transform = None
+        points = () if transform else tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
+        declared = dataset.GetGCPProjection() if points else dataset.GetProjection()
+        return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared or "", points)
+
+    @classmethod
+    def in_epsg(cls, code: int, rows: int, columns: int, transform: tuple[float, ...]) -> Grid:
+        crs = osr.SpatialReference()
+        crs.ImportFromEPSG(code)
+        return cls(rows, columns, transform, crs.ExportToWkt())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    def apply_to(self, dataset: gdal.Dataset) -> None:
+        if self.control_points:
+            dataset.SetGCPs([gdal.GCP(*point) for point in self.control_points], self.crs)
+            return
+        if self.transform:
+            dataset.SetGeoTransform(self.transform)
+        if self.crs:
+            dataset.SetProjection(self.crs)
+
+    def crop(self, window: Window) -> Grid:
+        """The part in ``window`` of a grid that has a transform."""
+        x, y = gdal.ApplyGeoTransform(self.transform, window.left, window.top)
+        t = self.transform or ()
+        return replace(self, rows=window.rows, columns=window.columns, transform=(x, *t[1:3], y, *t[4:]))
+
+    def coincides_with(self, other: Grid) -> bool:
+        """Whether the two have the same pixels, as far as each says where it lies."""
+        if self.shape != other.shape:
+            return False
+        if not (self.transform and other.transform):
+            return True
+        if self.crs and other.crs and not _same_crs(self.crs, other.crs):
+            return False
+        pixel = math.hypot(self.transform[1], self.transform[4])
+        return all(
+            math.dist(gdal.ApplyGeoTransform(self.transform, *corner), gdal.ApplyGeoTransform(other.transform, *corner))
+            < pixel / 100
+            for corner in ((0, 0), (self.columns, 0), (0, self.rows))
+        )
+
+
+def _same_crs(first: str, second: str) -> bool:
+    one, two = osr.SpatialReference(first), osr.SpatialReference(second)
+    return bool(one.IsSame(two)) or one.ExportToProj4() == two.ExportToProj4() != ""

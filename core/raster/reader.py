@@ -1,0 +1,72 @@
+"""Reading windows of a raster as spectra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..errors import InputError
+from .gdal_calls import gdal, opened
+from .metadata import Raster
+
+_STRIP_BYTES = 8 * 2**20
+_FIT_FLOAT32 = (gdal.GDT_Byte, gdal.GDT_Int16, gdal.GDT_UInt16, gdal.GDT_Float32)
+
+
+def read_strips(raster: Raster, window: Window, bands: Array, nodata: float | None = None) -> Iterator[Array]:
+    """Yield the window from top to bottom as (rows, columns, bands) arrays of stored values, with NaN for no-data.
+
+    ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. Each strip
+    has its own handle: threads share nothing, and GDAL's block cache does not outlive the strip.
+    """
+    with opened(raster.source.path) as dataset:
+        block_width, block_height = dataset.GetRasterBand(1).GetBlockSize()
+    row_bytes = 4 * raster.band_count * max(window.columns, block_width)
+    for strip in window.strips(block_height * max(1, _STRIP_BYTES // (row_bytes * block_height))):
+        values = _read(raster, strip, bands)
+        blank_nodata(values, raster, bands, nodata)
+        yield values
+
+
+def read_values(raster: Raster, window: Window, bands: Array) -> Array:
+    """A small window as (rows, columns, bands), with the declared scale and offset applied and NaN for no-data."""
+    stored = np.concatenate(list(read_strips(raster, window, bands)))
+    return stored * raster.gain[bands] + raster.offset[bands]
+
+
+def _read(raster: Raster, strip: Window, bands: Array) -> Array:
+    numbers = [int(band) + 1 for band in bands]
+    area = (strip.left, strip.top, strip.columns, strip.rows)
+    with opened(raster.source.path) as dataset:
+        narrow = all(dataset.GetRasterBand(number).DataType in _FIT_FLOAT32 for number in numbers)
+        size = 4 if narrow else 8
+        data = dataset.ReadRaster(
+            *area,
+            buf_type=gdal.GDT_Float32 if narrow else gdal.GDT_Float64,
+            band_list=numbers,
+            buf_band_space=size,
+            buf_pixel_space=size * len(numbers),
+            buf_line_space=size * len(numbers) * strip.columns,
+        )
+        first = dataset.GetRasterBand(numbers[0])
+        shown = first.GetMaskBand().ReadRaster(*area) if first.GetMaskFlags() == gdal.GMF_PER_DATASET else None
+    if data is None:
+        raise InputError(f"Cannot read the pixels of {raster.source.path}. Check that the file is complete.")
+    values = np.require(np.frombuffer(data, f"f{size}"), requirements="W").reshape(strip.rows, strip.columns, -1)
+    if shown is not None:
+        values[np.frombuffer(shown, np.uint8).reshape(values.shape[:2]) == 0] = np.nan
+    return values
+
+
+def blank_nodata(values: Array, raster: Raster, bands: Array, nodata: float | None = None) -> None:
+    """Set to NaN the stored ``values`` that the file, the project or ``nodata`` marks as missing."""
+    with np.errstate(over="ignore", invalid="ignore"):  # fills near the limits of a type
+        for fill in (raster.nodata[bands], np.array(np.nan if nodata is None else nodata)):
+            if not np.isnan(fill).all():
+                values[values == fill.astype(values.dtype)] = np.nan
+        for low, high in raster.source.nodata_ranges:
+            meant = values * raster.gain[bands] + raster.offset[bands]
+            # The slack is float32's rounding, which a value typed into a project has not been through.
+            values[(meant >= low - 1e-7 * abs(low)) & (meant <= high + 1e-7 * abs(high))] = np.nan

@@ -1,0 +1,68 @@
+"""Writing a float32 GeoTIFF window by window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..errors import OutputError
+from ..options import FilePath
+from ..staging import unwritable
+from .gdal_calls import checked, gdal
+from .grid import Grid
+
+BLOCK = 256
+
+
+class RasterWriter:
+    """Fills ``draft``, which will become ``target``. Use it as a context manager, from one thread."""
+
+    def __init__(
+        self, draft: Path, target: FilePath, grid: Grid, band_names: Sequence[str], wavelengths: Array | None = None
+    ) -> None:
+        self._target = target
+        width, height = (min(BLOCK, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
+        options = ["TILED=YES", f"BLOCKXSIZE={width}", f"BLOCKYSIZE={height}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+        # Blocks are allotted as they are written, so abandoning a large draft costs no time.
+        options.append("SPARSE_OK=TRUE")
+        with self._checked():
+            self._dataset = gdal.GetDriverByName("GTiff").Create(
+                str(draft), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
+            )
+        with self._checked():
+            grid.apply_to(self._dataset)
+            for index, name in enumerate(band_names):
+                band = self._dataset.GetRasterBand(index + 1)
+                band.SetDescription(name)
+                band.SetNoDataValue(math.nan)
+                if wavelengths is not None:
+                    band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
+
+    def write(self, window: Window, values: Array) -> None:
+        """Store ``values``, (bands, rows, columns), at once, so that GDAL's cache does not grow with the scene."""
+        data = np.ascontiguousarray(values, np.float32).tobytes()
+        with self._checked():
+            self._dataset.WriteRaster(window.left, window.top, window.columns, window.rows, data)
+            self._dataset.FlushCache()
+
+    def __enter__(self) -> RasterWriter:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        # After a failure the draft is thrown away, and a second error would only hide the first.
+        with suppress(*([OutputError] if failure else [])), self._checked():
+            self._dataset = None
+
+    def _checked(self) -> AbstractContextManager[list[str]]:
+        return checked(lambda cause: unwritable(self._target, cause))
+
+
+def require_geotiff(target: FilePath) -> None:
+    """Refuse a file name that promises another format."""
+    if Path(target).suffix.lower() not in (".tif", ".tiff"):
+        raise OutputError(f"Cannot write {target}: rasters are written as GeoTIFF. End the name with .tif.")

@@ -1,0 +1,33 @@
+"""The models: arrays in, arrays out.
+
+Each is a module with ``KERNELS``, the hot loops it needs, and ``calibrate``, which returns a `protocol.Solver`.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from ..arrays import Block
+from ..feedback import Feedback
+from ..options import LinearModel, MismodellingModel, Model
+from . import linear, me
+from .kernels import Kernels
+from .protocol import Endmembers, Solver
+
+
+class Implementation(Protocol):
+    """The module behind a model."""
+
+    @property
+    def KERNELS(self) -> tuple[str, ...]: ...
+
+    def calibrate(
+        self, model: Any, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
+    ) -> Solver: ...
+
+
+_IMPLEMENTATIONS: dict[type, Implementation] = {LinearModel: linear, MismodellingModel: me}
+
+
+def implementation_of(model: Model) -> Implementation:
+    return _IMPLEMENTATIONS[type(model)]

@@ -1,0 +1,52 @@
+"""The prior covariance H of a residual spectrum, as a few basis spectra B with BB' = H. H is never inverted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import Feedback
+from .protocol import Endmembers
+
+# The automatic choice trusts a library that has this many more spectra than classes.
+_ENOUGH_SPARE_SPECTRA = 20
+
+
+def smooth_basis(positions: Array) -> Array:
+    """B', (K, L), for the paper's H = exp(−(l − l')² / (L/2)²) on band ``positions``; strongest first."""
+    half_span = (np.ptp(positions) + 1) / 2
+    return _leading(np.exp(-(((positions[:, None] - positions) / half_span) ** 2)), 1e-8)
+
+
+def library_basis(deviations: Array) -> Array:
+    """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1."""
+    scatter = deviations.T @ deviations
+    return _leading(scatter / scatter.diagonal().mean(), 1e-5)
+
+
+def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> Array:
+    """The basis that ``choice`` asks for, with no more terms than the bands can support."""
+    count, bands = endmembers.spectra.shape
+    varies = np.abs(endmembers.deviations).max(initial=0) > 1e-9 * np.abs(endmembers.spectra).max()
+    if choice == "library" and not varies:
+        raise InputError(
+            f"{endmembers.source} has only one spectrum per class, so it gives no covariance. "
+            "Add more spectra of each class, or choose the smooth covariance."
+        )
+    enough = varies and len(endmembers.deviations) - count >= _ENOUGH_SPARE_SPECTRA
+    if choice == "library" or (choice == "automatic" and enough):
+        basis, origin = library_basis(endmembers.deviations), "from the spread of the library"
+    else:
+        basis, origin = smooth_basis(endmembers.positions), "smooth"
+    # Half of what the endmembers leave free must stay free, or no misfit remains to estimate the noise from.
+    supported = (bands - count) // 2
+    cut = f", cut from {len(basis)} to suit {bands} bands" if len(basis) > supported else ""
+    feedback.info(f"Residual covariance: {origin}, {len(basis[:supported])} terms{cut}.")
+    return basis[:supported]
+
+
+def _leading(covariance: Array, cutoff: float) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(values > cutoff * values[-1])[::-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T

@@ -1,0 +1,103 @@
+"""Chooses the back end: Numba where it works, NumPy everywhere else."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.util
+import os
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, Callable
+
+from ...errors import Cancelled
+from ...feedback import POLL_SECONDS, Feedback
+from . import crash_guard, numpy_backend
+from .interface import Kernels
+
+_SOURCE = Path(__file__).with_name("numba_backend.py")
+_IMPORT_LOCK = threading.Lock()
+_HOW_TO_INSTALL = (
+    "The maps are the same, but Numba makes them several times faster. Install it into the Python that QGIS uses "
+    "and restart QGIS: 'python -m pip install numba' in the OSGeo4W Shell on Windows, "
+    "'sudo apt install python3-numba' on Debian and Ubuntu."
+)
+
+
+def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
+    """The fastest back end on which the kernels ``names`` work. The log says which, and how to get the fast one."""
+    if os.environ.get("CDA_BACKEND", "").strip().lower() == "numpy":
+        feedback.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
+        return numpy_backend
+    try:
+        spec = importlib.util.find_spec("numba")
+        if spec is None or spec.origin is None:
+            feedback.info(f"Back end: NumPy, because Numba is not installed. {_HOW_TO_INSTALL}")
+            return numpy_backend
+        marker = crash_guard.marker_for(spec.origin)
+        if not crash_guard.has_passed(marker):
+            with crash_guard.trial(marker, feedback):
+                _in_background(_probe, feedback, "Trying Numba for the first time.")
+        kernels = _in_background(
+            lambda: _compile(names), feedback, "Preparing the Numba kernels. Only the first run has to compile them."
+        )
+    except Cancelled:
+        raise
+    except crash_guard.CrashedBefore as error:
+        feedback.warn(f"Back end: NumPy, which is slower than Numba. Numba is off because {error}")
+        return numpy_backend
+    except Exception as error:  # a broken Numba raises anything from ImportError to SystemError
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        feedback.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {_HOW_TO_INSTALL}")
+        return numpy_backend
+    feedback.info("Back end: Numba.")
+    return kernels
+
+
+def _in_background(task: Callable[[], Any], feedback: Feedback, notice: str) -> Any:
+    """Run a task that cannot be interrupted, and stop waiting for it on a cancellation. A slow one is announced."""
+    pool = ThreadPoolExecutor(1, "cda-numba")
+    future = pool.submit(task)
+    pool.shutdown(wait=False)
+    slow_from = time.monotonic() + 1.5
+    while not wait([future], POLL_SECONDS).done:
+        feedback.check()
+        if time.monotonic() > slow_from:
+            feedback.info(notice)
+            slow_from = float("inf")
+    return future.result()
+
+
+def _probe() -> None:
+    import numba
+
+    numba.njit(lambda value: value + 1)(1)
+
+
+def _compile(names: Sequence[str]) -> Any:
+    backend = _import_backend()
+    for name in names:
+        kernel = getattr(backend, name)
+        if not kernel.signatures:
+            kernel.compile(backend.SIGNATURES[name])
+    return backend
+
+
+def _import_backend() -> Any:
+    """Import the kernels under a name made from their text.
+
+    Numba's cache records the module's name. The usual one would break it when the plugin's folder is renamed.
+    """
+    name = f"cda_unmixing_kernels_{hashlib.sha256(_SOURCE.read_bytes()).hexdigest()[:12]}"
+    with _IMPORT_LOCK:
+        if name not in sys.modules:
+            spec = importlib.util.spec_from_file_location(name, _SOURCE)
+            if spec is None or spec.loader is None:
+                raise ImportError(f"cannot load {_SOURCE}")
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            sys.modules[name] = module
+        return sys.modules[name]

@@ -1,0 +1,97 @@
+"""Linear unmixing: exact least squares under each of the usual constraints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Block, batches
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import LinearModel
+from .kernels import Kernels
+from .projection import batch_size, project
+from .protocol import Endmembers, Solution
+
+KERNELS = ("solve_nonnegative",)
+
+# The kernels work on M'M, which squares the condition number: beyond this, double precision has nothing left.
+_LEAST_SINGULAR_VALUE = 1e-7
+
+
+def nonnegative_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: Feedback, *, sum_to_one: bool) -> Array:
+    """NNLS or, with ``sum_to_one``, FCLS of ``pixels`` (N, L) on ``spectra`` (R, L). Returns (N, R)."""
+    if sum_to_one:
+        # On the simplex, moving the origin to the centroid and adding a multiple of 11' change no solution.
+        # They make the Gram matrix definite even with a zero (shade) spectrum, and as well conditioned as can be.
+        centre = spectra.mean(0)
+        spectra = spectra - centre
+        gram = spectra @ spectra.T
+        gram += np.trace(gram) / len(gram) ** 2
+        targets = project(pixels, spectra) - spectra @ centre
+    else:
+        gram, targets = spectra @ spectra.T, project(pixels, spectra)
+    solution = np.empty_like(targets)
+    for batch in batches(len(targets), batch_size(len(gram))):
+        kernels.solve_nonnegative(gram, targets[batch], float(sum_to_one), solution[batch])
+        feedback.advance(batch.stop / len(targets))
+    return solution
+
+
+def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:
+    """Refuse endmembers for which least squares has no single answer, and name the ones at fault."""
+    spectra = endmembers.spectra / max(np.abs(endmembers.spectra).max(), 1e-300)
+    if sum_to_one:
+        spectra = np.hstack([spectra, np.ones((len(spectra), 1))])
+    vectors, values, _ = np.linalg.svd(spectra, full_matrices=False)
+    if values[-1] > _LEAST_SINGULAR_VALUE * values[0]:
+        return
+    names = [name for name, share in zip(endmembers.names, vectors[:, -1]) if abs(share) > 1e-3]
+    if len(names) == 1:
+        raise InputError(
+            f"In {endmembers.source}, the spectrum of {names[0]} is zero, so this method cannot tell how much of it "
+            "a pixel holds. Remove it, or use FCLS."
+        )
+    raise InputError(
+        f"In {endmembers.source}, the spectra of {', '.join(names)} are copies or mixtures of one another, "
+        "so their abundances cannot be told apart. Remove one of them."
+    )
+
+
+@dataclass(frozen=True)
+class LinearSolver:
+    """Solves each pixel on its own, in one pass."""
+
+    method: str
+    spectra: Array
+    halo: int = 0
+    iterations: int = 1
+    converged: bool = True
+
+    @property
+    def state_size(self) -> int:
+        return 2 * len(self.spectra) + 1
+
+    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
+        pixels, brightness = block.pixels, np.ones(len(block.pixels))
+        if self.method == "unconstrained":
+            abundances = project(pixels, np.linalg.pinv(self.spectra).T)
+        else:
+            abundances = nonnegative_fit(pixels, self.spectra, kernels, feedback, sum_to_one=self.method == "fcls")
+        if self.method == "scaled_nnls":
+            brightness = abundances.sum(1)
+            # A pixel that NNLS explains with nothing at all goes to the endmember at the smallest angle.
+            dark = np.flatnonzero(brightness == 0)
+            directions = self.spectra / np.linalg.norm(self.spectra, axis=1, keepdims=True)
+            abundances[dark, project(pixels[dark], directions).argmax(1)] = 1
+            abundances /= abundances.sum(1, keepdims=True)
+        return Solution(abundances, brightness, np.empty((len(pixels), 0)), self.spectra[:0])
+
+
+def calibrate(
+    model: LinearModel, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
+) -> LinearSolver:
+    """A linear model learns nothing from the scene."""
+    require_distinct(endmembers, sum_to_one=model.method == "fcls")
+    return LinearSolver(model.method, endmembers.spectra)

@@ -1,0 +1,55 @@
+"""Estimates of the noise variance of each band."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def hysime_noise(pixels: Array) -> Array | None:
+    """HySime's estimate, (L,): what remains of each band after regression on all the others.
+
+    That remainder is 1 / (Y'Y)⁻¹ₗₗ, over N − L + 1 degrees of freedom. Returns None when ``pixels`` (N, L) are too
+    few for the regression to mean anything.
+    """
+    count, bands = pixels.shape
+    if count < 2 * bands:
+        return None
+    pixels = pixels.astype(np.float64, copy=False)
+    values, vectors = np.linalg.eigh(pixels.T @ pixels)
+    return 1 / (vectors**2 @ (1 / np.maximum(values, 1e-14 * values[-1]))) / (count - bands + 1)
+
+
+def without_outliers(misfit: Array) -> Array:
+    """The rows of ``misfit`` (N, L), less the few (spikes, stray fill) large enough to set the noise alone."""
+    squares = np.einsum("nl,nl->n", misfit, misfit)
+    typical = squares <= 100 * np.sort(squares)[int(0.99 * (len(squares) - 1))]
+    return misfit if typical.all() else misfit[typical]
+
+
+def widened_noise(misfit: Array, floor: float) -> tuple[Array, float]:
+    """The robust estimator's variance (L,) from a model's ``misfit`` (N, L), and the factor by which it was widened.
+
+    Misfit that is correlated across bands carries less information than as many independent errors would. With v
+    its variance and C its band correlation, σ² = ½(v + mean v) · max(1, ‖C‖²/L − L/N).
+    """
+    count, bands = misfit.shape
+    moments = misfit.T @ misfit / count
+    variance = np.maximum(moments.diagonal(), floor)
+    spread = np.sqrt(variance)
+    factor = max(1.0, float(((moments / spread / spread[:, None]) ** 2).sum()) / bands - bands / count)
+    return (variance + variance.mean()) / 2 * factor, factor
+
+
+def posterior_noise(misfit: Array, prior: Array) -> Array:
+    """The published estimator's variance (L,): the mode under an inverse-gamma prior whose own mode is ``prior``.
+
+    The prior counts for as much as the N pixels (φ + 1 = N/2), so the result does not depend on the sample's size.
+    """
+    return (prior + np.einsum("nl,nl->l", misfit, misfit) / len(misfit)) / 2
+
+
+def noise_prior_cost(variance: Array, prior: Array, count: int) -> float:
+    """−log of that inverse-gamma prior for ``count`` pixels, less its least value."""
+    return count / 2 * float((np.log(variance / prior) + prior / variance - 1).sum())

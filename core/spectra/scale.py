@@ -1,0 +1,42 @@
+"""Which stored value means reflectance 1, for an image and a library that may not say."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array
+
+_USUAL_SCALES = (1.0, 100.0, 1000.0, 10000.0)
+
+
+def scale_by_size(values: Array) -> float:
+    """The likeliest scale from the size of the values alone: 0 to 1, percent or × 10000."""
+    present = np.abs(values[np.isfinite(values)])
+    high = np.percentile(present, 98) if len(present) else 0
+    return 1.0 if high <= 2 else 100.0 if high <= 150 else 10000.0
+
+
+def infer_scales(
+    pixels: Array, spectra: Array, ratios: Array, image: float | None, library: float | None
+) -> tuple[float, float]:
+    """The scales of ``pixels`` (N, L) and of endmember ``spectra`` (R, L). One that is given is kept.
+
+    Size alone mistakes × 1000 for × 10000. So where every one of ``ratios``, estimates of how many times brighter
+    the pixels are than the spectra, says that size is off by 5 times or more, the usual scales that fit replace it.
+    """
+    first = (image or scale_by_size(pixels), library or scale_by_size(spectra))
+    if not (ratios > 0).all():
+        return first
+
+    def mismatch(pair: tuple[float, float]) -> Array:
+        return np.exp(np.abs(np.log(ratios * pair[1] / pair[0])))
+
+    def implausibility(pair: tuple[float, float]) -> float:
+        return float(abs(np.log(np.abs(spectra).max() / pair[1] / 0.5)))
+
+    if mismatch(first).min() < 5:
+        return first
+    pairs = product([image] if image else _USUAL_SCALES, [library] if library else _USUAL_SCALES)
+    return min((pair for pair in pairs if mismatch(pair).min() < 2), key=implausibility, default=first)
