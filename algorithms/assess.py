@@ -1,0 +1,52 @@
+"""cda:assess"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..core.feedback import Feedback
+from . import parameters
+from .base import EVALUATION, Algorithm
+from .values import Values
+
+
+class Assess(Algorithm):
+    NAME = "assess"
+    TITLE = "Assess accuracy"
+    GROUP = EVALUATION
+    SUMMARY = "Measures the error of an abundance map against reference fractions."
+    HELP = (
+        "Both rasters must be on the same grid and hold fractions from 0 to 1. Bands are paired by name, or in order "
+        "where their names differ. Pixels that are no-data in either are skipped.",
+        "<b>RMSE</b> is the root mean square error and <b>MAE</b> the mean absolute error, over all pixels and "
+        "classes. An MAE of 0.05 means that a fraction is off by 5 % of a pixel on average.",
+    )
+    TAGS = ("error", "validation", "rmse", "mae", "reference")
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        self.add(
+            parameters.raster("INPUT", "Abundances", "The result of unmixing, with one band per class."),
+            parameters.raster("REFERENCE", "Reference", "The true fractions, on the same grid."),
+            parameters.file_output("REPORT", "Report", "A table of the errors by class.", "HTML files (*.html)"),
+        )
+        self.addOutput(QgsProcessingOutputNumber("RMSE", "Root mean square error"))
+        self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        from ..core.analysis.accuracy import assess
+        from ..core.analysis.report import accuracy_report
+        from ..core.raster.metadata import describe
+        from ..core.staging import staged, write_text
+
+        estimate, reference = describe(values.raster("INPUT")), describe(values.raster("REFERENCE"))
+        files = {"REPORT": report} if (report := values.file_output("REPORT")) else {}
+        with staged(files, [*estimate.files, *reference.files]) as drafts:
+            accuracy = assess(estimate, reference, feedback)
+            if report:
+                write_text(drafts["REPORT"], report, accuracy_report(accuracy, estimate.name, reference.name))
+        for name, rmse, mae in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae):
+            feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}")
+        feedback.info(f"All classes, {accuracy.pixels:,} pixels: RMSE {accuracy.rmse:.4f}, MAE {accuracy.mae:.4f}")
+        return {**files, "RMSE": accuracy.rmse, "MAE": accuracy.mae}

@@ -1,0 +1,81 @@
+"""Parameter definitions in one line each. None can be made without its help text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+
+class _RasterInput(QgsProcessingParameterRasterLayer):
+    """Accepts a path without loading it as a layer.
+
+    Loading would compute statistics, which takes seconds and leaves files beside the input; and where it failed, QGIS
+    would not say why. The run opens the file, and does.
+    """
+
+    def checkValueIsAcceptable(self, value: Any, context: QgsProcessingContext | None = None) -> bool:
+        return super().checkValueIsAcceptable(value, None)
+
+
+def advanced(*parameters: Parameter) -> tuple[Parameter, ...]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return parameters
+
+
+def raster(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
+    return _explained(_RasterInput(name, title, optional=optional), explanation)
+
+
+def table(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
+    # QGIS refuses any path outside the filter, and its own *.* refuses files with no extension.
+    files = "Tables (*.csv *.CSV *.txt *.tsv);;All files (*)"
+    return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
+
+
+def text(name: str, title: str, explanation: str) -> Parameter:
+    return _explained(QgsProcessingParameterString(name, title, optional=True), explanation)
+
+
+def choice(name: str, title: str, explanation: str, labels: Sequence[str], default: int) -> Parameter:
+    return _explained(QgsProcessingParameterEnum(name, title, list(labels), defaultValue=default), explanation)
+
+
+def number(
+    name: str, title: str, explanation: str, default: float | None, least: float | None = None, decimals: int = 6
+) -> Parameter:
+    """With no ``default`` it is optional; with no ``decimals``, an integer."""
+    kind = QgsProcessingParameterNumber.Type.Double if decimals else QgsProcessingParameterNumber.Type.Integer
+    parameter = QgsProcessingParameterNumber(name, title, kind, default, optional=default is None)
+    if least is not None:
+        parameter.setMinimum(least)
+    if decimals:
+        parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
+    return _explained(parameter, explanation)
+
+
+def raster_output(name: str, title: str, explanation: str, *, optional: bool = False, usual: bool = True) -> Parameter:
+    destination = QgsProcessingParameterRasterDestination(name, title, optional=optional, createByDefault=usual)
+    return _explained(destination, explanation)
+
+
+def file_output(name: str, title: str, explanation: str, files: str) -> Parameter:
+    """Optional, and made by default in the dialog."""
+    return _explained(QgsProcessingParameterFileDestination(name, title, files, optional=True), explanation)
+
+
+def _explained(parameter: Parameter, explanation: str) -> Parameter:
+    parameter.setHelp(explanation)
+    return parameter

@@ -1,0 +1,38 @@
+"""Registers the algorithms."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .assess import Assess
+from .base import icon_path
+from .simulate import Simulate
+from .unmix_linear import UnmixLinear
+from .unmix_me import UnmixMe
+
+
+class Provider(QgsProcessingProvider):
+    ID = "cda"
+
+    def id(self) -> str:
+        return self.ID
+
+    def name(self) -> str:
+        return "CDA Unmixing"
+
+    def svgIconPath(self) -> str:
+        return icon_path("cda")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in (UnmixMe, UnmixLinear, Simulate, Assess):
+            self.addAlgorithm(algorithm())
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False

@@ -1,0 +1,91 @@
+"""cda:simulate"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core.feedback import Feedback
+from ..core.options import SCENES, SimulationOptions
+from . import inputs, parameters, styles
+from .base import EVALUATION, Algorithm
+from .loading import Arrival, present
+from .values import Values
+
+_SCENE_LABELS = (
+    "I1: linear, with varying illumination",
+    "I2: regions of linear and nonlinear mixing",
+    "I3: endmembers that vary by region, highly mixed",
+    "I4: residuals and a missing material",
+    "NL: nonlinear everywhere",
+    "EV: endmembers that vary by region",
+    "ME: smooth residuals everywhere",
+)
+
+
+class Simulate(Algorithm):
+    NAME = "simulate"
+    TITLE = "Simulate a scene"
+    GROUP = EVALUATION
+    SUMMARY = "Makes a hyperspectral image whose true abundances are known."
+    HELP = (
+        "Press Run to get something to try, with no download. Unmix the <b>image</b> with the <b>spectra</b>, then "
+        "compare the result with the <b>true abundances</b> in Assess accuracy.",
+        "The built-in spectra are idealised soil, vegetation, water, concrete, dry grass and roof tile; the first "
+        "three are used unless you ask for others. The seven scenes follow Halimi, Honeine and Bioucas-Dias (2016).",
+    )
+    TAGS = ("synthetic", "test", "demo", "example")
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        default = SimulationOptions()
+        self.add(
+            parameters.choice(
+                "SCENE", "Scene", "How the materials mix in the scene.", _SCENE_LABELS, SCENES.index(default.scene)
+            ),
+            parameters.table(
+                "ENDMEMBERS", "Endmembers (CSV)", "Spectra to mix, in place of the built-in ones.", optional=True
+            ),
+            parameters.number("SIZE", "Size (pixels)", "The scene's width and height.", default.size, 1, decimals=0),
+            parameters.number(
+                "SNR", "Signal-to-noise ratio (dB)", "Lower values add more white noise.", default.snr, decimals=1
+            ),
+            parameters.number(
+                "SEED", "Random seed", "The same seed gives the same scene.", default.seed, 0, decimals=0
+            ),
+            *parameters.advanced(
+                parameters.number(
+                    "MATERIALS",
+                    "Number of materials",
+                    "How many classes to mix, from the first. If not set: three of the built-in ones, or all that you "
+                    "chose. I4 takes one more, which it leaves out of the spectra and the truth.",
+                    None,
+                    least=2,
+                    decimals=0,
+                )
+            ),
+            *inputs.library_parameters(),
+            parameters.raster_output("OUTPUT", "Image", "The simulated reflectance."),
+            parameters.raster_output("TRUTH", "True abundances", "One band per material.", optional=True),
+            parameters.file_output(
+                "SPECTRA", "Spectra", "The endmembers to unmix the image with.", "CSV files (*.csv)"
+            ),
+        )
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        from ..core.analysis.simulation import simulate
+
+        options = SimulationOptions(
+            scene=values.choice("SCENE", SCENES),
+            size=values.integer("SIZE"),
+            snr=values.number("SNR"),
+            seed=values.integer("SEED"),
+            materials=values.integer("MATERIALS") if values.is_set("MATERIALS") else None,
+        )
+        image, truth, spectra = (
+            values.raster_output("OUTPUT"),
+            values.raster_output("TRUTH"),
+            values.file_output("SPECTRA"),
+        )
+        simulate(options, values.file("ENDMEMBERS"), inputs.library_options(values), image, truth, spectra, feedback)
+        arrivals = [Arrival("OUTPUT", image, styles.natural_colour), Arrival("TRUTH", truth, styles.composite(()))]
+        present(values, arrivals, f"Simulated {options.scene}")
+        return {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}

@@ -1,0 +1,40 @@
+"""cda:unmix_linear"""
+
+from __future__ import annotations
+
+from ..core.options import METHODS, LinearModel
+from . import inputs, parameters
+from .parameters import Parameter
+from .unmix_base import UnmixAlgorithm
+from .values import Values
+
+
+class UnmixLinear(UnmixAlgorithm):
+    NAME = "unmix_linear"
+    TITLE = "Unmix (linear)"
+    SUMMARY = "Maps abundances by exact least squares, taking each pixel to be a plain mixture of the endmembers."
+    HELP = (
+        "Use it to compare with other tools. CDA-ME is usually more accurate on real scenes.",
+        "<b>FCLS</b> gives abundances that are never negative and add up to 1. <b>Scaled NNLS</b> does too, but lets "
+        "each pixel be brighter or darker than its endmembers. <b>NNLS</b> does not make them add up to 1, and "
+        "<b>unconstrained</b> also lets them be negative.",
+        "<b>Residual norm</b> is the distance between each measured spectrum and its fit.",
+        inputs.LAYOUTS,
+    )
+    TAGS = ("endmember", "fcls", "nnls", "least squares", "spectral mixture analysis")
+    MODEL = LinearModel
+
+    def model_parameters(self) -> tuple[Parameter, ...]:
+        return (
+            parameters.choice(
+                "METHOD",
+                "Method",
+                "The constraints on the abundances. FCLS: non-negative, with sum 1. Scaled NNLS: non-negative, then "
+                "divided by their sum. NNLS: non-negative. Unconstrained: none.",
+                ("Fully constrained (FCLS)", "Scaled NNLS", "Non-negative (NNLS)", "Unconstrained"),
+                METHODS.index(LinearModel.method),
+            ),
+        )
+
+    def model(self, values: Values) -> LinearModel:
+        return LinearModel(values.choice("METHOD", METHODS))

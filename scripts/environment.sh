@@ -1,0 +1,42 @@
+# Sourced by the other scripts: sets $root, selects the Python that QGIS uses, and defines `require`.
+
+root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
+cache=${XDG_CACHE_HOME:-${HOME:-/tmp}/.cache}/cda_unmixing
+
+# QGIS crashes when a virtual environment or another Python comes first.
+export PATH=/usr/bin:/bin:/usr/sbin:/sbin
+unset VIRTUAL_ENV PYTHONHOME
+
+# Install those of the given Debian or Ubuntu packages that are missing. Standard output stays clean.
+require() {
+    local package missing=() admin=()
+    if ! command -v dpkg-query >/dev/null; then
+        return 0 # another system: use what is there
+    fi
+    local installed
+    installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' "$@" 2>/dev/null || true)
+    for package in "$@"; do
+        grep -qxF "installed $package" <<<"$installed" || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    if [ "$(id -u)" -ne 0 ]; then
+        if ! command -v sudo >/dev/null; then
+            echo "Packages are missing. As root, run: apt-get install ${missing[*]}" >&2
+            return 1
+        fi
+        admin=(sudo)
+    fi
+    echo "Installing ${missing[*]}" >&2
+    # An unrelated source that fails to update should not stop the installation.
+    "${admin[@]}" apt-get update -qq >&2 </dev/null || true
+    "${admin[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 </dev/null
+}
+
+# Numba is optional: some releases do not package it, and the plugin then uses NumPy.
+require_qgis() {
+    if ! command -v qgis_process >/dev/null; then
+        require qgis python3-qgis python3-gdal python3-numpy libopenblas0-pthread
+        require python3-numba || echo "Numba could not be installed. The NumPy back end will run." >&2
+    fi
+}
