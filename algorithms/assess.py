@@ -18,6 +18,7 @@ class Assess(Algorithm):
     GROUP = EVALUATION
     SUMMARY = "Measures the error of an abundance map against reference fractions."
     HELP = (
+        "Compares abundances with fractions that are known, from a simulation or from a finer map.",
         "Both rasters must be on the same grid and hold fractions from 0 to 1. Bands are paired by name, or in order "
         "where their names differ. Pixels that are no-data in either are skipped.",
         "<b>RMSE</b> is the root mean square error and <b>MAE</b> the mean absolute error, over all pixels and "

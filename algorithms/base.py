@@ -49,7 +49,7 @@ class Algorithm(QgsProcessingAlgorithm):
     GROUP: ClassVar[tuple[str, str]]
     SUMMARY: ClassVar[str]
     HELP: ClassVar[tuple[str, ...]]
-    """Paragraphs that follow the summary."""
+    """Paragraphs for the help panel."""
     TAGS: ClassVar[tuple[str, ...]]
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.SUMMARY
 
     def shortHelpString(self) -> str:
-        return "\n".join((self.SUMMARY, *self.HELP))
+        return "\n".join(self.HELP)
 
     def tags(self) -> list[str]:
         return ["hyperspectral", "unmixing", "abundance", "fraction", *self.TAGS]

@@ -28,7 +28,7 @@ class Simulate(Algorithm):
     GROUP = EVALUATION
     SUMMARY = "Makes a hyperspectral image whose true abundances are known."
     HELP = (
-        "Press Run to get something to try, with no download. Unmix the <b>image</b> with the <b>spectra</b>, then "
+        "Press Run to get a scene to try, with no download. Unmix the <b>image</b> with the <b>spectra</b>, then "
         "compare the result with the <b>true abundances</b> in Assess accuracy.",
         "The built-in spectra are idealised soil, vegetation, water, concrete, dry grass and roof tile; the first "
         "three are used unless you ask for others. The seven scenes follow Halimi, Honeine and Bioucas-Dias (2016).",

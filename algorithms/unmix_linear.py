@@ -14,7 +14,8 @@ class UnmixLinear(UnmixAlgorithm):
     TITLE = "Unmix (linear)"
     SUMMARY = "Maps abundances by exact least squares, taking each pixel to be a plain mixture of the endmembers."
     HELP = (
-        "Use it to compare with other tools. CDA-ME is usually more accurate on real scenes.",
+        "Finds the mixture of the endmembers that is nearest to each pixel. Use it to compare with other tools; "
+        "CDA-ME copes better with shade and with spectra that do not quite fit.",
         "<b>FCLS</b> gives abundances that are never negative and add up to 1. <b>Scaled NNLS</b> does too, but lets "
         "each pixel be brighter or darker than its endmembers. <b>NNLS</b> does not make them add up to 1, and "
         "<b>unconstrained</b> also lets them be negative.",

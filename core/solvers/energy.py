@@ -24,7 +24,7 @@ class EnergyField:
     def halo(self, sweeps: int) -> int:
         """How far one pixel's energy matters after ``sweeps``. It spreads like heat, as the root of the passes."""
         passes = _PASSES * (sweeps - 1)
-        return min(passes, 64, int(np.ceil(2.5 * np.sqrt(passes))))
+        return min(passes, int(np.ceil(1.75 * np.sqrt(passes))))
 
     def relax(self, energy: Array, valid: Array, squares: Array, terms: Array, kernels: Kernels) -> None:
         """Move ``energy`` towards its mode, given each pixel's ‖u‖² and its number of residual ``terms``."""

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 
 MAX_BYTES = 256 * 2**20
+_SNIFFED = 120_000  # below the csv module's limit on a cell, which a wrong separator makes of a whole line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +28,8 @@ _MARKS = (
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"))
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII) for mark in ".,"}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?", re.ASCII)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\u00a0": " ", "\u202f": " "})
 
 
@@ -38,8 +41,17 @@ class Row:
     cells: list[str]
 
     @property
+    def width(self) -> int:
+        """The number of cells, less any empty ones at the end."""
+        return next((len(self.cells) - index for index, cell in enumerate(reversed(self.cells)) if cell), 0)
+
+    @property
+    def number_count(self) -> int:
+        return sum(map(is_number, self.cells))
+
+    @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(("#", "//")) and self.cells[0].lower() not in _MISSING
+        return self.cells[0].startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
 
 
 @dataclass(frozen=True)
@@ -83,7 +95,7 @@ class Table:
         if is_missing(cell):
             return math.nan
         grouping = "," if decimal == "." else "."
-        whole, mark, fraction = cell.replace("−", "-").partition(decimal)
+        whole, mark, fraction = _plain(cell).partition(decimal)
         if grouping in whole and _GROUPED[grouping].fullmatch(whole):
             whole = whole.replace(grouping, "")
         if is_number(cell) and grouping not in whole + fraction and decimal not in fraction:
@@ -94,8 +106,14 @@ class Table:
         )
 
 
+def _plain(cell: str) -> str:
+    """Without a typographic minus, or spaces between thousands."""
+    cell = cell.replace("−", "-")
+    return cell.replace(" ", "") if " " in cell and _SPACED.fullmatch(cell) else cell
+
+
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
+    return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -118,8 +136,8 @@ def read_table(path: Path, feedback: Feedback) -> Table:
 
 def _count_numbers(text: str, separator: str) -> int:
     # A lone cell such as 450,1 is two numbers far more often than one.
-    rows = (row for row in islice(_rows(text, separator), 300) if len(row.cells) > 1 and not row.is_comment)
-    return sum(is_number(cell) for row in rows for cell in row.cells)
+    rows = (row for row in islice(_rows(text[:_SNIFFED], separator), 300) if len(row.cells) > 1 and not row.is_comment)
+    return sum(row.number_count for row in rows)
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:

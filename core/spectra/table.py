@@ -5,8 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,42 +15,30 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath
 from ..wavelengths import are_band_numbers, as_nanometres
+from . import headings
 from .delimited import Row, Table, is_missing, is_number, read_table
+from .headings import LAYOUTS
 from .library import Library, listed
 
-_UNIT = r"(?:nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?)"
-_WAVELENGTH_HEADING = re.compile(rf"(?:(?:wave ?lengths?|wvl|wl|lambda|λ)(?:[\W_]*{_UNIT})?|\W?{_UNIT})\W*", re.I)
-_BAND_HEADING = re.compile(r"(?:bands?|channel)[\W_]*(?:number|no|nr|index|id)?\W*", re.I)
-_WAVELENGTH_LABEL = re.compile(rf"(?:x|wl_?)?(\d+(?:[.,]\d+)?)[ _]*{_UNIT}?", re.I)
-_BAND_LABEL = re.compile(r"(?:band|b)[ _]*(\d+)", re.I)
-_CLASS_HEADINGS = ("class",)
 _NAME_HEADINGS = ("name", "names", "spectra names", "spectrum", "material", "endmember", "label")
-_NOT_SPECTRA = ("fwhm", "bbl", "id", "fid", "index")
+_NOT_SPECTRA = re.compile(r"fwhm\b.*|bbl|f?id|index", re.I)
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+\-@#]")
-
-_LAYOUTS = (
-    "Start it with a header row: either wavelength,grass,soil above one row per band, "
-    "or class,450,550,650 above one row per spectrum."
-)
+_FORMULA = re.compile(r"'*[=+\-@]")
 
 
 def read_library(path: FilePath, class_field: str, feedback: Feedback) -> Library:
     """Read an endmember CSV. ``class_field`` is the column that groups spectra, or empty for the default."""
     table = read_table(Path(path), feedback)
-    header, body = _header_and_body(table)
-    is_axis = [_WAVELENGTH_HEADING.fullmatch(cell) or _BAND_HEADING.fullmatch(cell) for cell in header.cells]
-    numeric = [_mostly_numbers(body, column) for column in range(len(header.cells))]
-    labelled = _band_labels(header)[0]
-    if any(axis and numbers for axis, numbers in zip(is_axis, numeric)) and (all(numeric) or len(labelled) < 3):
-        in_rows = False
-    else:
-        in_rows = len(labelled) >= 2 and (not all(numeric) or len(labelled) > len(body))
+    sheet = _Sheet(table, *headings.header_and_body(table, feedback), feedback)
     library = (
-        _from_rows(table, header, body, class_field) if in_rows else _from_columns(table, header, body, class_field)
+        _from_rows(sheet, class_field.strip()) if sheet.has_spectra_in_rows() else _from_columns(sheet, class_field)
     )
     # Libraries fill missing values with numbers such as -1.23e34.
-    return replace(library, spectra=np.where(np.abs(library.spectra) < 1e30, library.spectra, np.nan))
+    spectra = np.where(np.abs(library.spectra) < 1e30, library.spectra, np.nan)
+    for name, spectrum in zip(library.names, spectra):
+        if np.isnan(spectrum).all():
+            raise InputError(f"{table.name} has no values for '{name}'. Fill them in, or remove that spectrum.")
+    return replace(library, spectra=spectra)
 
 
 def format_library(library: Library) -> str:
@@ -59,193 +46,166 @@ def format_library(library: Library) -> str:
     heading, axis = "wavelength", library.wavelengths
     if axis is None:
         heading, axis = "band", np.arange(1, library.spectra.shape[1] + 1)
+    bands = [f"{value:.10g}" for value in axis]
     labels = [f"'{label}" if _FORMULA.match(label) else label for label in library.labels]
     values = [[f"{value:.8g}" for value in spectrum] for spectrum in library.spectra]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     if len(library.classes) == len(labels):
-        writer.writerows([[heading, *labels], *zip((f"{value:.10g}" for value in axis), *values)])
+        writer.writerows([[heading, *labels], *zip(bands, *values)])
     else:
-        writer.writerow(["class", *(f"{value:.10g}" for value in axis)])
-        writer.writerows([label, *spectrum] for label, spectrum in zip(labels, values))
+        writer.writerows([["class", *bands], *([label, *spectrum] for label, spectrum in zip(labels, values))])
     return text.getvalue()
 
 
-def _header_and_body(table: Table) -> tuple[Row, list[Row]]:
-    """The header and the rows below it, all of one width. Titles, comments and empty columns are left out."""
-    rows = [row for row in table.rows if not row.is_comment]
-    widths = Counter(_width(row) for row in rows if sum(map(is_number, row.cells)) >= 2)
-    if not widths:
-        _refuse_lone_column(table, rows)
-    usual = max(widths, key=lambda width: (widths[width], width))
-    start = next(index for index, row in enumerate(rows) if 2 * _width(row) > usual and _width(row) > 1)
-    # Of several lines of text above the numbers, the header is the last that is as wide as they are.
-    while start + 1 < len(rows) and _is_text(rows[start]) and _is_text(rows[start + 1]):
-        if _width(rows[start]) >= usual > _width(rows[start + 1]) or _is_units(rows[start + 1]):
-            del rows[start + 1]
-        elif _width(rows[start]) >= usual and _names_axis(rows[start]):
-            break
-        else:
-            start += 1
-    header, body = rows[start], rows[start + 1 :]
-    if all(is_number(cell) or is_missing(cell) for cell in header.cells):  # numpy.savetxt comments its header out
-        above = [row for row in table.rows if row.line < header.line and row.is_comment][-1:]
-        cells = [cell for row in above for cell in (row.cells[0].lstrip("#/ "), *row.cells[1:])]
-        cells = cells[1:] if cells[:1] == [""] and table.separator == " " else cells
-        if _width(Row(0, cells)) == usual:
-            header, body = Row(above[0].line, cells), rows[start:]
-    body = [row for row in body if row.cells != header.cells]
-    if not body:
-        raise InputError(f"{table.name} has no spectra below its header. {_LAYOUTS}")
+@dataclass(frozen=True)
+class _Sheet:
+    table: Table
+    header: Row
+    body: list[Row]
+    feedback: Feedback
 
-    width = _width(header)
-    for row in body:
-        if _width(row) > width or len(row.cells) < width:
-            raise InputError(
-                f"{table.name}, line {row.line} has {_width(row)} cells and its header, line {header.line}, has "
-                f"{width}. Give every column a heading and every row a cell for each, and start notes with #."
-            )
-    return Row(header.line, header.cells[:width]), [Row(row.line, row.cells[:width]) for row in body]
+    @property
+    def name(self) -> str:
+        return self.table.name
 
+    def is_text(self, column: int) -> bool:
+        cells = [row.cells[column] for row in self.body[:50] if not is_missing(row.cells[column])]
+        return bool(cells) and not any(map(is_number, cells))
 
-def _refuse_lone_column(table: Table, rows: list[Row]) -> None:
-    if sum(is_number(row.cells[-1]) for row in rows) > 1:
-        raise InputError(f"{table.name} has only one column of numbers, and unmixing needs two endmembers. {_LAYOUTS}")
-    raise InputError(f"{table.name} holds no table of spectra. {_LAYOUTS}")
+    def labelled_by(self, pattern: re.Pattern[str]) -> dict[int, str]:
+        """The number in each heading that fits ``pattern``, by column."""
+        return {column: match[1] for column, cell in enumerate(self.header.cells) if (match := pattern.fullmatch(cell))}
 
-
-def _width(row: Row) -> int:
-    return next((len(row.cells) - index for index, cell in enumerate(reversed(row.cells)) if cell), 0)
-
-
-def _is_text(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells)) < sum(not is_missing(cell) for cell in row.cells) and (
-        sum(map(is_number, row.cells)) < 2
-    )
-
-
-def _is_units(row: Row) -> bool:
-    return re.fullmatch(rf"\W?{_UNIT}\W?", row.cells[0], re.I) is not None and len(set(row.cells[1 : _width(row)])) <= 1
-
-
-def _names_axis(row: Row) -> bool:
-    return any(_WAVELENGTH_HEADING.fullmatch(cell) or _BAND_HEADING.fullmatch(cell) for cell in row.cells)
-
-
-def _mostly_numbers(body: list[Row], column: int) -> bool:
-    cells = [row.cells[column] for row in body if not is_missing(row.cells[column])]
-    return 2 * sum(map(is_number, cells)) >= len(cells)
+    def has_spectra_in_rows(self) -> bool:
+        """Headings such as 450 and 550 may also be the names of spectra in columns."""
+        bands = max(len(self.labelled_by(pattern)) for pattern in (headings.WAVELENGTH_LABEL, headings.BAND_LABEL))
+        columns = range(self.header.width)
+        if bands < 2 or any(headings.names_axis(self.header.cells[c]) and not self.is_text(c) for c in columns):
+            return False
+        named = any(cell.casefold() in ("class", *_NAME_HEADINGS) for cell in self.header.cells)
+        return named or any(map(self.is_text, columns)) or bands > len(self.body)
 
 
 def _name(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _rises(values: Array) -> bool:
-    """Whether ``values`` run one way, apart from the few steps back where detectors overlap."""
+def _runs_one_way(values: Array) -> bool:
+    """Apart from the few steps back where detectors overlap."""
     steps = np.diff(values)
     return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 0.9 * len(steps))
 
 
-def _band_labels(header: Row) -> tuple[list[int], Array, bool]:
-    """The columns whose headings name a band; their values; and whether those are band numbers."""
-    for pattern in (_WAVELENGTH_LABEL, _BAND_LABEL):
-        found = {column: match[1] for column, cell in enumerate(header.cells) if (match := pattern.fullmatch(cell))}
-        if len(found) >= 2:
-            values = np.array([float(text.replace(",", ".")) for text in found.values()])
-            whole = bool((values == values.round()).all())
-            return list(found), values, pattern is _BAND_LABEL or (whole and values.min() < 100)
-    return [], np.empty(0), False
+def _from_rows(sheet: _Sheet, class_field: str) -> Library:
+    bands, header = sheet.labelled_by(headings.WAVELENGTH_LABEL), sheet.header
+    if numbered := len(bands) < 2:
+        bands = sheet.labelled_by(headings.BAND_LABEL)
+    centres = Row(header.line, [bands.get(column, "") for column in range(header.width)])
+    values = np.array(sheet.table.numbers([centres, *sheet.body], list(bands)))
+    axis, spectra = values[0], values[1:]
 
-
-def _from_rows(table: Table, header: Row, body: list[Row], class_field: str) -> Library:
-    columns, axis, numbered = _band_labels(header)
-    others = {column: cell for column, cell in enumerate(header.cells) if column not in columns}
-    headings = {cell.casefold(): column for column, cell in reversed(others.items())}
-    titled = any(heading in headings for heading in (*_CLASS_HEADINGS, *_NAME_HEADINGS, class_field.casefold() or "id"))
-    spectra = np.array(table.numbers(body, columns))
-    # A first spectrum must never pass for the header: its values would be as large as those below, or in no order.
-    if not titled and not (_rises(axis) and (are_band_numbers(axis) or not (spectra >= axis.max() / 2).any())):
-        raise InputError(f"{table.name}, line {header.line} does not look like a header. {_LAYOUTS}")
-
-    text = [column for column in others if not _mostly_numbers(body, column)]
-    named = [headings[heading] for heading in _NAME_HEADINGS if heading in headings]
-    classed = [headings[heading] for heading in _CLASS_HEADINGS if heading in headings]
-    if class_field.strip():
-        if class_field.strip().casefold() not in headings:
-            raise InputError(
-                f"{table.name} has no column called '{class_field}'. Choose from: {listed(list(others.values()))}."
-            )
-        classed = [headings[class_field.strip().casefold()]]
-    if not (candidates := [*named, *text, *classed, *others]):
-        raise InputError(f"{table.name} has no column that names its spectra. Add one, headed class.")
-    class_column = [*classed, *candidates][0]
-    for row in body:
-        if not row.cells[class_column]:
-            raise InputError(f"{table.name}, line {row.line} has no class in column {class_column + 1}. Fill it in.")
-    labels, names = (tuple(_name(row.cells[column]) for row in body) for column in (class_column, candidates[0]))
-    return _with_axis(Library(table.name, spectra, labels, names), axis, numbered)
-
-
-def _from_columns(table: Table, header: Row, body: list[Row], class_field: str) -> Library:
-    if all(is_number(cell) or is_missing(cell) for cell in header.cells):
-        raise InputError(f"{table.name} has no header row to name its spectra. {_LAYOUTS}")
-    if class_field.strip():
+    others = {column: cell for column, cell in enumerate(header.cells) if column not in bands}
+    by_heading = {cell.casefold(): column for column, cell in reversed(others.items())}
+    if class_field and class_field.casefold() not in by_heading:
         raise InputError(
-            f"{table.name} has one column per spectrum, so no column can group them by '{class_field}'. "
-            "Leave the class field empty: columns with the same heading form a class."
+            f"{sheet.name} has no column called '{class_field}'. Choose from: {listed(list(others.values()))}."
         )
-    headings = [_name(cell) for cell in header.cells]
-    wavelength = [column for column, cell in enumerate(headings) if _WAVELENGTH_HEADING.fullmatch(cell)]
-    band = [column for column, cell in enumerate(headings) if _BAND_HEADING.fullmatch(cell)]
-    notes = [column for column, cell in enumerate(headings) if re.split(r"\W", cell.lower())[0] in _NOT_SPECTRA]
+    classed, named = (
+        [by_heading[heading] for heading in wanted if heading in by_heading]
+        for wanted in ((class_field.casefold() or "class",), _NAME_HEADINGS)
+    )
+    # A first spectrum must never pass for the header: its values would be in no order, or like those below.
+    distinct = are_band_numbers(axis) or numbered or not _looks_like(axis, spectra)
+    if not (classed or named or "id" in by_heading or (_runs_one_way(axis) and distinct)):
+        raise InputError(f"{sheet.name}, line {header.line} does not look like a header. {LAYOUTS}")
+    if not others:
+        raise InputError(f"{sheet.name} has no column that names its spectra. Add one, headed class.")
+
+    name_column = [*named, *filter(sheet.is_text, others), *classed, *others][0]
+    class_column = [*classed, name_column][0]
+    for row in sheet.body:
+        if not row.cells[class_column]:
+            raise InputError(f"{sheet.name}, line {row.line} has no class in column {class_column + 1}. Fill it in.")
+    if unused := [
+        cell or "(no heading)" for column, cell in others.items() if column not in (name_column, class_column)
+    ]:
+        sheet.feedback.info(f"Columns of {sheet.name} that are not bands, and are not used: {listed(unused)}.")
+    labels, names = (tuple(_name(row.cells[column]) for row in sheet.body) for column in (class_column, name_column))
+    return _with_axis(Library(sheet.name, spectra, labels, names), axis, numbered)
+
+
+def _looks_like(axis: Array, spectra: Array) -> bool:
+    """Whether the supposed ``axis`` is on the scale of the ``spectra``, and not plainly a sensor's wavelengths."""
+    plain = len(axis) >= 30 and 300 <= as_nanometres(axis).min() <= 500 and as_nanometres(axis).max() > 900
+    return not (plain and (np.diff(axis) > 0).mean() > 0.97) and bool(
+        (spectra >= axis.max() / 4).any() or axis.max() < 1
+    )
+
+
+def _from_columns(sheet: _Sheet, class_field: str) -> Library:
+    if headings.is_nameless(sheet.header):
+        raise InputError(f"{sheet.name} has no header row to name its spectra. {LAYOUTS}")
+    titles, body = dict(enumerate(map(_name, sheet.header.cells))), sheet.body
+    wavelength, band, notes = (
+        [column for column, title in titles.items() if pattern.fullmatch(title)]
+        for pattern in (headings.WAVELENGTH_HEADING, headings.BAND_HEADING, _NOT_SPECTRA)
+    )
+    axes = [column for column in (*wavelength, *band) if not sheet.is_text(column)][:1]
+    notes += [column for column in titles if sheet.is_text(column)]
     columns = [
         column
-        for column, heading in enumerate(headings)
-        if column not in (*wavelength, *band, *notes) and (heading or any(row.cells[column] for row in body))
+        for column, title in titles.items()
+        if column not in (*wavelength, *band, *notes) and (title or any(row.cells[column] for row in body))
     ]
-    axes = [*wavelength, *band][:1]
-    if columns and not headings[columns[0]]:  # the index that pandas and R write: row numbers, or the wavelengths
+    if not columns or (not axes and any(title.casefold() in ("class", *_NAME_HEADINGS) for title in titles.values())):
+        raise InputError(f"{sheet.name}: line {sheet.header.line} names neither its spectra nor its bands. {LAYOUTS}")
+    if class_field.strip():
+        raise InputError(
+            f"{sheet.name} has one column per spectrum, so no column can group them by '{class_field}'. "
+            "Leave the class column empty: columns with the same heading form a class."
+        )
+    if len(columns) > 1 and not titles[columns[0]]:  # the index that pandas and R write: row numbers, or wavelengths
         index = columns.pop(0)
         axes = axes or ([index] if body[0].cells[index] not in ("0", "1") else [])
     for column in columns:
-        if not headings[column]:
-            raise InputError(f"{table.name}: column {column + 1} has no heading. Give it the name of its material.")
-    if not columns:
-        raise InputError(f"{table.name} has no column of spectra. {_LAYOUTS}")
+        if not titles[column]:
+            raise InputError(f"{sheet.name}: column {column + 1} has no heading. Give it the name of its material.")
+    if notes:
+        sheet.feedback.info(f"Columns of {sheet.name} that are not spectra: {listed([titles[c] for c in notes])}.")
 
-    flags = [column for column in notes if headings[column].lower() == "bbl"][:1]
-    values = np.array(table.numbers(body, [*columns, *flags, *axes])).T
-    spectra, names = values[: len(columns)], tuple(headings[column] for column in columns)
+    flags = [column for column in notes if titles[column].lower() == "bbl"][:1]
+    values = np.array(sheet.table.numbers(body, [*columns, *flags, *axes])).T
+    spectra, names = values[: len(columns)], tuple(titles[column] for column in columns)
     if flags:
         spectra[:, values[len(columns)] == 0] = np.nan
-    library = Library(table.name, spectra, names, names)
+    library = Library(sheet.name, spectra, names, names)
     if axes:
         for row, value in zip(body, values[-1]):
             if np.isnan(value):
-                raise InputError(f"{table.name}, line {row.line} has no wavelength or band number. Fill it in.")
-        whole = bool((values[-1] == values[-1].round()).all())
-        return _with_axis(library, values[-1], whole and (values[-1].min() < 100 or are_band_numbers(values[-1])))
-    if _looks_like_axis(spectra):
+                raise InputError(f"{sheet.name}, line {row.line} has no wavelength or band number. Fill it in.")
+        return _with_axis(library, values[-1], axes[0] in band and all(row.cells[axes[0]].isdigit() for row in body))
+    if _starts_with_axis(spectra):
         raise InputError(
-            f"{table.name}: the first column, '{names[0]}', looks like wavelengths or band numbers and not like a "
+            f"{sheet.name}: the first column, '{names[0]}', looks like wavelengths or band numbers and not like a "
             "spectrum. Head it wavelength or band; or, if it is a spectrum, add a band column."
         )
     return library
 
 
-def _looks_like_axis(columns: Array) -> bool:
+def _starts_with_axis(columns: Array) -> bool:
     first = columns[0]
-    if len(columns) < 2 or not np.isfinite(first).all() or not _rises(first):
+    if len(columns) < 2 or len(first) < 2 or not np.isfinite(first).all() or not _runs_one_way(first):
         return False
-    counts = np.array_equal(np.diff(first), np.ones(len(first) - 1))
-    towers = not (columns[1:] >= first.max() / 2).any() and first.max() > 0.9
-    return counts or towers or (len(first) >= 30 and first.min() >= 0.3 and first.max() > 0.9)
+    return bool((np.diff(first) == 1).all()) or (first.min() > 0 and not _looks_like(first, columns[1:]))
 
 
 def _with_axis(library: Library, axis: Array, numbered: bool) -> Library:
-    if not numbered:
-        if not (np.isfinite(axis) & (axis > 0)).all():
+    """Whole numbers that start below 100 are band numbers, whatever they are called; others are wavelengths."""
+    if not np.isfinite(axis).all():
+        raise InputError(f"{library.source} has a wavelength that is infinite. Give them in nanometres.")
+    if not numbered and not ((axis == axis.round()).all() and axis.min() < 100):
+        if axis.min() <= 0:
             raise InputError(f"{library.source} has a wavelength of {axis.min():g}. Give them in nanometres.")
         return replace(library, wavelengths=as_nanometres(axis))
     if axis.min() < 1 or axis.max() > 1e6 or len(set(axis)) < len(axis):

@@ -15,6 +15,10 @@ Array = np.ndarray
 
 NAME = "numba"
 
+# Pixels that are solved side by side, as the last axis of small arrays, so that the compiler vectorises across them.
+# Each operation on a row of lanes is a function of its own: Debian's Numba 0.56 vectorises no loop inside another.
+_LANES = 256
+
 SIGNATURES = {
     "solve_nonnegative": "(f8[:, ::1], f8[:, ::1], f8, f8[:, ::1])",
     "solve_mismodelling": (
@@ -80,10 +84,10 @@ def _pivot(
     part: Array,
     ones: Array,
     wrong: Array,
-) -> int:
+) -> None:
     """One non-negative problem by block principal pivoting: the twin of `numpy_backend._pivot`, which explains it.
 
-    Returns the size of the passive set, whose factor stays in ``factor``. The last five arrays are work space.
+    The last five arrays are work space.
     """
     count = len(target)
     fewest, chances, slack = count + 1, 3, 1e-15
@@ -124,7 +128,7 @@ def _pivot(
             if wrong[r]:
                 faults, last = faults + 1, r
         if faults == 0:
-            return size
+            return
         if faults < fewest:
             fewest, chances = faults, 3
         else:
@@ -152,6 +156,123 @@ def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array
 
 
 @_kernel
+def _fill(row: Array, value: float) -> None:
+    for p in range(len(row)):
+        row[p] = value
+
+
+@_kernel
+def _set_scaled(row: Array, weight: float, other: Array) -> None:
+    for p in range(len(row)):
+        row[p] = weight * other[p]
+
+
+@_kernel
+def _subtract_scaled(row: Array, weight: float, other: Array) -> None:
+    for p in range(len(row)):
+        row[p] -= weight * other[p]
+
+
+@_kernel
+def _subtract_product(row: Array, first: Array, second: Array) -> None:
+    for p in range(len(row)):
+        row[p] -= first[p] * second[p]
+
+
+@_kernel
+def _multiply(row: Array, other: Array) -> None:
+    for p in range(len(row)):
+        row[p] *= other[p]
+
+
+@_kernel
+def _invert_sum(row: Array, value: float, other: Array) -> None:
+    for p in range(len(row)):
+        row[p] = 1.0 / (value + other[p])
+
+
+@_kernel
+def _invert_root(row: Array, diagonal: Array, passive: Array) -> None:
+    for p in range(len(row)):
+        least = 1e-15 * abs(diagonal[p]) + 1e-300
+        row[p] = passive[p] / np.sqrt(row[p] if row[p] > least else least)
+
+
+@_kernel
+def _factorise_lanes(gram: Array, passive: Array, factor: Array) -> None:
+    """`_factorise` for every lane, with zeros in the columns where ``passive`` is 0."""
+    for i in range(len(gram)):
+        for j in range(i + 1):
+            row = factor[i, j]
+            _set_scaled(row, 1.0, gram[i, j])
+            for k in range(j):
+                _subtract_product(row, factor[i, k], factor[j, k])
+            if j < i:
+                _multiply(row, factor[j, j])
+            else:
+                _invert_root(row, gram[i, i], passive[i])
+
+
+@_kernel
+def _forward_lanes(factor: Array, vector: Array) -> None:
+    """`_forward` for every lane."""
+    for i in range(len(vector)):
+        for k in range(i):
+            _subtract_product(vector[i], factor[i, k], vector[k])
+        _multiply(vector[i], factor[i, i])
+
+
+@_kernel
+def _try_lanes(gram: Array, target: Array, passive: Array, factor: Array, x: Array, descent: Array) -> None:
+    """Solve every lane on its guessed ``passive`` set. ``descent`` receives h − Gx."""
+    count = len(target)
+    _factorise_lanes(gram, passive, factor)
+    for i in range(count):
+        _set_scaled(x[i], 1.0, target[i])
+    _forward_lanes(factor, x)
+    for i in range(count - 1, -1, -1):
+        for k in range(i + 1, count):
+            _subtract_product(x[i], factor[k, i], x[k])
+        _multiply(x[i], factor[i, i])
+    for i in range(count):
+        _set_scaled(descent[i], 1.0, target[i])
+        for j in range(count):
+            _subtract_product(descent[i], gram[max(i, j), min(i, j)], x[j])
+
+
+@_kernel
+def _eliminate_residual(gram: Array, cross: Array, s: Array, z: Array, g: Array, h: Array, spare: Array) -> None:
+    """The lower triangle of G = G₀ − X diag(s) X', and h ← h − X (s ⊙ z), for every lane."""
+    for i in range(len(gram)):
+        for j in range(i + 1):
+            _fill(g[i, j], gram[i, j])
+    for k in range(len(cross)):
+        _set_scaled(spare, 1.0, s[k])
+        _multiply(spare, z[k])
+        for i in range(len(gram)):
+            _subtract_scaled(h[i], cross[k, i], spare)
+            for j in range(i + 1):
+                _subtract_scaled(g[i, j], cross[k, i] * cross[k, j], s[k])
+
+
+@_kernel
+def _count_terms(
+    factor: Array, cross: Array, strength: Array, s: Array, precision: Array, part: Array, terms: Array
+) -> None:
+    """Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²) for every lane, from the full factor of G."""
+    _fill(terms, 0.0)
+    for k in range(len(cross)):
+        for i in range(len(part)):
+            _set_scaled(part[i], cross[k, i], s[k])
+        _forward_lanes(factor, part)
+        for i in range(len(part)):
+            _subtract_product(terms, part[i], part[i])
+    _multiply(terms, precision)
+    for k in range(len(cross)):
+        _subtract_scaled(terms, -strength[k], s[k])
+
+
+@_kernel
 def solve_mismodelling(
     gram: Array,
     cross: Array,
@@ -165,51 +286,61 @@ def solve_mismodelling(
     terms: Array,
 ) -> None:
     rank, count = cross.shape
-    h, b, part, ones, s = np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(rank)
-    used, wrong = np.empty(count, np.bool_), np.empty(count, np.bool_)
-    index, factor, g = np.empty(count, np.int64), np.empty((count, count)), np.empty((count, count))
-    for n in range(len(energy)):
-        precision = 1.0 / energy[n]
-        for k in range(rank):
-            s[k] = 1.0 / (strength[k] + precision)
-        for i in range(count):
-            used[i] = passive[n, i]
-            value = projections[n, i]
+    lanes = max(1, min(_LANES, len(energy)))
+    g, factors = np.empty((count, count, lanes)), np.empty((count, count, lanes))
+    h, b = np.empty((count, lanes)), np.empty((count, lanes))
+    guess, descent = np.empty((count, lanes)), np.empty((count, lanes))
+    s, z, precision, figure = np.empty((rank, lanes)), np.empty((rank, lanes)), np.empty(lanes), np.empty(lanes)
+    own_g, own_h, own_b, used = np.empty((count, count)), np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    index, factor = np.empty(count, np.int64), np.empty((count, count))
+    part, ones, wrong = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    for start in range(0, len(energy), lanes):
+        for p in range(lanes):
+            n = min(start + p, len(energy) - 1)  # spare lanes repeat the last pixel
+            precision[p] = 1.0 / energy[n]
+            for i in range(count):
+                h[i, p], guess[i, p] = projections[n, i], passive[n, i]
             for k in range(rank):
-                value -= cross[k, i] * s[k] * projections[n, count + k]
-            h[i] = value
-            for j in range(i + 1):
-                value = gram[i, j]
-                for k in range(rank):
-                    value -= cross[k, i] * s[k] * cross[k, j]
-                g[i, j] = g[j, i] = value
-
-        size = _pivot(g, h, 0.0, used, b, index, factor, part, ones, wrong)
-        c = 0.0
-        for i in range(count):
-            c += b[i]
-        if c < lowest or c > highest:
-            for i in range(count):
-                used[i] = True
-            size = _pivot(g, h, lowest if c < lowest else highest, used, b, index, factor, part, ones, wrong)
-
-        for i in range(count):
-            coefficients[n, i], passive[n, i], index[i] = b[i], used[i], i
-        if size < count:
-            _factorise(g, index, count, factor)
-        effective = 0.0
+                z[k, p] = projections[n, count + k]
         for k in range(rank):
-            value = projections[n, count + k]
+            _invert_sum(s[k], strength[k], precision)
+        _eliminate_residual(gram, cross, s, z, g, h, figure)
+        _try_lanes(g, h, guess, factors, b, descent)
+
+        filled = min(lanes, len(energy) - start)
+        for p in range(filled):
+            c, missed = 0.0, False
             for i in range(count):
-                value -= cross[k, i] * b[i]
-                part[i] = cross[k, i]
-            coefficients[n, count + k] = s[k] * value
-            _forward(factor, count, part)
-            shared = 0.0
+                c += b[i, p]
+                missed |= (b[i, p] < 0) | ((guess[i, p] == 0) & (descent[i, p] > 0))
+            if missed or c < lowest or c > highest:
+                for i in range(count):
+                    own_h[i], used[i] = h[i, p], passive[start + p, i]
+                    for j in range(i + 1):
+                        own_g[i, j] = own_g[j, i] = g[i, j, p]
+                _pivot(own_g, own_h, 0.0, used, own_b, index, factor, part, ones, wrong)
+                c = 0.0
+                for i in range(count):
+                    c += own_b[i]
+                if c < lowest or c > highest:
+                    for i in range(count):
+                        used[i] = True
+                    _pivot(own_g, own_h, min(max(c, lowest), highest), used, own_b, index, factor, part, ones, wrong)
+                for i in range(count):
+                    b[i, p], passive[start + p, i] = own_b[i], used[i]
+
+        for i in range(count):
+            for k in range(rank):
+                _subtract_scaled(z[k], cross[k, i], b[i])
+            _fill(guess[i], 1.0)
+        _factorise_lanes(g, guess, factors)
+        _count_terms(factors, cross, strength, s, precision, h, figure)
+        for p in range(filled):
+            terms[start + p] = max(figure[p], 0.0)
             for i in range(count):
-                shared += part[i] * part[i]
-            effective += s[k] * (strength[k] - s[k] * shared * precision)
-        terms[n] = max(effective, 0.0)
+                coefficients[start + p, i] = b[i, p]
+            for k in range(rank):
+                coefficients[start + p, count + k] = s[k, p] * z[k, p]
 
 
 @_kernel
