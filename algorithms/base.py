@@ -75,15 +75,18 @@ class Algorithm(QgsProcessingAlgorithm):
         values = Values(self, parameters, context)
         kind = QgsProcessingParameterRasterLayer.typeName()
         rasters = [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind]
+        self._fault = ""
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
-        except UnmixingError as error:
-            raise QgsProcessingException(str(error)) from None
+        except UnmixingError as error:  # raised here, its message would not reach a script
+            self._fault = str(error)
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> dict[str, Any]:
+        if self._fault:
+            raise QgsProcessingException(self._fault)
         qgis = feedback or QgsProcessingFeedback()
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
         try:

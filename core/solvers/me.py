@@ -210,9 +210,11 @@ def _robust_noise(
 def _published_noise(
     solver: MismodellingSolver, sample: Block, floor: float, kernels: Kernels, feedback: Feedback
 ) -> Array:
-    prior, origin = noise.hysime_noise(sample.pixels), "HySime"
+    # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
+    count, bands = solver.spectra.shape
+    prior, origin = noise.hysime_noise(sample.pixels) if bands >= 3 * count else None, "HySime"
     if prior is None:
-        prior, origin = solver.noise_variance, "the linear misfit (too few pixels for HySime)"
+        prior, origin = solver.noise_variance, "the linear misfit (too few pixels or bands for HySime)"
     prior = np.maximum(prior, max(floor, 1e-4 * prior.mean()))  # a constant or repeated band is not noiseless
     descent = Descent(replace(solver, noise_variance=prior), sample, kernels)
     converge(descent, feedback, prior)

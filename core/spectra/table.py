@@ -84,7 +84,11 @@ class _Sheet:
         if bands < 2 or any(headings.names_axis(self.header.cells[c]) and not self.is_text(c) for c in columns):
             return False
         named = any(cell.casefold() in ("class", *_NAME_HEADINGS) for cell in self.header.cells)
-        return named or any(map(self.is_text, columns)) or bands > len(self.body)
+        return (
+            named
+            or any(map(self.is_text, columns))
+            or (bands > len(self.body) and not headings.is_nameless(self.header))
+        )
 
 
 def _name(cell: str) -> str:

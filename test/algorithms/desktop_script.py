@@ -1,0 +1,78 @@
+"""Runs inside the QGIS desktop: fills in the real dialog, presses Run, and reports on the project as JSON."""
+
+import json
+import os
+import traceback
+from pathlib import Path
+
+import processing
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.utils import iface, loadPlugin, startPlugin, unloadPlugin
+
+FOLDER = Path(os.environ["CDA_TEST_FOLDER"])
+
+
+def pause(milliseconds):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def describe(layer):
+    renderer = layer.renderer()
+    facts = {"name": layer.name(), "path": layer.source(), "renderer": renderer.type(), "bands": renderer.usesBands()}
+    if renderer.type() == "multibandcolor":
+        stretches = [getattr(renderer, f"{colour}ContrastEnhancement")() for colour in ("red", "green", "blue")]
+        facts["ranges"] = [[stretch.minimumValue(), stretch.maximumValue()] for stretch in stretches]
+    elif renderer.type() == "singlebandpseudocolor":
+        items = renderer.shader().rasterShaderFunction().colorRampItemList()
+        facts["ranges"] = [[items[0].value, items[-1].value]]
+        facts["colours"] = [items[0].color.name(), items[-1].color.name()]
+    return facts
+
+
+def press_run(algorithm, parameters):
+    dialog = processing.createAlgorithmDialog(algorithm, parameters)
+    dialog.resize(950, 820)
+    dialog.show()
+    pause(300)
+    name = algorithm.partition(":")[2]
+    dialog.grab().save(str(FOLDER / f"{name}_dialog.png"))
+    finished = []
+    dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
+    dialog.runButton().click()
+    for _ in range(1200):
+        pause(100)
+        if finished and dialog.runButton().isEnabled():
+            break
+    dialog.grab().save(str(FOLDER / f"{name}_log.png"))
+    results = dialog.results()
+    dialog.close()
+    assert finished == [True]
+    return results
+
+
+def main():
+    try:
+        iface.mainWindow().resize(1300, 850)
+        assert loadPlugin("cda_unmixing")
+        assert startPlugin("cda_unmixing")
+        made = press_run("cda:simulate", {})
+        press_run("cda:unmix_me", {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]})
+        iface.mapCanvas().zoomToFullExtent()
+        pause(1000)
+        iface.mainWindow().grab().save(str(FOLDER / "canvas.png"))
+        layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+        report = {"layers": [describe(layer) for layer in layers]}
+        for facts in report["layers"]:  # temporary outputs go when QGIS does
+            (FOLDER / f"{facts['name']}.tif").write_bytes(Path(facts["path"]).read_bytes())
+        unloadPlugin("cda_unmixing")
+        report["unloaded"] = QgsApplication.processingRegistry().providerById("cda") is None
+    except Exception:
+        report = {"error": traceback.format_exc()}
+    (FOLDER / "report.json").write_text(json.dumps(report))
+    os._exit(0)
+
+
+QTimer.singleShot(0, main)

@@ -1,0 +1,47 @@
+"""The real dialogs in the real desktop, under Xvfb. Screenshots are left in the test's temporary folder."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from support import ROOT, read_raster
+
+
+def test_pressing_run_brings_named_and_styled_layers(tmp_path):
+    plugins = tmp_path / "profiles" / "default" / "python" / "plugins"
+    plugins.mkdir(parents=True)
+    (plugins / "cda_unmixing").symlink_to(ROOT)
+    settings = tmp_path / "settings.ini"
+    settings.write_text(
+        "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n[app]\nnews-feed\\items\\httpsfeedqgisorg\\disabled=true\n"
+    )
+    environment = {**os.environ, "CDA_TEST_FOLDER": str(tmp_path), "QT_QPA_PLATFORM": "xcb", "TMPDIR": str(tmp_path)}
+    for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONPATH"):
+        del environment[name]
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "240"]
+    options = ["--nologo", "--noversioncheck", "--profiles-path", tmp_path, "--globalsettingsfile", settings]
+    script = Path(__file__).with_name("desktop_script.py")
+    run = subprocess.run([*screen, "qgis", *options, "--code", script], env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert "error" not in report, report["error"]
+
+    titles = ["Abundances – OUTPUT", "Illumination variation – OUTPUT", "Residual norm – OUTPUT"]
+    assert [layer["name"] for layer in report["layers"]] == [
+        *titles,
+        "Image – Simulated ME",
+        "True abundances – Simulated ME",
+    ]
+    abundances, illumination, residual, image, truth = report["layers"]
+    for layer in (abundances, truth):
+        assert (layer["renderer"], layer["bands"], layer["ranges"]) == ("multibandcolor", [1, 2, 3], [[0, 1]] * 3)
+    assert image["bands"] == [25, 16, 7]
+    values = {layer["name"]: read_raster(tmp_path / f"{layer['name']}.tif") for layer in report["layers"]}
+    for layer in (illumination, residual):
+        assert (layer["renderer"], layer["colours"]) == ("singlebandpseudocolor", ["#440154", "#fde725"])
+        np.testing.assert_allclose(layer["ranges"][0], np.percentile(values[layer["name"]], [2, 98]), rtol=1e-3)
+    assert np.abs(values[abundances["name"]] - values[truth["name"]]).mean() < 0.04
+    assert report["unloaded"]

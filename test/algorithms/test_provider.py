@@ -1,0 +1,154 @@
+"""The algorithms as QGIS presents them, and what only a project can tell them."""
+
+import configparser
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRasterRange,
+)
+from qgis.PyQt.QtSvg import QSvgRenderer
+
+from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel
+from support import ROOT, contents, read_raster, run_algorithm, write_raster
+
+SHARED = "INPUT ENDMEMBERS MASK EXCLUDE NODATA IMAGE_SCALE CLASS_FIELD CLASSES LIBRARY_SCALE THREADS MEMORY"
+MAPS = "ABUNDANCES RESIDUAL DEPARTURE FIT RECONSTRUCTION"
+FIGURES = "RE SAM ITERATIONS CONVERGED BACKEND"
+# Each algorithm's required parameters, its other parameters, and its outputs that are not parameters.
+SURFACE = {
+    "cda:unmix_me": (
+        "INPUT ENDMEMBERS ABUNDANCES",
+        f"{SHARED} {MAPS} ESTIMATOR COVARIANCE ILLUMINATION_VARIANCE COUPLING MAX_ITERATIONS TOLERANCE "
+        "ILLUMINATION BRIGHTNESS",
+        FIGURES,
+    ),
+    "cda:unmix_linear": ("INPUT ENDMEMBERS ABUNDANCES", f"{SHARED} {MAPS} METHOD", FIGURES),
+    "cda:simulate": (
+        "OUTPUT",
+        "SCENE ENDMEMBERS SIZE SNR SEED MATERIALS CLASS_FIELD CLASSES LIBRARY_SCALE TRUTH SPECTRA",
+        "",
+    ),
+    "cda:assess": ("INPUT REFERENCE", "REPORT", "RMSE MAE"),
+}
+
+
+def test_the_public_names(qgis):
+    assert {algorithm.id() for algorithm in qgis.providerById("cda").algorithms()} == set(SURFACE)
+    for name, (required, others, figures) in SURFACE.items():
+        algorithm = qgis.algorithmById(name)
+        parameters = {parameter.name(): parameter for parameter in algorithm.parameterDefinitions()}
+        assert set(parameters) == {*required.split(), *others.split()}
+        assert {key for key, value in parameters.items() if not value.checkValueIsAcceptable(None)} == set(
+            required.split()
+        )
+        assert {output.name() for output in algorithm.outputDefinitions()} - set(parameters) == set(figures.split())
+
+
+def test_everything_has_help_and_an_icon(qgis):
+    provider = qgis.providerById("cda")
+    assert QSvgRenderer(provider.svgIconPath()).isValid()
+    for algorithm in provider.algorithms():
+        assert QSvgRenderer(algorithm.svgIconPath()).isValid()
+        assert len(algorithm.shortHelpString()) > 100
+        assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
+
+
+def test_the_metadata_agrees_with_the_package():
+    metadata = configparser.ConfigParser()
+    metadata.read(ROOT / "metadata.txt", "utf-8")
+    assert (ROOT / metadata["general"]["icon"]).is_file()
+    assert f'version = "{metadata["general"]["version"]}"' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_loading_the_plugin_imports_nothing_heavy():
+    script = (
+        "import sys; sys.modules.update(numpy=None, numba=None, scipy=None, osgeo=None)\n"
+        "from cda_unmixing.algorithms.provider import Provider\n"
+        "provider = Provider(); provider.refreshAlgorithms(); print(len(provider.algorithms()))"
+    )
+    process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert process.stdout.strip() == str(len(SURFACE)), process.stderr
+
+
+def unmix(qgis, files, name="cda:unmix_me", **parameters):
+    defaults = {"INPUT": files.image, "ENDMEMBERS": files.library, "ABUNDANCES": files.folder / "qgis.tif"}
+    return read_raster(run_algorithm(qgis, name, **{**defaults, **parameters})["ABUNDANCES"])
+
+
+@pytest.mark.parametrize(("index", "method"), list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained"])))
+def test_each_linear_method(qgis, files, index, method):
+    np.testing.assert_array_equal(unmix(qgis, files, "cda:unmix_linear", METHOD=index), files.unmix(model=method))
+
+
+def test_every_parameter_reaches_the_core(qgis, files):
+    files.stored[3, 3] = 12345
+    image, mask = files.raster("stored.tif", files.stored), write_raster(files.folder / "m.tif", np.tri(20, 24, 3))
+    found = unmix(
+        qgis,
+        files,
+        INPUT=image,
+        MASK=mask,
+        EXCLUDE="900-1100",
+        NODATA=12345,
+        IMAGE_SCALE=9000,
+        CLASSES="soil,roof",
+        LIBRARY_SCALE=1.2,
+        ESTIMATOR=1,
+        COVARIANCE=1,
+        COUPLING=2,
+        ILLUMINATION_VARIANCE=0.05,
+        MAX_ITERATIONS=7,
+        TOLERANCE=1e-9,
+    )
+    expected = files.unmix(
+        image,
+        model=MismodellingModel("published", "smooth", 0.05, 2, 7, 1e-9),
+        image_options=ImageOptions(mask, "900-1100", 12345, 9000),
+        library_options=LibraryOptions("", "soil,roof", 1.2),
+    )
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_nodata_that_is_not_set_is_not_zero(qgis, files):
+    files.stored[3, 3, 3] = 0
+    image = files.raster("stored.tif", files.stored)
+    assert np.isfinite(unmix(qgis, files, INPUT=image, NODATA=None)).all()
+    assert np.isnan(unmix(qgis, files, INPUT=image, NODATA=0)[3, 3]).all()
+
+
+@pytest.mark.parametrize("refer", [lambda layer: layer, QgsRasterLayer.id, QgsRasterLayer.name, QgsRasterLayer.source])
+def test_a_crs_and_nodata_set_in_the_project(qgis, files, refer):
+    files.stored[3, 4] = 7777
+    project, context = QgsProject(), QgsProcessingContext()
+    layer = project.addMapLayer(QgsRasterLayer(str(files.raster("p.tif", files.stored, scale=1e-4)), "My scene"))
+    layer.setCrs(QgsCoordinateReferenceSystem("EPSG:25833"))
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(0.7777, 0.7777)])
+    context.setProject(project)
+    found = unmix(qgis, files, INPUT=refer(layer), context=context)
+    assert np.isnan(found[3, 4]).all()
+    assert np.isnan(found[..., 0]).sum() == (files.stored == 7777).any(2).sum()
+    assert gdal.Open(str(files.folder / "qgis.tif")).GetSpatialRef().GetAuthorityCode(None) == "25833"
+
+
+def test_a_layer_that_is_not_a_file_is_refused(qgis, files):
+    layer = QgsRasterLayer(f"type=xyz&url=file://{files.folder}/{{z}}/{{x}}/{{y}}.png", "Tiles", "wms")
+    with pytest.raises(QgsProcessingException, match="Tiles comes from the wms provider"):
+        unmix(qgis, files, INPUT=layer)
+
+
+def test_cancel_fails_the_run_and_leaves_nothing(qgis, files):
+    before, feedback = contents(files.folder), QgsProcessingFeedback()
+    feedback.progressChanged.connect(lambda percent: percent > 80 and feedback.cancel())
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        unmix(qgis, files, feedback=feedback)
+    assert contents(files.folder) == before

@@ -1,0 +1,71 @@
+"""Makes the checkout importable as cda_unmixing, whatever its folder is called, and holds the shared fixtures."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+_SCRATCH = Path(tempfile.mkdtemp(prefix="cda-test-"))
+atexit.register(shutil.rmtree, _SCRATCH, ignore_errors=True)
+(_SCRATCH / "plugins").mkdir()
+(_SCRATCH / "plugins" / "cda_unmixing").symlink_to(Path(__file__).resolve().parents[1])
+sys.path.insert(0, str(_SCRATCH / "plugins"))
+os.environ.update(
+    PYTHONPATH=str(_SCRATCH / "plugins"),
+    XDG_CACHE_HOME=str(_SCRATCH / "cache"),
+    QGIS_CUSTOM_CONFIG_PATH=str(_SCRATCH / "qgis"),
+    QT_QPA_PLATFORM="offscreen",
+)
+os.environ.pop("CDA_BACKEND", None)
+
+
+@pytest.fixture(params=["numba", "numpy"])
+def backend(request, monkeypatch):
+    monkeypatch.setenv("CDA_BACKEND", request.param)
+    return request.param
+
+
+@pytest.fixture
+def kernels(backend):
+    from cda_unmixing.core import Feedback
+    from cda_unmixing.core.solvers import me
+    from cda_unmixing.core.solvers.kernels import load_kernels
+
+    loaded = load_kernels(me.KERNELS, Feedback())
+    assert backend == loaded.NAME
+    return loaded
+
+
+@pytest.fixture
+def log():
+    from support import Log
+
+    return Log()
+
+
+@pytest.fixture
+def files(tmp_path):
+    """A small ME scene on disk: scene.tif and spectra.csv."""
+    from support import SceneFiles
+
+    return SceneFiles(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def qgis():
+    """Real QGIS in this process, with the plugin loaded. Yields the Processing registry."""
+    from qgis.core import QgsApplication
+
+    import cda_unmixing
+
+    application = QgsApplication([], False)
+    application.initQgis()
+    plugin = cda_unmixing.classFactory(None)
+    plugin.initProcessing()
+    yield application.processingRegistry()
+    plugin.unload()
+    application.exitQgis()

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from cda_unmixing.core import InputError
+from cda_unmixing.core.spectra.library import Library
+from cda_unmixing.core.spectra.matching import match_bands
+
+IMAGE = np.array([400.0, 410, 420, 430])
+
+
+def match(wavelengths=None, numbers=None, count=None, image=IMAGE, wanted=(1, 1, 1, 1)):
+    axes = [None if axis is None else np.array(axis) for axis in (wavelengths, numbers)]
+    library = Library("lib.csv", np.ones((2, count or len(wavelengths or numbers))), ("a", "b"), ("a", "b"), *axes)
+    return match_bands(library, "scene.tif", image, np.array(wanted, bool)).tolist()
+
+
+def test_by_wavelength():
+    assert match([400.4, 410, 419.6, 430]) == [0, 1, 2, 3]
+    assert match([440, 430, 420, 410, 400, 390]) == [4, 3, 2, 1]
+    assert match([400, 420, 430], wanted=(1, 0, 1, 1)) == [0, -1, 1, 2]
+
+
+def test_overlapping_detectors_keep_their_order():
+    assert match([400, 410, 410, 420], image=np.array([400, 410.2, 409.9, 420])) == [0, 1, 2, 3]
+
+
+def test_by_number_or_position():
+    assert match(numbers=[4, 1, 3]) == [1, -1, 2, 0]
+    assert match(numbers=[1, 2, 3], wanted=(1, 1, 1, 0)) == [0, 1, 2, -1]
+    assert match(count=4) == match([1, 2, 3, 4], image=None) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("library", "message"),
+    [
+        ({"count": 5}, "lib.csv has 5 bands and scene.tif has 4, and lib.csv has no wavelengths"),
+        ({"wavelengths": [400, 410], "image": None}, "and scene.tif has no wavelengths"),
+        ({"wavelengths": [430, 420, 410, 400], "image": None}, "from long wavelengths to short"),
+        ({"wavelengths": [405, 415, 425, 435]}, "none at the wavelengths of image bands 1-4"),
+        ({"wavelengths": [400, 410, 420]}, "none at the wavelengths of image bands 4 "),
+        ({"numbers": [1, 2, 3]}, "lib.csv has 3 bands, numbered up to 3, and scene.tif has 4"),
+        ({"numbers": [1, 2, 5]}, "numbered up to 5"),
+    ],
+)
+def test_mismatches_are_refused(library, message):
+    with pytest.raises(InputError, match=message):
+        match(**library)

@@ -1,0 +1,159 @@
+import contextlib
+
+import numpy as np
+import pytest
+
+from cda_unmixing.core import Feedback, InputError
+from cda_unmixing.core.spectra.library import Library
+from cda_unmixing.core.spectra.table import format_library, read_library
+
+COLUMNS = "wavelength,grass,Gewässer\n450,0.04,0.11\n550.5,0.09,0.16\n1250,0.05,0.215\n"
+ROWS = "class,450,550.5,1250\ngrass,0.04,0.09,0.05\nGewässer,0.11,0.16,0.215\n"
+VALUES = [[0.04, 0.09, 0.05], [0.11, 0.16, 0.215]]
+
+
+@pytest.fixture
+def read(tmp_path, log):
+    def read(content, class_field=""):
+        (tmp_path / "lib.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_library(tmp_path / "lib.csv", class_field, log.feedback)
+
+    return read
+
+
+def each_line(change):
+    return lambda text: "".join(f"{change(index, line)}\n" for index, line in enumerate(text.splitlines()))
+
+
+DIALECTS = {
+    "plain": str,
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "old Mac": lambda text: text.replace("\n", "\r"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "aligned with spaces": lambda text: text.replace(",", "   "),
+    "spaces after commas": lambda text: text.replace(",", ", "),
+    "German Excel": lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
+    "quoted": each_line(lambda _, line: ",".join(f'"{cell}"' for cell in line.split(","))),
+    "thousands": lambda text: text.replace("1250", '"1,250"'),
+    "exponents": lambda text: text.replace("450", "4.5e+02").replace("0.04", "4E-2"),
+    "micrometres": lambda text: text.replace("450", "0.45").replace("550.5", "0.5505").replace("1250", "1.25"),
+    "title, comments and blanks": lambda text: "My spectra 2024\n\n# a note\n" + text.replace("\n", "\n,,\n") + "# end",
+    "trailing separators": each_line(lambda _, line: f"{line},,"),
+    "pandas index": each_line(lambda index, line: f"{index - 1 if index else ''},{line}"),
+    "id and notes": each_line(lambda index, line: f"{index},{line},checked" if index else f"ID,{line},notes"),
+    "other headings": lambda text: text.replace("wavelength", "Wavelength (nm)").replace("class,450", "Name,X450"),
+}
+
+
+@pytest.mark.parametrize("layout", [COLUMNS, ROWS], ids=["columns", "rows"])
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_dialects(read, layout, dialect):
+    library = read(DIALECTS[dialect](layout))
+    assert library.labels == ("grass", "Gewässer")
+    assert library.wavelengths.tolist() == [450, 550.5, 1250]
+    assert library.spectra.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("band,a,b\n1,.1,.2\n2,.3,.4\n4,.5,.6", [1, 2, 4]),
+        ("class,1,2,4\na,.1,.3,.5\nb,.2,.4,.6", [1, 2, 4]),
+        ("name,Band 1,Band 2,Band 4\na,.1,.3,.5\nb,.2,.4,.6", [1, 2, 4]),
+        ("# band a b\n1 .1 .2\n2 .3 .4\n4 .5 .6", [1, 2, 4]),
+        ("a,b\n.1,.2\n.3,.4\n.5,.6", None),
+    ],
+)
+def test_band_numbers_or_nothing(read, text, numbers):
+    library = read(text)
+    assert (library.labels, library.wavelengths) == (("a", "b"), None)
+    assert library.spectra.tolist() == [[0.1, 0.3, 0.5], [0.2, 0.4, 0.6]]
+    np.testing.assert_equal(library.band_numbers, numbers)
+
+
+def test_classes_may_be_numbers(read):
+    assert read("wavelength,1,2,3\n450,.1,.2,.3\n550,.1,.2,.3").labels == ("1", "2", "3")
+    assert read("class,450,550\n1,.1,.2\n2,.1,.2\n1,.3,.4").labels == ("1", "2", "1")
+
+
+def test_grouping_and_selecting(read):
+    text = 'name,level,class,450,550\noak,plant,tree,.1,.2\n"fir, old",plant,tree,.3,.4\nclay,ground,soil,.5,.6'
+    assert read(text).classes == ("tree", "soil")
+    assert read(text, "Level").classes == ("plant", "ground")
+    np.testing.assert_allclose(read(text).class_means(), [[0.2, 0.3], [0.5, 0.6]])
+    assert read(text).select('soil, "fir, old"').names == ("fir, old", "clay")
+    assert read("band,a,b,a\n1,1,2,3\n2,4,5,6").class_means().tolist() == [[2, 5], [2, 5]]
+    with pytest.raises(InputError, match=r"no column called 'kind'\. Choose from: name, level, class"):
+        read(text, "kind")
+
+
+def test_missing_values_and_bad_bands(read):
+    library = read("wavelength,fwhm,bbl,a,b\n450,9,1,NA,1\n550,9,1,2,\n650,9,0,3,3\n750,9,1,4,-1.23e34")
+    np.testing.assert_equal(library.spectra, [[np.nan, 2, np.nan, 4], [1, np.nan, np.nan, np.nan]])
+
+
+def test_a_row_that_looks_like_a_comment_is_not_dropped_silently(read, log):
+    assert len(read(ROWS + "#3,0.1,0.2,0.3").labels) == 2
+    assert "line 4 starts like a comment" in log.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no table"),
+        (b"II*\0\x08\0\0\0\x01\x02\0\0\0\x03", "not a text file"),
+        ("grass\n0.1\n0.2", "only one column"),
+        ("class,450,550", "no spectra below"),
+        ("450,0.1,0.2\n550,0.2,0.3\n650,0.3,0.4", "no header row"),
+        ("grass,0.04,0.05,0.09\nsoil,0.11,0.16,0.21\nroof,0.2,0.2,0.2", "does not look like a header"),
+        ("grass,400,500,900\nsoil,1100,1600,2100\nroof,2000,2000,2000", "does not look like a header"),
+        (COLUMNS.replace("wavelength", "Wellenlänge"), "'Wellenlänge', looks like wavelengths"),
+        (COLUMNS.replace("0.09", "0.o9"), "line 3, column 2: '0.o9' is not a number"),
+        (COLUMNS.replace("0.09", "9%"), "'9%' is not a number"),
+        (COLUMNS.replace("550.5", "#REF!"), "'#REF!' is not a number"),
+        (COLUMNS.replace("0.09", '"0,09"'), "not a number written like the others"),
+        (COLUMNS.replace("0.09", "0,09"), "line 3 has 4 cells"),
+        (COLUMNS.replace(",0.09", ""), "line 3 has 2 cells"),
+        (COLUMNS.replace("550.5", ""), "line 3 has no wavelength"),
+        (COLUMNS.replace("Gewässer", ""), "line 2 has 3 cells"),
+        ("band;a;b\n1;400;1,100\n2;900;1,600", "could be a decimal or a number in the thousands"),
+        ("band,a,b\n0,.1,.2\n1,.2,.3", "Number the bands from 1"),
+        ("band,a,b,c\n1,.1,,.1\n2,.2,,.3", "no values for 'b'"),
+        (ROWS.replace("grass", ""), "line 2 has no class"),
+    ],
+)
+def test_refusals_name_the_file_and_the_cause(read, text, message):
+    with pytest.raises(InputError, match=rf"^lib\.csv.*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize("labels", [("=cmd()", "'+a", 'b, "c"', "-1"), ("@x", "soil", "@x", "d;e")])
+def test_what_we_write_reads_back_and_holds_no_formula(read, labels):
+    library = Library("", np.random.default_rng(0).random((4, 5)), labels, labels, np.linspace(400, 900, 5))
+    text = format_library(library)
+    assert not any(cell.startswith(tuple("=+-@")) for line in text.splitlines() for cell in line.split(","))
+    assert text.startswith("wavelength" if len(set(labels)) == 4 else "class")
+    again = read(text)
+    assert again.labels == labels
+    np.testing.assert_allclose(again.spectra, library.spectra, rtol=1e-7)
+    np.testing.assert_array_equal(again.wavelengths, library.wavelengths)
+
+
+@pytest.mark.parametrize("layout", [COLUMNS, ROWS], ids=["columns", "rows"])
+def test_damaged_files_give_a_library_or_our_own_error(tmp_path, layout):
+    random, path, read = np.random.default_rng(0), tmp_path / "lib.csv", 0
+    pieces = [*(bytes([byte]) for byte in b',;\t\n"#.-e 09\0\xff'), b"", b"class", b"band", b"1e999", b"nan"]
+    for _ in range(1500):
+        data = bytearray(layout.encode())
+        for _ in range(random.integers(1, 5)):
+            start = random.integers(len(data) + 1)
+            data[start : start + random.integers(12)] = pieces[random.integers(len(pieces))]
+        path.write_bytes(data)
+        with contextlib.suppress(InputError):
+            library = read_library(path, "", Feedback(warn=len))
+            assert len(library.spectra) == len(library.labels)
+            read += 1
+    assert read > 20

@@ -1,0 +1,179 @@
+"""Scenes, files and independent solvers for the tests."""
+
+import itertools
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal, osr
+
+from cda_unmixing.core import Feedback, unmix_raster
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("CDA_SHARED", ROOT.parent / "shared"))
+needs_shared = pytest.mark.skipif(
+    not (SHARED / "data").is_dir(), reason=f"the optional reference data is not in {SHARED} (set CDA_SHARED)"
+)
+
+CLASSES = ("soil", "grass", "roof")
+TRANSFORM = (400_000.0, 30.0, 0.0, 5_800_000.0, 0.0, -30.0)
+
+
+class Log:
+    """Collects what a run reports."""
+
+    def __init__(self):
+        self.infos, self.warnings, self.fractions = [], [], []
+        self.feedback = Feedback(self.infos.append, self.warnings.append, self.fractions.append)
+
+    @property
+    def text(self):
+        return "\n".join(self.infos + self.warnings)
+
+
+def spectra(bands=48):
+    x = np.linspace(0, 1, bands)
+    return np.array(
+        [
+            0.12 + 0.3 * x - 0.08 * np.exp(-(((x - 0.8) / 0.04) ** 2)),
+            0.05 + 0.45 * (x > 0.2) * np.exp(-1.2 * x) * (1 + 0.3 * np.cos(17 * x)),
+            0.3 + 0.1 * np.sin(25 * x) - 0.1 * x,
+        ]
+    )
+
+
+def smooth_covariance(bands):
+    index = np.arange(bands)
+    return np.exp(-((index[:, None] - index) ** 2) / (bands / 2) ** 2)
+
+
+def me_scene(rows=20, columns=24, bands=48, seed=0, energy=0.002, noise=0.005):
+    """(cube, endmembers, true abundances), drawn from the ME model with a residual that grows to the right."""
+    random, m = np.random.default_rng(seed), spectra(bands)
+    truth = random.dirichlet(np.full(3, 0.7), (rows, columns))
+    values, vectors = np.linalg.eigh(smooth_covariance(bands))
+    d = random.normal(size=(rows, columns, bands)) * np.sqrt(values.clip(0)) @ vectors.T
+    d *= np.sqrt(energy * np.linspace(0.1, 1.9, columns))[:, None]
+    cube = random.normal(1, 0.08, (rows, columns, 1)) * truth @ m + d
+    return cube + random.normal(0, noise, cube.shape), m, truth
+
+
+def simplex_fit(y, columns):
+    """FCLS of one pixel by trying every face of the simplex, with no normal equations."""
+    best, least = None, np.inf
+    count = columns.shape[1]
+    for size in range(1, count + 1):
+        for first, *rest in itertools.combinations(range(count), size):
+            a = np.zeros(count)
+            if rest:
+                a[rest] = np.linalg.lstsq(columns[:, rest] - columns[:, [first]], y - columns[:, first], rcond=None)[0]
+            a[first] = 1 - a.sum()
+            if a.min() >= 0 and (error := np.linalg.norm(y - columns @ a)) < least:
+                best, least = a, error
+    return best
+
+
+def wkt(epsg):
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(epsg)
+    return crs.ExportToWkt()
+
+
+def write_raster(
+    path, cube, *, wavelengths=None, names=None, nodata=None, scale=None, offset=None, transform=TRANSFORM, epsg=32633
+):
+    cube = np.atleast_3d(cube)
+    kind = {"i2": "Int16", "u2": "UInt16", "u1": "Byte", "i4": "Int32", "f4": "Float32", "f8": "Float64"}
+    rows, columns, bands = cube.shape
+    dataset = gdal.GetDriverByName("GTiff").Create(
+        str(path), columns, rows, bands, gdal.GetDataTypeByName(kind[cube.dtype.str[1:]])
+    )
+    if transform:
+        dataset.SetGeoTransform(transform)
+    if epsg:
+        dataset.SetProjection(wkt(epsg))
+    for index in range(bands):
+        band = dataset.GetRasterBand(index + 1)
+        for setter, value in ((band.SetNoDataValue, nodata), (band.SetScale, scale), (band.SetOffset, offset)):
+            if value is not None:
+                setter(value)
+        if wavelengths is not None:
+            band.SetMetadataItem("wavelength", str(wavelengths[index]))
+        if names:
+            band.SetDescription(names[index])
+        band.WriteArray(cube[..., index])
+    return path
+
+
+def write_envi(path, cube, extra=""):
+    rows, columns, bands = cube.shape
+    np.moveaxis(cube, 2, 0).astype("<i2").tofile(path)
+    path.with_suffix(".hdr").write_text(
+        f"ENVI\nsamples = {columns}\nlines = {rows}\nbands = {bands}\nheader offset = 0\ndata type = 2\n"
+        f"interleave = bsq\nbyte order = 0\n{extra}\n"
+    )
+    return path
+
+
+def write_csv(path, values, axis, heading="wavelength", names=CLASSES):
+    columns, header = (values, names) if axis is None else (np.vstack([axis, values]), (heading, *names))
+    np.savetxt(path, np.transpose(columns), "%.10g", ",", header=",".join(header), comments="")
+    return path
+
+
+def read_raster(path):
+    """(rows, columns, bands)"""
+    dataset = gdal.Open(str(path))
+    return np.moveaxis(dataset.ReadAsArray().reshape(-1, dataset.RasterYSize, dataset.RasterXSize), 0, 2)
+
+
+def band_names(path):
+    dataset = gdal.Open(str(path))
+    return tuple(dataset.GetRasterBand(index + 1).GetDescription() for index in range(dataset.RasterCount))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+class SceneFiles:
+    def __init__(self, folder):
+        self.folder = folder
+        cube, self.spectra, self.truth = me_scene()
+        self.stored = np.rint(cube * 10000).astype("i2")
+        self.cube = (self.stored / 10000).astype("f4")
+        self.wavelengths = 400.0 + 40 * np.arange(48)
+        self.image = self.raster("scene.tif", self.cube)
+        self.library = write_csv(folder / "spectra.csv", self.spectra, self.wavelengths)
+
+    def raster(self, name, cube, **options):
+        return write_raster(self.folder / name, cube, **{"wavelengths": self.wavelengths, **options})
+
+    def unmix(self, image=None, library=None, model="me", **options):
+        """The abundances, by way of a file."""
+        unmix_raster(image or self.image, library or self.library, self.folder / "out.tif", model, **options)
+        return read_raster(self.folder / "out.tif")
+
+
+def qgis_process(algorithm, cwd=None, **parameters):
+    """Run an algorithm as a user would. The process has ``results`` if it succeeded."""
+    command = [ROOT / "scripts" / "qgis-process", "--json", "run", algorithm, "--"]
+    arguments = [f"{name}={value}" for name, value in parameters.items()]
+    process = subprocess.run([*command, *arguments], capture_output=True, text=True, cwd=cwd, timeout=300)
+    process.results = json.loads(process.stdout)["results"] if process.returncode == 0 else None
+    return process
+
+
+def run_algorithm(registry, name, context=None, feedback=None, **parameters):
+    """Run an algorithm in this process's QGIS, raising its errors."""
+    from qgis.core import QgsProcessingContext, QgsProcessingFeedback
+
+    algorithm, context = registry.createAlgorithmById(name), context or QgsProcessingContext()
+    parameters = {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
+    assert algorithm.checkParameterValues(parameters, context) == (True, "")
+    results, succeeded = algorithm.run(parameters, context, feedback or QgsProcessingFeedback(), {}, False)
+    assert succeeded
+    return results
