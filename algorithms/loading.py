@@ -28,8 +28,8 @@ class Arrival(NamedTuple):
     style: Style
 
 
-def present(values: Values, arrivals: Sequence[Arrival], scene: str) -> None:
-    """Arrange for those that are to be loaded to arrive styled, named after ``scene``, and with the first on top."""
+def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> None:
+    """Arrange for those that are to be loaded to arrive styled, named by title and ``suffix``, the first on top."""
     loaded: dict[int, str] = {}
     for rank, arrival in enumerate(arrivals):
         if not values.context.willLoadLayerOnCompletion(arrival.path):
@@ -37,7 +37,7 @@ def present(values: Values, arrivals: Sequence[Arrival], scene: str) -> None:
         details = values.context.layerToLoadOnCompletionDetails(arrival.path)
         title = values.algorithm.parameterDefinition(arrival.name).description()
         if details.name in ("", title):  # else a model or a script has named it
-            details.name, details.forceName = f"{title} – {scene}", True
+            details.name, details.forceName = title + suffix, True
         if hasattr(details, "layerSortKey"):  # from QGIS 3.32, which then orders the layers itself
             details.layerSortKey = len(arrivals) - rank
         _waiting.append(_Styler(arrival.style, rank, loaded))
@@ -67,5 +67,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 def _move_below(project: QgsProject, layer_id: str, upper_id: str) -> None:
     node, upper = (project.layerTreeRoot().findLayer(identifier) for identifier in (layer_id, upper_id))
     if node is not None and upper is not None:
-        upper.parent().insertChildNode(upper.parent().children().index(upper) + 1, node.clone())
+        moved = node.clone()
+        upper.parent().insertChildNode(upper.parent().children().index(upper) + 1, moved)
+        moved.setExpanded(upper.isExpanded())
         node.parent().removeChildNode(node)

@@ -63,7 +63,7 @@ class Simulate(Algorithm):
                 )
             ),
             *inputs.library_parameters(),
-            parameters.raster_output("OUTPUT", "Image", "The simulated reflectance."),
+            parameters.raster_output("OUTPUT", "Simulated image", "The simulated reflectance."),
             parameters.raster_output("TRUTH", "True abundances", "One band per material.", optional=True),
             parameters.file_output(
                 "SPECTRA", "Spectra", "The endmembers to unmix the image with.", "CSV files (*.csv)"
@@ -86,6 +86,8 @@ class Simulate(Algorithm):
             values.file_output("SPECTRA"),
         )
         simulate(options, values.file("ENDMEMBERS"), inputs.library_options(values), image, truth, spectra, feedback)
+        if spectra:
+            feedback.info(f"To unmix the image, choose this file as the endmembers: {spectra}")
         arrivals = [Arrival("OUTPUT", image, styles.natural_colour), Arrival("TRUTH", truth, styles.composite(()))]
-        present(values, arrivals, f"Simulated {options.scene}")
+        present(values, arrivals)
         return {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}

@@ -64,11 +64,13 @@ def ramp(layer: QgsRasterLayer) -> None:
 
 
 def _robust_range(layer: QgsRasterLayer, band: int) -> tuple[float, float]:
-    """The 2nd and 98th percentiles of a band, never equal."""
+    """The 2nd and 98th percentiles of a band, rounded for the legend and never equal."""
     from ..core.raster.preview import percentiles
 
     low, high = percentiles(layer.source(), band, (2, 98))
-    return low, high if high > low else low + max(abs(low), 1) * 1e-3
+    span = high - low or max(abs(low), 1) * 1e-3
+    digits = 2 - math.floor(math.log10(span))
+    return round(low, digits), round(low + span, digits)
 
 
 def _draw_in_colour(layer: QgsRasterLayer, bands: Sequence[int], ranges: Sequence[tuple[float, float]]) -> None:

@@ -91,7 +91,7 @@ class UnmixAlgorithm(Algorithm):
 
         special = {outputs.ABUNDANCES: styles.composite(summary.cover), outputs.RECONSTRUCTION: styles.natural_colour}
         arrivals = [Arrival(output.name, path, special.get(output, styles.ramp)) for output, path in paths.items()]
-        present(values, arrivals, PurePath(image.path).stem)
+        present(values, arrivals, f" – {image.title or PurePath(image.path).stem}")
         return {
             **files,
             "RE": summary.reconstruction_error,

@@ -115,4 +115,5 @@ def _source_of(layer: QgsRasterLayer) -> RasterSource:
         _gdal_path(layer.source()),
         crs.toWkt(type(crs).WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() and crs != provider.crs() else None,
         tuple(sorted(ranges)),
+        layer.name(),
     )

@@ -104,6 +104,8 @@ class RasterSource:
     """WKT that replaces the file's own CRS."""
     nodata_ranges: tuple[tuple[float, float], ...] = ()
     """Closed ranges of values to skip, compared after the declared scale and offset."""
+    title: str = ""
+    """The name of its layer."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Resources:
 class SimulationOptions:
     """One synthetic scene. ``materials`` defaults to three built-in spectra, or to all those of a library."""
 
-    scene: str = "ME"
+    scene: str = "I3"
     size: int = 100
     snr: float = 25.0
     seed: int = 1

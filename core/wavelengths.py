@@ -70,6 +70,11 @@ def excluded_bands(text: str, wavelengths: Array | None, count: int, image: str)
     return excluded
 
 
+def band_title(index: int, wavelengths: Array | None) -> str:
+    """A name for a band that has none."""
+    return f"Band {index + 1}" if wavelengths is None else f"{wavelengths[index]:g} nm"
+
+
 def describe_bands(indices: Array) -> str:
     """Band indices from 0 as numbers for a message: ``1-3, 7``."""
     runs = np.split(indices + 1, np.flatnonzero(np.diff(indices) != 1) + 1)

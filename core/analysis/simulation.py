@@ -18,6 +18,7 @@ from ..spectra.library import Library, listed
 from ..spectra.scale import scale_by_size
 from ..spectra.table import format_library, read_library
 from ..staging import staged, write_text
+from ..wavelengths import band_title
 from .synthetic import SyntheticScene
 
 _USUAL_MATERIALS = 3
@@ -51,7 +52,7 @@ def simulate(
         if spectra:
             listing = replace(library, spectra=scene.spectra, labels=known, names=known)
             write_text(drafts["SPECTRA"], spectra, format_library(listing))
-        names = [f"Band {band + 1}" for band in range(scene.spectra.shape[1])]
+        names = [band_title(band, library.wavelengths) for band in range(scene.spectra.shape[1])]
         writers = [stack.enter_context(RasterWriter(drafts["OUTPUT"], image, grid, names, library.wavelengths))]
         if truth:
             writers.append(stack.enter_context(RasterWriter(drafts["TRUTH"], truth, grid, known)))

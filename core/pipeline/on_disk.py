@@ -14,6 +14,7 @@ from ..raster.metadata import describe
 from ..raster.writer import RasterWriter, require_geotiff
 from ..spectra.table import read_library
 from ..staging import staged
+from ..wavelengths import band_title
 from .maps import band_names
 from .preparation import prepare
 from .run import Summary, solve_scene
@@ -47,7 +48,7 @@ def unmix_raster(
 
     with staged({output.name: path for output, path in targets.items()}, inputs) as drafts, ExitStack() as stack:
         prepared = prepare(raster, mask, library, image_options, library_options.scale, feedback.part(0, 0.05))
-        image_bands = [raster.band_names[band] or f"Band {band + 1}" for band in prepared.bands]
+        image_bands = [raster.band_names[band] or band_title(band, raster.wavelengths) for band in prepared.bands]
         writers = {}
         for output, path in targets.items():
             names = band_names(output, library.classes, image_bands)

@@ -29,12 +29,8 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     report = json.loads((tmp_path / "report.json").read_text())
     assert "error" not in report, report["error"]
 
-    titles = ["Abundances – OUTPUT", "Illumination variation – OUTPUT", "Residual norm – OUTPUT"]
-    assert [layer["name"] for layer in report["layers"]] == [
-        *titles,
-        "Image – Simulated ME",
-        "True abundances – Simulated ME",
-    ]
+    titles = [f"{title} – Simulated image" for title in ("Abundances", "Illumination variation", "Residual norm")]
+    assert [layer["name"] for layer in report["layers"]] == [*titles, "Simulated image", "True abundances"]
     abundances, illumination, residual, image, truth = report["layers"]
     for layer in (abundances, truth):
         assert (layer["renderer"], layer["bands"], layer["ranges"]) == ("multibandcolor", [1, 2, 3], [[0, 1]] * 3)
@@ -42,6 +38,7 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     values = {layer["name"]: read_raster(tmp_path / f"{layer['name']}.tif") for layer in report["layers"]}
     for layer in (illumination, residual):
         assert (layer["renderer"], layer["colours"]) == ("singlebandpseudocolor", ["#440154", "#fde725"])
-        np.testing.assert_allclose(layer["ranges"][0], np.percentile(values[layer["name"]], [2, 98]), rtol=1e-3)
+        expected = np.percentile(values[layer["name"]], [2, 98])
+        np.testing.assert_allclose(layer["ranges"][0], expected, atol=np.ptp(expected) / 200)
     assert np.abs(values[abundances["name"]] - values[truth["name"]]).mean() < 0.04
     assert report["unloaded"]
