@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
 )
+from qgis.PyQt.QtCore import QTimer
 
 from .styles import Style
 from .values import Values
@@ -38,8 +39,6 @@ def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> No
         title = values.algorithm.parameterDefinition(arrival.name).description()
         if details.name in ("", title):  # else a model or a script has named it
             details.name, details.forceName = title + suffix, True
-        if hasattr(details, "layerSortKey"):  # from QGIS 3.32, which then orders the layers itself
-            details.layerSortKey = len(arrivals) - rank
         _waiting.append(_Styler(arrival.style, rank, loaded))
         details.setPostProcessor(_waiting[-1])
 
@@ -58,16 +57,34 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             _waiting.remove(self)
         self.style(layer)
         layer.triggerRepaint()
-        above = [rank for rank in self.loaded if rank < self.rank]
-        if above and context.project():
-            _move_below(context.project(), layer.id(), self.loaded[max(above)])
         self.loaded[self.rank] = layer.id()
+        project, loaded = context.project(), self.loaded
+        if project is None:
+            return
+        if project.mapLayer(layer.id()) is not None:
+            _stack(project, loaded)
+            return
+
+        # Newer QGIS adds the layers after styling them all, in an order that depends on what is selected.
+        def stack_once_added() -> None:
+            project.layersAdded.disconnect(stack_once_added)
+            QTimer.singleShot(0, lambda: _stack(project, loaded))
+
+        project.layersAdded.connect(stack_once_added)
 
 
-def _move_below(project: QgsProject, layer_id: str, upper_id: str) -> None:
-    node, upper = (project.layerTreeRoot().findLayer(identifier) for identifier in (layer_id, upper_id))
-    if node is not None and upper is not None:
-        moved = node.clone()
-        upper.parent().insertChildNode(upper.parent().children().index(upper) + 1, moved)
-        moved.setExpanded(upper.isExpanded())
-        node.parent().removeChildNode(node)
+def _stack(project: QgsProject, loaded: dict[int, str]) -> None:
+    """Put the ``loaded`` layers one below another, by rank, with their legends open."""
+    found = (project.layerTreeRoot().findLayer(loaded[rank]) for rank in sorted(loaded))
+    upper = None
+    for node in (node for node in found if node is not None):
+        if upper is not None:
+            group = upper.parent()
+            place = group.children().index(upper) + 1
+            if group.children()[place : place + 1] != [node]:
+                moved = node.clone()
+                group.insertChildNode(place, moved)
+                node.parent().removeChildNode(node)
+                node = moved
+        node.setExpanded(True)
+        upper = node

@@ -36,7 +36,7 @@ require() {
 # Numba is optional: some releases do not package it, and the plugin then uses NumPy.
 require_qgis() {
     if ! command -v qgis_process >/dev/null; then
-        require qgis python3-qgis python3-gdal python3-numpy libopenblas0-pthread
+        require qgis python3-qgis python3-gdal python3-scipy libopenblas0-pthread
         require python3-numba || echo "Numba could not be installed. The NumPy back end will run." >&2
     fi
 }

@@ -11,6 +11,7 @@ from .. import outputs
 from ..arrays import Array, batches
 from ..feedback import Feedback
 from ..outputs import Output
+from ..solvers.products import combine
 from ..solvers.protocol import Endmembers, Solution
 
 
@@ -89,9 +90,9 @@ class _Comparison:
         return {
             outputs.ABUNDANCES: lambda: fit.abundances.T,
             outputs.ILLUMINATION: lambda: np.abs(1 - fit.brightness),
-            outputs.RESIDUAL: lambda: _length(fit.weights @ fit.basis) if len(fit.basis) else self.error,
+            outputs.RESIDUAL: lambda: _length(combine(fit.weights, fit.basis)) if len(fit.basis) else self.error,
             outputs.BRIGHTNESS: lambda: fit.brightness,
-            outputs.DEPARTURE: lambda: _length(self.fitted - fit.abundances @ self.spectra),
+            outputs.DEPARTURE: lambda: _length(self.fitted - combine(fit.abundances, self.spectra)),
             outputs.FIT: lambda: np.array([self.rmse, self.angle]),
             outputs.RECONSTRUCTION: lambda: self.fitted.T,
         }[output]()

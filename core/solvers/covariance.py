@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
+from .products import band_products
 from .protocol import Endmembers
 
 # The automatic choice trusts a library that has this many more spectra than classes.
@@ -21,7 +22,7 @@ def smooth_basis(positions: Array) -> Array:
 
 def library_basis(deviations: Array) -> Array:
     """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1."""
-    scatter = deviations.T @ deviations
+    scatter = band_products(deviations)
     return _leading(scatter / scatter.diagonal().mean(), 1e-5)
 
 

@@ -10,8 +10,8 @@ from ..arrays import Array, Block, batches
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import LinearModel
-from .kernels import Kernels
-from .projection import batch_size, project
+from .kernels import Kernels, batch_size
+from .products import project
 from .protocol import Endmembers, Solution
 
 KERNELS = ("solve_nonnegative",)

@@ -16,9 +16,9 @@ from ..options import MismodellingModel
 from . import noise
 from .covariance import residual_basis
 from .energy import EnergyField
-from .kernels import Kernels
+from .kernels import Kernels, batch_size
 from .linear import nonnegative_fit, require_distinct
-from .projection import batch_size, project
+from .products import combine, project
 from .protocol import Endmembers, Solution
 from .stopping import LIMIT, Iterate, StoppingRules
 
@@ -176,7 +176,7 @@ def calibrate(
     spectra = endmembers.spectra
     floor = 1e-10 * float((spectra**2).mean())
     linear = nonnegative_fit(sample.pixels, spectra, kernels, feedback.part(0, 0.05), sum_to_one=False)
-    variance = np.maximum((noise.without_outliers(sample.pixels - linear @ spectra) ** 2).mean(0), floor)
+    variance = np.maximum((noise.without_outliers(sample.pixels - combine(linear, spectra)) ** 2).mean(0), floor)
     # The residual overlaps the endmembers, so it is larger than the misfit that NNLS leaves of it.
     field = EnergyField(float(model.coupling), 10 * float(variance.mean()), floor / 100)
     solver = MismodellingSolver(model, spectra, residual_basis(model.covariance, endmembers, feedback), variance, field)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from .products import band_products
 
 
 def hysime_noise(pixels: Array) -> Array | None:
@@ -16,8 +17,7 @@ def hysime_noise(pixels: Array) -> Array | None:
     count, bands = pixels.shape
     if count < 2 * bands:
         return None
-    pixels = pixels.astype(np.float64, copy=False)
-    values, vectors = np.linalg.eigh(pixels.T @ pixels)
+    values, vectors = np.linalg.eigh(band_products(pixels))
     return 1 / (vectors**2 @ (1 / np.maximum(values, 1e-14 * values[-1]))) / (count - bands + 1)
 
 
@@ -35,7 +35,7 @@ def widened_noise(misfit: Array, floor: float) -> tuple[Array, float]:
     its variance and C its band correlation, σ² = ½(v + mean v) · max(1, ‖C‖²/L − L/N).
     """
     count, bands = misfit.shape
-    moments = misfit.T @ misfit / count
+    moments = band_products(misfit) / count
     variance = np.maximum(moments.diagonal(), floor)
     spread = np.sqrt(variance)
     factor = max(1.0, float(((moments / spread / spread[:, None]) ** 2).sum()) / bands - bands / count)

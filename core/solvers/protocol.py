@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Block
 from ..feedback import Feedback
 from .kernels import Kernels
+from .products import combine
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Solution:
     def reconstruct(self, spectra: Array) -> Array:
         """ŷ, (N, L), for the endmember ``spectra``."""
         coefficients = np.hstack([self.brightness[:, None] * self.abundances, self.weights])
-        return coefficients @ np.vstack([spectra, self.basis])
+        return combine(coefficients, np.vstack([spectra, self.basis]))
 
 
 class Solver(Protocol):

@@ -7,6 +7,11 @@ from typing import Protocol
 from ...arrays import Array
 
 
+def batch_size(unknowns: int) -> int:
+    """Pixels per kernel call: few enough that the call is brief, and that NumPy's matrices for them stay small."""
+    return min(8192, max(64, 500_000 // unknowns**2))
+
+
 class Kernels(Protocol):
     """The hot loops. Arrays are C-contiguous float64 or bool, one row per pixel; results are written in place."""
 

@@ -101,15 +101,16 @@ def solve_mismodelling(
     pairs = (cross.T[:, None] * cross.T).reshape(count * count, rank)
     z = projections[:, count:].T.copy()
     s = 1 / (strength[:, None] + 1 / energy)
-    g = gram[:, :, None] - (pairs @ s).reshape(count, count, -1)
-    h = projections[:, :count].T - cross.T @ (s * z)
+    g = gram[:, :, None] - np.einsum("pk,kn->pn", pairs, s).reshape(count, count, -1)
+    h = projections[:, :count].T - np.einsum("ki,kn->in", cross, s * z)
 
     b, used = _pivot(g, np.ascontiguousarray(h), None, passive.T.copy())
     c = b.sum(0)
     out = np.flatnonzero((c < lowest) | (c > highest))
     limits = c[out].clip(lowest, highest)
     b[:, out], used[:, out] = _pivot(g.take(out, 2), h.take(out, 1), limits, np.ones((count, len(out)), bool))
-    coefficients[:, :count], coefficients[:, count:], passive[:] = b.T, (s * (z - cross @ b)).T, used.T
+    u = s * (z - np.einsum("ki,in->kn", cross, b))
+    coefficients[:, :count], coefficients[:, count:], passive[:] = b.T, u.T, used.T
 
     factor = _factorise(g, np.ones_like(used))
     shared = np.zeros(len(energy))

@@ -1,11 +1,14 @@
 """The noise estimates, the residual covariance and the stopping rules."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from cda_unmixing.core import InputError, MismodellingModel, unmix
 from cda_unmixing.core.solvers import noise
 from cda_unmixing.core.solvers.covariance import library_basis, smooth_basis
+from cda_unmixing.core.solvers.products import band_products
 from cda_unmixing.core.solvers.stopping import LIMIT, Iterate, StoppingRules
 from support import me_scene, smooth_covariance, spectra
 
@@ -20,6 +23,14 @@ def test_hysime_is_the_regression_of_each_band_on_the_others():
         assert found[band] == pytest.approx(squares / (4000 - 47), rel=1e-6)
     assert np.median(np.sqrt(found) / deviation) == pytest.approx(1, abs=0.05)
     assert noise.hysime_noise(y[:60]) is None
+
+
+@pytest.mark.parametrize("scipy", [True, False])
+def test_band_products_with_and_without_scipy(scipy, monkeypatch):
+    if not scipy:
+        monkeypatch.setitem(sys.modules, "scipy.linalg.blas", None)
+    y = np.random.default_rng(0).random((300, 7))
+    np.testing.assert_allclose(band_products(y), y.T @ y, rtol=1e-12)
 
 
 def test_noise_is_widened_by_the_number_of_bands_that_move_together():
