@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -51,7 +51,7 @@ def solve_scene(
     scene, endmembers = problem.scene, problem.endmembers
     area = scene.shape[0] * scene.shape[1]
     implementation = implementation_of(model)
-    kernels = load_kernels(implementation.KERNELS, feedback)
+    kernels, feedback = _load(implementation.KERNELS, feedback)
     # Calibration goes over the sample about three times as often as solving goes over the scene.
     effort = 3 * len(problem.sample.pixels)
     split = effort / (effort + area)
@@ -89,6 +89,19 @@ def solve_scene(
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
     feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
     return summary
+
+
+def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
+    """The kernels, and feedback for as much of the progress as waiting for them has left."""
+    used = 0.0
+
+    def progress(fraction: float) -> None:
+        nonlocal used
+        used = fraction
+        feedback.progress(fraction)
+
+    kernels = load_kernels(names, replace(feedback, progress=progress))
+    return kernels, feedback.part(used, 1)
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,18 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "gdal", "opened", "osr"]
+__all__ = ["checked", "gdal", "opened", "osr", "setting"]
 
-# Reading a gzip file would otherwise leave a .properties file beside the input.
-_SETTINGS = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
+
+@contextmanager
+def setting(key: str, value: str) -> Iterator[None]:
+    """A GDAL configuration option, for this thread and this block."""
+    before = gdal.GetThreadLocalConfigOption(key, None)
+    gdal.SetThreadLocalConfigOption(key, value)
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption(key, before)
 
 
 @contextmanager
@@ -32,9 +40,8 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
     with ExitStack() as stack:
         if hasattr(gdal, "ExceptionMgr"):  # from GDAL 3.7, which warns unless told whether to raise
             stack.enter_context(gdal.ExceptionMgr(useExceptions=False))
-        for key, value in _SETTINGS.items():
-            stack.callback(gdal.SetThreadLocalConfigOption, key, gdal.GetThreadLocalConfigOption(key, None))
-            gdal.SetThreadLocalConfigOption(key, value)
+        # Reading a gzip file would otherwise leave a .properties file beside it.
+        stack.enter_context(setting("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO"))
         gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
         stack.callback(gdal.PopErrorHandler)
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -35,6 +36,12 @@ class Raster:
     """The value that is meant is stored · gain + offset."""
     nodata: Array
     """As stored; NaN for none."""
+    data_type: int
+    """GDAL's code for a type that holds every band."""
+    block_shape: tuple[int, int]
+    """The rows and columns that the file stores together."""
+    is_plain_tiff: bool
+    """An uncompressed GeoTIFF in strips, with each pixel's bands side by side."""
 
     @property
     def name(self) -> str:
@@ -65,6 +72,7 @@ def describe(source: FilePath | RasterSource) -> Raster:
         factor = _number(header.get("reflectance_scale_factor"))
         if factor > 0 and (gain == 1).all():  # a file that gives both states one scale twice
             gain, offset = gain / factor, offset / factor
+        block_columns, block_rows = bands[0].GetBlockSize()
         return Raster(
             source,
             tuple(dataset.GetFileList() or (source.path,)),
@@ -75,6 +83,12 @@ def describe(source: FilePath | RasterSource) -> Raster:
             gain,
             offset,
             np.array([_number(band.GetNoDataValue()) for band in bands]),
+            reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
+            (block_rows, block_columns),
+            dataset.GetDriver().ShortName == "GTiff"
+            and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
+            and not bands[0].GetMetadata("IMAGE_STRUCTURE")
+            and block_columns == dataset.RasterXSize,
         )
 
 

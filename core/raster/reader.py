@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
-from .gdal_calls import gdal, opened
+from .gdal_calls import gdal, opened, setting
 from .metadata import Raster
 
 _STRIP_BYTES = 8 * 2**20
-_FIT_FLOAT32 = (gdal.GDT_Byte, gdal.GDT_Int16, gdal.GDT_UInt16, gdal.GDT_Float32)
+_FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2", gdal.GDT_Float32: "f4"}
 
 
 def read_strips(raster: Raster, window: Window, bands: Array, nodata: float | None = None) -> Iterator[Array]:
@@ -21,8 +21,7 @@ def read_strips(raster: Raster, window: Window, bands: Array, nodata: float | No
     ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. Each strip
     has its own handle: threads share nothing, and GDAL's block cache does not outlive the strip.
     """
-    with opened(raster.source.path) as dataset:
-        block_width, block_height = dataset.GetRasterBand(1).GetBlockSize()
+    block_height, block_width = raster.block_shape
     row_bytes = 4 * raster.band_count * max(window.columns, block_width)
     for strip in window.strips(block_height * max(1, _STRIP_BYTES // (row_bytes * block_height))):
         values = _read(raster, strip, bands)
@@ -37,24 +36,30 @@ def read_values(raster: Raster, window: Window, bands: Array) -> Array:
 
 
 def _read(raster: Raster, strip: Window, bands: Array) -> Array:
-    numbers = [int(band) + 1 for band in bands]
+    narrow = raster.data_type in _FIT_FLOAT32
+    # GDAL's direct path is many times faster than its block cache, but only for all the bands, in their own type.
+    direct = narrow and raster.is_plain_tiff
+    kind = raster.data_type if direct else gdal.GDT_Float32 if narrow else gdal.GDT_Float64
+    stored = np.dtype(_FIT_FLOAT32.get(kind, "f8"))
+    numbers = [int(band) + 1 for band in (range(raster.band_count) if direct else bands)]
     area = (strip.left, strip.top, strip.columns, strip.rows)
-    with opened(raster.source.path) as dataset:
-        narrow = all(dataset.GetRasterBand(number).DataType in _FIT_FLOAT32 for number in numbers)
-        size = 4 if narrow else 8
+    with setting("GTIFF_DIRECT_IO", "YES" if direct else "NO"), opened(raster.source.path) as dataset:
         data = dataset.ReadRaster(
             *area,
-            buf_type=gdal.GDT_Float32 if narrow else gdal.GDT_Float64,
+            buf_type=kind,
             band_list=numbers,
-            buf_band_space=size,
-            buf_pixel_space=size * len(numbers),
-            buf_line_space=size * len(numbers) * strip.columns,
+            buf_band_space=stored.itemsize,
+            buf_pixel_space=stored.itemsize * len(numbers),
+            buf_line_space=stored.itemsize * len(numbers) * strip.columns,
         )
         first = dataset.GetRasterBand(numbers[0])
         shown = first.GetMaskBand().ReadRaster(*area) if first.GetMaskFlags() == gdal.GMF_PER_DATASET else None
     if data is None:
         raise InputError(f"Cannot read the pixels of {raster.source.path}. Check that the file is complete.")
-    values = np.require(np.frombuffer(data, f"f{size}"), requirements="W").reshape(strip.rows, strip.columns, -1)
+    values: Array = np.frombuffer(data, stored).reshape(strip.rows, strip.columns, -1)
+    if direct and not np.array_equal(bands, range(raster.band_count)):
+        values = values.take(bands, axis=2)
+    values = np.require(values, np.float32 if narrow else np.float64, "W")
     if shown is not None:
         values[np.frombuffer(shown, np.uint8).reshape(values.shape[:2]) == 0] = np.nan
     return values

@@ -10,6 +10,8 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
@@ -28,10 +30,14 @@ _HOW_TO_INSTALL = (
 
 
 def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
-    """The fastest back end on which the kernels ``names`` work. The log says which, and how to get the fast one."""
+    """The fastest back end on which the kernels ``names`` work. The log says which, and how to get the fast one.
+
+    Progress follows the time spent waiting, and stays near 0 unless there is something to compile.
+    """
     if os.environ.get("CDA_BACKEND", "").strip().lower() == "numpy":
         feedback.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
         return numpy_backend
+    feedback = _ticking(feedback)
     try:
         spec = importlib.util.find_spec("numba")
         if spec is None or spec.origin is None:
@@ -40,9 +46,11 @@ def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
         marker = crash_guard.marker_for(spec.origin)
         if not crash_guard.has_passed(marker):
             with crash_guard.trial(marker, feedback):
-                _in_background(_probe, feedback, "Trying Numba for the first time.")
+                _in_background(lambda _: _probe(), feedback, "Trying Numba for the first time.")
         kernels = _in_background(
-            lambda: _compile(names), feedback, "Preparing the Numba kernels. Only the first run has to compile them."
+            lambda abandoned: _compile(names, abandoned),
+            feedback,
+            "Preparing the Numba kernels. Only the first run has to compile them.",
         )
     except Cancelled:
         raise
@@ -57,17 +65,37 @@ def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
     return kernels
 
 
-def _in_background(task: Callable[[], Any], feedback: Feedback, notice: str) -> Any:
-    """Run a task that cannot be interrupted, and stop waiting for it on a cancellation. A slow one is announced."""
-    pool = ThreadPoolExecutor(1, "cda-numba")
-    future = pool.submit(task)
+def _ticking(feedback: Feedback) -> Feedback:
+    """Each look for a cancellation first reports progress: only then does qgis_process notice Ctrl-C."""
+    start = time.monotonic()
+
+    def cancelled() -> bool:
+        waited = time.monotonic() - start
+        feedback.progress(waited / (waited + 15))
+        return feedback.cancelled()
+
+    return replace(feedback, cancelled=cancelled)
+
+
+def _in_background(task: Callable[[threading.Event], Any], feedback: Feedback, notice: str) -> Any:
+    """Run a task on another thread, so that a cancellation need not wait for it. A slow one is announced.
+
+    The task gets an event that is set once nobody is waiting.
+    """
+    pool, abandoned = ThreadPoolExecutor(1, "cda-numba"), threading.Event()
+    future = pool.submit(task, abandoned)
     pool.shutdown(wait=False)
     slow_from = time.monotonic() + 1.5
-    while not wait([future], POLL_SECONDS).done:
-        feedback.check()
-        if time.monotonic() > slow_from:
-            feedback.info(notice)
-            slow_from = float("inf")
+    try:
+        while not wait([future], POLL_SECONDS).done:
+            feedback.check()
+            if time.monotonic() > slow_from:
+                feedback.info(notice)
+                slow_from = float("inf")
+    finally:
+        abandoned.set()
+        if threading.current_thread() is threading.main_thread():
+            wait([future])  # the process may exit next, and it crashes if LLVM is still at work
     return future.result()
 
 
@@ -77,13 +105,31 @@ def _probe() -> None:
     numba.njit(lambda value: value + 1)(1)
 
 
-def _compile(names: Sequence[str]) -> Any:
+def _compile(names: Sequence[str], abandoned: threading.Event) -> Any:
     backend = _import_backend()
-    for name in names:
-        kernel = getattr(backend, name)
-        if not kernel.signatures:
-            kernel.compile(backend.SIGNATURES[name])
+    with _interruptible(abandoned):
+        for name in names:
+            kernel = getattr(backend, name)
+            if not kernel.signatures:
+                kernel.compile(backend.SIGNATURES[name])
     return backend
+
+
+def _interruptible(abandoned: threading.Event) -> AbstractContextManager[Any]:
+    """Makes Numba give up this thread's compilation at its next pass, once it is ``abandoned``."""
+    from numba.core import event
+
+    thread = threading.get_ident()
+
+    class Watcher(event.Listener):
+        def on_start(self, _: object) -> None:
+            if threading.get_ident() == thread and abandoned.is_set():
+                raise KeyboardInterrupt  # Numba would catch an Exception and try another way
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return event.install_listener("numba:run_pass", Watcher())
 
 
 def _import_backend() -> Any:

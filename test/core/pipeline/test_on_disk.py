@@ -93,6 +93,24 @@ def test_ways_to_store_an_image(files, case, log):
     assert not log.warnings
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "INTERLEAVE=PIXEL",
+        "INTERLEAVE=BAND",
+        "ENDIANNESS=BIG",
+        "COMPRESS=DEFLATE",
+        "TILED=YES BLOCKXSIZE=16 BLOCKYSIZE=16",
+    ],
+)
+def test_ways_to_lay_out_a_geotiff(files, layout):
+    stored = np.rint(me_scene(70, 90)[0] * 10000).astype("i2")
+    image = files.folder / "laid out.tif"
+    gdal.Translate(str(image), str(files.raster("plain.tif", stored)), creationOptions=layout.split())
+    found = files.unmix(image, model="fcls", image_options=ImageOptions(exclude="400-440"), memory=1)
+    assert_same(found, unmix(stored[..., 2:] / 10000, files.spectra[:, 2:], "fcls").abundances)
+
+
 @pytest.mark.parametrize("scale", [100, 1000, 10000])
 @pytest.mark.parametrize("stored", [False, True])
 def test_ways_to_scale_a_library(files, scale, stored):

@@ -76,11 +76,10 @@ def test_a_numba_that_killed_the_process_stays_off(tmp_path):
 
 
 def test_a_cancelled_trial_is_not_taken_for_a_crash(tmp_path):
-    marker, release = tmp_path / "numba.trying", threading.Event()
+    marker = tmp_path / "numba.trying"
     feedback = Feedback(cancelled=marker.exists)
     with pytest.raises(Cancelled), crash_guard.trial(marker, feedback):
-        loader._in_background(release.wait, feedback, "")
-    release.set()
+        loader._in_background(threading.Event.wait, feedback, "")
     assert not list(tmp_path.iterdir())
 
 
@@ -92,8 +91,14 @@ def test_a_concurrent_trial_is_waited_for(tmp_path):
     assert crash_guard.has_passed(marker)
 
 
-def test_the_cache_survives_renaming_the_folder(tmp_path):
+def test_the_cache_survives_a_cancelled_compilation_and_renaming_the_folder(tmp_path):
     shutil.copytree(ROOT / "core", tmp_path / "first" / "core", ignore=shutil.ignore_patterns("__pycache__"))
-    assert outcome(start(tmp_path, package="first"))[::2] == ["numba", 0]
+    cancel = (
+        "import sys\nfrom first.core import Cancelled, Feedback\nfrom first.core.solvers.kernels import load_kernels\n"
+        "compiling = lambda: any(name.startswith('cda_unmixing_kernels') for name in list(sys.modules))\n"
+        "try: load_kernels(['solve_nonnegative'], Feedback(cancelled=compiling)); sys.exit('not cancelled')\n"
+        "except Cancelled: pass\n"
+    )
+    assert outcome(start(tmp_path, prelude=cancel, package="first"))[::2] == ["numba", 0]
     (tmp_path / "first").rename(tmp_path / "second")
     assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
