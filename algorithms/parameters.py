@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 
-class _RasterInput(QgsProcessingParameterRasterLayer):
+class RasterInput(QgsProcessingParameterRasterLayer):
     """Accepts a path without loading it as a layer.
 
     Loading would compute statistics, which takes seconds and leaves files beside the input; and where it failed, QGIS
@@ -36,7 +36,7 @@ def advanced(*parameters: Parameter) -> tuple[Parameter, ...]:
 
 
 def raster(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
-    return _explained(_RasterInput(name, title, optional=optional), explanation)
+    return _explained(RasterInput(name, title, optional=optional), explanation)
 
 
 def table(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:

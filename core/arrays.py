@@ -34,6 +34,11 @@ class Window(NamedTuple):
             top = max(start, self.top)
             yield self._replace(top=top, rows=min(start + height, bottom) - top)
 
+    def columns_by(self, width: int) -> Iterator[Window]:
+        """Its columns, cut where the column number is a multiple of ``width``."""
+        for part in Window(self.left, self.top, self.columns, self.rows).strips(width):
+            yield self._replace(left=part.top, columns=part.rows)
+
 
 @dataclass(frozen=True)
 class Block:

@@ -12,6 +12,7 @@ pytestmark = needs_shared
 DATA = SHARED / "data"
 METHODS = {
     "CDA-ME": ("cda:unmix_me", {}),
+    "published": ("cda:unmix_me", {"ESTIMATOR": 1}),
     "FCLS": ("cda:unmix_linear", {}),
     "scaled NNLS": ("cda:unmix_linear", {"METHOD": 1}),
 }
@@ -34,18 +35,27 @@ def show(scene, errors):
     print(f"\n{scene}: " + ", ".join(f"{title} {value:.2f}" for title, value in errors.items()))
 
 
+def mean_over_seeds(qgis, folder, scene, count):
+    write, runs = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"], []
+    for seed in range(1, 6):
+        write(scene, folder, seed=seed, endmembers=count)
+        rmse = against(qgis, folder / "truth.tif", "RMSE")
+        runs.append(measure(qgis, folder, folder / "cube.tif", folder / "endmembers.csv", rmse))
+    errors = {title: np.mean([run[title] for run in runs]) for title in METHODS}
+    show(f"{scene}, R = {count}, RMSE", errors)
+    return errors
+
+
 @pytest.mark.parametrize(
     ("scene", "count", "target"), [("I1", 3, 1.2), ("I3", 3, 2.4), ("I4", 3, 7.8), ("ME", 3, 2.5), ("ME", 6, 5.4)]
 )
 def test_synthetic_scenes(qgis, tmp_path, scene, count, target):
-    write, runs = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"], []
-    for seed in range(1, 6):
-        write(scene, tmp_path, seed=seed, endmembers=count)
-        rmse = against(qgis, tmp_path / "truth.tif", "RMSE")
-        runs.append(measure(qgis, tmp_path, tmp_path / "cube.tif", tmp_path / "endmembers.csv", rmse))
-    errors = {title: np.mean([run[title] for run in runs]) for title in METHODS}
-    show(f"{scene}, R = {count}, RMSE", errors)
-    assert errors["CDA-ME"] <= target
+    assert mean_over_seeds(qgis, tmp_path, scene, count)["CDA-ME"] <= target
+
+
+def test_the_published_estimator_suits_strong_nonlinearity(qgis, tmp_path):
+    errors = mean_over_seeds(qgis, tmp_path, "I2", 3)
+    assert errors["published"] < errors["CDA-ME"] < errors["FCLS"]
 
 
 def area_error(path):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Window, batches
+from ..arrays import Window
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions, SimulationOptions
@@ -62,8 +62,8 @@ def simulate(
 def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: Feedback) -> None:
     size, done = scene.options.size, 0
     for rows in Window(0, 0, size, size).strips(BLOCK):
-        for columns in batches(size, BLOCK):
-            tile, strips = rows._replace(left=columns.start, columns=columns.stop - columns.start), []
+        for tile in rows.columns_by(BLOCK):
+            strips = []
             for strip in tile.strips(16):
                 strips.append([np.moveaxis(values, -1, 0).astype(np.float32) for values in scene.window(strip)])
                 done += strip.rows * strip.columns

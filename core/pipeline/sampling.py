@@ -54,11 +54,11 @@ def _turn(index: int, phase: float = 0.5) -> float:
 def _patches_of(scene: Scene, strip: Window, quota: int, phase: float, feedback: Feedback) -> list[Block]:
     """Up to ``quota`` patches that have pixels, spread along one strip."""
     kept: dict[float, Block] = {}
-    for start in range(0, strip.columns, _READ_WIDTH):
+    for part in strip.columns_by(_READ_WIDTH):
         feedback.check()
-        block = scene.read(strip._replace(left=start, columns=min(_READ_WIDTH, strip.columns - start)), feedback)
+        block = scene.read(part, feedback)
         for left in range(0, block.valid.shape[1], _PATCH):
-            window, turn = Window(0, left, _PATCH, _PATCH), _turn((start + left) // _PATCH, phase)
+            window, turn = Window(0, left, _PATCH, _PATCH), _turn((part.left + left) // _PATCH, phase)
             if block.valid[window.slices].any() and (len(kept) < quota or turn < max(kept)):
                 kept[turn] = block.crop(window)
                 if len(kept) > quota:

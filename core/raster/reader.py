@@ -18,13 +18,16 @@ _FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2"
 def read_strips(raster: Raster, window: Window, bands: Array, nodata: float | None = None) -> Iterator[Array]:
     """Yield the window from top to bottom as (rows, columns, bands) arrays of stored values, with NaN for no-data.
 
-    ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. Each strip
-    has its own handle: threads share nothing, and GDAL's block cache does not outlive the strip.
+    ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. Each read
+    covers a few blocks and has its own handle: threads share nothing, and GDAL's block cache does not outlive it.
     """
     block_height, block_width = raster.block_shape
     row_bytes = 4 * raster.band_count * max(window.columns, block_width)
+    part_width = block_width * max(1, _STRIP_BYTES // (4 * raster.band_count * block_width * block_height))
     for strip in window.strips(block_height * max(1, _STRIP_BYTES // (row_bytes * block_height))):
-        values = _read(raster, strip, bands)
+        parts = [_read(raster, part, bands) for part in strip.columns_by(part_width)]
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        del parts
         blank_nodata(values, raster, bands, nodata)
         yield values
 

@@ -26,7 +26,8 @@ class RasterWriter:
         self, draft: Path, target: FilePath, grid: Grid, band_names: Sequence[str], wavelengths: Array | None = None
     ) -> None:
         self._target = target
-        width, height = (min(BLOCK, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
+        block = BLOCK if len(band_names) <= 16 else BLOCK // 4  # a spectrum is read by reading one block per band
+        width, height = (min(block, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
         options = ["TILED=YES", f"BLOCKXSIZE={width}", f"BLOCKYSIZE={height}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
         # Blocks are allotted as they are written, so abandoning a large draft costs no time.
         options.append("SPARSE_OK=TRUE")

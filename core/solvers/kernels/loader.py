@@ -23,7 +23,7 @@ from .interface import Kernels
 _SOURCE = Path(__file__).with_name("numba_backend.py")
 _IMPORT_LOCK = threading.Lock()
 _HOW_TO_INSTALL = (
-    "The maps are the same, but Numba solves them faster. Install it into the Python that QGIS uses "
+    "The maps are the same, but Numba is faster on large scenes. Install it into the Python that QGIS uses "
     "and restart QGIS: 'python -m pip install numba' in the OSGeo4W Shell on Windows, "
     "'sudo apt install python3-numba' on Debian and Ubuntu."
 )

@@ -103,7 +103,8 @@ def test_ways_to_store_an_image(files, case, log):
         "TILED=YES BLOCKXSIZE=16 BLOCKYSIZE=16",
     ],
 )
-def test_ways_to_lay_out_a_geotiff(files, layout):
+def test_ways_to_lay_out_a_geotiff(files, layout, monkeypatch):
+    monkeypatch.setattr("cda_unmixing.core.raster.reader._STRIP_BYTES", 50_000)  # so that a window takes many reads
     stored = np.rint(me_scene(70, 90)[0] * 10000).astype("i2")
     image = files.folder / "laid out.tif"
     gdal.Translate(str(image), str(files.raster("plain.tif", stored)), creationOptions=layout.split())
