@@ -33,10 +33,12 @@ require() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 </dev/null
 }
 
-# Numba is optional: some releases do not package it, and the plugin then uses NumPy.
+# Numba is optional, so it is installed only along with QGIS or where that needs no password.
 require_qgis() {
-    if ! command -v qgis_process >/dev/null; then
-        require qgis python3-qgis python3-gdal python3-scipy libopenblas0-pthread
+    local fresh=
+    command -v qgis_process >/dev/null || fresh="python3-scipy libopenblas0-pthread"
+    require qgis python3-qgis python3-gdal python3-numpy $fresh
+    if [ -n "$fresh" ] || [ "$(id -u)" -eq 0 ]; then
         require python3-numba || echo "Numba could not be installed. The NumPy back end will run." >&2
     fi
 }

@@ -39,4 +39,6 @@ def infer_scales(
     if mismatch(first).min() < 5:
         return first
     pairs = product([image] if image else _USUAL_SCALES, [library] if library else _USUAL_SCALES)
-    return min((pair for pair in pairs if mismatch(pair).min() < 2), key=implausibility, default=first)
+    # Either the two share their units, or the library must come out as a believable reflectance.
+    believable = (pair for pair in pairs if pair[0] == pair[1] or implausibility(pair) < np.log(10))
+    return min((pair for pair in believable if mismatch(pair).min() < 2), key=implausibility, default=first)

@@ -90,7 +90,10 @@ def test_ways_to_store_an_image(files, case, log):
     cube, options = STORED[case](files)
     assert_same(files.unmix(files.raster("other.tif", cube, **options), feedback=log.feedback), files.unmix())
     assert "Scale of other.tif" in log.text
-    assert not log.warnings
+    # Only brightness tells × 1000 from a dark scene in × 10000, so that guess comes with a warning.
+    assert [text[:42] for text in log.warnings] == ["A scale of 1000 was inferred for other.tif"] * (
+        case == "undeclared × 1000"
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,6 +132,13 @@ def test_a_dark_scene_keeps_its_scale(files, log):
     )
     np.testing.assert_allclose(found, truth, atol=0.001)
     assert not log.warnings
+
+
+def test_a_scene_in_deep_shade_is_not_rescaled(files, log):
+    files.unmix(files.raster("shade.tif", files.cube / 10), feedback=log.feedback)
+    assert "Scale of shade.tif: 1 means" in log.text
+    assert "Scale of spectra.csv: 1 means" in log.text
+    assert "times as bright" in log.warnings[0]
 
 
 def test_scales_that_the_user_gives(files, log):
