@@ -66,9 +66,11 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             return
 
         # Newer QGIS adds the layers after styling them all, in an order that depends on what is selected.
-        def stack_once_added() -> None:
-            project.layersAdded.disconnect(stack_once_added)
-            QTimer.singleShot(0, lambda: _stack(project, loaded))
+        # The slot must not refer to the project, or one that never gets the layer outlives QGIS and crashes it.
+        def stack_once_added(layers: list[QgsRasterLayer]) -> None:
+            owner = layers[0].project()
+            owner.layersAdded.disconnect(stack_once_added)
+            QTimer.singleShot(0, lambda: _stack(owner, loaded))
 
         project.layersAdded.connect(stack_once_added)
 
