@@ -88,5 +88,6 @@ def _stack(project: QgsProject, loaded: dict[int, str]) -> None:
                 group.insertChildNode(place, moved)
                 node.parent().removeChildNode(node)
                 node = moved
+        node.setExpanded(False)  # the panel follows only a change
         node.setExpanded(True)
         upper = node
