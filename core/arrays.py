@@ -10,6 +10,9 @@ import numpy as np
 
 Array = np.ndarray
 
+HUGE = 1e30
+"""Images and libraries fill missing values with numbers beyond this, such as -3.4e38 and -1.23e34."""
+
 
 class Window(NamedTuple):
     """A rectangle of pixels."""

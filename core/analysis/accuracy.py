@@ -12,6 +12,7 @@ from ..feedback import Feedback
 from ..raster.metadata import Raster
 from ..raster.reader import read_values
 from ..spectra.library import listed
+from ..wavelengths import band_title
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def assess(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
         feedback.advance((strip.top + strip.rows) / rows)
     if not pixels:
         raise InputError(f"{estimate.name} and {reference.name} have no valid pixel in common. Check their no-data.")
-    classes = tuple(estimate.band_names[band] or f"Band {band + 1}" for band in own)
+    classes = tuple(estimate.band_names[band] or band_title(band, None) for band in own)
     return Accuracy(classes, pixels, np.sqrt(sums[0] / pixels), sums[1] / pixels, sums[2] / pixels)
 
 

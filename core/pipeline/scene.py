@@ -8,12 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Block, Window
+from ..arrays import HUGE, Array, Block, Window
 from ..feedback import Feedback
 
 # Beside zero and negative numbers: the largest values of the integer types.
 _HIGH_FILLS = (255, 32767, 65535)
-_HUGE = 1e30
 
 
 class Scene(Protocol):
@@ -59,11 +58,11 @@ def gather(strips: Iterable[Array], wanted: Array, room: Array, feedback: Feedba
     valid, top, filled = wanted.copy(), 0, 0
     for values in strips:
         if gaps:
-            values[np.abs(values) >= _HUGE] = np.nan
+            values[np.abs(values) >= HUGE] = np.nan
         low, high = (np.fmin.reduce(values, 2), np.fmax.reduce(values, 2)) if gaps else (values.min(2), values.max(2))
         fill = (low == high) & ((low <= 0) | np.isin(low, _HIGH_FILLS))
         chosen = valid[top : top + len(values)]
-        chosen &= (low > -_HUGE) & (high < _HUGE) & ~fill
+        chosen &= (low > -HUGE) & (high < HUGE) & ~fill
         count = int(chosen.sum())
         room[filled : filled + count] = values.reshape(count, -1) if count == chosen.size else values[chosen]
         top, filled = top + len(values), filled + count

@@ -46,7 +46,7 @@ def settle_scales(
     origin = "as you set" if library_scale else "inferred from its values"
     feedback.info(f"Scale of {library.source}: {own:g} means reflectance 1, {origin}.")
 
-    if image != own and 1000 in (image, own) and not library_scale == own == 1000:
+    if image != own and 1000 in (image, own) and library_scale != 1000:
         feedback.warn(
             f"A scale of 1000 was inferred for {raster.name if image == 1000 else library.source}, from the brightness "
             "of the scene. If it is really 10000, set the image scale or the library scale."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,15 +23,19 @@ class Mask:
 
     def __post_init__(self) -> None:
         own, other = self.raster.grid, self.image.grid
-        if not (own.coincides_with(other) or (own.transform and other.transform)):
+        if not (self._shares_grid or (own.transform and other.transform)):
             raise InputError(
                 f"The mask {self.raster.name} has {own.columns} × {own.rows} pixels and {self.image.name} has "
                 f"{other.columns} × {other.rows}, and they are not both georeferenced. Use a mask of the same size."
             )
 
+    @cached_property
+    def _shares_grid(self) -> bool:
+        return self.raster.grid.coincides_with(self.image.grid)
+
     def read(self, window: Window) -> Array:
         """(rows, columns): true where a pixel is to be unmixed."""
-        if self.raster.grid.coincides_with(self.image.grid):
+        if self._shares_grid:
             values = np.concatenate(list(read_strips(self.raster, window, np.array([0]))))[..., 0]
         else:
             values = self._warp(window)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import HUGE, Array
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath
@@ -30,11 +30,9 @@ def read_library(path: FilePath, class_field: str, feedback: Feedback) -> Librar
     """Read an endmember CSV. ``class_field`` is the column that groups spectra, or empty for the default."""
     table = read_table(Path(path), feedback)
     sheet = _Sheet(table, *headings.header_and_body(table, feedback), feedback)
-    library = (
-        _from_rows(sheet, class_field.strip()) if sheet.has_spectra_in_rows() else _from_columns(sheet, class_field)
-    )
-    # Libraries fill missing values with numbers such as -1.23e34.
-    spectra = np.where(np.abs(library.spectra) < 1e30, library.spectra, np.nan)
+    read = _from_rows if sheet.has_spectra_in_rows() else _from_columns
+    library = read(sheet, class_field.strip())
+    spectra = np.where(np.abs(library.spectra) < HUGE, library.spectra, np.nan)
     for name, spectrum in zip(library.names, spectra):
         if np.isnan(spectrum).all():
             raise InputError(f"{table.name} has no values for '{name}'. Fill them in, or remove that spectrum.")
@@ -69,6 +67,10 @@ class _Sheet:
     def name(self) -> str:
         return self.table.name
 
+    @property
+    def has_name_column(self) -> bool:
+        return any(cell.casefold() in ("class", *_NAME_HEADINGS) for cell in self.header.cells)
+
     def is_text(self, column: int) -> bool:
         cells = [row.cells[column] for row in self.body[:50] if not is_missing(row.cells[column])]
         return bool(cells) and not any(map(is_number, cells))
@@ -83,9 +85,8 @@ class _Sheet:
         columns = range(self.header.width)
         if bands < 2 or any(headings.names_axis(self.header.cells[c]) and not self.is_text(c) for c in columns):
             return False
-        named = any(cell.casefold() in ("class", *_NAME_HEADINGS) for cell in self.header.cells)
         return (
-            named
+            self.has_name_column
             or any(map(self.is_text, columns))
             or (bands > len(self.body) and not headings.is_nameless(self.header))
         )
@@ -120,7 +121,7 @@ def _from_rows(sheet: _Sheet, class_field: str) -> Library:
         for wanted in ((class_field.casefold() or "class",), _NAME_HEADINGS)
     )
     # A first spectrum must never pass for the header: its values would be in no order, or like those below.
-    distinct = are_band_numbers(axis) or numbered or not _looks_like(axis, spectra)
+    distinct = are_band_numbers(axis) or numbered or not _could_be_spectrum(axis, spectra)
     if not (classed or named or "id" in by_heading or (_runs_one_way(axis) and distinct)):
         raise InputError(f"{sheet.name}, line {header.line} does not look like a header. {LAYOUTS}")
     if not others:
@@ -139,12 +140,12 @@ def _from_rows(sheet: _Sheet, class_field: str) -> Library:
     return _with_axis(Library(sheet.name, spectra, labels, names), axis, numbered)
 
 
-def _looks_like(axis: Array, spectra: Array) -> bool:
+def _could_be_spectrum(axis: Array, spectra: Array) -> bool:
     """Whether the supposed ``axis`` is on the scale of the ``spectra``, and not plainly a sensor's wavelengths."""
-    plain = len(axis) >= 30 and 300 <= as_nanometres(axis).min() <= 500 and as_nanometres(axis).max() > 900
-    return not (plain and (np.diff(axis) > 0).mean() > 0.97) and bool(
-        (spectra >= axis.max() / 4).any() or axis.max() < 1
-    )
+    nm = as_nanometres(axis)
+    if len(axis) >= 30 and 300 <= nm.min() <= 500 and nm.max() > 900 and (np.diff(axis) > 0).mean() > 0.97:
+        return False
+    return bool((spectra >= axis.max() / 4).any() or axis.max() < 1)
 
 
 def _from_columns(sheet: _Sheet, class_field: str) -> Library:
@@ -162,9 +163,9 @@ def _from_columns(sheet: _Sheet, class_field: str) -> Library:
         for column, title in titles.items()
         if column not in (*wavelength, *band, *notes) and (title or any(row.cells[column] for row in body))
     ]
-    if not columns or (not axes and any(title.casefold() in ("class", *_NAME_HEADINGS) for title in titles.values())):
+    if not columns or (not axes and sheet.has_name_column):
         raise InputError(f"{sheet.name}: line {sheet.header.line} names neither its spectra nor its bands. {LAYOUTS}")
-    if class_field.strip():
+    if class_field:
         raise InputError(
             f"{sheet.name} has one column per spectrum, so no column can group them by '{class_field}'. "
             "Leave the class column empty: columns with the same heading form a class."
@@ -201,7 +202,7 @@ def _starts_with_axis(columns: Array) -> bool:
     first = columns[0]
     if len(columns) < 2 or len(first) < 2 or not np.isfinite(first).all() or not _runs_one_way(first):
         return False
-    return bool((np.diff(first) == 1).all()) or (first.min() > 0 and not _looks_like(first, columns[1:]))
+    return bool((np.diff(first) == 1).all()) or (first.min() > 0 and not _could_be_spectrum(first, columns[1:]))
 
 
 def _with_axis(library: Library, axis: Array, numbered: bool) -> Library:
