@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .kernels import Kernels
-from .kernels.numpy_backend import corner_means
+from .kernels.numpy_backend.energy import corner_means
 
 _PASSES = 3
 

@@ -8,6 +8,11 @@ from ..arrays import Array
 from .products import band_products
 
 
+def least_noise(spectra: Array) -> float:
+    """A floor for the noise variance, 100 dB below the endmember ``spectra``, so that exact mixtures can be solved."""
+    return 1e-10 * float((spectra**2).mean())
+
+
 def hysime_noise(pixels: Array) -> Array | None:
     """HySime's estimate, (L,): what remains of each band after regression on all the others.
 

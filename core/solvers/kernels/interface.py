@@ -1,4 +1,4 @@
-"""What a back end provides. `numpy_backend` and `numba_backend` are modules that fit `Kernels`."""
+"""What a back end provides. `numpy_backend` and `numba_backend` are packages that fit `Kernels`."""
 
 from __future__ import annotations
 

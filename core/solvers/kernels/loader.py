@@ -20,7 +20,7 @@ from ...feedback import POLL_SECONDS, Feedback
 from . import crash_guard, numpy_backend
 from .interface import Kernels
 
-_SOURCE = Path(__file__).with_name("numba_backend.py")
+_SOURCE = Path(__file__).with_name("numba_backend")
 _IMPORT_LOCK = threading.Lock()
 _HOW_TO_INSTALL = (
     "The maps are the same, but Numba is faster on large scenes. Install it into the Python that QGIS uses "
@@ -137,13 +137,17 @@ def _import_backend() -> Any:
 
     Numba's cache records the module's name. The usual one would break it when the plugin's folder is renamed.
     """
-    name = f"cda_unmixing_kernels_{hashlib.sha256(_SOURCE.read_bytes()).hexdigest()[:12]}"
+    text = b"".join(path.read_bytes() for path in sorted(_SOURCE.glob("*.py")))
+    name = f"cda_unmixing_kernels_{hashlib.sha256(text).hexdigest()[:12]}"
     with _IMPORT_LOCK:
         if name not in sys.modules:
-            spec = importlib.util.spec_from_file_location(name, _SOURCE)
+            spec = importlib.util.spec_from_file_location(name, _SOURCE / "__init__.py")
             if spec is None or spec.loader is None:
                 raise ImportError(f"cannot load {_SOURCE}")
-            module = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            sys.modules[name] = module
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            try:
+                spec.loader.exec_module(sys.modules[name])
+            except BaseException:
+                del sys.modules[name]
+                raise
         return sys.modules[name]

@@ -22,8 +22,9 @@ log = []
 m = np.array([[.1, .5, .2], [.4, .1, .3]])
 result = unmix(np.array([[[.25, .75]]]) @ m, m, "fcls", feedback=Feedback(log.append, log.append))
 assert np.allclose(result.abundances, [.25, .75])
-kernels = [module for name, module in sys.modules.items() if name.startswith("cda_unmixing_kernels")]
-hits = sum(sum(module.solve_nonnegative.stats.cache_hits.values()) for module in kernels if result.backend == "numba")
+kernels = [module for name, module in sys.modules.items() if name.endswith(".pivoting")]
+kernels = [module for module in kernels if hasattr(module.solve_nonnegative, "stats")]
+hits = sum(sum(module.solve_nonnegative.stats.cache_hits.values()) for module in kernels)
 print(json.dumps([result.backend, " ".join(log), hits]))
 """
 
@@ -102,3 +103,7 @@ def test_the_cache_survives_a_cancelled_compilation_and_renaming_the_folder(tmp_
     assert outcome(start(tmp_path, prelude=cancel, package="first"))[::2] == ["numba", 0]
     (tmp_path / "first").rename(tmp_path / "second")
     assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
+
+    with (tmp_path / "second" / "core" / "solvers" / "kernels" / "numba_backend" / "lanes.py").open("a") as source:
+        source.write("# An edit to any file of the kernels outdates them all.\n")
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 0]

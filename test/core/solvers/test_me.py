@@ -7,8 +7,9 @@ import pytest
 
 from cda_unmixing.core import Feedback, MismodellingModel, unmix
 from cda_unmixing.core.arrays import Block
-from cda_unmixing.core.solvers import me, noise
+from cda_unmixing.core.solvers import calibration, me, noise
 from cda_unmixing.core.solvers.protocol import Endmembers
+from cda_unmixing.core.solvers.stopping import StoppingRules
 from support import CLASSES, me_scene, simplex_fit, smooth_covariance
 
 BANDS = 48
@@ -25,7 +26,7 @@ def calibrated(kernels, model, seed=0):
     valid[:2, :2] = True
     block = Block(valid, cube[valid])
     endmembers = Endmembers("test", CLASSES, m, np.arange(BANDS), 0 * m)
-    return me.Descent(me.calibrate(model, endmembers, block, kernels, QUIET), block, kernels)
+    return me.MismodellingDescent(me.calibrate(model, endmembers, block, kernels, QUIET), block, kernels)
 
 
 def unpack(descent):
@@ -86,9 +87,10 @@ def dense_cost(descent, prior):
 def test_the_published_cost_never_rises(kernels, seed):
     start = calibrated(kernels, MismodellingModel("published", tolerance=0, max_iterations=40), seed)
     prior = noise.hysime_noise(start.block.pixels)
-    descent = me.Descent(replace(start.solver, noise_variance=prior), start.block, kernels)
+    descent = me.MismodellingDescent(replace(start.solver, noise_variance=prior), start.block, kernels)
     dense = []
-    _, costs = me.converge(descent, Feedback(progress=lambda _: dense.append(dense_cost(descent, prior))), prior)
+    feedback = Feedback(progress=lambda _: dense.append(dense_cost(descent, prior)))
+    _, costs = calibration.converge(descent, StoppingRules(0, 0, 0, 40), feedback, prior)
     assert len(dense) == 40
     assert dense[-1] < dense[0] - 100
     assert np.diff(dense).max() <= 1e-9 * abs(dense[0])
@@ -115,7 +117,7 @@ def test_the_simulated_energy_and_noise_are_recovered(kernels):
     solver = me.calibrate(
         MismodellingModel(), Endmembers("", CLASSES, m, np.arange(BANDS), 0 * m), block, kernels, QUIET
     )
-    descent = me.Descent(solver, block, kernels)
+    descent = me.MismodellingDescent(solver, block, kernels)
     descent.run(solver.iterations, QUIET)
     by_column = descent.energy.reshape(40, 40).mean(0)
     np.testing.assert_allclose(by_column.reshape(4, 10).mean(1), [0.00062, 0.00154, 0.00246, 0.00338], rtol=0.25)

@@ -1,19 +1,13 @@
-"""The kernels in NumPy alone. `interface.Kernels` gives their formulas.
-
-Inside this file the pixel is the last axis: the loops run over a few materials, and each step is one operation on
-every pixel.
-"""
+"""Cholesky factors and non-negative problems."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
-
-NAME = "numpy"
+from ....arrays import Array
 
 
-def _factorise(gram: Array, passive: Array) -> Array:
+def factorise(gram: Array, passive: Array) -> Array:
     """Cholesky factors (R, R, N) of each pixel's passive rows and columns, with the diagonal inverted.
 
     The other columns are zero, so substitution leaves zeros in their places. ``gram`` is (R, R, N) or (R, R, 1).
@@ -27,7 +21,7 @@ def _factorise(gram: Array, passive: Array) -> Array:
     return factor
 
 
-def _forward(factor: Array, vectors: Array) -> Array:
+def forward(factor: Array, vectors: Array) -> Array:
     """L⁻¹v for each pixel, (R, N)."""
     result = np.empty(factor.shape[1:])
     for i in range(len(factor)):
@@ -35,7 +29,7 @@ def _forward(factor: Array, vectors: Array) -> Array:
     return result
 
 
-def _backward(factor: Array, vectors: Array) -> Array:
+def backward(factor: Array, vectors: Array) -> Array:
     """L'⁻¹v for each pixel, (R, N)."""
     result = np.empty(factor.shape[1:])
     for i in reversed(range(len(factor))):
@@ -43,7 +37,7 @@ def _backward(factor: Array, vectors: Array) -> Array:
     return result
 
 
-def _pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> tuple[Array, Array]:
+def pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> tuple[Array, Array]:
     """Minimise ½x'Gx − h'x over x ≥ 0 (and 1'x = total) by block principal pivoting. Returns x and its passive set.
 
     Solve on the passive set, then swap every variable that is negative or that would lower the cost if freed. After
@@ -55,13 +49,13 @@ def _pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> t
     pending, passive = np.arange(pixels), start
     fewest, chances, slack = np.full(pixels, count + 1), np.full(pixels, 3), np.full(pixels, 1e-15)
     while len(pending):
-        factor = _factorise(gram, passive)
-        part, multiplier = _forward(factor, targets), np.zeros(1)
+        factor = factorise(gram, passive)
+        part, multiplier = forward(factor, targets), np.zeros(1)
         if totals is not None:
-            ones = _forward(factor, np.ones(count))
+            ones = forward(factor, np.ones(count))
             multiplier = (totals[pending] - (ones * part).sum(0)) / (ones * ones).sum(0)
             part += multiplier * ones
-        x = _backward(factor, part)
+        x = backward(factor, part)
         solution[:, pending], found[:, pending] = x, passive
 
         slope = np.einsum("ijn,jn->in", gram, x) - targets - multiplier
@@ -82,62 +76,4 @@ def _pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> t
 
 def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
     totals = np.full(len(targets), total) if total > 0 else None
-    solution.T[:] = _pivot(gram[:, :, None], targets.T.copy(), totals, np.ones(targets.T.shape, bool))[0]
-
-
-def solve_mismodelling(
-    gram: Array,
-    cross: Array,
-    strength: Array,
-    projections: Array,
-    energy: Array,
-    lowest: float,
-    highest: float,
-    passive: Array,
-    coefficients: Array,
-    terms: Array,
-) -> None:
-    rank, count = cross.shape
-    pairs = (cross.T[:, None] * cross.T).reshape(count * count, rank)
-    z = projections[:, count:].T.copy()
-    s = 1 / (strength[:, None] + 1 / energy)
-    g = gram[:, :, None] - np.einsum("pk,kn->pn", pairs, s).reshape(count, count, -1)
-    h = projections[:, :count].T - np.einsum("ki,kn->in", cross, s * z)
-
-    b, used = _pivot(g, np.ascontiguousarray(h), None, passive.T.copy())
-    c = b.sum(0)
-    out = np.flatnonzero((c < lowest) | (c > highest))
-    limits = c[out].clip(lowest, highest)
-    b[:, out], used[:, out] = _pivot(g.take(out, 2), h.take(out, 1), limits, np.ones((count, len(out)), bool))
-    u = s * (z - np.einsum("ki,in->kn", cross, b))
-    coefficients[:, :count], coefficients[:, count:], passive[:] = b.T, u.T, used.T
-
-    factor = _factorise(g, np.ones_like(used))
-    shared = np.zeros(len(energy))
-    for k in range(rank):
-        part = _forward(factor, cross[k])
-        shared += s[k] ** 2 * np.einsum("in,in->n", part, part)
-    terms[:] = np.maximum(np.einsum("k,kn->n", strength, s) - shared / energy, 0)
-
-
-def _sum_of_four(grid: Array) -> Array:
-    pairs = grid[:-1] + grid[1:]
-    return pairs[:, :-1] + pairs[:, 1:]
-
-
-def corner_means(valid: Array, energy: Array) -> tuple[Array, Array]:
-    """For each pixel corner: how many valid pixels touch it, and the harmonic mean of their energy (0 for none)."""
-    present = np.pad(valid, 1)
-    inverse = np.zeros(present.shape)
-    inverse[present] = 1 / energy
-    touching = _sum_of_four(present.view(np.uint8))
-    return touching, touching / np.maximum(_sum_of_four(inverse), 1e-300)
-
-
-def relax_energy(
-    valid: Array, squares: Array, terms: Array, coupling: float, floor: float, passes: int, energy: Array
-) -> None:
-    own, weight = squares / 2, 4 * coupling + terms / 2
-    for _ in range(passes):
-        around = _sum_of_four(corner_means(valid, energy)[1])[valid]
-        np.maximum((own + coupling * around) / weight, floor, out=energy)
+    solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, np.ones(targets.T.shape, bool))[0]

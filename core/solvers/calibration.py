@@ -1,0 +1,94 @@
+"""Finding the noise and the number of sweeps on a sample of the scene, for any `Descent`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Block
+from ..feedback import Feedback
+from . import noise
+from .descent import Descent
+from .kernels import Kernels
+from .linear import nonnegative_fit
+from .products import combine
+from .stopping import LIMIT, Iterate, StoppingRules
+
+_NOISE_ROUNDS = 4
+_SWEEPS_PER_ROUND = 5
+
+
+def linear_noise(sample: Block, spectra: Array, kernels: Kernels, feedback: Feedback) -> Array:
+    """The mean square (L,) of the misfit of NNLS: a first guess at the noise variance."""
+    linear = nonnegative_fit(sample.pixels, spectra, kernels, feedback, sum_to_one=False)
+    misfit = noise.without_outliers(sample.pixels - combine(linear, spectra))
+    return np.maximum((misfit**2).mean(0), noise.least_noise(spectra))
+
+
+def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
+    """Take a new ``descent`` to the ``estimator``'s noise variance. Returns the factor by which that was widened."""
+    if estimator == "robust":
+        return _robust_noise(descent, feedback)
+    _published_noise(descent, rules, feedback)
+    return 1.0
+
+
+def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback) -> tuple[int, bool]:
+    """How many sweeps the ``rules`` ask of a new ``descent``, and whether it converged. The log says too."""
+    reason, costs = converge(descent, rules, feedback)
+    if reason == LIMIT:
+        feedback.warn(f"Not converged after {len(costs)} iterations. Raise the maximum, or the tolerance.")
+    else:
+        feedback.info(f"Converged in {len(costs)} iterations: {reason}.")
+    return len(costs), reason != LIMIT
+
+
+def converge(
+    descent: Descent, rules: StoppingRules, feedback: Feedback, noise_prior: Array | None = None
+) -> tuple[str, list[float]]:
+    """Sweep until a stopping rule holds. Returns the reason and the cost after each sweep.
+
+    With a ``noise_prior`` the noise variance is one of the coordinates, as in the paper.
+    """
+    costs: list[float] = []
+    before, reason = None, None
+    while reason is None:
+        if noise_prior is not None and costs:
+            descent.set_noise(noise.posterior_noise(descent.misfit(), noise_prior))
+        descent.sweep(feedback)
+        cost = descent.cost()
+        if noise_prior is not None:
+            cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block.pixels))
+        costs.append(cost)
+        now = Iterate(cost, descent.solution().abundances, descent.residual())
+        reason, before = rules.reason(len(costs), before, now), now
+        feedback.advance(len(costs) / (len(costs) + 8))  # the end is not known in advance
+    return reason, costs
+
+
+def _robust_noise(descent: Descent, feedback: Feedback) -> float:
+    floor = noise.least_noise(descent.spectra)
+    for done in range(_NOISE_ROUNDS):
+        descent.run(_SWEEPS_PER_ROUND, feedback.part(done / _NOISE_ROUNDS, (done + 1) / _NOISE_ROUNDS))
+        variance, factor = noise.widened_noise(noise.without_outliers(descent.misfit()), floor)
+        descent.set_noise(variance)
+    feedback.info(
+        f"Noise: the misfit has a standard deviation of {np.sqrt(variance.mean() / factor):.2g}. "
+        f"Its variance is widened {factor:.1f} times for its correlation across bands."
+    )
+    return factor
+
+
+def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
+    # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
+    count, bands = descent.spectra.shape
+    prior, origin = noise.hysime_noise(descent.block.pixels) if bands >= 3 * count else None, "HySime"
+    if prior is None:
+        prior, origin = descent.noise_variance, "the linear misfit (too few pixels or bands for HySime)"
+    # A constant or repeated band is not noiseless.
+    prior = np.maximum(prior, max(noise.least_noise(descent.spectra), 1e-4 * prior.mean()))
+    descent.set_noise(prior)
+    converge(descent, rules, feedback, prior)
+    feedback.info(
+        f"Noise: standard deviation {np.sqrt(prior.mean()):.2g} by {origin}, "
+        f"{np.sqrt(descent.noise_variance.mean()):.2g} after fitting."
+    )
