@@ -8,8 +8,10 @@ from qgis.PyQt.QtGui import QIcon
 from .assess import Assess
 from .base import icon_path
 from .simulate import Simulate
+from .unmix_ev import UnmixEv
 from .unmix_linear import UnmixLinear
 from .unmix_me import UnmixMe
+from .unmix_nl import UnmixNl
 
 
 class Provider(QgsProcessingProvider):
@@ -28,7 +30,7 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (UnmixMe, UnmixLinear, Simulate, Assess):
+        for algorithm in (UnmixMe, UnmixNl, UnmixEv, UnmixLinear, Simulate, Assess):
             self.addAlgorithm(algorithm())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

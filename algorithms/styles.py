@@ -25,15 +25,25 @@ _VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#
 _NATURAL_COLOUR_NM = (640, 550, 460)
 
 
-def composite(cover: Sequence[float]) -> Style:
-    """Abundances from 0 to 1 as red, green and blue: the three classes of most ``cover``, or else the first three."""
+def composite(cover: Sequence[float], *, stretched: bool = False) -> Style:
+    """A map of classes as red, green and blue: the three of most ``cover``, or else the first three.
+
+    All three run from 0 to 1 or, if ``stretched``, to the highest of their 98th percentiles.
+    """
 
     def apply(layer: QgsRasterLayer) -> None:
         bands = range(1, layer.bandCount() + 1)
         chosen = sorted(sorted(bands, key=lambda band: -cover[band - 1] if cover else band)[:3])
-        _draw_in_colour(layer, [*chosen, chosen[-1]][:3], [(0, 1)] * 3)  # two classes show as red and cyan
+        top = max(_robust_range(layer, band)[1] for band in chosen) if stretched else 1
+        _draw_in_colour(layer, [*chosen, chosen[-1]][:3], [(0, top)] * 3)  # two classes show as red and cyan
 
     return apply
+
+
+def strongest(layer: QgsRasterLayer) -> None:
+    """The three bands that reach the highest values, on one scale."""
+    heights = [_robust_range(layer, band + 1)[1] for band in range(layer.bandCount())]
+    composite(heights, stretched=True)(layer)
 
 
 def natural_colour(layer: QgsRasterLayer) -> None:

@@ -89,7 +89,12 @@ class UnmixAlgorithm(Algorithm):
         cover = ", ".join(f"{name} {share:.1%}" for name, share in zip(summary.classes, summary.cover))
         feedback.info(f"Mean abundances: {cover}.")
 
-        special = {outputs.ABUNDANCES: styles.composite(summary.cover), outputs.RECONSTRUCTION: styles.natural_colour}
+        special = {
+            outputs.ABUNDANCES: styles.composite(summary.cover),
+            outputs.VARIABILITY: styles.composite(summary.cover, stretched=True),
+            outputs.INTERACTIONS: styles.strongest,
+            outputs.RECONSTRUCTION: styles.natural_colour,
+        }
         arrivals = [Arrival(output.name, path, special.get(output, styles.ramp)) for output, path in paths.items()]
         present(values, arrivals, f" – {image.title or PurePath(image.path).stem}")
         return {

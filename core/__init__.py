@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
-from .options import ImageOptions, LibraryOptions, LinearModel, MismodellingModel
+from .options import ImageOptions, LibraryOptions, LinearModel, MismodellingModel, NonlinearModel, VariabilityModel
 
 if TYPE_CHECKING:
     from .pipeline.in_memory import Result, unmix
@@ -26,10 +26,12 @@ __all__ = [
     "LibraryOptions",
     "LinearModel",
     "MismodellingModel",
+    "NonlinearModel",
     "OutputError",
     "Result",
     "Summary",
     "UnmixingError",
+    "VariabilityModel",
     "unmix",
     "unmix_raster",
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ Array = np.ndarray
 
 HUGE = 1e30
 """Images and libraries fill missing values with numbers beyond this, such as -3.4e38 and -1.23e34."""
+
+
+SAMPLE_PIXELS = 16384
+PATCH = 16
+"""A model is calibrated on about this many pixels, in squares of this side with a masked row between them."""
+
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Window(NamedTuple):
@@ -60,10 +67,24 @@ class Block:
         valid[self.valid] = chosen
         return Block(valid, self.pixels[chosen])
 
+    def thinned(self, most: int) -> Block:
+        """The block with about ``most`` pixels left, in patches spread over it."""
+        if len(self.pixels) <= most:
+            return self
+        rows, columns = np.nonzero(self.valid)
+        cells = rows // (PATCH + 1) * self.valid.shape[1] + columns // PATCH
+        turns = turn(np.unique(cells, return_inverse=True)[1])
+        return self.keep(turns <= np.sort(turns)[most - 1])
+
     def crop(self, window: Window) -> Block:
         """The part of the block in ``window``."""
         valid = self.valid[window.slices]
         return Block(valid, self.pixels[positions_in(self.valid, window)])
+
+
+def turn(index: Any, phase: float = 0.5) -> Any:
+    """Sorting by this visits a line so that any first few are evenly spread along it."""
+    return (index * _GOLDEN + phase) % 1
 
 
 def positions_in(valid: Array, window: Window) -> Array:

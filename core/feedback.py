@@ -39,3 +39,7 @@ class Feedback:
     def part(self, start: float, end: float) -> Feedback:
         """Feedback for a stage whose own 0 to 1 covers ``start`` to ``end`` of this one."""
         return replace(self, progress=lambda fraction: self.progress(start + (end - start) * fraction))
+
+    def step(self, done: int, count: int) -> Feedback:
+        """Feedback for the next of ``count`` equal stages, when ``done`` are over."""
+        return self.part(done / count, (done + 1) / count)

@@ -34,6 +34,15 @@ def _require_at_least(name: str, value: float | None, least: float) -> None:
         raise InputError(f"The {name} is {value:g}. Give {least:g} or more.")
 
 
+def _require_descent(estimator: str, max_iterations: int, tolerance: float) -> None:
+    _require_choice("estimator", estimator, ESTIMATORS)
+    _require_at_least("maximum number of iterations", max_iterations, 1)
+    _require_at_least("tolerance", tolerance, 0)
+
+
+_FIT_MAPS = (outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
+
+
 @dataclass(frozen=True)
 class MismodellingModel:
     """CDA-ME: y = c·Ma + d, with illumination c and a residual spectrum d."""
@@ -43,9 +52,7 @@ class MismodellingModel:
         outputs.ILLUMINATION,
         outputs.RESIDUAL,
         outputs.BRIGHTNESS,
-        outputs.DEPARTURE,
-        outputs.FIT,
-        outputs.RECONSTRUCTION,
+        *_FIT_MAPS,
     )
 
     estimator: str = "robust"
@@ -56,25 +63,67 @@ class MismodellingModel:
     tolerance: float = 1e-5
 
     def __post_init__(self) -> None:
-        _require_choice("estimator", self.estimator, ESTIMATORS)
+        _require_descent(self.estimator, self.max_iterations, self.tolerance)
         _require_choice("covariance", self.covariance, COVARIANCES)
         _require_positive("illumination variance", self.illumination_variance)
         _require_positive("coupling", self.coupling)
-        _require_at_least("maximum number of iterations", self.max_iterations, 1)
-        _require_at_least("tolerance", self.tolerance, 0)
+
+
+@dataclass(frozen=True)
+class NonlinearModel:
+    """CDA-NL: y = c·Ma + c²Qγ, where Q holds the products of pairs of endmembers and γ ≥ 0 their weights."""
+
+    maps: ClassVar[tuple[outputs.Output, ...]] = (
+        outputs.ABUNDANCES,
+        outputs.ILLUMINATION,
+        outputs.RESIDUAL,
+        outputs.INTERACTIONS,
+        outputs.BRIGHTNESS,
+        *_FIT_MAPS,
+    )
+    max_classes: ClassVar[int] = 12
+    """A pixel's time grows as the sixth power of the number of classes."""
+
+    estimator: str = MismodellingModel.estimator
+    illumination_variance: float = MismodellingModel.illumination_variance
+    coupling: float = MismodellingModel.coupling
+    max_iterations: int = MismodellingModel.max_iterations
+    tolerance: float = MismodellingModel.tolerance
+
+    def __post_init__(self) -> None:
+        _require_descent(self.estimator, self.max_iterations, self.tolerance)
+        _require_positive("illumination variance", self.illumination_variance)
+        _require_positive("coupling", self.coupling)
+
+
+@dataclass(frozen=True)
+class VariabilityModel:
+    """CDA-EV: y = Σ aᵣ(mᵣ + kᵣ), with shifts kᵣ of the endmembers that are like those of the neighbours.
+
+    ``amplitude`` α² and ``roughness`` β² are estimated from the scene where they are None.
+    """
+
+    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.VARIABILITY, outputs.RESIDUAL, *_FIT_MAPS)
+
+    estimator: str = MismodellingModel.estimator
+    covariance: str = MismodellingModel.covariance
+    amplitude: float | None = None
+    roughness: float | None = None
+    max_iterations: int = MismodellingModel.max_iterations
+    tolerance: float = 5e-6
+
+    def __post_init__(self) -> None:
+        _require_descent(self.estimator, self.max_iterations, self.tolerance)
+        _require_choice("covariance", self.covariance, COVARIANCES)
+        _require_positive("amplitude", self.amplitude)
+        _require_positive("roughness", self.roughness)
 
 
 @dataclass(frozen=True)
 class LinearModel:
     """y = Ma by least squares, under the constraints that ``method`` names."""
 
-    maps: ClassVar[tuple[outputs.Output, ...]] = (
-        outputs.ABUNDANCES,
-        outputs.RESIDUAL,
-        outputs.DEPARTURE,
-        outputs.FIT,
-        outputs.RECONSTRUCTION,
-    )
+    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.RESIDUAL, *_FIT_MAPS)
 
     method: str = "fcls"
 
@@ -82,9 +131,14 @@ class LinearModel:
         _require_choice("method", self.method, METHODS)
 
 
-Model = Union[MismodellingModel, LinearModel]
+Model = Union[MismodellingModel, NonlinearModel, VariabilityModel, LinearModel]
 
-_MODELS: dict[str, Model] = {"me": MismodellingModel(), **{method: LinearModel(method) for method in METHODS}}
+_MODELS: dict[str, Model] = {
+    "me": MismodellingModel(),
+    **{method: LinearModel(method) for method in METHODS},
+    "nl": NonlinearModel(),
+    "ev": VariabilityModel(),
+}
 
 
 def as_model(model: str | Model) -> Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,18 @@ RESIDUAL = Output(
     "from the library, differs from its endmember, or mixes nonlinearly.",
     usual=True,
 )
+VARIABILITY = Output(
+    "VARIABILITY",
+    "Endmember variability",
+    "How far each material's spectrum in the pixel is from its endmember: one band per class. Where a material is "
+    "absent, its value is carried over from the pixels around.",
+    usual=True,
+)
+INTERACTIONS = Output(
+    "INTERACTIONS",
+    "Interactions",
+    "γ: how much light bounces between each pair of materials, with one band per pair, such as grass × soil.",
+)
 BRIGHTNESS = Output(
     "BRIGHTNESS",
     "Brightness",
@@ -55,3 +68,8 @@ RECONSTRUCTION = Output(
     "Reconstruction",
     "The fitted spectrum of each pixel, in the bands that were used, with their wavelengths.",
 )
+
+
+def pairs(count: int) -> list[tuple[int, int]]:
+    """The classes of each band of `INTERACTIONS`, in the paper's order: each with itself, then every other pair."""
+    return [*zip(range(count), range(count)), *combinations(range(count), 2)]

@@ -17,7 +17,7 @@ from ..outputs import Output
 from ..spectra.library import Library
 from ..wavelengths import band_positions
 from .maps import band_names
-from .problem import Problem, endmembers_of, require_classes, require_pixels
+from .problem import Problem, endmembers_of, require_classes, require_pixels, require_suitable
 from .run import Summary, solve_scene
 from .sampling import draw_sample
 from .scene import ArrayScene
@@ -44,6 +44,10 @@ class Result(Summary):
     """(rows, columns): c"""
     reconstruction: Array | None = None
     """(rows, columns, L): ŷ"""
+    interactions: Array | None = None
+    """(rows, columns, D): γ, for each class with itself and then for every other pair."""
+    variability: Array | None = None
+    """(rows, columns, R): ‖kᵣ‖"""
 
 
 def unmix(
@@ -61,14 +65,15 @@ def unmix(
 ) -> Result:
     """Unmix ``cube``, (rows, columns, L), with ``endmembers``, (R, L), in the same units. Neither is changed.
 
-    ``model`` is ``"me"``, ``"fcls"``, ``"scaled_nnls"``, ``"nnls"``, ``"unconstrained"``, or a `MismodellingModel`
-    with settings of its own. ``classes`` names each endmember; equal names form one class. Pixels are skipped where
-    ``mask``, (rows, columns), is zero or NaN, where a band is NaN, and where every band is zero. ``wavelengths``,
-    (L,), show where bands were removed.
+    ``model`` is ``"me"``, ``"nl"``, ``"ev"``, ``"fcls"``, ``"scaled_nnls"``, ``"nnls"``, ``"unconstrained"``, or a
+    `MismodellingModel`, `NonlinearModel` or `VariabilityModel` with settings of its own. ``classes`` names each
+    endmember; equal names form one class. Pixels are skipped where ``mask``, (rows, columns), is zero or NaN, where a
+    band is NaN, and where every band is zero. ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
     library = _library(endmembers, classes, cube.shape[2])
+    require_suitable(library, model)
     if mask is not None:
         mask = np.nan_to_num(np.ma.filled(_numbers(mask, "mask", "(rows, columns)", 2), 0)) != 0
         if mask.shape != cube.shape[:2]:

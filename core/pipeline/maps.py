@@ -38,6 +38,10 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
     """What the bands of a map are called. ``image_bands`` names the bands that are unmixed."""
     several = {
         outputs.ABUNDANCES: classes,
+        outputs.VARIABILITY: classes,
+        outputs.INTERACTIONS: [
+            f"{classes[first]} × {classes[second]}" for first, second in outputs.pairs(len(classes))
+        ],
         outputs.FIT: ("RMSE", "Spectral angle"),
         outputs.RECONSTRUCTION: image_bands,
     }
@@ -87,6 +91,8 @@ class _Comparison:
 
     def map(self, output: Output) -> Array:
         fit = self.fit
+        if output in fit.own_maps:
+            return fit.own_maps[output].T
         return {
             outputs.ABUNDANCES: lambda: fit.abundances.T,
             outputs.ILLUMINATION: lambda: np.abs(1 - fit.brightness),

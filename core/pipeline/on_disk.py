@@ -17,6 +17,7 @@ from ..staging import staged
 from ..wavelengths import band_title
 from .maps import band_names
 from .preparation import prepare
+from .problem import require_suitable
 from .run import Summary, solve_scene
 
 
@@ -44,6 +45,7 @@ def unmix_raster(
     raster = describe(image)
     mask = None if image_options.mask is None else Mask(describe(image_options.mask), raster)
     library = read_library(endmembers, library_options.class_field, feedback).select(library_options.classes)
+    require_suitable(library, model)
     inputs = [*raster.files, endmembers, *(mask.raster.files if mask else ())]
 
     with staged({output.name: path for output, path in targets.items()}, inputs) as drafts, ExitStack() as stack:

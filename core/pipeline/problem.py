@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..arrays import Array, Block
 from ..errors import InputError
+from ..options import Model, NonlinearModel
 from ..solvers.protocol import Endmembers
 from ..spectra.library import Library
 from .scene import Scene
@@ -35,6 +36,16 @@ def require_classes(library: Library, image: str, bands: int) -> None:
         raise InputError(
             f"{library.source} has {count} classes, and {limit}. Choose fewer classes, or group the spectra by a "
             "class column."
+        )
+
+
+def require_suitable(library: Library, model: Model) -> None:
+    """Refuse a library with more classes than the model can solve for."""
+    count = len(library.classes)
+    if isinstance(model, NonlinearModel) and count > model.max_classes:
+        raise InputError(
+            f"{library.source} has {count} classes, which make {count * (count + 1) // 2} interactions, and CDA-NL "
+            f"takes at most {model.max_classes} classes. Use CDA-ME, or choose fewer classes."
         )
 
 

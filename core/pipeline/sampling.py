@@ -7,17 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Block, Window
+from ..arrays import PATCH, SAMPLE_PIXELS, Block, Window, turn
 from ..feedback import Feedback
 from .scene import Scene
 
-SAMPLE_PIXELS = 16384
-
-_PATCH = 16
 _PATCHES_PER_ROW = 8
 _MOST_PATCHES = 1024
-_READ_WIDTH = 64 * _PATCH
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_READ_WIDTH = 64 * PATCH
 
 
 def draw_sample(scene: Scene, feedback: Feedback) -> Block:
@@ -29,26 +25,21 @@ def draw_sample(scene: Scene, feedback: Feedback) -> Block:
     rows, columns = scene.shape
     if rows * columns <= SAMPLE_PIXELS:
         return scene.read(Window(0, 0, rows, columns), feedback)
-    strips = list(Window(0, 0, rows, columns).strips(_PATCH))
-    quota = max(_PATCHES_PER_ROW, math.ceil(SAMPLE_PIXELS / _PATCH / rows))
+    strips = list(Window(0, 0, rows, columns).strips(PATCH))
+    quota = max(_PATCHES_PER_ROW, math.ceil(SAMPLE_PIXELS / PATCH / rows))
     patches: list[Block] = []
-    for visit, index in enumerate(sorted(range(len(strips)), key=_turn), 1):
+    for visit, index in enumerate(sorted(range(len(strips)), key=turn), 1):
         patches += _patches_of(scene, strips[index], quota, visit * 0.37, replace(feedback, progress=lambda _: None))
         found = sum(len(patch.pixels) for patch in patches)
         feedback.advance(min(1, max(found / SAMPLE_PIXELS, visit / len(strips))))
         if found >= SAMPLE_PIXELS or len(patches) >= _MOST_PATCHES:
             break
 
-    valid = np.zeros((len(patches), _PATCH + 1, _PATCH), bool)
+    valid = np.zeros((len(patches), PATCH + 1, PATCH), bool)
     for slot, patch in zip(valid, patches):
         slot[: patch.valid.shape[0], : patch.valid.shape[1]] = patch.valid
     pixels = np.concatenate([patch.pixels for patch in patches]) if patches else np.empty((0, scene.band_count))
-    return Block(valid.reshape(-1, _PATCH), pixels)
-
-
-def _turn(index: int, phase: float = 0.5) -> float:
-    """Sorting by this visits a line so that any first few are evenly spread along it."""
-    return (index * _GOLDEN + phase) % 1
+    return Block(valid.reshape(-1, PATCH), pixels)
 
 
 def _patches_of(scene: Scene, strip: Window, quota: int, phase: float, feedback: Feedback) -> list[Block]:
@@ -57,10 +48,10 @@ def _patches_of(scene: Scene, strip: Window, quota: int, phase: float, feedback:
     for part in strip.columns_by(_READ_WIDTH):
         feedback.check()
         block = scene.read(part, feedback)
-        for left in range(0, block.valid.shape[1], _PATCH):
-            window, turn = Window(0, left, _PATCH, _PATCH), _turn((part.left + left) // _PATCH, phase)
-            if block.valid[window.slices].any() and (len(kept) < quota or turn < max(kept)):
-                kept[turn] = block.crop(window)
+        for left in range(0, block.valid.shape[1], PATCH):
+            window, rank = Window(0, left, PATCH, PATCH), turn((part.left + left) // PATCH, phase)
+            if block.valid[window.slices].any() and (len(kept) < quota or rank < max(kept)):
+                kept[rank] = block.crop(window)
                 if len(kept) > quota:
                     del kept[max(kept)]
     return list(kept.values())

@@ -34,7 +34,8 @@ def plan_tiles(shape: tuple[int, int], halo: int, pixel_bytes: int, resources: R
     They do not depend on the number of threads, so that the files do not either.
     """
     room = resources.memory * 2**20 / 4 / pixel_bytes
-    side = next((side for side in _SIDES if (side + 2 * halo) ** 2 <= room), _SIDES[-1])
+    sides = [side for side in _SIDES if side >= min(halo, _SIDES[0])]  # a narrower tile would be nearly all halo
+    side = next((side for side in sides if (side + 2 * halo) ** 2 <= room), sides[-1])
 
     def spans(length: int) -> list[tuple[int, int, int, int]]:
         starts = [0] if length <= side + 2 * halo else list(range(0, length, side))

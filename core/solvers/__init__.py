@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 from ..arrays import Block
 from ..feedback import Feedback
-from ..options import LinearModel, MismodellingModel, Model
-from . import linear, me
+from ..options import LinearModel, MismodellingModel, Model, NonlinearModel, VariabilityModel
+from . import ev, linear, me, nl
 from .kernels import Kernels
 from .protocol import Endmembers, Solver
 
@@ -26,7 +26,12 @@ class Implementation(Protocol):
     ) -> Solver: ...
 
 
-_IMPLEMENTATIONS: dict[type, Implementation] = {LinearModel: linear, MismodellingModel: me}
+_IMPLEMENTATIONS: dict[type, Implementation] = {
+    LinearModel: linear,
+    MismodellingModel: me,
+    NonlinearModel: nl,
+    VariabilityModel: ev,
+}
 
 
 def implementation_of(model: Model) -> Implementation:

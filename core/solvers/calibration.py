@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Block
+from ..arrays import SAMPLE_PIXELS, Array, Block
 from ..feedback import Feedback
 from . import noise
 from .descent import Descent
@@ -17,6 +17,11 @@ _NOISE_ROUNDS = 4
 _SWEEPS_PER_ROUND = 5
 
 
+def affordable(sample: Block, effort: float) -> Block:
+    """Less of the ``sample``, down to an eighth of a full one, for a model whose pixels take ``effort`` above 1."""
+    return sample.thinned(int(SAMPLE_PIXELS / min(max(effort, 1), 8)))
+
+
 def linear_noise(sample: Block, spectra: Array, kernels: Kernels, feedback: Feedback) -> Array:
     """The mean square (L,) of the misfit of NNLS: a first guess at the noise variance."""
     linear = nonnegative_fit(sample.pixels, spectra, kernels, feedback, sum_to_one=False)
@@ -27,7 +32,7 @@ def linear_noise(sample: Block, spectra: Array, kernels: Kernels, feedback: Feed
 def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
     """Take a new ``descent`` to the ``estimator``'s noise variance. Returns the factor by which that was widened."""
     if estimator == "robust":
-        return _robust_noise(descent, feedback)
+        return _robust_noise(descent, rules, feedback)
     _published_noise(descent, rules, feedback)
     return 1.0
 
@@ -50,7 +55,8 @@ def converge(
     With a ``noise_prior`` the noise variance is one of the coordinates, as in the paper.
     """
     costs: list[float] = []
-    before, reason = None, None
+    latest: list[Iterate] = []
+    reason = None
     while reason is None:
         if noise_prior is not None and costs:
             descent.set_noise(noise.posterior_noise(descent.misfit(), noise_prior))
@@ -59,16 +65,17 @@ def converge(
         if noise_prior is not None:
             cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block.pixels))
         costs.append(cost)
-        now = Iterate(cost, descent.solution().abundances, descent.residual())
-        reason, before = rules.reason(len(costs), before, now), now
+        latest = [*latest[-rules.patience :], Iterate(cost, descent.solution().abundances, descent.residual())]
+        reason = rules.reason(len(costs), latest)
         feedback.advance(len(costs) / (len(costs) + 8))  # the end is not known in advance
     return reason, costs
 
 
-def _robust_noise(descent: Descent, feedback: Feedback) -> float:
+def _robust_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
+    sweeps = max(_SWEEPS_PER_ROUND, min(rules.min_iterations, rules.max_iterations) // 3)
     floor = noise.least_noise(descent.spectra)
     for done in range(_NOISE_ROUNDS):
-        descent.run(_SWEEPS_PER_ROUND, feedback.part(done / _NOISE_ROUNDS, (done + 1) / _NOISE_ROUNDS))
+        descent.run(sweeps, feedback.step(done, _NOISE_ROUNDS))
         variance, factor = noise.widened_noise(noise.without_outliers(descent.misfit()), floor)
         descent.set_noise(variance)
     feedback.info(

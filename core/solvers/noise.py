@@ -26,10 +26,14 @@ def hysime_noise(pixels: Array) -> Array | None:
     return 1 / (vectors**2 @ (1 / np.maximum(values, 1e-14 * values[-1]))) / (count - bands + 1)
 
 
-def without_outliers(misfit: Array) -> Array:
-    """The rows of ``misfit`` (N, L), less the few (spikes, stray fill) large enough to set the noise alone."""
+def typical_rows(misfit: Array) -> Array:
+    """(N,): false for the few rows of ``misfit`` (N, L), such as spikes, large enough to set a variance alone."""
     squares = np.einsum("nl,nl->n", misfit, misfit)
-    typical = squares <= 100 * np.sort(squares)[int(0.99 * (len(squares) - 1))]
+    return squares <= 100 * np.sort(squares)[int(0.99 * (len(squares) - 1))]
+
+
+def without_outliers(misfit: Array) -> Array:
+    typical = typical_rows(misfit)
     return misfit if typical.all() else misfit[typical]
 
 

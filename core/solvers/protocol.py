@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array, Block
 from ..feedback import Feedback
+from ..outputs import Output
 from .kernels import Kernels
 from .products import combine
 
@@ -40,10 +42,13 @@ class Solution:
     """(N, K)"""
     basis: Array
     """(K, L). A linear model has K = 0."""
+    own_maps: Mapping[Output, Array] = field(default_factory=dict)
+    """The maps that only this model has, each (N, bands)."""
 
     def take(self, pixels: Array) -> Solution:
         """The fit to some of the pixels."""
-        return Solution(self.abundances[pixels], self.brightness[pixels], self.weights[pixels], self.basis)
+        own_maps = {output: values[pixels] for output, values in self.own_maps.items()}
+        return Solution(self.abundances[pixels], self.brightness[pixels], self.weights[pixels], self.basis, own_maps)
 
     def reconstruct(self, spectra: Array) -> Array:
         """ŷ, (N, L), for the endmember ``spectra``."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,15 +30,20 @@ class StoppingRules:
     abundances: float
     residual: float
     max_iterations: int
+    patience: int = 1
+    """For how many sweeps in a row a rule must hold. A cost that can rise also stands still where it turns."""
+    min_iterations: int = 1
+    """For a descent that gathers speed, and so changes little at first."""
 
-    def reason(self, iteration: int, before: Iterate | None, now: Iterate) -> str | None:
-        """Why to stop after sweep number ``iteration`` (from 1), or None to go on."""
-        if before is not None:
-            if abs(now.cost - before.cost) <= self.cost * abs(before.cost):
+    def reason(self, iteration: int, latest: Sequence[Iterate]) -> str | None:
+        """Why to stop after sweep number ``iteration`` (from 1), or None to go on. ``latest`` ends with that sweep."""
+        steps = list(zip(latest, latest[1:]))[-self.patience :]
+        if len(steps) == self.patience and iteration >= self.min_iterations:
+            if all(abs(now.cost - before.cost) <= self.cost * abs(before.cost) for before, now in steps):
                 return "the cost settled"
-            if _settled(before.abundances, now.abundances, self.abundances):
+            if all(_settled(before.abundances, now.abundances, self.abundances) for before, now in steps):
                 return "the abundances settled"
-            if _settled(before.residual, now.residual, self.residual):
+            if all(_settled(before.residual, now.residual, self.residual) for before, now in steps):
                 return "the residuals settled"
         return LIMIT if iteration >= self.max_iterations else None
 

@@ -47,6 +47,81 @@ class Kernels(Protocol):
         ``terms`` (N,) receives the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²).
         """
 
+    def solve_bilinear(
+        self,
+        gram: Array,
+        count: int,
+        projections: Array,
+        energy: Array,
+        lowest: float,
+        highest: float,
+        passive: Array,
+        coefficients: Array,
+    ) -> None:
+        """One step towards the mode of the (a, c, γ) block of CDA-NL for each pixel, given its ``energy`` ε², (N,).
+
+        ``coefficients`` (N, R + D) holds x = [b g], with R = ``count``, and receives the new x; ``passive`` does the
+        same for x > 0. With G = ``gram``, h = ``projections``, and c = 1'b and p = ‖g‖²/(ε²c⁴) from the old x, the new
+        one minimises over x ≥ 0 and ``lowest`` ≤ 1'b ≤ ``highest``
+
+            ½x'Gx − h'x + ‖g‖²/(2ε²c⁴) − 2p (1'b − c)/c + 5p (1'b − c)²/c²
+
+        The last two terms are the slope and the curvature in c of the one before.
+        """
+
+    def average_bilinear(
+        self,
+        gram: Array,
+        count: int,
+        projections: Array,
+        variance: Array,
+        damping: float,
+        sites: Array,
+        means: Array,
+        squares: Array,
+        terms: Array,
+    ) -> None:
+        """One step of expectation propagation towards the mean of x = [b g] ≥ 0 for each pixel.
+
+        The density is exp(−½x'Gx + h'x − ‖g‖²/2v), with v = ``variance`` (N,). A Gaussian site exp(−½τx² + νx) stands
+        in for each bound; ``sites`` (N, 2, R + D) holds τ and ν. Without its own site an unknown is N(μ, s²), with μ
+        at least −30s. ``means`` receives the mean m of that normal cut at 0, and the site moves by the share
+        ``damping`` towards the one that gives its mean and variance.
+
+        The evidence is stationary in v where ``squares`` / v = ``terms``. They receive these sums over g:
+
+            Σ max(μm, 0)        Σ (1 − s²/v + max(−μm, 0)/v)
+        """
+
+    def solve_variability(
+        self,
+        gram: Array,
+        parts: Array,
+        gain: Array,
+        pull: Array,
+        projections: Array,
+        neighbours: Array,
+        guess: Array,
+        momentum: float,
+        abundances: Array,
+        shifts: Array,
+        next_guess: Array,
+    ) -> None:
+        """One step on the (a, k) block of CDA-EV for N pixels, given a ``guess`` (any number, R, K) at every pixel's k.
+
+        ``neighbours`` (N, 9) are rows of ``guess``: the pixel's own, then the eight around it. The prior mean of the
+        pixel's coordinates is ν = (4·own + Σ around) T, with T = ``pull`` (K, K). With G₀ = ``gram`` (R, R),
+        P = ``parts`` (R, K), σ = ``gain`` (K,) and [h₀ z] = ``projections`` (N, R + K), let
+
+            S = P + ν diag(σ)        s(a) = 1/(1 + σ²‖a‖²)        t(a) = σ ⊙ s(a) ⊙ (z − S'a)
+
+        ``abundances`` (N, R) holds the last a₀, and receives the a on the simplex that minimises ½a'Ga − h'a, where
+
+            G = G₀ + S diag(s(a₀)) S'        h = h₀ + S (s(a₀) ⊙ z) + ‖t(a₀)‖² a₀
+
+        ``shifts`` (N, R, K) receives ν + a t(a)', and ``next_guess`` that plus ``momentum`` times its change.
+        """
+
     def relax_energy(
         self, valid: Array, squares: Array, terms: Array, coupling: float, floor: float, passes: int, energy: Array
     ) -> None:

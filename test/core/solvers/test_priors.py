@@ -79,9 +79,15 @@ def test_one_spectrum_per_class_has_no_covariance():
 def test_each_stopping_rule_holds_on_its_own():
     rules, ones = StoppingRules(1e-5, 1e-6, 1e-11, 500), np.ones((4, 3))
     before = Iterate(-1000.0, ones, ones)
-    assert rules.reason(1, None, before) is None
-    assert rules.reason(2, before, Iterate(-1000.02, ones + 2e-6, ones + 2e-11)) is None
-    assert rules.reason(2, before, Iterate(-1000.005, 2 * ones, 2 * ones)) == "the cost settled"
-    assert rules.reason(2, before, Iterate(-2000, ones + 5e-7, 2 * ones)) == "the abundances settled"
-    assert rules.reason(2, before, Iterate(-2000, 2 * ones, ones + 5e-12)) == "the residuals settled"
-    assert rules.reason(500, before, Iterate(-2000, 2 * ones, 2 * ones)) == LIMIT
+    assert rules.reason(1, [before]) is None
+    assert rules.reason(2, [before, Iterate(-1000.02, ones + 2e-6, ones + 2e-11)]) is None
+    assert rules.reason(2, [before, Iterate(-1000.005, 2 * ones, 2 * ones)]) == "the cost settled"
+    assert rules.reason(2, [before, Iterate(-2000, ones + 5e-7, 2 * ones)]) == "the abundances settled"
+    assert rules.reason(2, [before, Iterate(-2000, 2 * ones, ones + 5e-12)]) == "the residuals settled"
+    assert rules.reason(500, [before, Iterate(-2000, 2 * ones, 2 * ones)]) == LIMIT
+
+
+def test_a_patient_rule_passes_a_turning_point():
+    rules = StoppingRules(1e-5, 0, 0, 500, patience=2)
+    latest = [Iterate(cost, np.full(2, step), np.full(2, step)) for step, cost in enumerate([9, 5, 5, 6, 6, 6])]
+    assert [rules.reason(count, latest[:count]) for count in range(1, 7)] == [None] * 5 + ["the cost settled"]

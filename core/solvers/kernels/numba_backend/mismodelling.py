@@ -17,7 +17,7 @@ from .lanes import (
     subtract_scaled,
     try_lanes,
 )
-from .pivoting import pivot
+from .pivoting import pivot_within
 
 
 @kernel
@@ -98,14 +98,7 @@ def solve_mismodelling(
                     own_h[i], used[i] = h[i, p], passive[start + p, i]
                     for j in range(i + 1):
                         own_g[i, j] = own_g[j, i] = g[i, j, p]
-                pivot(own_g, own_h, 0.0, used, own_b, index, factor, part, ones, wrong)
-                c = 0.0
-                for i in range(count):
-                    c += own_b[i]
-                if c < lowest or c > highest:
-                    for i in range(count):
-                        used[i] = True
-                    pivot(own_g, own_h, min(max(c, lowest), highest), used, own_b, index, factor, part, ones, wrong)
+                pivot_within(own_g, own_h, lowest, highest, count, used, own_b, index, factor, part, ones, wrong)
                 for i in range(count):
                     b[i, p], passive[start + p, i] = own_b[i], used[i]
 

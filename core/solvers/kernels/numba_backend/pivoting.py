@@ -46,6 +46,7 @@ def pivot(
     gram: Array,
     target: Array,
     total: float,
+    summed: int,
     passive: Array,
     x: Array,
     index: Array,
@@ -56,7 +57,7 @@ def pivot(
 ) -> None:
     """One non-negative problem by block principal pivoting. Its twin in `numpy_backend` explains it.
 
-    The last five arrays are work space.
+    A ``total`` above 0 fixes the sum of the first ``summed`` unknowns. The last five arrays are work space.
     """
     count = len(target)
     fewest, chances, slack = count + 1, 3, 1e-15
@@ -65,7 +66,7 @@ def pivot(
         for r in range(count):
             x[r] = 0.0
             if passive[r]:
-                index[size], part[size], ones[size] = r, target[r], 1.0
+                index[size], part[size], ones[size] = r, target[r], r < summed
                 size += 1
         _factorise(gram, index, size, factor)
         _forward(factor, size, part)
@@ -88,7 +89,7 @@ def pivot(
             if passive[r]:
                 wrong[r] = x[r] < 0
             else:
-                slope, scale = -target[r] - multiplier, abs(target[r]) + abs(multiplier)
+                slope, scale = -target[r] - multiplier * (r < summed), abs(target[r]) + abs(multiplier)
                 for i in range(size):
                     term = gram[r, index[i]] * part[i]
                     slope += term
@@ -119,6 +120,32 @@ def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array
     for n in range(len(targets)):
         for r in range(count):
             target[r], passive[r] = targets[n, r], True
-        pivot(gram, target, total, passive, x, index, factor, part, ones, wrong)
+        pivot(gram, target, total, count, passive, x, index, factor, part, ones, wrong)
         for r in range(count):
             solution[n, r] = x[r]
+
+
+@kernel
+def pivot_within(
+    gram: Array,
+    target: Array,
+    lowest: float,
+    highest: float,
+    summed: int,
+    passive: Array,
+    x: Array,
+    index: Array,
+    factor: Array,
+    part: Array,
+    ones: Array,
+    wrong: Array,
+) -> None:
+    """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
+    pivot(gram, target, 0.0, summed, passive, x, index, factor, part, ones, wrong)
+    total = 0.0
+    for r in range(summed):
+        total += x[r]
+    if total < lowest or total > highest:
+        for r in range(summed):
+            passive[r] = True
+        pivot(gram, target, min(max(total, lowest), highest), summed, passive, x, index, factor, part, ones, wrong)

@@ -6,8 +6,18 @@ every pixel.
 
 from .energy import relax_energy
 from .mismodelling import solve_mismodelling
+from .nonlinear import average_bilinear, solve_bilinear
 from .pivoting import solve_nonnegative
+from .variability import solve_variability
 
-__all__ = ["NAME", "relax_energy", "solve_mismodelling", "solve_nonnegative"]
+__all__ = [
+    "NAME",
+    "average_bilinear",
+    "relax_energy",
+    "solve_bilinear",
+    "solve_mismodelling",
+    "solve_nonnegative",
+    "solve_variability",
+]
 
 NAME = "numpy"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
-from .pivoting import factorise, forward, pivot
+from .pivoting import factorise, forward, pivot_within
 
 
 def solve_mismodelling(
@@ -27,11 +27,7 @@ def solve_mismodelling(
     g = gram[:, :, None] - np.einsum("pk,kn->pn", pairs, s).reshape(count, count, -1)
     h = projections[:, :count].T - np.einsum("ki,kn->in", cross, s * z)
 
-    b, used = pivot(g, np.ascontiguousarray(h), None, passive.T.copy())
-    c = b.sum(0)
-    out = np.flatnonzero((c < lowest) | (c > highest))
-    limits = c[out].clip(lowest, highest)
-    b[:, out], used[:, out] = pivot(g.take(out, 2), h.take(out, 1), limits, np.ones((count, len(out)), bool))
+    b, used = pivot_within(g, np.ascontiguousarray(h), lowest, highest, count, passive.T.copy())
     u = s * (z - np.einsum("ki,in->kn", cross, b))
     coefficients[:, :count], coefficients[:, count:], passive[:] = b.T, u.T, used.T
 

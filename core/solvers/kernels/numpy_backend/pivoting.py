@@ -37,8 +37,10 @@ def backward(factor: Array, vectors: Array) -> Array:
     return result
 
 
-def pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> tuple[Array, Array]:
-    """Minimise ½x'Gx − h'x over x ≥ 0 (and 1'x = total) by block principal pivoting. Returns x and its passive set.
+def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start: Array) -> tuple[Array, Array]:
+    """Minimise ½x'Gx − h'x over x ≥ 0 by block principal pivoting. Returns x and its passive set.
+
+    ``totals`` fix the sum of the first ``summed`` unknowns.
 
     Solve on the passive set, then swap every variable that is negative or that would lower the cost if freed. After
     three steps with no fewer such faults, swap only the last one, which cannot cycle in exact arithmetic. Rounding
@@ -48,17 +50,18 @@ def pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> tu
     solution, found = np.empty((count, pixels)), np.empty((count, pixels), bool)
     pending, passive = np.arange(pixels), start
     fewest, chances, slack = np.full(pixels, count + 1), np.full(pixels, 3), np.full(pixels, 1e-15)
+    counted = (np.arange(count) < summed).astype(float)
     while len(pending):
         factor = factorise(gram, passive)
         part, multiplier = forward(factor, targets), np.zeros(1)
         if totals is not None:
-            ones = forward(factor, np.ones(count))
+            ones = forward(factor, counted)
             multiplier = (totals[pending] - (ones * part).sum(0)) / (ones * ones).sum(0)
             part += multiplier * ones
         x = backward(factor, part)
         solution[:, pending], found[:, pending] = x, passive
 
-        slope = np.einsum("ijn,jn->in", gram, x) - targets - multiplier
+        slope = np.einsum("ijn,jn->in", gram, x) - targets - counted[:, None] * multiplier
         scale = np.einsum("ijn,jn->in", np.abs(gram), np.abs(x)) + np.abs(targets) + np.abs(multiplier)
         wrong = np.where(passive, x < 0, slope < -slack * scale)
         faults = wrong.sum(0)
@@ -74,6 +77,19 @@ def pivot(gram: Array, targets: Array, totals: Array | None, start: Array) -> tu
     return solution, found
 
 
+def pivot_within(
+    gram: Array, targets: Array, lowest: float, highest: float, summed: int, start: Array
+) -> tuple[Array, Array]:
+    """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
+    x, passive = pivot(gram, targets, None, summed, start)
+    totals = x[:summed].sum(0)
+    out = np.flatnonzero((totals < lowest) | (totals > highest))
+    passive[:summed, out] = True
+    limits = totals[out].clip(lowest, highest)
+    x[:, out], passive[:, out] = pivot(gram.take(out, 2), targets.take(out, 1), limits, summed, passive.take(out, 1))
+    return x, passive
+
+
 def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
     totals = np.full(len(targets), total) if total > 0 else None
-    solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, np.ones(targets.T.shape, bool))[0]
+    solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, len(gram), np.ones(targets.T.shape, bool))[0]

@@ -1,0 +1,86 @@
+"""The block of CDA-NL: its mode, and its mean."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ....arrays import Array
+from .pivoting import factorise, forward, pivot_within
+
+_LOWEST, _HIGHEST, _STEPS = -30, 10, 512
+
+
+def solve_bilinear(
+    gram: Array,
+    count: int,
+    projections: Array,
+    energy: Array,
+    lowest: float,
+    highest: float,
+    passive: Array,
+    coefficients: Array,
+) -> None:
+    c, bilinear = coefficients[:, :count].sum(1), coefficients[:, count:]
+    ridge = 1 / (energy * c**4)
+    slope = np.einsum("nd,nd->n", bilinear, bilinear) * ridge / c
+    g, h, diagonal = np.repeat(gram[:, :, None], len(c), 2), projections.T.copy(), np.arange(count, len(gram))
+    g[diagonal, diagonal] += ridge
+    g[:count, :count] += 10 * slope / c
+    h[:count] += 12 * slope
+    coefficients.T[:], passive.T[:] = pivot_within(g, h, lowest, highest, count, passive.T.copy())
+
+
+@cache
+def _hazard_table() -> Array:
+    grid = np.arange(_LOWEST * _STEPS, _HIGHEST * _STEPS + 2) / _STEPS
+    return math.sqrt(2 / math.pi) * np.exp(-(grid**2) / 2) / [math.erfc(-z / math.sqrt(2)) for z in grid]
+
+
+def _hazard(z: Array) -> Array:
+    """φ(z)/Φ(z) to within 2e-7, from a table, because NumPy has no erfc."""
+    place = (np.minimum(z, _HIGHEST) - _LOWEST) * _STEPS
+    index, table = place.astype(np.intp), _hazard_table()
+    left = table.take(index, mode="clip")
+    return left + (place - index) * (table.take(index + 1, mode="clip") - left)
+
+
+def _marginals(factor: Array, target: Array) -> tuple[Array, Array]:
+    """The mean and the variance of each unknown, from the columns of L⁻¹."""
+    inverse = np.zeros_like(factor)
+    for i in range(len(factor)):
+        inverse[i, :i] = -factor[i, i] * np.einsum("kn,kjn->jn", factor[i, :i], inverse[:i, :i])
+        inverse[i, i] = factor[i, i]
+    return np.einsum("ijn,in->jn", inverse, forward(factor, target)), np.einsum("ijn,ijn->jn", inverse, inverse)
+
+
+def average_bilinear(
+    gram: Array,
+    count: int,
+    projections: Array,
+    variance: Array,
+    damping: float,
+    sites: Array,
+    means: Array,
+    squares: Array,
+    terms: Array,
+) -> None:
+    tau, nu = np.moveaxis(sites, 0, 2).copy()
+    g, diagonal = np.repeat(gram[:, :, None], len(variance), 2), np.arange(len(gram))
+    g[diagonal, diagonal] += tau + (diagonal >= count)[:, None] / variance
+    mean, spread = _marginals(factorise(g, np.ones(tau.shape, bool)), projections.T + nu)
+
+    cavity = np.maximum(1 / spread - tau, 1e-9 / spread)
+    s = 1 / np.sqrt(cavity)
+    z = np.maximum((mean / spread - nu) * s, _LOWEST)
+    hazard = _hazard(z)
+    m = z + hazard
+    narrowing = 1 / (1 - hazard * m)
+    sites[:, 0] += damping * ((narrowing - 1) * cavity - tau).T
+    sites[:, 1] += damping * ((m * narrowing - z) / s - nu).T
+    means.T[:] = m * s
+    product, cavity = (z * m)[count:], cavity[count:]
+    squares[:] = (np.maximum(product, 0) / cavity).sum(0)
+    terms[:] = np.maximum((1 + (np.maximum(-product, 0) - 1) / (cavity * variance)).sum(0), 0)
