@@ -40,5 +40,8 @@ def infer_scales(
         return first
     pairs = product([image] if image else _USUAL_SCALES, [library] if library else _USUAL_SCALES)
     # Either the two share their units, or the library must come out as a believable reflectance.
-    believable = (pair for pair in pairs if pair[0] == pair[1] or implausibility(pair) < np.log(10))
-    return min((pair for pair in believable if mismatch(pair).min() < 2), key=implausibility, default=first)
+    believable = [pair for pair in pairs if pair[0] == pair[1] or implausibility(pair) < np.log(10)]
+    close = [pair for pair in believable if mismatch(pair).min() < 2]
+    # Multiple scattering or glint can take reflectance past 2, which size alone reads as percent.
+    shared = [pair for pair in believable if pair[0] == pair[1] and mismatch(pair).min() < 5]
+    return min(close or shared, key=implausibility, default=first)

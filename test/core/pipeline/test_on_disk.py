@@ -141,6 +141,14 @@ def test_a_scene_in_deep_shade_is_not_rescaled(files, log):
     assert "times as bright" in log.warnings[0]
 
 
+def test_reflectance_past_2_is_not_taken_for_percent(files, log):
+    library = write_csv(files.folder / "bright.csv", files.spectra * 2, files.wavelengths)
+    assert np.percentile(files.cube * 7, 98) > 2
+    files.unmix(files.raster("glint.tif", files.cube * 7), library, feedback=log.feedback)
+    assert "Scale of glint.tif: 1 means" in log.text
+    assert "times as bright" in log.warnings[0]
+
+
 def test_scales_that_the_user_gives(files, log):
     image = files.raster("odd.tif", files.cube * 3, scale=0.5)
     library = write_csv(files.folder / "odd.csv", files.spectra * 7, files.wavelengths)
