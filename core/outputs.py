@@ -39,7 +39,7 @@ VARIABILITY = Output(
     "VARIABILITY",
     "Endmember variability",
     "How far each material's spectrum in the pixel is from its endmember: one band per class. Where a material is "
-    "absent, its value is carried over from the pixels around.",
+    "absent, this fades to zero.",
     usual=True,
 )
 INTERACTIONS = Output(

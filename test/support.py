@@ -11,6 +11,8 @@ import pytest
 from osgeo import gdal, osr
 
 from cda_unmixing.core import Feedback, unmix_raster
+from cda_unmixing.core.arrays import Block
+from cda_unmixing.core.solvers.protocol import Endmembers
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("CDA_SHARED", ROOT.parent / "shared"))
@@ -59,6 +61,64 @@ def me_scene(rows=20, columns=24, bands=48, seed=0, energy=0.002, noise=0.005):
     d *= np.sqrt(energy * np.linspace(0.1, 1.9, columns))[:, None]
     cube = random.normal(1, 0.08, (rows, columns, 1)) * truth @ m + d
     return cube + random.normal(0, noise, cube.shape), m, truth
+
+
+def products(m):
+    """Q', in the paper's order."""
+    return np.array([*(m * m), *(np.sqrt(2) * first * second for first, second in itertools.combinations(m, 2))])
+
+
+def nl_scene(rows=20, columns=24, bands=48, seed=0, energy=0.05, noise=0.005, m=None):
+    """(cube, endmembers, true abundances, true γ), drawn from the NL model."""
+    random, m = np.random.default_rng(seed), spectra(bands) if m is None else m
+    truth, q = random.dirichlet(np.full(len(m), 0.7), (rows, columns)), products(m)
+    gamma = np.abs(random.normal(0, np.sqrt(energy), (rows, columns, len(q))))
+    c = random.normal(1, 0.08, (rows, columns, 1))
+    cube = c * truth @ m + c**2 * gamma @ q
+    return cube + random.normal(0, noise, cube.shape), m, truth, gamma
+
+
+def smooth_factor(bands):
+    """B, (L, K), with BB' = H down to 1e-8 of its largest eigenvalue."""
+    values, vectors = np.linalg.eigh(smooth_covariance(bands))
+    kept = values > 1e-8 * values[-1]
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def ev_scene(rows=20, columns=24, bands=48, seed=0, amplitude=0.002, noise=0.005, field=6):
+    """(cube, endmembers, true abundances, true k), with new endmembers in each square ``field`` of pixels."""
+    random, m, factor = np.random.default_rng(seed), spectra(bands), smooth_factor(bands)
+    truth = random.dirichlet(np.full(3, 0.7), (rows, columns))
+    weights = random.normal(0, np.sqrt(amplitude), (rows // field + 1, columns // field + 1, 3, factor.shape[1]))
+    k = (weights @ factor.T).repeat(field, 0).repeat(field, 1)[:rows, :columns]
+    cube = np.einsum("ijr,ijrl->ijl", truth, m + k)
+    return cube + random.normal(0, noise, cube.shape), m, truth, k
+
+
+def holed_block(cube, seed):
+    """The pixels of a cube as the solvers take them, less a tenth, though none in the top left corner."""
+    valid = np.random.default_rng(seed).random(cube.shape[:2]) > 0.1
+    valid[:2, :2] = True
+    return Block(valid, cube[valid])
+
+
+def endmembers_of(m):
+    return Endmembers("test", tuple(f"class {r}" for r in range(len(m))), m, np.arange(m.shape[1]), 0 * m)
+
+
+def corners(valid, energy):
+    """For each corner of the grid, the energies of the valid pixels that touch it."""
+    touching = {}
+    for (row, column), value in zip(np.argwhere(valid), energy):
+        for corner in ((row, column), (row + 1, column), (row, column + 1), (row + 1, column + 1)):
+            touching.setdefault(corner, []).append(value)
+    return {corner: np.array(values) for corner, values in touching.items()}
+
+
+def corner_energy(valid, energy):
+    """ρ: for each valid pixel, the mean of w over its corners, with each w at its mode."""
+    w = {corner: 1 / np.mean(1 / around) for corner, around in corners(valid, energy).items()}
+    return np.array([np.mean([w[i + di, j + dj] for di in (0, 1) for dj in (0, 1)]) for i, j in np.argwhere(valid)])
 
 
 def simplex_fit(y, columns):

@@ -1,6 +1,8 @@
 """Accuracy at default settings on the reference scenes, through QGIS. Run with -s to see the figures."""
 
+import itertools
 import runpy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,52 +12,69 @@ from support import SHARED, band_names, needs_shared, qgis_process, read_raster,
 
 pytestmark = needs_shared
 DATA = SHARED / "data"
-METHODS = {
-    "CDA-ME": ("cda:unmix_me", {}),
-    "published": ("cda:unmix_me", {"ESTIMATOR": 1}),
-    "FCLS": ("cda:unmix_linear", {}),
-    "scaled NNLS": ("cda:unmix_linear", {"METHOD": 1}),
-}
 
 
-def measure(qgis, folder, image, library, error):
-    """Each method's ``error`` of its abundance file, in percent."""
-    common = {"INPUT": image, "ENDMEMBERS": library, "ABUNDANCES": folder / "a.tif"}
-    return {
-        title: 100 * error(run_algorithm(qgis, name, **common, **parameters)["ABUNDANCES"])
-        for title, (name, parameters) in METHODS.items()
-    }
+def measure(qgis, folder, image, library, error, model, **parameters):
+    """The ``error`` of one algorithm's abundance file, in percent."""
+    inputs = {"INPUT": image, "ENDMEMBERS": library, "ABUNDANCES": folder / "a.tif"}
+    results = run_algorithm(qgis, f"cda:unmix_{model}", **inputs, **parameters)
+    assert results["CONVERGED"]
+    return 100 * error(results["ABUNDANCES"])
 
 
 def against(qgis, reference, figure):
     return lambda path: run_algorithm(qgis, "cda:assess", INPUT=path, REFERENCE=reference)[figure]
 
 
-def show(scene, errors):
-    print(f"\n{scene}: " + ", ".join(f"{title} {value:.2f}" for title, value in errors.items()))
-
-
-def mean_over_seeds(qgis, folder, scene, count):
-    write, runs = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"], []
-    for seed in range(1, 6):
-        write(scene, folder, seed=seed, endmembers=count)
-        rmse = against(qgis, folder / "truth.tif", "RMSE")
-        runs.append(measure(qgis, folder, folder / "cube.tif", folder / "endmembers.csv", rmse))
-    errors = {title: np.mean([run[title] for run in runs]) for title in METHODS}
-    show(f"{scene}, R = {count}, RMSE", errors)
-    return errors
+def scenes(qgis, folder, kind, count, seeds):
+    """For each seed in turn, a function that gives an algorithm's RMSE on that scene."""
+    write = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"]
+    rmse = against(qgis, folder / "truth.tif", "RMSE")
+    for seed in range(1, seeds + 1):
+        write(kind, folder, seed=seed, endmembers=count)
+        yield partial(measure, qgis, folder, folder / "cube.tif", folder / "endmembers.csv", rmse)
 
 
 @pytest.mark.parametrize(
-    ("scene", "count", "target"), [("I1", 3, 1.2), ("I3", 3, 2.4), ("I4", 3, 7.8), ("ME", 3, 2.5), ("ME", 6, 5.4)]
+    ("kind", "count", "targets"),
+    [
+        ("I1", 3, {"me": 1.2, "nl": 1.25, "ev": 3.2}),
+        ("I2", 3, {"nl": 4.2}),
+        ("I3", 3, {"ev": 2.0, "me": 2.4}),
+        ("I4", 3, {"me": 7.8}),
+        ("NL", 3, {"nl": 7.8}),
+        ("NL", 6, {"nl": 15.6}),
+        ("EV", 3, {"ev": 2.6}),
+        ("EV", 6, {"ev": 5.6}),
+        ("ME", 3, {"me": 2.5}),
+        ("ME", 6, {"me": 5.4}),
+    ],
 )
-def test_synthetic_scenes(qgis, tmp_path, scene, count, target):
-    assert mean_over_seeds(qgis, tmp_path, scene, count)["CDA-ME"] <= target
+def test_synthetic_scenes(qgis, tmp_path, kind, count, targets):
+    runs = [
+        [(rmse(model), rmse(model, ESTIMATOR=1)) for model in targets]
+        for rmse in scenes(qgis, tmp_path, kind, count, 5)
+    ]
+    for (model, target), (robust, published) in zip(targets.items(), np.mean(runs, axis=0)):
+        print(f"\n{kind}, R = {count}, CDA-{model.upper()}: RMSE {robust:.2f}, published {published:.2f}")
+        assert robust <= target
 
 
-def test_the_published_estimator_suits_strong_nonlinearity(qgis, tmp_path):
-    errors = mean_over_seeds(qgis, tmp_path, "I2", 3)
-    assert errors["published"] < errors["CDA-ME"] < errors["FCLS"]
+def test_the_published_estimator_helps_me_with_strong_nonlinearity(qgis, tmp_path):
+    runs = [(rmse("me", ESTIMATOR=1), rmse("me"), rmse("linear")) for rmse in scenes(qgis, tmp_path, "I2", 3, 5)]
+    published, robust, fcls = np.mean(runs, axis=0)
+    print(f"\nI2, R = 3, CDA-ME: RMSE {robust:.2f}, published {published:.2f}")
+    assert published < robust < fcls
+
+
+@pytest.mark.parametrize("kind", ["I3", "EV"])
+def test_the_estimated_prior_is_nearly_the_best_on_a_grid(qgis, tmp_path, kind):
+    grid = list(itertools.product((0.001, 0.003, 0.01, 0.03), (0.003, 0.01, 0.03, 0.1, 0.3)))
+    for rmse in scenes(qgis, tmp_path, kind, 3, 2):
+        estimated = rmse("ev")
+        best, pair = min((rmse("ev", AMPLITUDE=first, ROUGHNESS=second), (first, second)) for first, second in grid)
+        print(f"\n{kind}: RMSE {estimated:.2f} with the estimates, {best:.2f} with α², β² = {pair}")
+        assert estimated <= 1.15 * best
 
 
 def area_error(path):
@@ -75,9 +94,30 @@ def area_error(path):
 def test_real_scenes(qgis, tmp_path, image, library, figure, target):
     folder = (DATA / image).parent
     error = area_error if figure == "area error" else against(qgis, folder / "reference.tif", figure)
-    errors = measure(qgis, tmp_path, DATA / image, folder / library, error)
-    show(f"{folder.name}, {library}, {figure}", errors)
-    assert errors["CDA-ME"] <= target
+    assert measure(qgis, tmp_path, DATA / image, folder / library, error, "me") <= target
+
+
+@pytest.mark.parametrize("estimator", [0, 1])
+@pytest.mark.parametrize(("model", "own"), [("nl", "INTERACTIONS"), ("ev", "VARIABILITY")])
+@pytest.mark.parametrize(
+    "image", ["moffett/cube.tif", "jasper/cube.tif", "berlin/EnMAP_BerlinUrbanGradient.bsq", "hysu/Large.tif"]
+)
+def test_nl_and_ev_fit_real_scenes_better_than_fcls(qgis, tmp_path, image, model, own, estimator):
+    inputs = {"INPUT": DATA / image, "ENDMEMBERS": (DATA / image).with_name("endmembers.csv")}
+    maps = {name: tmp_path / f"{name}.tif" for name in ("ABUNDANCES", "RESIDUAL", "FIT", own)}
+    results = run_algorithm(qgis, f"cda:unmix_{model}", **inputs, **maps, ESTIMATOR=estimator)
+    linear = run_algorithm(qgis, "cda:unmix_linear", **inputs, ABUNDANCES=tmp_path / "fcls.tif")
+    assert results["CONVERGED"]
+    assert results["RE"] < linear["RE"]
+    usable = np.isfinite(read_raster(linear["ABUNDANCES"])[..., 0])
+    assert all(np.isfinite(read_raster(path)[usable]).all() for path in maps.values())
+    assert np.nanmax(read_raster(maps[own])) > 0.01
+
+
+def test_ev_uses_the_spread_of_the_library_on_berlin(qgis, tmp_path):
+    folder = DATA / "berlin"
+    error = against(qgis, folder / "reference.tif", "MAE")
+    assert measure(qgis, tmp_path, folder / "EnMAP_BerlinUrbanGradient.bsq", folder / "bundles.csv", error, "ev") <= 8
 
 
 def test_berlin_from_the_command_line(tmp_path):

@@ -34,7 +34,7 @@ def simulate(
     feedback: Feedback,
 ) -> None:
     """Write the scene to ``image``, and ``truth`` and ``spectra`` if given. ``endmembers`` may be None."""
-    library = _materials(options, endmembers, library_options, feedback)
+    library = choose_materials(options, endmembers, library_options, feedback)
     scene = SyntheticScene(options, library.spectra)
     known = library.labels[: len(scene.spectra)]
     hidden = (
@@ -72,7 +72,7 @@ def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: F
                 writer.write(tile, np.concatenate(parts, axis=1))
 
 
-def _materials(
+def choose_materials(
     options: SimulationOptions, path: FilePath | None, library_options: LibraryOptions, feedback: Feedback
 ) -> Library:
     """One spectrum in reflectance for each material of the scene, with I4's hidden one last."""

@@ -22,17 +22,20 @@ def affordable(sample: Block, effort: float) -> Block:
     return sample.thinned(int(SAMPLE_PIXELS / min(max(effort, 1), 8)))
 
 
-def linear_noise(sample: Block, spectra: Array, kernels: Kernels, feedback: Feedback) -> Array:
-    """The mean square (L,) of the misfit of NNLS: a first guess at the noise variance."""
+def screen(sample: Block, spectra: Array, kernels: Kernels, feedback: Feedback) -> tuple[Block, Array]:
+    """The ``sample`` less its outliers, and a first guess at the noise variance (L,), both from the misfit of NNLS."""
     linear = nonnegative_fit(sample.pixels, spectra, kernels, feedback, sum_to_one=False)
-    misfit = noise.without_outliers(sample.pixels - combine(linear, spectra))
-    return np.maximum((misfit**2).mean(0), noise.least_noise(spectra))
+    misfit = sample.pixels - combine(linear, spectra)
+    typical = noise.typical_rows(misfit)
+    if not typical.all():
+        sample, misfit = sample.keep(typical), misfit[typical]
+    return sample, np.maximum((misfit**2).mean(0), noise.least_noise(spectra))
 
 
 def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
     """Take a new ``descent`` to the ``estimator``'s noise variance. Returns the factor by which that was widened."""
     if estimator == "robust":
-        return _robust_noise(descent, rules, feedback)
+        return _robust_noise(descent, feedback)
     _published_noise(descent, rules, feedback)
     return 1.0
 
@@ -71,18 +74,21 @@ def converge(
     return reason, costs
 
 
-def _robust_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
-    sweeps = max(_SWEEPS_PER_ROUND, min(rules.min_iterations, rules.max_iterations) // 3)
+def _robust_noise(descent: Descent, feedback: Feedback) -> float:
     floor = noise.least_noise(descent.spectra)
     for done in range(_NOISE_ROUNDS):
-        descent.run(sweeps, feedback.step(done, _NOISE_ROUNDS))
+        descent.run(_SWEEPS_PER_ROUND, feedback.step(done, _NOISE_ROUNDS))
         variance, factor = noise.widened_noise(noise.without_outliers(descent.misfit()), floor)
         descent.set_noise(variance)
+    report_widened_noise(variance, factor, feedback)
+    return factor
+
+
+def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> None:
     feedback.info(
         f"Noise: the misfit has a standard deviation of {np.sqrt(variance.mean() / factor):.2g}. "
         f"Its variance is widened {factor:.1f} times for its correlation across bands."
     )
-    return factor
 
 
 def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
@@ -92,7 +98,7 @@ def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback)
     if prior is None:
         prior, origin = descent.noise_variance, "the linear misfit (too few pixels or bands for HySime)"
     # A constant or repeated band is not noiseless.
-    prior = np.maximum(prior, max(noise.least_noise(descent.spectra), 1e-4 * prior.mean()))
+    prior = np.maximum(prior, max(noise.least_noise(descent.spectra), 1e-4 * float(np.median(prior))))
     descent.set_noise(prior)
     converge(descent, rules, feedback, prior)
     feedback.info(

@@ -16,7 +16,7 @@ from .. import outputs
 from ..arrays import Array, Block, batches
 from ..feedback import Feedback
 from ..options import VariabilityModel
-from . import calibration, noise
+from . import calibration
 from .covariance import residual_basis
 from .descent import Descent
 from .kernels import Kernels, batch_size
@@ -155,9 +155,9 @@ def calibrate(
     require_distinct(endmembers, sum_to_one=True)
     spectra, basis = endmembers.spectra, residual_basis(model.covariance, endmembers, feedback)
     sample = calibration.affordable(sample, len(spectra) * len(basis) / 60)
-    prior = _choose_prior(model, spectra, basis, sample, kernels, feedback.part(0, 0.25))
-    variance = calibration.linear_noise(sample, spectra, kernels, feedback.part(0.25, 0.3))
-    solver = VariabilitySolver(spectra, prior, variance)
+    moments = Moments(sample, spectra, basis)
+    prior = _choose_prior(model, spectra, moments, kernels, feedback.part(0, 0.3))
+    solver = VariabilitySolver(spectra, prior, moments.noise_variance)
     thresholds = model.tolerance, 20 * model.tolerance, model.tolerance / 5
     rules = StoppingRules(
         *thresholds, model.max_iterations, patience=2, min_iterations=math.ceil(2 * prior.settling_time)
@@ -168,26 +168,30 @@ def calibrate(
             "slow, and the edges of tiles may show. Raise the roughness, or leave it unset."
         )
 
-    descent = VariabilityDescent(solver, sample, kernels)
-    calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.3, 0.6))
-    solver = replace(solver, noise_variance=descent.noise_variance)
-    descent = VariabilityDescent(solver, sample, kernels)
-    iterations, converged = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1))
+    rest = feedback.part(0.3, 1)
+    if model.estimator == "robust":
+        # The model's own misfit would count shifts that the prior has shrunk as noise, and so shrink them further.
+        calibration.report_widened_noise(moments.noise_variance, moments.widening, feedback)
+    else:
+        descent = VariabilityDescent(solver, moments.sample, kernels)
+        calibration.fit_noise(model.estimator, descent, rules, rest.part(0, 0.5))
+        solver, rest = replace(solver, noise_variance=descent.noise_variance), rest.part(0.5, 1)
+    descent = VariabilityDescent(solver, moments.sample, kernels)
+    iterations, converged = calibration.count_sweeps(descent, rules, rest)
     return replace(solver, iterations=iterations, converged=converged)
 
 
 def _choose_prior(
-    model: VariabilityModel, spectra: Array, basis: Array, sample: Block, kernels: Kernels, feedback: Feedback
+    model: VariabilityModel, spectra: Array, moments: Moments, kernels: Kernels, feedback: Feedback
 ) -> VariabilityPrior:
     """The user's α² and β², or else estimates, rounded as in the log so that typing them in repeats the run."""
-    amplitude, roughness = model.amplitude, model.roughness
+    amplitude, roughness, basis = model.amplitude, model.roughness, moments.basis
     if amplitude is None or roughness is None:
-        moments = Moments(sample, spectra, basis)
-        variance = noise.widened_noise(moments.misfit, noise.least_noise(spectra))[0]
         abundances = nonnegative_fit(moments.sample.pixels, spectra, kernels, feedback.part(0, 0.1), sum_to_one=True)
         prior = moments.estimate(abundances, np.zeros((*abundances.shape, len(basis))), amplitude)
         for done in range(_PRIOR_ROUNDS):
-            descent = VariabilityDescent(VariabilitySolver(spectra, prior, variance), moments.sample, kernels)
+            solver = VariabilitySolver(spectra, prior, moments.noise_variance)
+            descent = VariabilityDescent(solver, moments.sample, kernels)
             descent.run(_SWEEPS_PER_ROUND, feedback.part(0.1, 1).step(done, _PRIOR_ROUNDS))
             prior = moments.estimate(descent.abundances, descent.weights(), amplitude)
         amplitude, roughness = (

@@ -134,7 +134,7 @@ def calibrate(
     """Estimate the noise on a sample of the scene, and find how many sweeps the stopping rules ask for there."""
     require_distinct(endmembers, sum_to_one=True)
     spectra = endmembers.spectra
-    variance = calibration.linear_noise(sample, spectra, kernels, feedback.part(0, 0.05))
+    sample, variance = calibration.screen(sample, spectra, kernels, feedback.part(0, 0.05))
     # The residual overlaps the endmembers, so it is larger than the misfit that NNLS leaves of it.
     field = EnergyField(float(model.coupling), 10 * float(variance.mean()), least_noise(spectra) / 100)
     solver = MismodellingSolver(model, spectra, residual_basis(model.covariance, endmembers, feedback), variance, field)

@@ -223,7 +223,7 @@ def calibrate(
     require_distinct(endmembers, sum_to_one=True)
     spectra, basis = endmembers.spectra, bilinear_spectra(endmembers.spectra)
     sample = calibration.affordable(sample, ((len(spectra) + len(basis)) / 14) ** 2)
-    variance = calibration.linear_noise(sample, spectra, kernels, feedback.part(0, 0.05))
+    sample, variance = calibration.screen(sample, spectra, kernels, feedback.part(0, 0.05))
     # The bilinear terms start at a tenth of the size of the endmembers, in whatever units those have.
     start = 0.01 * float((spectra**2).mean() / (basis**2).sum(0).mean())
     solver = NonlinearSolver(model, spectra, variance, EnergyField(float(model.coupling), start, 1e-10 * start))

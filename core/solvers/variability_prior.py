@@ -75,23 +75,24 @@ class Moments:
     def __init__(self, sample: Block, spectra: Array, basis: Array) -> None:
         centre = spectra.mean(0)
         mixing = np.linalg.svd(spectra - centre, full_matrices=False)[2][:-1]
-        axes = np.linalg.svd(basis - basis @ mixing.T @ mixing, full_matrices=False)[2]
-        both = np.linalg.qr(np.vstack([mixing, axes]).T)[0].T
+        _, sizes, axes = np.linalg.svd(basis - basis @ mixing.T @ mixing, full_matrices=False)
+        axes = axes[sizes > 1e-6 * np.linalg.norm(basis)]
+        both = np.vstack([mixing, axes])
         centred = sample.pixels - centre
         typical = noise.typical_rows(centred - combine(project(centred, mixing), mixing))
         self.sample, centred = sample.keep(typical), centred[typical]
         """The sample less its outliers."""
         self.basis, self.loadings, self.values = basis, basis @ axes.T, project(centred, axes)
-        self.misfit = centred - combine(project(centred, both), both)
-        """What neither abundances nor shifts can explain."""
-        self.noise = len(axes) * float((self.misfit**2).sum(1).mean()) / (len(centre) - len(both))
-        self.least = noise.least_noise(spectra)
+        misfit = centred - combine(project(centred, both), both)  # what neither abundances nor shifts can explain
+        self.least, self.most = noise.least_noise(spectra), float((spectra**2).mean())
+        self.noise = len(axes) * float((misfit**2).sum(1).mean()) / (len(centre) - len(both))
+        self.noise_variance, self.widening = noise.widened_noise(misfit, self.least)
 
     def estimate(self, abundances: Array, weights: Array, amplitude: float | None) -> VariabilityPrior:
         """The prior, given a fit of ``abundances`` (N, R) and ``weights`` u (N, R, K), and α² if that is known."""
-        power = max(float((self.loadings**2).sum()), 1e-300)
+        power = float((self.loadings**2).sum()) or math.inf
         excess = max(float((self.values**2).sum(1).mean()) - self.noise, 0.01 * self.noise)
-        variance = max(excess / float((abundances**2).sum(1).mean()) / power, self.least)
+        variance = min(max(excess / float((abundances**2).sum(1).mean()) / power, self.least), self.most)
 
         shifts = np.einsum("nrk,kj->nrj", weights, self.loadings)
         neighbours, squares, shares = neighbour_table(self.sample.valid), 0.0, 0.0
@@ -102,7 +103,8 @@ class Moments:
             squares += ((self.values[first] - self.values[second] - expected / 2) ** 2).sum() / 2
             squares -= len(first) * self.noise
             shares += ((abundances[first] + abundances[second]) ** 2).sum() / 4
-        semivariance = min(squares / shares / power, variance) if shares else variance
+        # Neighbours share misfit that is not noise, so pooling them helps as much less as pooling the bands does.
+        semivariance = min(self.widening * squares / shares / power, variance) if shares else variance
 
         amplitude = amplitude or variance
         strongest = float((self.basis**2).sum(1).max(initial=1))

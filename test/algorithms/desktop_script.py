@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 
 import processing
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.utils import iface, loadPlugin, startPlugin, unloadPlugin
 
@@ -53,20 +53,34 @@ def press_run(algorithm, parameters):
     return results
 
 
+def temporary_layer():
+    return QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
+
+
+def inspect_project(name):
+    """Describe the layers from top to bottom, keep copies of them, and then remove those that unmixing made."""
+    iface.mapCanvas().zoomToFullExtent()
+    pause(1000)
+    iface.mainWindow().grab().save(str(FOLDER / f"{name}_canvas.png"))
+    layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+    described = [describe(layer) for layer in layers]
+    for facts in described:  # temporary outputs go when QGIS does
+        (FOLDER / f"{name} {facts['name']}.tif").write_bytes(Path(facts["path"]).read_bytes())
+    QgsProject.instance().removeMapLayers([layer.id() for layer in layers if " – " in layer.name()])
+    return described
+
+
 def main():
     try:
         iface.mainWindow().resize(1300, 850)
         assert loadPlugin("cda_unmixing")
         assert startPlugin("cda_unmixing")
         made = press_run("cda:simulate", {})
-        press_run("cda:unmix_me", {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]})
-        iface.mapCanvas().zoomToFullExtent()
-        pause(1000)
-        iface.mainWindow().grab().save(str(FOLDER / "canvas.png"))
-        layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
-        report = {"layers": [describe(layer) for layer in layers]}
-        for facts in report["layers"]:  # temporary outputs go when QGIS does
-            (FOLDER / f"{facts['name']}.tif").write_bytes(Path(facts["path"]).read_bytes())
+        inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]}
+        report = {}
+        for name, more in (("me", {}), ("ev", {}), ("nl", {"INTERACTIONS": temporary_layer()})):
+            press_run(f"cda:unmix_{name}", {**inputs, **more})
+            report[name] = inspect_project(name)
         unloadPlugin("cda_unmixing")
         report["unloaded"] = QgsApplication.processingRegistry().providerById("cda") is None
     except Exception:

@@ -30,15 +30,25 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     assert "error" not in report, report["error"]
 
     titles = [f"{title} – Simulated image" for title in ("Abundances", "Illumination variation", "Residual norm")]
-    assert [layer["name"] for layer in report["layers"]] == [*titles, "Simulated image", "True abundances"]
-    abundances, illumination, residual, image, truth = report["layers"]
+    assert [layer["name"] for layer in report["me"]] == [*titles, "Simulated image", "True abundances"]
+    abundances, illumination, residual, image, truth = report["me"]
     for layer in (abundances, truth):
         assert (layer["renderer"], layer["bands"], layer["ranges"]) == ("multibandcolor", [1, 2, 3], [[0, 1]] * 3)
     assert image["bands"] == [25, 16, 7]
-    values = {layer["name"]: read_raster(tmp_path / f"{layer['name']}.tif") for layer in report["layers"]}
+    values = {layer["name"]: read_raster(tmp_path / f"me {layer['name']}.tif") for layer in report["me"]}
     for layer in (illumination, residual):
         assert (layer["renderer"], layer["colours"]) == ("singlebandpseudocolor", ["#440154", "#fde725"])
         expected = np.percentile(values[layer["name"]], [2, 98])
         np.testing.assert_allclose(layer["ranges"][0], expected, atol=np.ptp(expected) / 200)
     assert np.abs(values[abundances["name"]] - values[truth["name"]]).mean() < 0.04
+
+    for name, titles in (
+        ("ev", ["Abundances", "Endmember variability", "Residual norm"]),
+        ("nl", ["Abundances", "Illumination variation", "Residual norm", "Interactions"]),
+    ):
+        assert [layer["name"].partition(" – ")[0] for layer in report[name][:-2]] == titles
+    for name, layer in (("ev", report["ev"][1]), ("nl", report["nl"][3])):
+        heights = np.percentile(read_raster(tmp_path / f"{name} {layer['name']}.tif"), 98, axis=(0, 1))
+        assert (layer["renderer"], layer["bands"]) == ("multibandcolor", sorted(heights.argsort()[-3:] + 1))
+        np.testing.assert_allclose(layer["ranges"], [[0, heights.max()]] * 3, rtol=0.01)
     assert report["unloaded"]

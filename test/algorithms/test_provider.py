@@ -18,18 +18,30 @@ from qgis.core import (
 )
 from qgis.PyQt.QtSvg import QSvgRenderer
 
-from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel
-from support import ROOT, contents, read_raster, run_algorithm, write_raster
+from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel, NonlinearModel, VariabilityModel
+from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
 SHARED = "INPUT ENDMEMBERS MASK EXCLUDE NODATA IMAGE_SCALE CLASS_FIELD CLASSES LIBRARY_SCALE THREADS MEMORY"
 MAPS = "ABUNDANCES RESIDUAL DEPARTURE FIT RECONSTRUCTION"
 FIGURES = "RE SAM ITERATIONS CONVERGED BACKEND"
+DESCENT = {"ESTIMATOR": 1, "MAX_ITERATIONS": 7, "TOLERANCE": 1e-9}
 # Each algorithm's required parameters, its other parameters, and its outputs that are not parameters.
 SURFACE = {
     "cda:unmix_me": (
         "INPUT ENDMEMBERS ABUNDANCES",
         f"{SHARED} {MAPS} ESTIMATOR COVARIANCE ILLUMINATION_VARIANCE COUPLING MAX_ITERATIONS TOLERANCE "
         "ILLUMINATION BRIGHTNESS",
+        FIGURES,
+    ),
+    "cda:unmix_nl": (
+        "INPUT ENDMEMBERS ABUNDANCES",
+        f"{SHARED} {MAPS} ESTIMATOR ILLUMINATION_VARIANCE COUPLING MAX_ITERATIONS TOLERANCE "
+        "ILLUMINATION BRIGHTNESS INTERACTIONS",
+        FIGURES,
+    ),
+    "cda:unmix_ev": (
+        "INPUT ENDMEMBERS ABUNDANCES",
+        f"{SHARED} {MAPS} ESTIMATOR COVARIANCE AMPLITUDE ROUGHNESS MAX_ITERATIONS TOLERANCE VARIABILITY",
         FIGURES,
     ),
     "cda:unmix_linear": ("INPUT ENDMEMBERS ABUNDANCES", f"{SHARED} {MAPS} METHOD", FIGURES),
@@ -117,6 +129,52 @@ def test_every_parameter_reaches_the_core(qgis, files):
         library_options=LibraryOptions("", "soil,roof", 1.2),
     )
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "model"),
+    [
+        ("nl", {}, "nl"),
+        (
+            "nl",
+            {**DESCENT, "ILLUMINATION_VARIANCE": 0.05, "COUPLING": 2},
+            NonlinearModel("published", 0.05, 2, 7, 1e-9),
+        ),
+        ("ev", {"AMPLITUDE": None}, "ev"),
+        ("ev", {"ROUGHNESS": 0.5}, VariabilityModel(roughness=0.5)),
+        ("ev", {**DESCENT, "AMPLITUDE": 0.1, "ROUGHNESS": 2}, VariabilityModel("published", "smooth", 0.1, 2, 7, 1e-9)),
+    ],
+)
+def test_the_parameters_of_nl_and_ev_reach_the_core(qgis, files, name, parameters, model):
+    np.testing.assert_array_equal(unmix(qgis, files, f"cda:unmix_{name}", **parameters), files.unmix(model=model))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [({"AMPLITUDE": 0}, "amplitude is 0. Give a number above 0"), ({"COVARIANCE": 2}, "only one spectrum per class")],
+)
+def test_ev_refuses_settings_that_mean_nothing(qgis, files, parameters, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        unmix(qgis, files, "cda:unmix_ev", **parameters)
+
+
+def test_the_bands_of_interactions_and_variability_are_named(qgis, files):
+    pairs, classes = files.folder / "pairs.tif", files.folder / "classes.tif"
+    unmix(qgis, files, "cda:unmix_nl", INTERACTIONS=pairs)
+    unmix(qgis, files, "cda:unmix_ev", VARIABILITY=classes)
+    own, mixed = ("soil × soil", "grass × grass", "roof × roof"), ("soil × grass", "soil × roof", "grass × roof")
+    assert (band_names(pairs), band_names(classes)) == (own + mixed, CLASSES)
+    assert read_raster(pairs).min() >= 0
+    assert read_raster(classes).min() >= 0
+
+
+def test_nl_refuses_too_many_classes_before_it_reads_a_pixel(qgis, files):
+    names = [f"class {number}" for number in range(13)]
+    library = write_csv(files.folder / "many.csv", np.random.default_rng(0).random((13, 48)), None, names=names)
+    empty = files.raster("empty.tif", np.nan * files.cube)
+    with pytest.raises(QgsProcessingException, match=r"many.csv has 13 classes.*at most 12 classes. Use CDA-ME"):
+        unmix(qgis, files, "cda:unmix_nl", INPUT=empty, ENDMEMBERS=library)
+    assert not (files.folder / "qgis.tif").exists()
 
 
 def test_nodata_that_is_not_set_is_not_zero(qgis, files):

@@ -3,7 +3,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from cda_unmixing.core import Cancelled, Feedback, InputError, MismodellingModel, unmix
+from cda_unmixing.core import (
+    Cancelled,
+    Feedback,
+    InputError,
+    MismodellingModel,
+    NonlinearModel,
+    VariabilityModel,
+    unmix,
+)
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import Resources
 from cda_unmixing.core.pipeline.sampling import SAMPLE_PIXELS, draw_sample
@@ -11,7 +19,8 @@ from cda_unmixing.core.pipeline.scene import ArrayScene
 from cda_unmixing.core.pipeline.tiling import count_workers, plan_tiles
 from support import me_scene
 
-MODELS = ["me", MismodellingModel("published"), "fcls", "scaled_nnls", "nnls"]
+CDA = ["me", MismodellingModel("published"), "nl", NonlinearModel("published"), "ev", VariabilityModel("published")]
+MODELS = [*CDA, "fcls", "scaled_nnls", "nnls"]
 MAPS = ("abundances", "residual", "departure", "fit")
 
 
@@ -36,7 +45,7 @@ def test_the_back_ends_agree(large, model, monkeypatch):
         np.testing.assert_allclose(getattr(plain, name), getattr(fast, name), atol=1e-7)
 
 
-@pytest.mark.parametrize("model", [*MODELS[:3], MismodellingModel(coupling=4)], ids=str)
+@pytest.mark.parametrize("model", [*CDA, "fcls", MismodellingModel(coupling=4)], ids=str)
 def test_tiles_do_not_show(large, model, log):
     cube, m, mask = large
     whole, tiled = (unmix(cube, m, model, mask=mask, memory=memory, feedback=log.feedback) for memory in (4000, 1))
@@ -46,18 +55,19 @@ def test_tiles_do_not_show(large, model, log):
     assert tiled.reconstruction_error == pytest.approx(whole.reconstruction_error, rel=1e-4)
 
 
-def test_the_maps_are_what_their_names_say():
+@pytest.mark.parametrize("model", ["me", "nl", "ev"])
+def test_the_maps_are_what_their_names_say(model):
     cube, m, _ = me_scene()
-    result = unmix(cube, m, reconstruction=True)
+    result = unmix(cube, m, model, reconstruction=True)
+    c = np.ones(cube.shape[:2]) if model == "ev" else result.brightness
     fitted, mixture = result.reconstruction, result.abundances @ m
     norm = np.linalg.norm
     angle = np.arccos((cube * fitted).sum(2) / norm(cube, axis=2) / norm(fitted, axis=2))
     assert result.abundances.min() >= 0
     np.testing.assert_allclose(result.abundances.sum(2), 1, atol=1e-12)
-    np.testing.assert_allclose(result.illumination, np.abs(1 - result.brightness))
-    np.testing.assert_allclose(
-        result.residual, norm(fitted - result.brightness[..., None] * mixture, axis=2), atol=1e-6
-    )
+    if model != "ev":
+        np.testing.assert_allclose(result.illumination, np.abs(1 - c))
+    np.testing.assert_allclose(result.residual, norm(fitted - c[..., None] * mixture, axis=2), atol=1e-6)
     np.testing.assert_allclose(result.departure, norm(fitted - mixture, axis=2), atol=1e-6)
     np.testing.assert_allclose(result.fit, np.dstack([np.sqrt(((cube - fitted) ** 2).mean(2)), angle]), atol=1e-6)
     assert result.reconstruction_error == pytest.approx(np.sqrt(((cube - fitted) ** 2).mean()), rel=1e-5)
@@ -65,7 +75,7 @@ def test_the_maps_are_what_their_names_say():
     np.testing.assert_allclose(result.cover, result.abundances.mean((0, 1)))
 
 
-@pytest.mark.parametrize("model", MODELS[:3], ids=str)
+@pytest.mark.parametrize("model", [*CDA, "fcls"], ids=str)
 def test_masked_pixels_have_no_effect(backend, model):
     cube, m, _ = me_scene()
     mask = np.ones(cube.shape[:2], bool)
@@ -97,11 +107,14 @@ def test_tiny_images(backend, model, shape):
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e4])
-def test_any_unit_that_both_share(unit):
+@pytest.mark.parametrize(
+    ("kind", "rounding"), [(MismodellingModel, 1e-8), (NonlinearModel, 1e-8), (VariabilityModel, 1e-3)]
+)
+def test_any_unit_that_both_share(unit, kind, rounding):
     cube, m, _ = me_scene()
-    model = MismodellingModel(tolerance=0, max_iterations=8)
+    model = kind(tolerance=0, max_iterations=8)
     np.testing.assert_allclose(
-        unmix(cube * unit, m * unit, model).abundances, unmix(cube, m, model).abundances, atol=1e-8
+        unmix(cube * unit, m * unit, model).abundances, unmix(cube, m, model).abundances, atol=rounding
     )
 
 
@@ -134,8 +147,9 @@ def test_bad_arguments(change, message):
         unmix(**{"cube": cube, "endmembers": m, **change(cube, m)})
 
 
-def test_progress_rises_in_small_steps_to_one(large, log):
-    unmix(large[0], large[1], memory=8, feedback=log.feedback)
+@pytest.mark.parametrize("model", ["me", "nl", "ev"])
+def test_progress_rises_in_small_steps_to_one(large, log, model):
+    unmix(large[0], large[1], model, memory=8, feedback=log.feedback)
     steps = np.diff([0, *log.fractions])
     assert steps.min() > -1e-9
     assert steps.max() < 0.2
@@ -143,11 +157,12 @@ def test_progress_rises_in_small_steps_to_one(large, log):
 
 
 @pytest.mark.parametrize("when", [0, 0.3, 0.8])
-def test_cancelling_stops_at_the_next_report(large, when):
+@pytest.mark.parametrize("model", ["me", "nl", "ev"])
+def test_cancelling_stops_at_the_next_report(large, when, model):
     seen = []
     feedback = Feedback(progress=seen.append, cancelled=lambda: bool(seen) and seen[-1] > when)
     with pytest.raises(Cancelled):
-        unmix(large[0], large[1], memory=8, feedback=feedback)
+        unmix(large[0], large[1], model, memory=8, feedback=feedback)
     assert sum(fraction > when for fraction in seen) == 1
 
 
@@ -174,6 +189,11 @@ def test_tiles_cover_the_scene_once_within_the_budget(seed):
     assert count_workers(tiles, 1200, resources) * largest <= resources.memory * 2**20
 
 
+def test_tiles_are_not_nearly_all_halo():
+    tiles = plan_tiles((2000, 2000), 100, 2000, Resources(memory=64))
+    assert sum(tile.outer.rows * tile.outer.columns for tile in tiles) < 9 * 2000**2
+
+
 def coordinates(rows, columns):
     return np.dstack([*np.mgrid[:rows, :columns], np.full((rows, columns), -1)]).astype("f4")
 
@@ -185,6 +205,15 @@ def test_the_sample_is_bounded_and_spread_out(shape):
     long = int(np.argmax(shape))
     quarters = np.histogram(sample.pixels[:, long], 4, (0, shape[long]))[0] / len(sample.pixels)
     np.testing.assert_allclose(quarters, 0.25, atol=0.13)
+
+
+@pytest.mark.parametrize("shape", [(120, 130), (4, 4000), (4000, 4), (600, 700)])
+def test_a_thinned_sample_keeps_its_spread_and_its_neighbours(shape):
+    thinned = draw_sample(ArrayScene(coordinates(*shape), None), Feedback()).thinned(4096)
+    assert 4096 <= len(thinned.pixels) == thinned.valid.sum() <= 4096 + 17 * 16
+    long = int(np.argmax(shape))
+    assert (thinned.pixels[:, long] < shape[long] / 2).mean() == pytest.approx(0.5, abs=0.2)
+    assert (thinned.valid[1:] & thinned.valid[:-1]).sum() > 0.7 * len(thinned.pixels)
 
 
 def test_the_sample_finds_one_pixel_in_a_masked_scene():

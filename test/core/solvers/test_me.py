@@ -8,9 +8,16 @@ import pytest
 from cda_unmixing.core import Feedback, MismodellingModel, unmix
 from cda_unmixing.core.arrays import Block
 from cda_unmixing.core.solvers import calibration, me, noise
-from cda_unmixing.core.solvers.protocol import Endmembers
 from cda_unmixing.core.solvers.stopping import StoppingRules
-from support import CLASSES, me_scene, simplex_fit, smooth_covariance
+from support import (
+    corner_energy,
+    corners,
+    endmembers_of,
+    holed_block,
+    me_scene,
+    simplex_fit,
+    smooth_covariance,
+)
 
 BANDS = 48
 H = smooth_covariance(BANDS)
@@ -22,10 +29,7 @@ def calibrated(kernels, model, seed=0):
     cube, m, _ = me_scene(12, 14, BANDS, seed)
     cube[0, :2] *= 0.01
     cube[1, :2] *= 6
-    valid = np.random.default_rng(seed).random(cube.shape[:2]) > 0.1
-    valid[:2, :2] = True
-    block = Block(valid, cube[valid])
-    endmembers = Endmembers("test", CLASSES, m, np.arange(BANDS), 0 * m)
+    block, endmembers = holed_block(cube, seed), endmembers_of(m)
     return me.MismodellingDescent(me.calibrate(model, endmembers, block, kernels, QUIET), block, kernels)
 
 
@@ -55,15 +59,6 @@ def test_one_more_update_of_a_d_and_c_moves_nothing(kernels, estimator, seed, et
         np.testing.assert_allclose(new_a, a, atol=1e-7)
         np.testing.assert_allclose(new_d, d, atol=1e-7)
         assert new_c == pytest.approx(c, abs=1e-7)
-
-
-def corners(valid, energy):
-    """For each corner of the grid, the energies of the valid pixels that touch it."""
-    touching = {}
-    for (row, column), value in zip(np.argwhere(valid), energy):
-        for corner in ((row, column), (row + 1, column), (row, column + 1), (row + 1, column + 1)):
-            touching.setdefault(corner, []).append(value)
-    return {corner: np.array(values) for corner, values in touching.items()}
 
 
 def dense_cost(descent, prior):
@@ -102,21 +97,17 @@ def test_the_robust_energy_is_the_evidence_estimate(kernels):
     descent.run(600, QUIET)
     fit, zeta, valid = descent.solution(), descent.solver.model.coupling, descent.block.valid
     design = np.vstack([descent.solver.spectra, fit.basis])
-    w = {corner: 1 / np.mean(1 / around) for corner, around in corners(valid, descent.energy).items()}
-    for (row, column), u, energy in zip(np.argwhere(valid), fit.weights, descent.energy):
+    for rho, u, energy in zip(corner_energy(valid, descent.energy), fit.weights, descent.energy):
         precision = design / descent.noise_variance @ design.T + np.diag([0] * 3 + [1 / energy] * len(u))
         precision[:3, :3] += 1 / descent.solver.model.illumination_variance
         terms = (1 - np.diag(np.linalg.inv(precision))[3:] / energy).sum()
-        rho = np.mean([w[row + i, column + j] for i in (0, 1) for j in (0, 1)])
         assert energy == pytest.approx((u @ u / 2 + 4 * zeta * rho) / (4 * zeta + terms / 2), rel=1e-4)
 
 
 def test_the_simulated_energy_and_noise_are_recovered(kernels):
     cube, m, _ = me_scene(40, 40, BANDS, energy=0.002, noise=0.005)
     block = Block(np.ones((40, 40), bool), cube.reshape(-1, BANDS))
-    solver = me.calibrate(
-        MismodellingModel(), Endmembers("", CLASSES, m, np.arange(BANDS), 0 * m), block, kernels, QUIET
-    )
+    solver = me.calibrate(MismodellingModel(), endmembers_of(m), block, kernels, QUIET)
     descent = me.MismodellingDescent(solver, block, kernels)
     descent.run(solver.iterations, QUIET)
     by_column = descent.energy.reshape(40, 40).mean(0)

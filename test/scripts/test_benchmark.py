@@ -1,0 +1,49 @@
+"""scripts/benchmark, as a developer runs it."""
+
+import os
+import subprocess
+
+import numpy as np
+
+from support import ROOT, needs_shared, spectra, write_csv
+
+
+def benchmark(*arguments, cwd, **environment):
+    command = [ROOT / "scripts" / "benchmark", "accuracy", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env={**os.environ, **environment})
+
+
+def rows(run):
+    assert run.returncode == 0, run.stderr
+    return [line.strip("| ").split(" | ") for line in run.stdout.splitlines() if line.startswith("| ")]
+
+
+def test_three_spectra_and_no_reference_data(tmp_path):
+    write_csv(tmp_path / "my spectra.csv", spectra(), 400.0 + 40 * np.arange(48))
+    run = benchmark("--spectra", "my spectra.csv", "--seeds", "1", cwd=tmp_path, CDA_SHARED=str(tmp_path))
+    table = rows(run)
+    images = {row[0]: dict(zip(table[0][1:], row[1:])) for row in table[1:8]}
+    assert list(images) == ["I1", "I2", "I2, linear", "I2, bilinear", "I2, GBM", "I2, PPNMM", "I3"]
+    assert images["I2, bilinear"]["CDA-NL"].endswith("(7.27)")
+    for scene, model in (("I1", "CDA-ME"), ("I2, bilinear", "CDA-NL"), ("I3", "CDA-EV")):
+        assert float(images[scene][model].split()[0]) < 0.7 * float(images[scene]["FCLS"].split()[0])
+    sweeps = [row[:4] for row in table[8:]]
+    assert len(sweeps) == 3 * 8
+    assert sweeps.count(["12", "10000", "3", "25"]) == sweeps.count(["48", "169", "3", "25"]) == 3
+    assert "real scenes are left out" in run.stdout
+
+
+def test_a_missing_file_is_named(tmp_path):
+    run = benchmark("--spectra", "absent.csv", cwd=tmp_path)
+    assert run.returncode == 1
+    assert "absent.csv" in run.stderr
+    assert "Traceback" not in run.stderr
+
+
+@needs_shared
+def test_the_real_scenes(tmp_path):
+    table = {row[0]: row[1:] for row in rows(benchmark("--only", "real", cwd=tmp_path))}
+    assert len(table) == 9
+    np.testing.assert_allclose(
+        [float(cell.split()[0]) for cell in table["FCLS"][:4]], [21.6, 21.6, 5.5, 8.5], atol=0.05
+    )
