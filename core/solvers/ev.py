@@ -156,7 +156,7 @@ def calibrate(
     spectra, basis = endmembers.spectra, residual_basis(model.covariance, endmembers, feedback)
     sample = calibration.affordable(sample, len(spectra) * len(basis) / 60)
     moments = Moments(sample, spectra, basis)
-    prior = _choose_prior(model, spectra, moments, kernels, feedback.part(0, 0.3))
+    prior = _choose_prior(model, spectra, moments, kernels, feedback.part(0, 0.65))
     solver = VariabilitySolver(spectra, prior, moments.noise_variance)
     thresholds = model.tolerance, 20 * model.tolerance, model.tolerance / 5
     rules = StoppingRules(
@@ -168,7 +168,7 @@ def calibrate(
             "slow, and the edges of tiles may show. Raise the roughness, or leave it unset."
         )
 
-    rest = feedback.part(0.3, 1)
+    rest = feedback.part(0.65, 1)
     if model.estimator == "robust":
         # The model's own misfit would count shifts that the prior has shrunk as noise, and so shrink them further.
         calibration.report_widened_noise(moments.noise_variance, moments.widening, feedback)
