@@ -22,6 +22,7 @@ from ..core.feedback import Feedback
 from .values import Values
 
 UNMIXING = ("unmixing", "Unmixing")
+ENDMEMBERS = ("endmembers", "Endmembers")
 EVALUATION = ("evaluation", "Simulation and accuracy")
 
 

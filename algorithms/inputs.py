@@ -7,8 +7,13 @@ from . import parameters
 from .parameters import Parameter
 from .values import Values
 
+FORMATS = (
+    "These are read: CSV, text and Excel tables; ENVI libraries (.sli) and ASCII plots; EnMAP-Box GeoPackage and "
+    "GeoJSON; ECOSTRESS, ASTER and USGS spectra; ASD text, .sed, .sig and SCP signatures."
+)
 LAYOUTS = (
-    "The CSV has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "
+    "The endmembers may be a spectral library (ENVI, EnMAP-Box and others) or a table. "
+    "A table has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "
     "<i>class,450,550,650</i> and one row per spectrum. Write <i>band</i> for <i>wavelength</i> to give band numbers."
 )
 
@@ -42,6 +47,12 @@ def image_parameters() -> tuple[Parameter, ...]:
                 None,
                 least=0,
             ),
+            parameters.text(
+                "WAVELENGTHS",
+                "Image wavelengths",
+                "For an image that does not give them: the centre of every band in nanometres, such as "
+                "485, 560, 660, 830, 1650, 2215.",
+            ),
         ),
     )
 
@@ -52,11 +63,16 @@ def image_options(values: Values) -> ImageOptions:
         exclude=values.text("EXCLUDE"),
         nodata=values.optional_number("NODATA"),
         scale=values.optional_number("IMAGE_SCALE"),
+        wavelengths=values.text("WAVELENGTHS"),
     )
 
 
 def library_parameters() -> tuple[Parameter, ...]:
-    return parameters.advanced(
+    return parameters.advanced(*class_parameters(), library_scale_parameter())
+
+
+def class_parameters() -> tuple[Parameter, ...]:
+    return (
         parameters.text(
             "CLASS_FIELD",
             "Class column",
@@ -68,13 +84,16 @@ def library_parameters() -> tuple[Parameter, ...]:
             "Classes to use",
             "Classes or spectrum names, with commas between them. If not set, all are used.",
         ),
-        parameters.number(
-            "LIBRARY_SCALE",
-            "Library value for reflectance 1",
-            "Such as 100 for percent. If not set, it is inferred and logged.",
-            None,
-            least=0,
-        ),
+    )
+
+
+def library_scale_parameter() -> Parameter:
+    return parameters.number(
+        "LIBRARY_SCALE",
+        "Library value for reflectance 1",
+        "Such as 100 for percent. If not set, the declared scale is used, or else one is inferred and logged.",
+        None,
+        least=0,
     )
 
 

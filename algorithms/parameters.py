@@ -39,10 +39,16 @@ def raster(name: str, title: str, explanation: str, *, optional: bool = False) -
     return _explained(RasterInput(name, title, optional=optional), explanation)
 
 
-def table(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
+def library(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     # QGIS refuses any path outside the filter, and its own *.* refuses files with no extension.
-    files = "Tables (*.csv *.CSV *.txt *.tsv);;All files (*)"
+    endings = "csv txt tsv xlsx xls ods sli hdr gpkg geojson sed sig"
+    files = f"Spectra (*.{' *.'.join(f'{endings} {endings.upper()}'.split())});;All files (*)"
     return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
+
+
+def folder(name: str, title: str, explanation: str) -> Parameter:
+    behaviour = QgsProcessingParameterFile.Behavior.Folder
+    return _explained(QgsProcessingParameterFile(name, title, behaviour, optional=True), explanation)
 
 
 def text(name: str, title: str, explanation: str) -> Parameter:
@@ -71,9 +77,9 @@ def raster_output(name: str, title: str, explanation: str, *, optional: bool = F
     return _explained(destination, explanation)
 
 
-def file_output(name: str, title: str, explanation: str, files: str) -> Parameter:
-    """Optional, and made by default in the dialog."""
-    return _explained(QgsProcessingParameterFileDestination(name, title, files, optional=True), explanation)
+def file_output(name: str, title: str, explanation: str, files: str, *, optional: bool = True) -> Parameter:
+    """Made by default in the dialog."""
+    return _explained(QgsProcessingParameterFileDestination(name, title, files, optional=optional), explanation)
 
 
 def _explained(parameter: Parameter, explanation: str) -> Parameter:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.options import RASTER_FORMATS
 from .assess import Assess
 from .base import icon_path
+from .prepare_library import PrepareLibrary
 from .simulate import Simulate
 from .unmix_ev import UnmixEv
 from .unmix_linear import UnmixLinear
@@ -30,11 +32,11 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (UnmixMe, UnmixNl, UnmixEv, UnmixLinear, Simulate, Assess):
+        for algorithm in (UnmixMe, UnmixNl, UnmixEv, UnmixLinear, PrepareLibrary, Simulate, Assess):
             self.addAlgorithm(algorithm())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff"]
+        return list(RASTER_FORMATS)
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False

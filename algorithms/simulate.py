@@ -41,8 +41,8 @@ class Simulate(Algorithm):
             parameters.choice(
                 "SCENE", "Scene", "How the materials mix in the scene.", _SCENE_LABELS, SCENES.index(default.scene)
             ),
-            parameters.table(
-                "ENDMEMBERS", "Endmembers (CSV)", "Spectra to mix, in place of the built-in ones.", optional=True
+            parameters.library(
+                "ENDMEMBERS", "Endmembers", "Spectra to mix, in place of the built-in ones.", optional=True
             ),
             parameters.number("SIZE", "Size (pixels)", "The scene's width and height.", default.size, 1, decimals=0),
             parameters.number(

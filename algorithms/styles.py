@@ -50,7 +50,7 @@ def natural_colour(layer: QgsRasterLayer) -> None:
     """An image in the bands nearest to red, green and blue, or else in three that span it."""
     from ..core.raster.metadata import describe
 
-    wavelengths, count = describe(layer.source()).wavelengths, layer.bandCount()
+    wavelengths, count = describe(layer.source()).bands.wavelengths, layer.bandCount()
     bands = [] if wavelengths is None else [int(abs(wavelengths - nm).argmin()) + 1 for nm in _NATURAL_COLOUR_NM]
     if len(set(bands)) < 3:
         bands = [math.ceil(count * share) for share in (0.75, 0.5, 0.25)]

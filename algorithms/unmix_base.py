@@ -30,10 +30,11 @@ class UnmixAlgorithm(Algorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             parameters.raster("INPUT", "Image", "The raster to unmix, with one band per wavelength."),
-            parameters.table(
+            parameters.library(
                 "ENDMEMBERS",
-                "Endmembers (CSV)",
-                "The spectra of the materials in the scene, at the image's wavelengths: a column or a row for each.",
+                "Endmembers (CSV or library)",
+                "The spectra of the materials in the scene: a table or a spectral library. They are resampled to "
+                "the image's wavelengths.",
             ),
             *inputs.image_parameters(),
             *inputs.library_parameters(),

@@ -16,6 +16,7 @@ from .options import ImageOptions, LibraryOptions, LinearModel, MismodellingMode
 if TYPE_CHECKING:
     from .pipeline.in_memory import Result, unmix
     from .pipeline.on_disk import unmix_raster
+    from .pipeline.prepare_library import prepare_library
     from .pipeline.run import Summary
 
 __all__ = [
@@ -32,11 +33,18 @@ __all__ = [
     "Summary",
     "UnmixingError",
     "VariabilityModel",
+    "prepare_library",
     "unmix",
     "unmix_raster",
 ]
 
-_LAZY = {"Result": "in_memory", "unmix": "in_memory", "unmix_raster": "on_disk", "Summary": "run"}
+_LAZY = {
+    "Result": "in_memory",
+    "unmix": "in_memory",
+    "unmix_raster": "on_disk",
+    "Summary": "run",
+    "prepare_library": "prepare_library",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -60,6 +60,8 @@ class Block:
 
     valid: Array
     pixels: Array
+    fill: float | None = None
+    """One of the undeclared fill values for which pixels are absent, if any is."""
 
     def keep(self, chosen: Array) -> Block:
         """The block with only those pixels where ``chosen``, (N,), is true."""

@@ -16,6 +16,14 @@ COVARIANCES = ("automatic", "smooth", "library")
 METHODS = ("fcls", "scaled_nnls", "nnls", "unconstrained")
 SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
 
+RASTER_FORMATS = {
+    **dict.fromkeys(("tif", "tiff"), "GTiff"),
+    **dict.fromkeys(("bsq", "bil", "bip", "dat", "envi"), "ENVI"),
+    "img": "HFA",
+    "pix": "PCIDSK",
+}
+"""GDAL's driver for each ending that a map's name may have."""
+
 FilePath = Union[str, "os.PathLike[str]"]
 
 
@@ -170,6 +178,8 @@ class ImageOptions:
     exclude: str = ""
     nodata: float | None = None
     scale: float | None = None
+    wavelengths: str = ""
+    """The centre of every band, with commas between, in place of any that the file gives."""
 
     def __post_init__(self) -> None:
         _require_positive("image scale", self.scale)

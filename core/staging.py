@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 import os
+import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import OutputError
 from .options import FilePath
 
-# Statistics, overviews and masks of a file that is replaced: GDAL would show them as the new file's.
-_SIDECARS = (".aux.xml", ".ovr", ".msk")
+# Statistics, overviews, masks and the header of a file that is replaced: GDAL would show them as the new file's.
+_SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr")
 
 
 @contextmanager
-def staged(targets: Mapping[str, FilePath], inputs: Iterable[FilePath]) -> Iterator[dict[str, Path]]:
+def staged(
+    targets: Mapping[str, FilePath], inputs: Iterable[FilePath], companions: Mapping[str, str] | None = None
+) -> Iterator[dict[str, Path]]:
     """Yield a draft file for each named target, and move the drafts into place if the block ends well.
 
-    The drafts exist from the start, so a target that cannot be written is refused before any work is done.
+    The drafts exist from the start, so a target that cannot be written is refused before any work is done. Each has
+    its target's name, in a hidden folder of its own; other files left there move with it.
+    ``companions`` gives the ending of such a file if it replaces the target's own, so that the name could be taken.
     """
     paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}
-    _refuse_clashes(paths, list(inputs))
+    others = [(name, paths[name].with_suffix(ending)) for name, ending in (companions or {}).items()]
+    _refuse_clashes([*paths.items(), *others], list(inputs))
+    for name, path in others:
+        if os.path.lexists(path) and not os.path.exists(paths[name]):
+            raise OutputError(
+                f"{name} would overwrite {path}, which belongs to another file. Choose another file name."
+            )
     drafts: dict[str, Path] = {}
     try:
         for name, path in paths.items():
@@ -31,8 +42,7 @@ def staged(targets: Mapping[str, FilePath], inputs: Iterable[FilePath]) -> Itera
         _publish({drafts[name]: path for name, path in paths.items()})
     finally:
         for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
+            shutil.rmtree(draft.parent, ignore_errors=True)
 
 
 def write_text(draft: Path, target: FilePath, text: str) -> None:
@@ -51,14 +61,14 @@ def unwritable(target: FilePath, cause: str | None) -> OutputError:
     )
 
 
-def _refuse_clashes(paths: Mapping[str, Path], inputs: list[FilePath]) -> None:
+def _refuse_clashes(paths: Sequence[tuple[str, Path]], inputs: list[FilePath]) -> None:
     taken: dict[str, str] = {}
-    for name, path in paths.items():
+    for name, path in paths:
         if any(_same_file(path, source) for source in inputs):
             raise OutputError(f"{name} would overwrite {path}, which is an input. Choose another file name.")
         first = taken.setdefault(os.path.normcase(path), name)
         if first != name:
-            raise OutputError(f"{first} and {name} are both set to {path}. Give each its own file.")
+            raise OutputError(f"{first} and {name} would both write {path}. Give each its own name.")
 
 
 def _same_file(first: FilePath, second: FilePath) -> bool:
@@ -75,13 +85,13 @@ def _hidden_beside(path: Path, ending: str) -> Path:
 def _start_draft(path: Path) -> Path:
     if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):
         raise OutputError(f"Cannot write {path}: it is read-only or not a plain file. Choose another file name.")
-    draft = _hidden_beside(path, "part")
+    draft = _hidden_beside(path, "part") / path.name
     try:
-        draft.touch(exist_ok=False)
-    except FileNotFoundError as error:
-        raise unwritable(path, error.strerror if path.parent.is_dir() else "its folder does not exist") from error
+        draft.parent.mkdir()
+        draft.touch()
     except OSError as error:
-        raise unwritable(path, error.strerror) from error
+        shutil.rmtree(draft.parent, ignore_errors=True)
+        raise unwritable(path, error.strerror if os.path.isdir(path.parent) else "its folder does not exist") from error
     return draft
 
 
@@ -96,11 +106,14 @@ def _publish(moves: Mapping[Path, Path]) -> None:
 
     try:
         for draft, target in moves.items():
-            for old in (Path(f"{target}{ending}") for ending in (*_SIDECARS, "")):
+            new = [file for file in draft.parent.iterdir() if file != draft]
+            stale = [Path(f"{target}{ending}") for ending in _SIDECARS]
+            for old in (*stale, *(target.with_name(file.name) for file in new), target):
                 if os.path.isfile(old):
                     retired.append(_hidden_beside(old, "old"))
                     move(old, retired[-1])
-            move(draft, target)
+            for file in (*new, draft):
+                move(file, target.with_name(file.name))
     except BaseException as error:
         for source, destination in reversed(done):
             with suppress(OSError):

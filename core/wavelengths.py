@@ -1,4 +1,4 @@
-"""Band centres, as images and libraries both need them."""
+"""Gaps in a list of bands, ranges of them, and their names in messages."""
 
 from __future__ import annotations
 
@@ -7,19 +7,11 @@ import re
 import numpy as np
 
 from .arrays import Array
+from .bands import Bands
+from .envi import as_number
 from .errors import InputError
 
 _RANGE = re.compile(r"(\d+(?:\.\d+)?)(?:(?:-|–|—|:|to)(\d+(?:\.\d+)?))?")
-
-
-def as_nanometres(values: Array) -> Array:
-    """Wavelengths in micrometres or nanometres, as nanometres. Their sizes tell them apart better than labels do."""
-    return np.round(values * 1000, 6) if values.max() < 100 else values
-
-
-def are_band_numbers(values: Array) -> bool:
-    """Whether ``values`` count 1, 2, 3 and so on."""
-    return np.array_equal(values, np.arange(1, len(values) + 1))
 
 
 def band_positions(wavelengths: Array | None, count: int) -> Array:
@@ -68,6 +60,18 @@ def excluded_bands(text: str, wavelengths: Array | None, count: int, image: str)
             distance = np.abs(axis - low)
             excluded[distance.argmin()] |= distance.min() <= np.median(np.abs(np.diff(axis))) / 2
     return excluded
+
+
+def typed_bands(text: str, count: int, image: str) -> Bands:
+    """From a list of ``count`` wavelengths such as ``483, 561, 655``."""
+    items = re.findall(r"[^,;\s{}\[\]]+", text.lower().replace("nm", " "))
+    bands = Bands.at(np.array([as_number(item) for item in items]))
+    if len(items) != count or bands.wavelengths is None:
+        raise InputError(
+            f"{image} has {count} bands, and the wavelengths entered are not {count} positive numbers. Give one for "
+            "each band in nanometres, with decimal points, and with commas between them."
+        )
+    return bands
 
 
 def band_title(index: int, wavelengths: Array | None) -> str:

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 _SCRATCH = Path(tempfile.mkdtemp(prefix="cda-test-"))
 atexit.register(shutil.rmtree, _SCRATCH, ignore_errors=True)
@@ -18,9 +19,12 @@ os.environ.update(
     PYTHONPATH=str(_SCRATCH / "plugins"),
     XDG_CACHE_HOME=str(_SCRATCH / "cache"),
     QGIS_CUSTOM_CONFIG_PATH=str(_SCRATCH / "qgis"),
+    HYPOTHESIS_STORAGE_DIRECTORY=str(_SCRATCH / "hypothesis"),
     QT_QPA_PLATFORM="offscreen",
 )
 os.environ.pop("CDA_BACKEND", None)
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=300)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(params=["numba", "numpy"])

@@ -11,7 +11,9 @@ import pytest
 from osgeo import gdal, osr
 
 from cda_unmixing.core import Feedback, unmix_raster
-from cda_unmixing.core.arrays import Block
+from cda_unmixing.core.arrays import Block, Window
+from cda_unmixing.core.raster.metadata import describe
+from cda_unmixing.core.raster.reader import read_strips
 from cda_unmixing.core.solvers.protocol import Endmembers
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -190,13 +192,19 @@ def read_raster(path):
     return np.moveaxis(dataset.ReadAsArray().reshape(-1, dataset.RasterYSize, dataset.RasterXSize), 0, 2)
 
 
+def stored_values(path):
+    """(rows, columns, bands) as the plugin reads them, before any scale."""
+    raster = describe(path)
+    return np.concatenate(list(read_strips(raster, Window(0, 0, *raster.grid.shape), np.arange(raster.band_count))))
+
+
 def band_names(path):
     dataset = gdal.Open(str(path))
     return tuple(dataset.GetRasterBand(index + 1).GetDescription() for index in range(dataset.RasterCount))
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
 class SceneFiles:

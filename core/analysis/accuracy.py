@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.metadata import Raster
+from ..raster.description import Raster
 from ..raster.reader import read_values
 from ..spectra.library import listed
 from ..wavelengths import band_title

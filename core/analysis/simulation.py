@@ -11,13 +11,15 @@ from ..arrays import Window
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions, SimulationOptions
+from ..raster.formats import staged_rasters
 from ..raster.grid import Grid
-from ..raster.writer import BLOCK, RasterWriter, require_geotiff
+from ..raster.writer import BLOCK, RasterWriter
 from ..spectra.builtin import builtin_library
+from ..spectra.export import format_library
 from ..spectra.library import Library, listed
-from ..spectra.scale import scale_by_size
-from ..spectra.table import format_library, read_library
-from ..staging import staged, write_text
+from ..spectra.reading import read_library, select
+from ..spectra.scale import in_reflectance
+from ..staging import write_text
 from ..wavelengths import band_title
 from .synthetic import SyntheticScene
 
@@ -45,17 +47,18 @@ def simulate(
     size = options.size
     grid = Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))
     rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
-    for path in rasters.values():
-        require_geotiff(path)
-    targets = {**rasters, **({"SPECTRA": spectra} if spectra else {})}
-    with staged(targets, [endmembers] if endmembers else []) as drafts, ExitStack() as stack:
+    wavelengths = library.bands.wavelengths
+    with (
+        staged_rasters(rasters, {"SPECTRA": spectra} if spectra else {}, library.files) as drafts,
+        ExitStack() as stack,
+    ):
         if spectra:
             listing = replace(library, spectra=scene.spectra, labels=known, names=known)
             write_text(drafts["SPECTRA"], spectra, format_library(listing))
-        names = [band_title(band, library.wavelengths) for band in range(scene.spectra.shape[1])]
-        writers = [stack.enter_context(RasterWriter(drafts["OUTPUT"], image, grid, names, library.wavelengths))]
+        names = [band_title(band, wavelengths) for band in range(scene.spectra.shape[1])]
+        writers = [stack.enter_context(RasterWriter(drafts["OUTPUT"], image, grid, names, wavelengths, feedback))]
         if truth:
-            writers.append(stack.enter_context(RasterWriter(drafts["TRUTH"], truth, grid, known)))
+            writers.append(stack.enter_context(RasterWriter(drafts["TRUTH"], truth, grid, known, None, feedback)))
         _write_tiles(scene, writers, feedback)
 
 
@@ -76,8 +79,12 @@ def choose_materials(
     options: SimulationOptions, path: FilePath | None, library_options: LibraryOptions, feedback: Feedback
 ) -> Library:
     """One spectrum in reflectance for each material of the scene, with I4's hidden one last."""
-    library = read_library(path, library_options.class_field, feedback) if path else builtin_library()
-    library = library.select(library_options.classes)
+    if path:
+        library = in_reflectance(
+            read_library(path, library_options, replace(feedback, progress=lambda _: None)), feedback
+        )
+    else:
+        library = select(builtin_library(), library_options.classes)
     complete = np.flatnonzero(~np.isnan(library.spectra).any(0))
     if len(complete) < 2:
         raise InputError(f"The spectra of {library.source} have fewer than two bands in common. Fill in their gaps.")
@@ -93,7 +100,6 @@ def choose_materials(
             f"Scene {options.scene} needs {count} materials{', one of them to hide,' if hidden else ''} and "
             f"{library.source} gives {available}. Add spectra, or ask for fewer materials."
         )
-    scale = (library_options.scale or scale_by_size(library.spectra)) if path else 1.0
-    feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1.")
     names = library.classes[:count]
-    return Library(library.source, library.class_means()[:count] / scale, names, names, library.wavelengths)
+    bands = replace(library.bands, numbers=None)  # the scene has only these bands
+    return replace(library, spectra=library.class_means()[:count], labels=names, names=names, bands=bands)

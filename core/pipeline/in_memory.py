@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
+from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import Model, Resources, as_model
 from ..outputs import Output
 from ..spectra.library import Library
 from ..wavelengths import band_positions
+from .fills import Fills, absurd_size
 from .maps import band_names
 from .problem import Problem, endmembers_of, require_classes, require_pixels, require_suitable
 from .run import Summary, solve_scene
@@ -86,6 +88,9 @@ def unmix(
     scene = ArrayScene(cube, mask)
     sample = draw_sample(scene, feedback.part(0, 0.05))
     require_pixels(sample, "The cube", None if mask is None else "the mask")
+    peaks = np.abs(sample.pixels).max(1)
+    scene = replace(scene, fills=Fills(beyond=absurd_size(peaks)))
+    sample = sample.keep(peaks < scene.fills.beyond)
     problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
 
     wanted = [output for output in model.maps if reconstruction or output != outputs.RECONSTRUCTION]
@@ -124,6 +129,6 @@ def _library(endmembers: Array, classes: Sequence[str] | None, bands: int) -> Li
     labels = tuple(f"endmember {n + 1}" for n in range(len(spectra))) if classes is None else tuple(map(str, classes))
     if len(labels) != len(spectra):
         raise InputError(f"There are {len(spectra)} endmembers and {len(labels)} classes. Give one name for each.")
-    library = Library("the endmember array", spectra, labels, labels)
+    library = Library("the endmember array", spectra, labels, labels, Bands(bands))
     require_classes(library, "the cube", bands)
     return library

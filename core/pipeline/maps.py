@@ -24,6 +24,8 @@ class Totals:
     """Of the mean over bands."""
     angle: float = 0.0
     abundances: Array | float = 0.0
+    fills: frozenset[float] = frozenset()
+    """Some of the undeclared fill values that were met."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -31,6 +33,7 @@ class Totals:
             self.squared_error + other.squared_error,
             self.angle + other.angle,
             self.abundances + other.abundances,
+            self.fills | other.fills,
         )
 
 

@@ -9,15 +9,14 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, Model, RasterSource, Resources, as_model
 from ..outputs import RECONSTRUCTION, Output
-from ..raster.mask import Mask
-from ..raster.metadata import describe
-from ..raster.writer import RasterWriter, require_geotiff
-from ..spectra.table import read_library
-from ..staging import staged
+from ..raster.formats import staged_rasters
+from ..raster.writer import RasterWriter
+from ..spectra.likeness import merge_identical, warn_of_collinear
+from ..spectra.reading import read_library
 from ..wavelengths import band_title
 from .maps import band_names
-from .preparation import prepare
-from .problem import require_suitable
+from .preparation import Image, prepare
+from .problem import Problem, endmembers_of, require_classes, require_suitable
 from .run import Summary, solve_scene
 
 
@@ -33,7 +32,7 @@ def unmix_raster(
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
 ) -> Summary:
-    """Unmix a raster with an endmember CSV, and write GeoTIFFs on its grid.
+    """Unmix a raster with a spectral library, and write maps on its grid in the formats that their names promise.
 
     ``outputs`` is the path for the abundances, or maps output names (``"ABUNDANCES"``, ``"RESIDUAL"`` and so on, in
     either case) to paths. ``model`` is as for `unmix`. Unless the whole run succeeds, no file is made or changed.
@@ -42,24 +41,29 @@ def unmix_raster(
     image_options, library_options = image_options or ImageOptions(), library_options or LibraryOptions()
     targets = _targets(outputs if isinstance(outputs, Mapping) else {"ABUNDANCES": outputs}, model)
 
-    raster = describe(image)
-    mask = None if image_options.mask is None else Mask(describe(image_options.mask), raster)
-    library = read_library(endmembers, library_options.class_field, feedback).select(library_options.classes)
+    opened = Image.open(image, image_options)
+    raster = opened.raster
+    library = merge_identical(read_library(endmembers, library_options, feedback.part(0, 0.01), raster.bands), feedback)
     require_suitable(library, model)
-    inputs = [*raster.files, endmembers, *(mask.raster.files if mask else ())]
+    require_classes(library, raster.name, raster.band_count)
+    paths = {output.name: path for output, path in targets.items()}
 
-    with staged({output.name: path for output, path in targets.items()}, inputs) as drafts, ExitStack() as stack:
-        prepared = prepare(raster, mask, library, image_options, library_options.scale, feedback.part(0, 0.05))
-        image_bands = [raster.band_names[band] or band_title(band, raster.wavelengths) for band in prepared.bands]
+    with staged_rasters(paths, {}, [*opened.files, *library.files]) as drafts, ExitStack() as stack:
+        prepared = prepare(opened, library, feedback.part(0.01, 0.05))
+        # Spectra may differ only in bands that were left out.
+        library, bands = merge_identical(prepared.library, feedback), prepared.scene.bands
+        require_classes(library, raster.name, len(bands))
+        warn_of_collinear(library, feedback)
+        image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in bands]
         writers = {}
         for output, path in targets.items():
             names = band_names(output, library.classes, image_bands)
-            wavelengths = prepared.wavelengths if output == RECONSTRUCTION else None
+            wavelengths = library.bands.wavelengths if output == RECONSTRUCTION else None
             writers[output] = stack.enter_context(
-                RasterWriter(drafts[output.name], path, raster.grid, names, wavelengths)
+                RasterWriter(drafts[output.name], path, raster.grid, names, wavelengths, feedback)
             )
         return solve_scene(
-            prepared.problem,
+            Problem(prepared.scene, prepared.sample, endmembers_of(library, prepared.positions)),
             model,
             list(targets),
             lambda output, window, values: writers[output].write(window, values),
@@ -73,5 +77,4 @@ def _targets(paths: Mapping[str, FilePath], model: Model) -> dict[Output, FilePa
     for name in paths or ("",):
         if name.upper() not in known:
             raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(known)}.")
-        require_geotiff(paths[name])
     return {known[name.upper()]: path for name, path in paths.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,79 +10,144 @@ import numpy as np
 from ..arrays import Array, Block
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import ImageOptions
+from ..options import FilePath, ImageOptions, RasterSource
+from ..raster.axes import require_bands_last
+from ..raster.description import Raster
 from ..raster.mask import Mask
-from ..raster.metadata import Raster
+from ..raster.metadata import describe
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
-from ..wavelengths import band_positions, describe_bands, excluded_bands
-from .problem import Problem, endmembers_of, require_classes, require_pixels
+from ..wavelengths import band_positions, describe_bands, excluded_bands, typed_bands
+from .fills import Fills, absurd_size, highest_flat_spectrum
+from .problem import require_pixels
 from .raster_scene import RasterScene
 from .sampling import draw_sample
 from .units import settle_scales
 
+_ENOUGH_TO_VARY = 8
+
+
+@dataclass(frozen=True)
+class Image:
+    """A raster with the user's options."""
+
+    raster: Raster
+    mask: Mask | None
+    options: ImageOptions
+
+    @classmethod
+    def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
+        raster = describe(source)
+        if options.wavelengths.strip():
+            raster = replace(raster, bands=typed_bands(options.wavelengths, raster.band_count, raster.name))
+        require_bands_last(raster)
+        return cls(raster, None if options.mask is None else Mask(describe(options.mask), raster), options)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return self.raster.files + (self.mask.raster.files if self.mask else ())
+
 
 @dataclass(frozen=True)
 class Prepared:
-    """A problem, and which of the raster's bands it uses."""
+    """A scene, a sample of it and a library, all in reflectance and on the bands ``scene.bands`` of the raster."""
 
-    problem: Problem
-    bands: Array
-    wavelengths: Array | None
+    scene: RasterScene
+    sample: Block
+    library: Library
+    positions: Array
+    """Each band's number on the sensor."""
 
 
-def prepare(
-    raster: Raster,
-    mask: Mask | None,
-    library: Library,
-    options: ImageOptions,
-    library_scale: float | None,
-    feedback: Feedback,
-) -> Prepared:
+def prepare(image: Image, library: Library, feedback: Feedback) -> Prepared:
     """Choose the bands, draw the sample and settle both scales. The log gets every assumption."""
+    raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
-    mask_name = mask.raster.name if mask else None
-    require_classes(library, name, count)
-    feedback.info(f"{name}: {raster.grid.columns} × {raster.grid.rows} pixels, {count} bands.")
+    for note in raster.notes:
+        feedback.info(note)
+    feedback.info(f"{name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
     feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
-    used = np.ones(count, bool)
 
-    def drop(unfit: Array, why: str, *, expected: bool) -> None:
-        if (used & unfit).any():
-            report = feedback.info if expected else feedback.warn
-            report(f"Bands left out, {why}: {describe_bands(np.flatnonzero(used & unfit))}.")
-            used[unfit] = False
-        if not used.any():
-            raise InputError(f"No band of {name} is left to unmix: the last were {why}. Check that, and try again.")
-
-    drop(~raster.good, f"marked as bad in {name}", expected=True)
-    drop(excluded_bands(options.exclude, raster.wavelengths, count, name), "excluded by you", expected=True)
-
-    scene = RasterScene(raster, mask, np.flatnonzero(used), options.nodata)
-    sample = draw_sample(replace(scene, gaps=True), feedback)
-    require_pixels(sample, name, mask_name)
-    empty = np.zeros(count, bool)
-    empty[used] = np.isnan(sample.pixels).mean(0) > 0.5
-    drop(empty, f"no-data in most of {name}", expected=False)
-
-    matches = match_bands(library, name, raster.wavelengths, used)
-    lacking = (matches < 0) | np.isnan(library.spectra).any(0)[matches]
-    drop(lacking, f"missing from one or more spectra of {library.source}", expected=False)
-    bands = np.flatnonzero(used)
-    require_classes(library, name, len(bands))
-
-    sample = Block(sample.valid, np.ascontiguousarray(sample.pixels[:, used[scene.bands]]))
-    sample = sample.keep(~np.isnan(sample.pixels).any(1))
-    require_pixels(sample, name, mask_name)
-
-    wavelengths = raster.wavelengths
-    if wavelengths is None and library.wavelengths is not None:
-        wavelengths = library.wavelengths[matches]
-    library = library.take_bands(matches[bands])
-    multiplier, library = settle_scales(raster, bands, sample.pixels, library, options.scale, library_scale, feedback)
-    problem = Problem(
-        replace(scene, bands=bands, multiplier=multiplier),
-        Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
-        endmembers_of(library, band_positions(wavelengths, count)[bands]),
+    choice = _BandChoice(name, np.ones(count, bool), feedback)
+    choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
+    choice.drop(
+        excluded_bands(options.exclude, raster.bands.wavelengths, count, name), "excluded by you", expected=True
     )
-    return Prepared(problem, bands, None if wavelengths is None else wavelengths[bands])
+    # Until the scales are known, no pixel with all its bands equal may sway them.
+    scene = RasterScene(
+        raster, image.mask, choice.indices, options.nodata, Fills(0 if len(choice.indices) > 2 else math.inf)
+    )
+    sample = _sample(replace(scene, gaps=True), feedback.part(0, 0.5))
+    _drop_empty_and_constant(choice, sample.pixels)
+    matched = match_bands(library, name, raster.bands, choice.used, feedback)
+    _drop_uncovered(choice, library, matched, raster)
+
+    if len(choice.indices) < scene.band_count:  # a fill may show only now
+        scene = replace(scene, bands=choice.indices)
+        sample = _sample(scene, feedback.part(0.5, 1))
+    gain, offset = raster.gain[scene.bands], raster.offset[scene.bands]
+    peaks = np.abs((sample.pixels - offset.astype(np.float32)) / gain.astype(np.float32)).max(1)
+    beyond = absurd_size(peaks[~np.isnan(peaks)]) if not np.isnan(peaks).all() else 0
+    sample = sample.keep(peaks < beyond)
+    require_pixels(sample, name, image.mask.raster.name if image.mask else None)
+
+    multiplier, scaled = settle_scales(
+        raster, scene.bands, sample.pixels, matched.take_bands(scene.bands), options.scale, feedback
+    )
+    flat = highest_flat_spectrum(scaled.spectra)
+    fills = Fills(flat and float(np.max((flat / multiplier - offset) / gain)), beyond)
+    return Prepared(
+        replace(scene, multiplier=multiplier, fills=fills),
+        Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
+        scaled,
+        band_positions(matched.bands.wavelengths, count)[scene.bands],
+    )
+
+
+@dataclass(frozen=True)
+class _BandChoice:
+    image: str
+    used: Array
+    feedback: Feedback
+
+    @property
+    def indices(self) -> Array:
+        return np.flatnonzero(self.used)
+
+    def drop(self, unfit: Array, why: str, *, expected: bool = False) -> None:
+        if not (self.used & ~unfit).any():
+            raise InputError(
+                f"No band of {self.image} is left to unmix: the last were {why}. Check that, and try again."
+            )
+        if (self.used & unfit).any():
+            report = self.feedback.info if expected else self.feedback.warn
+            report(f"Bands left out, {why}: {describe_bands(np.flatnonzero(self.used & unfit))}.")
+            self.used[unfit] = False
+
+
+def _sample(scene: RasterScene, feedback: Feedback) -> Block:
+    sample = draw_sample(scene, feedback)
+    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
+    return sample
+
+
+def _drop_empty_and_constant(choice: _BandChoice, pixels: Array) -> None:
+    empty, constant = np.zeros((2, len(choice.used)), bool)
+    empty[choice.used] = np.isnan(pixels).mean(0) > 0.5
+    constant[choice.used] = np.fmin.reduce(pixels) == np.fmax.reduce(pixels)
+    choice.drop(empty, f"no-data in most of {choice.image}")
+    if len(pixels) >= _ENOUGH_TO_VARY and (choice.used & ~constant).any():
+        choice.drop(constant, f"constant all over {choice.image}")
+
+
+def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, raster: Raster) -> None:
+    missing = np.isnan(matched.spectra)
+    counts = missing[:, choice.used].sum(1)
+    worst = [matched.names[index] for index in np.argsort(-counts, kind="stable") if counts[index] > counts.min()]
+    blame = f" (most of all {listed(list(dict.fromkeys(worst)), 3)})" if worst else ""
+    if missing[:, choice.used].any(0).all():
+        raise InputError(
+            f"{library.source} has {library.bands} and {raster.name} has {raster.bands}, and no band in use is "
+            f"covered by all the spectra{blame}. Choose spectra that cover the image's wavelengths."
+        )
+    choice.drop(missing.any(0), f"not covered by one or more spectra{blame} of {library.source}")

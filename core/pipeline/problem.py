@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .. import limits
 from ..arrays import Array, Block
 from ..errors import InputError
 from ..options import Model, NonlinearModel
 from ..solvers.protocol import Endmembers
 from ..spectra.library import Library
 from .scene import Scene
-
-MAX_CLASSES = 100
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ def require_classes(library: Library, image: str, bands: int) -> None:
             f"{library.source} gives only one endmember ({library.classes[0]}), and unmixing needs at least two. "
             "Add the spectra of the other materials in the scene."
         )
-    if count > min(bands, MAX_CLASSES):
-        limit = f"{image} has only {bands} usable bands" if count > bands else f"the limit is {MAX_CLASSES}"
+    if count > min(bands, limits.CLASSES):
+        limit = f"{image} has only {bands} usable bands" if count > bands else f"the limit is {limits.CLASSES}"
         raise InputError(
             f"{library.source} has {count} classes, and {limit}. Choose fewer classes, or group the spectra by a "
             "class column."
@@ -53,7 +52,7 @@ def require_pixels(sample: Block, image: str, mask: str | None) -> None:
     """Refuse a scene in which the search for a sample found nothing."""
     if not len(sample.pixels):
         raise InputError(
-            f"{image} has no valid pixel: each is no-data, or zero or a fill value in every band"
+            f"{image} has no valid pixel: each is no-data in some band, or holds the same fill value in all"
             + (f", or is masked by {mask}. Check that the mask is non-zero over the image" if mask else "")
             + f"{', and check' if mask else '. Check'} the image's no-data value."
         )

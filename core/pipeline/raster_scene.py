@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array, Block, Window
 from ..feedback import Feedback
+from ..raster.description import Raster
 from ..raster.mask import Mask
-from ..raster.metadata import Raster
 from ..raster.reader import read_strips
+from .fills import Fills
 from .scene import gather
 
 
@@ -22,6 +23,7 @@ class RasterScene:
     mask: Mask | None
     bands: Array
     nodata: float | None
+    fills: Fills
     multiplier: Array | float = 1.0
     """Applied after the declared scale and offset: one number, or one for each of ``bands``."""
     gaps: bool = False
@@ -41,7 +43,12 @@ class RasterScene:
         if not len(room):
             return Block(wanted, room)
         block = gather(
-            read_strips(self.raster, window, self.bands, self.nodata), wanted, room, feedback, gaps=self.gaps
+            read_strips(self.raster, window, self.bands, self.nodata),
+            wanted,
+            room,
+            self.fills,
+            feedback,
+            gaps=self.gaps,
         )
         gain, offset = (values[self.bands] * self.multiplier for values in (self.raster.gain, self.raster.offset))
         if (gain != 1).any():

@@ -17,6 +17,7 @@ from ..outputs import Output
 from ..solvers import implementation_of
 from ..solvers.kernels import Kernels, load_kernels
 from ..solvers.protocol import Solver
+from ..spectra.library import listed
 from .maps import Totals, compute_maps
 from .problem import Problem
 from .tiling import Tile, count_workers, for_each_tile, plan_tiles
@@ -85,7 +86,10 @@ def solve_scene(
         solver.converged,
         kernels.NAME,
     )
-    skipped = " The others are masked, no-data, or zero or a fill value in every band." if totals.pixels < area else ""
+    if totals.fills:
+        fills = listed([f"{fill:g}" for fill in sorted(totals.fills)], 3)
+        feedback.warn(f"Some pixels hold a fill value that is not declared ({fills}). They are left as no-data.")
+    skipped = " The others are masked, no-data or fill." if totals.pixels < area else ""
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
     feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
     return summary
@@ -117,13 +121,14 @@ class _TileJob:
         block = self.problem.scene.read(tile.outer, feedback.part(0, 0.2))
         inner = tile.inner.within(tile.outer)
         chosen, valid = positions_in(block.valid, inner), block.valid[inner.slices]
+        met = Totals(fills=frozenset(() if block.fill is None else (block.fill,)))
         if not len(chosen):
-            return {}, Totals()
+            return {}, met
         fit = self.solver.solve(block, self.kernels, feedback.part(0.2, 0.85))
         maps, totals = compute_maps(
             self.wanted, block.pixels, chosen, fit, self.problem.endmembers, feedback.part(0.85, 1)
         )
-        return {output: _on_grid(values, valid) for output, values in maps.items()}, totals
+        return {output: _on_grid(values, valid) for output, values in maps.items()}, totals + met
 
 
 def _on_grid(values: Array, valid: Array) -> Array:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import HUGE, Array, Block, Window
 from ..feedback import Feedback
-
-# Beside zero and negative numbers: the largest values of the integer types.
-_HIGH_FILLS = (255, 32767, 65535)
+from .fills import Fills
 
 
 class Scene(Protocol):
@@ -33,6 +31,7 @@ class ArrayScene:
 
     cube: Array
     mask: Array | None
+    fills: Fills = field(default_factory=Fills)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,25 +45,29 @@ class ArrayScene:
         precision = np.result_type(self.cube.dtype, np.float32)
         strips = (np.ma.filled(self.cube[strip.slices].astype(precision), np.nan) for strip in window.strips(16))
         wanted = np.ones((window.rows, window.columns), bool) if self.mask is None else self.mask[window.slices]
-        return gather(strips, wanted, np.empty((wanted.sum(), self.band_count), precision), feedback)
+        return gather(strips, wanted, np.empty((wanted.sum(), self.band_count), precision), self.fills, feedback)
 
 
-def gather(strips: Iterable[Array], wanted: Array, room: Array, feedback: Feedback, *, gaps: bool = False) -> Block:
+def gather(
+    strips: Iterable[Array], wanted: Array, room: Array, fills: Fills, feedback: Feedback, *, gaps: bool = False
+) -> Block:
     """Pack into ``room`` the ``wanted`` pixels of a window's ``strips`` that hold a spectrum.
 
-    A pixel holds none if a band is missing, or if every band has the same fill value. With ``gaps``, pixels that
-    lack only some bands are kept, with NaN in those.
+    A pixel holds none if a band is missing, or if it is one of the ``fills``. With ``gaps``, pixels that lack only
+    some bands are kept, with NaN in those.
     """
-    valid, top, filled = wanted.copy(), 0, 0
+    valid, top, filled, example = wanted.copy(), 0, 0, None
     for values in strips:
         if gaps:
             values[np.abs(values) >= HUGE] = np.nan
         low, high = (np.fmin.reduce(values, 2), np.fmax.reduce(values, 2)) if gaps else (values.min(2), values.max(2))
-        fill = (low == high) & ((low <= 0) | np.isin(low, _HIGH_FILLS))
         chosen = valid[top : top + len(values)]
-        chosen &= (low > -HUGE) & (high < HUGE) & ~fill
+        fill = chosen & fills.found_in(low, high)
+        if example is None and fill.any():
+            example = float(max(low[fill][0], high[fill][0], key=abs))
+        chosen &= ~np.isnan(low) & ~fill
         count = int(chosen.sum())
         room[filled : filled + count] = values.reshape(count, -1) if count == chosen.size else values[chosen]
         top, filled = top + len(values), filled + count
         feedback.advance(top / len(valid))
-    return Block(valid, room[:filled])
+    return Block(valid, room[:filled], example)

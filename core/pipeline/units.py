@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..raster.metadata import Raster
+from ..raster.description import Raster
 from ..solvers.kernels import numpy_backend
 from ..solvers.linear import nonnegative_fit
 from ..spectra.library import Library
-from ..spectra.scale import infer_scales
+from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
+
+_MOST_SPECTRA = 100
 
 
 def settle_scales(
@@ -21,7 +21,6 @@ def settle_scales(
     pixels: Array,
     library: Library,
     image_scale: float | None,
-    library_scale: float | None,
     feedback: Feedback,
 ) -> tuple[Array, Library]:
     """What to multiply the declared values of each of ``bands`` by to get reflectance, and the library in reflectance.
@@ -33,20 +32,29 @@ def settle_scales(
     # A scale that the user gives replaces the declared one, and keeps the stored value that means zero.
     multiplier = 1 / gain / image_scale if image_scale else np.ones(len(bands))
     pixels, spectra = pixels[:: max(1, len(pixels) // 500)] * multiplier, library.class_means()
+    if len(spectra) > len(bands) or len(spectra) > _MOST_SPECTRA:  # a library that is only being prepared
+        spectra = spectra[np.linspace(0, len(spectra) - 1, min(len(bands), _MOST_SPECTRA)).astype(int)]
     ratios = _brightness_ratios(pixels, spectra, feedback)
-    image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library_scale)
+    image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
 
-    if image_scale:
+    if (
+        declared
+        and not image_scale
+        and _is_scaled_already(gain, offset, pixels, ratios * (library.scale or scale_by_size(spectra)))
+    ):
+        feedback.warn(f"{raster.name} declares a scale of {gain[0]:g}, which is ignored: it is in reflectance already.")
+        image, own = gain[0], library.scale or scale_by_size(spectra)
+        how = "1 means reflectance 1, inferred from its values"
+    elif image_scale:
         how = f"{image_scale:g} means reflectance 1, as you set"
     elif declared:
         how = "as declared, " + (f"× {gain[0]:g}" if (gain == gain[0]).all() else "band by band")
     else:
         how = f"{image:g} means reflectance 1, inferred from its values"
     feedback.info(f"Scale of {raster.name}: {how}{', with its declared offset' if offset.any() else ''}.")
-    origin = "as you set" if library_scale else "inferred from its values"
-    feedback.info(f"Scale of {library.source}: {own:g} means reflectance 1, {origin}.")
+    scaled = in_reflectance(library, feedback, own)
 
-    if image != own and 1000 in (image, own) and library_scale != 1000:
+    if image != own and 1000 in (image, own) and library.scale != 1000:
         feedback.warn(
             f"A scale of 1000 was inferred for {raster.name if image == 1000 else library.source}, from the brightness "
             "of the scene. If it is really 10000, set the image scale or the library scale."
@@ -58,7 +66,13 @@ def settle_scales(
             f"{library.source}. If the two are not on the same scale the abundances will be wrong: set the image "
             "scale or the library scale."
         )
-    return multiplier / image, replace(library, spectra=library.spectra / own)
+    return multiplier / image, scaled
+
+
+def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array) -> bool:
+    """Whether the stored values are as bright as the library, though a header left from earlier says to divide them."""
+    plain = (gain == gain[0]).all() and 0 < gain[0] <= 0.01 and not offset.any()
+    return bool(plain and scale_by_size(pixels / gain[0]) == 1 and (np.abs(ratios / gain[0] - 1.25) < 0.75).any())
 
 
 def _brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:

@@ -58,8 +58,8 @@ def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
 
     def unreadable(cause: str) -> InputError:
         return InputError(
-            f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, choose the data "
-            "file and keep its .hdr beside it."
+            f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, keep the data "
+            "file and its .hdr together."
         )
 
     with checked(unreadable) as failures:

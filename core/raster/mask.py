@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
+from .description import Raster
 from .gdal_calls import gdal, opened
-from .metadata import Raster
 from .reader import blank_nodata, read_strips
 
 

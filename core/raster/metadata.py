@@ -2,125 +2,134 @@
 
 from __future__ import annotations
 
-import math
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import replace
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from .. import envi, limits
+from ..envi import Header, as_number
 from ..errors import InputError
 from ..options import FilePath, RasterSource
-from ..wavelengths import are_band_numbers, as_nanometres
+from .description import Raster
 from .gdal_calls import gdal, opened
 from .grid import Grid
+from .long_envi import layout_of, stand_in
+from .products import describe_product
+from .spectral import BandMetadata, items_of
 
-_NOT_LENGTHS = ("index", "wavenumber", "ghz", "mhz")
-
-
-@dataclass(frozen=True)
-class Raster:
-    """A raster's description, with no open handle. Each array has one entry per band."""
-
-    source: RasterSource
-    files: tuple[str, ...]
-    grid: Grid
-    band_names: tuple[str, ...]
-    wavelengths: Array | None
-    """Nanometres."""
-    good: Array
-    """False for the bands that the file marks as bad."""
-    gain: Array
-    offset: Array
-    """The value that is meant is stored · gain + offset."""
-    nodata: Array
-    """As stored; NaN for none."""
-    data_type: int
-    """GDAL's code for a type that holds every band."""
-    block_shape: tuple[int, int]
-    """The rows and columns that the file stores together."""
-    is_plain_tiff: bool
-    """An uncompressed GeoTIFF in strips, with each pixel's bands side by side."""
-
-    @property
-    def name(self) -> str:
-        return os.path.basename(self.source.path)
-
-    @property
-    def band_count(self) -> int:
-        return len(self.gain)
+_SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)
 
 
 def describe(source: FilePath | RasterSource) -> Raster:
     """Open a raster, check that it can be read, and gather its metadata."""
     if not isinstance(source, RasterSource):
         source = RasterSource(os.fspath(source))
+    if source.path.lower().endswith(".hdr") and (header := envi.read_header(Path(source.path))):
+        _require_image(source.path, header)
+        source = replace(source, path=str(envi.data_beside(Path(source.path), header)))
+    part = _SUBDATASET.fullmatch(source.path)
+    file = part["quoted"] or part["plain"] if part else source.path
+    raster = describe_product(replace(source, path=file), part["array"] if part else "")
+    if raster:
+        _require_size(raster.name, *raster.grid.shape, raster.band_count)
+        return raster
+    path = envi.header_beside(Path(file))
+    header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
+    if header and (layout := layout_of(header)):
+        with stand_in(header) as empty, opened(empty, strict=False) as dataset:
+            return replace(_describe(dataset, source, file), files=(file, str(path)), layout=layout)
     with opened(source.path, strict=False) as dataset:
-        bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-        if not bands:
-            raise InputError(f"{source.path} has no bands of its own. Choose one of its sub-layers.")
-        if gdal.DataTypeIsComplex(bands[0].DataType):
-            raise InputError(f"{source.path} holds complex numbers. Convert it to real values first.")
-        header = {key.lower(): value for key, value in (dataset.GetMetadata("ENVI") or {}).items()}
-        if dataset.GetDriver().ShortName == "ENVI":
-            _require_whole(dataset, header, source.path)
-        items = [{key.lower(): value for key, value in (band.GetMetadata() or {}).items()} for band in bands]
+        return _describe(dataset, source, file)
 
-        gain = np.array([band.GetScale() or 1.0 for band in bands])
-        offset = np.array([band.GetOffset() or 0.0 for band in bands])
-        factor = _number(header.get("reflectance_scale_factor"))
-        if factor > 0 and (gain == 1).all():  # a file that gives both states one scale twice
-            gain, offset = gain / factor, offset / factor
-        block_columns, block_rows = bands[0].GetBlockSize()
-        return Raster(
-            source,
-            tuple(dataset.GetFileList() or (source.path,)),
-            Grid.of(dataset, source.crs),
-            tuple(band.GetDescription() for band in bands),
-            _wavelengths(items, header),
-            _per_band("bbl", items, header) != 0,
-            gain,
-            offset,
-            np.array([_number(band.GetNoDataValue()) for band in bands]),
-            reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
-            (block_rows, block_columns),
-            dataset.GetDriver().ShortName == "GTiff"
-            and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
-            and not bands[0].GetMetadata("IMAGE_STRUCTURE")
-            and block_columns == dataset.RasterXSize,
+
+def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
+    name, driver = os.path.basename(file), dataset.GetDriver().ShortName
+    _require_size(name, dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount)
+    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    if not bands:
+        raise InputError(f"{source.path} has no bands of its own. Choose one of its sub-layers.")
+    if gdal.DataTypeIsComplex(bands[0].DataType):
+        raise InputError(f"{source.path} holds complex numbers. Convert it to real values first.")
+    files, notes = [file, *(dataset.GetFileList() or ())], []
+    header = Header(items_of(dataset, "ENVI"))
+    if driver == "ENVI":
+        _require_image(source.path, header)
+        _require_whole(dataset, header, source.path)
+    elif (path := envi.header_beside(Path(file))) and (beside := envi.read_header(path)):
+        header = Header({**_what_applies(beside, dataset), **header.items})
+        files.append(str(path))
+        applies = beside.number("bands") == len(bands)
+        notes.append(
+            f"{path.name}, beside {name}, {'describes its bands' if applies else 'is for other bands and is ignored'}."
         )
 
+    gain = np.array([band.GetScale() or 1.0 for band in bands])
+    offset = np.array([band.GetOffset() or 0.0 for band in bands])
+    factor = Header({**items_of(dataset), **header.items}).number("reflectance_scale_factor")
+    if 0 < factor < np.inf and (gain == 1).all():  # a file that gives both states one scale twice
+        gain, offset = gain / factor, offset / factor
+    if not np.isfinite([gain, offset]).all():
+        raise InputError(f"{name} declares a scale or an offset that is not a number. Correct or remove it.")
+    nodata = np.array([as_number(band.GetNoDataValue()) for band in bands])
+    metadata, (block_columns, block_rows) = BandMetadata(dataset, header), bands[0].GetBlockSize()
+    structure = bands[0].GetMetadata("IMAGE_STRUCTURE") or {}
+    return Raster(
+        source,
+        name,
+        tuple(files),
+        Grid.of(dataset, source.crs),
+        metadata.names,
+        metadata.bands(),
+        metadata.numbers("bbl") != 0,
+        gain,
+        offset,
+        np.where(np.isnan(nodata), header.number("data_ignore_value"), nodata),
+        reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
+        (block_rows, block_columns),
+        is_plain_tiff=driver == "GTiff"
+        and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
+        and not structure
+        and block_columns == dataset.RasterXSize,
+        has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
+        notes=tuple(notes),
+    )
 
-def _number(text: str | float | None) -> float:
-    try:
-        return math.nan if text is None else float(text)
-    except ValueError:
-        return math.nan
+
+def _what_applies(header: Header, dataset: gdal.Dataset) -> dict[str, str]:
+    """A header beside another format may be that of the ENVI file that it was made from, perhaps with new values."""
+    if header.is_library or header.number("bands") != dataset.RasterCount:
+        return {}
+    kind = {"Byte": 1, "Int16": 2, "Int32": 3, "Float32": 4, "Float64": 5, "UInt16": 12, "UInt32": 13}
+    same_values = header.number("data_type") == kind.get(gdal.GetDataTypeName(dataset.GetRasterBand(1).DataType))
+    of_values = ("reflectance_scale_factor", "data_ignore_value")
+    return {key: value for key, value in header.items.items() if same_values or key not in of_values}
 
 
-def _per_band(key: str, items: list[dict[str, str]], header: dict[str, str]) -> Array:
-    """A number for each band, from its own metadata or else from the ENVI header's list; NaN where there is none."""
-    listed = header.get(key, "").strip("{}, ").split(",")
-    fallback = listed if len(listed) == len(items) else [""] * len(items)
-    return np.array([_number(item.get(key, text)) for item, text in zip(items, fallback)])
+def _require_image(path: str, header: Header) -> None:
+    if header.is_library:
+        raise InputError(f"{path} is a spectral library and not an image. Choose it as the endmembers.")
 
 
-def _wavelengths(items: list[dict[str, str]], header: dict[str, str]) -> Array | None:
-    values = _per_band("wavelength", items, header)
-    unit = items[0].get("wavelength_units", header.get("wavelength_units", "")).strip().lower()
-    if unit in _NOT_LENGTHS or not (values > 0).all() or are_band_numbers(values):
-        return None
-    return as_nanometres(values)
+def _require_size(name: str, rows: int, columns: int, bands: int) -> None:
+    remedy = "Check its header, or cut it into parts"
+    limits.require_within(name, max(rows, columns), limits.IMAGE_SIDE, "pixels along one side", remedy)
+    limits.require_within(name, rows * columns, limits.IMAGE_PIXELS, "pixels", remedy)
+    limits.require_within(
+        name, bands, limits.IMAGE_BANDS, "bands", "Check that its axes are in order, or keep fewer bands"
+    )
 
 
-def _require_whole(dataset: gdal.Dataset, header: dict[str, str], path: str) -> None:
+def _require_whole(dataset: gdal.Dataset, header: Header, path: str) -> None:
     """GDAL reads the missing end of an ENVI file as zeros, with no error."""
     values = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
     expected = values * gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8
-    skipped = _number(header.get("header_offset"))
-    expected += int(skipped) if skipped > 0 else 0
-    handle = gdal.VSIFOpenL(f"/vsigzip/{path}" if _number(header.get("file_compression")) > 0 else path, "rb")
+    skipped = header.number("header_offset")
+    expected += int(min(skipped, 2**60)) if skipped > 0 else 0
+    handle = gdal.VSIFOpenL(f"/vsigzip/{path}" if header.number("file_compression") > 0 else path, "rb")
     if handle is None:
         return
     try:

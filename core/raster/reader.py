@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
+from .cubes import read_cube
+from .description import Raster
 from .gdal_calls import gdal, opened, setting
-from .metadata import Raster
+from .long_envi import read_long
 
 _STRIP_BYTES = 8 * 2**20
 _FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2", gdal.GDT_Float32: "f4"}
@@ -39,6 +41,10 @@ def read_values(raster: Raster, window: Window, bands: Array) -> Array:
 
 
 def _read(raster: Raster, strip: Window, bands: Array) -> Array:
+    if raster.cube:
+        return read_cube(raster.source.path, raster.cube, strip, bands)
+    if raster.layout:
+        return read_long(raster.source.path, raster.layout, (*raster.grid.shape, raster.band_count), strip, bands)
     narrow = raster.data_type in _FIT_FLOAT32
     # GDAL's direct path is many times faster than its block cache, but only for all the bands, in their own type.
     direct = narrow and raster.is_plain_tiff
@@ -63,6 +69,8 @@ def _read(raster: Raster, strip: Window, bands: Array) -> Array:
     if direct and not np.array_equal(bands, range(raster.band_count)):
         values = values.take(bands, axis=2)
     values = np.require(values, np.float32 if narrow else np.float64, "W")
+    if raster.has_signed_bytes:
+        values[values > 127] -= 256
     if shown is not None:
         values[np.frombuffer(shown, np.uint8).reshape(values.shape[:2]) == 0] = np.nan
     return values

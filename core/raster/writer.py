@@ -1,4 +1,4 @@
-"""Writing a float32 GeoTIFF window by window."""
+"""Writing a float32 raster window by window."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import OutputError
+from ..feedback import Feedback
 from ..options import FilePath
 from ..staging import unwritable
+from .formats import convert, driver_for, require_grid
 from .gdal_calls import checked, gdal
 from .grid import Grid
 
@@ -20,20 +22,33 @@ BLOCK = 256
 
 
 class RasterWriter:
-    """Fills ``draft``, which will become ``target``. Use it as a context manager, from one thread."""
+    """Fills ``draft``, which will become ``target``. Use it as a context manager, from one thread.
+
+    Other formats are copied from a GeoTIFF at the end.
+    """
 
     def __init__(
-        self, draft: Path, target: FilePath, grid: Grid, band_names: Sequence[str], wavelengths: Array | None = None
+        self,
+        draft: Path,
+        target: FilePath,
+        grid: Grid,
+        band_names: Sequence[str],
+        wavelengths: Array | None,
+        feedback: Feedback,
     ) -> None:
-        self._target = target
+        self._draft, self._target, self._feedback = draft, target, feedback
+        self._names, self._wavelengths = band_names, wavelengths
+        self._tiff = draft if driver_for(target) == "GTiff" else draft.with_name(f"{draft.name}.tif")
         block = BLOCK if len(band_names) <= 16 else BLOCK // 4  # a spectrum is read by reading one block per band
         width, height = (min(block, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
         options = ["TILED=YES", f"BLOCKXSIZE={width}", f"BLOCKYSIZE={height}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
         # Blocks are allotted as they are written, so abandoning a large draft costs no time.
         options.append("SPARSE_OK=TRUE")
         with self._checked():
+            if self._tiff != draft:
+                require_grid(target, grid)
             self._dataset = gdal.GetDriverByName("GTiff").Create(
-                str(draft), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
+                str(self._tiff), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
             )
         with self._checked():
             grid.apply_to(self._dataset)
@@ -57,13 +72,15 @@ class RasterWriter:
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
         # After a failure the draft is thrown away, and a second error would only hide the first.
         with suppress(*([OutputError] if failure else [])), self._checked():
-            self._dataset = None
+            try:
+                if not failure and self._tiff != self._draft:
+                    convert(self._dataset, self._draft, self._target, self._names, self._wavelengths, self._feedback)
+                    self._dataset = None
+                    gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
+            except OSError as error:
+                raise unwritable(self._target, error.strerror) from error
+            finally:
+                self._dataset = None
 
     def _checked(self) -> AbstractContextManager[list[str]]:
         return checked(lambda cause: unwritable(self._target, cause))
-
-
-def require_geotiff(target: FilePath) -> None:
-    """Refuse a file name that promises another format."""
-    if Path(target).suffix.lower() not in (".tif", ".tiff"):
-        raise OutputError(f"Cannot write {target}: rasters are written as GeoTIFF. End the name with .tif.")

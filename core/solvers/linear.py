@@ -48,11 +48,6 @@ def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:
     if values[-1] > _LEAST_SINGULAR_VALUE * values[0]:
         return
     names = [name for name, share in zip(endmembers.names, vectors[:, -1]) if abs(share) > 1e-3]
-    if len(names) == 1:
-        raise InputError(
-            f"In {endmembers.source}, the spectrum of {names[0]} is zero, so this method cannot tell how much of it "
-            "a pixel holds. Remove it, or use FCLS."
-        )
     raise InputError(
         f"In {endmembers.source}, the spectra of {', '.join(names)} are copies or mixtures of one another, "
         "so their abundances cannot be told apart. Remove one of them."
@@ -65,6 +60,8 @@ class LinearSolver:
 
     method: str
     spectra: Array
+    shade: int | None = None
+    """The endmember that is too dark to fit, and takes what the others leave of 1."""
     halo: int = 0
     iterations: int = 1
     converged: bool = True
@@ -75,23 +72,54 @@ class LinearSolver:
 
     def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
         pixels, brightness = block.pixels, np.ones(len(block.pixels))
-        if self.method == "unconstrained":
-            abundances = project(pixels, np.linalg.pinv(self.spectra).T)
+        if self.shade is None:
+            abundances = self._fit(pixels, self.spectra, kernels, feedback)
         else:
-            abundances = nonnegative_fit(pixels, self.spectra, kernels, feedback, sum_to_one=self.method == "fcls")
+            abundances = self._fit_with_shade(pixels, self.shade, kernels, feedback)
         if self.method == "scaled_nnls":
             brightness = abundances.sum(1)
             # A pixel that NNLS explains with nothing at all goes to the endmember at the smallest angle.
             dark = np.flatnonzero(brightness == 0)
-            directions = self.spectra / np.linalg.norm(self.spectra, axis=1, keepdims=True)
+            directions = self.spectra / np.maximum(np.linalg.norm(self.spectra, axis=1, keepdims=True), 1e-300)
             abundances[dark, project(pixels[dark], directions).argmax(1)] = 1
             abundances /= abundances.sum(1, keepdims=True)
         return Solution(abundances, brightness, np.empty((len(pixels), 0)), self.spectra[:0])
+
+    def _fit(self, pixels: Array, spectra: Array, kernels: Kernels, feedback: Feedback) -> Array:
+        if self.method == "unconstrained":
+            return project(pixels, np.linalg.pinv(spectra).T)
+        return nonnegative_fit(pixels, spectra, kernels, feedback, sum_to_one=self.method == "fcls")
+
+    def _fit_with_shade(self, pixels: Array, shade: int, kernels: Kernels, feedback: Feedback) -> Array:
+        dark, lit = self.spectra[shade], np.delete(self.spectra, shade, 0)
+        others = self._fit(pixels - dark, lit - dark, kernels, feedback.part(0, 0.5))
+        rest = 1 - others.sum(1)
+        if self.method != "unconstrained":
+            bright = rest < 0
+            others[bright], rest[bright] = self._fit(pixels[bright], lit, kernels, feedback.part(0.5, 1)), 0
+        return np.insert(others, shade, rest, axis=1)
 
 
 def calibrate(
     model: LinearModel, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
 ) -> LinearSolver:
     """A linear model learns nothing from the scene."""
-    require_distinct(endmembers, sum_to_one=model.method == "fcls")
-    return LinearSolver(model.method, endmembers.spectra)
+    shades = [] if model.method == "fcls" else _shades(endmembers.spectra)
+    if len(shades) > 1:
+        raise InputError(
+            f"In {endmembers.source}, the spectra of {', '.join(endmembers.names[index] for index in shades)} are all "
+            "nearly zero, so this method cannot tell them apart. Keep one of them, or use FCLS."
+        )
+    require_distinct(endmembers, sum_to_one=model.method == "fcls" or bool(shades))
+    if shades:
+        feedback.info(
+            f"{endmembers.names[shades[0]]} is nearly zero, so it is shade: it takes what the others leave of 1."
+        )
+    return LinearSolver(model.method, endmembers.spectra, shades[0] if shades else None)
+
+
+def _shades(spectra: Array) -> list[int]:
+    """Those so dark that, with no sum to hold them, their abundances would grow to fit noise. Water is not flat."""
+    size = np.linalg.norm(spectra, axis=1)
+    flat = spectra.std(1) <= 0.1 * np.abs(spectra.mean(1))
+    return [int(index) for index in np.flatnonzero(size < np.where(flat, 0.05, 0.01) * size.max())]

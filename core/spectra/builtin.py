@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..bands import Bands
 from .library import Library
 
 
@@ -30,4 +31,6 @@ def builtin_library() -> Library:
         * (moisture - 0.1 * peak(1730, 35) - 0.28 * peak(2100, 55) - 0.2 * peak(2300, 40)),
         "roof tile": (0.06 + 0.24 * edge(585, 16) + 0.25 * edge(1150, 110)) * (1 - 0.25 * peak(870, 85)),
     }
-    return Library("the built-in library", np.array(list(spectra.values())), tuple(spectra), tuple(spectra), nm)
+    return Library(
+        "the built-in library", np.array(list(spectra.values())), tuple(spectra), tuple(spectra), Bands(len(nm), nm)
+    )

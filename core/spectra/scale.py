@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from ..arrays import Array
+from ..feedback import Feedback
+from .library import Library
 
 _USUAL_SCALES = (1.0, 100.0, 1000.0, 10000.0)
 
@@ -16,6 +19,13 @@ def scale_by_size(values: Array) -> float:
     present = np.abs(values[np.isfinite(values)])
     high = np.percentile(present, 98) if len(present) else 0
     return 1.0 if high <= 2 else 100.0 if high <= 150 else 10000.0
+
+
+def in_reflectance(library: Library, feedback: Feedback, scale: float | None = None) -> Library:
+    """The library divided by ``scale``; by default its own, or the one that its size suggests."""
+    scale = scale or library.scale or scale_by_size(library.spectra)
+    feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1, {library.scale_origin}.")
+    return replace(library, spectra=library.spectra / scale, scale=1.0)
 
 
 def infer_scales(

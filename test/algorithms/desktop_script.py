@@ -76,7 +76,8 @@ def main():
         assert loadPlugin("cda_unmixing")
         assert startPlugin("cda_unmixing")
         made = press_run("cda:simulate", {})
-        inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]}
+        prepared = press_run("cda:prepare_library", {"ENDMEMBERS": made["SPECTRA"]})
+        inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": prepared["OUTPUT"]}
         report = {}
         for name, more in (("me", {}), ("ev", {}), ("nl", {"INTERACTIONS": temporary_layer()})):
             press_run(f"cda:unmix_{name}", {**inputs, **more})

@@ -21,7 +21,8 @@ from qgis.PyQt.QtSvg import QSvgRenderer
 from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel, NonlinearModel, VariabilityModel
 from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
-SHARED = "INPUT ENDMEMBERS MASK EXCLUDE NODATA IMAGE_SCALE CLASS_FIELD CLASSES LIBRARY_SCALE THREADS MEMORY"
+INPUTS = "INPUT ENDMEMBERS MASK EXCLUDE NODATA IMAGE_SCALE WAVELENGTHS CLASS_FIELD CLASSES LIBRARY_SCALE"
+SHARED = f"{INPUTS} THREADS MEMORY"
 MAPS = "ABUNDANCES RESIDUAL DEPARTURE FIT RECONSTRUCTION"
 FIGURES = "RE SAM ITERATIONS CONVERGED BACKEND"
 DESCENT = {"ESTIMATOR": 1, "MAX_ITERATIONS": 7, "TOLERANCE": 1e-9}
@@ -50,6 +51,7 @@ SURFACE = {
         "SCENE ENDMEMBERS SIZE SNR SEED MATERIALS CLASS_FIELD CLASSES LIBRARY_SCALE TRUTH SPECTRA",
         "",
     ),
+    "cda:prepare_library": ("OUTPUT", f"{INPUTS} FOLDER", ""),
     "cda:assess": ("INPUT REFERENCE", "REPORT", "RMSE MAE"),
 }
 
@@ -100,6 +102,21 @@ def unmix(qgis, files, name="cda:unmix_me", **parameters):
 @pytest.mark.parametrize(("index", "method"), list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained"])))
 def test_each_linear_method(qgis, files, index, method):
     np.testing.assert_array_equal(unmix(qgis, files, "cda:unmix_linear", METHOD=index), files.unmix(model=method))
+
+
+def test_preparing_a_library_from_a_file_or_a_folder(qgis, files):
+    (folder := files.folder / "spectra").mkdir()
+    library, output = files.library.rename(folder / "a.csv"), files.folder / "out.csv"
+    image = files.raster("plain.tif", files.cube[..., :3], wavelengths=None)
+    for source in ({"ENDMEMBERS": library}, {"FOLDER": folder}):
+        options = {"INPUT": image, "WAVELENGTHS": "400, 440, 480", "CLASSES": "roof", "OUTPUT": output}
+        assert run_algorithm(qgis, "cda:prepare_library", **source, **options) == {"OUTPUT": str(output)}
+        np.testing.assert_allclose(
+            np.loadtxt(output, delimiter=",", skiprows=1).T, [[400, 440, 480], files.spectra[2, :3]]
+        )
+    for source in ({}, {"ENDMEMBERS": library, "FOLDER": folder}):
+        with pytest.raises(QgsProcessingException, match="either a library file"):
+            run_algorithm(qgis, "cda:prepare_library", **source, OUTPUT=output)
 
 
 def test_every_parameter_reaches_the_core(qgis, files):

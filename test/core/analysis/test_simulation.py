@@ -8,7 +8,7 @@ from cda_unmixing.core.analysis.synthetic import SyntheticScene
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import SCENES, SimulationOptions
 from cda_unmixing.core.spectra.builtin import builtin_library
-from cda_unmixing.core.spectra.table import read_library
+from cda_unmixing.core.spectra.reading import read_library
 from support import CLASSES, band_names, contents, read_raster
 
 M = builtin_library().spectra[:3]
@@ -85,7 +85,7 @@ def test_the_noise_has_the_ratio_asked_for(name):
 @pytest.mark.parametrize("size", [1, 17])
 def test_the_files_belong_together(tmp_path, name, size):
     image, truth, table = write(tmp_path, scene=name, size=size)
-    library = read_library(table, "", Feedback())
+    library = read_library(table, LibraryOptions(), Feedback())
     assert band_names(truth) == library.classes == ("soil", "vegetation", "water")
     assert read_raster(image).shape == (size, size, 211)
     np.testing.assert_allclose(library.spectra, M, rtol=1e-7)

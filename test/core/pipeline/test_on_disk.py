@@ -292,7 +292,7 @@ REFUSED = {
     "folder does not exist": lambda f: {
         "outputs": {"ABUNDANCES": f.folder / "a.tif", "FIT": f.folder / "no" / "f.tif"}
     },
-    "are both set to": lambda f: {"outputs": {"ABUNDANCES": f.folder / "a.tif", "FIT": f.folder / "a.tif"}},
+    "would both write": lambda f: {"outputs": {"ABUNDANCES": f.folder / "a.tif", "FIT": f.folder / "a.tif"}},
 }
 
 

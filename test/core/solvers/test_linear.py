@@ -79,12 +79,15 @@ def test_scaled_nnls_sums_to_one_for_a_negative_pixel(backend):
     np.testing.assert_array_equal(np.sort(unmix(-m[None, :1], m, "scaled_nnls").abundances[0, 0]), [0, 0, 1])
 
 
-def test_a_shade_endmember_suits_fcls_and_is_refused_by_nnls(backend):
+def test_one_shade_endmember_suits_fcls_and_nnls_and_two_do_not(backend):
     m = np.vstack([spectra(), np.zeros(48)])
     truth = np.array([[[0.2, 0.3, 0.1, 0.4]]])
     np.testing.assert_allclose(unmix(truth @ m, m, "fcls").abundances, truth, atol=1e-10)
-    with pytest.raises(InputError, match="spectrum of endmember 4 is zero"):
-        unmix(truth @ m, m, "nnls")
+    np.testing.assert_allclose(
+        unmix(truth @ m, m, "nnls").abundances, unmix(truth @ m, m, "fcls").abundances, atol=1e-8
+    )
+    with pytest.raises(InputError, match="are all nearly zero"):
+        unmix(truth @ m, np.vstack([m, np.full(m.shape[1], 1e-4)]), "nnls")
 
 
 @pytest.mark.parametrize("model", ["me", "fcls", "unconstrained"])

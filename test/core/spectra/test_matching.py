@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from cda_unmixing.core import InputError
+from cda_unmixing.core import Feedback, InputError
+from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.spectra.library import Library
 from cda_unmixing.core.spectra.matching import match_bands
 
@@ -9,15 +10,19 @@ IMAGE = np.array([400.0, 410, 420, 430])
 
 
 def match(wavelengths=None, numbers=None, count=None, image=IMAGE, wanted=(1, 1, 1, 1)):
-    axes = [None if axis is None else np.array(axis) for axis in (wavelengths, numbers)]
-    library = Library("lib.csv", np.ones((2, count or len(wavelengths or numbers))), ("a", "b"), ("a", "b"), *axes)
-    return match_bands(library, "scene.tif", image, np.array(wanted, bool)).tolist()
+    """For each band of the image, the index of the library's; −1 for none."""
+    count = count or len(wavelengths or numbers)
+    bands = Bands(count, wavelengths and np.array(wavelengths, float), None, numbers and np.array(numbers))
+    library = Library("lib.csv", np.arange(count, dtype=float)[None], ("a",), ("a",), bands)
+    matched = match_bands(library, "scene.tif", Bands(4, image), np.array(wanted, bool), Feedback())
+    return np.nan_to_num(matched.spectra[0], nan=-1).round(6).tolist()
 
 
 def test_by_wavelength():
     assert match([400.4, 410, 419.6, 430]) == [0, 1, 2, 3]
     assert match([440, 430, 420, 410, 400, 390]) == [4, 3, 2, 1]
-    assert match([400, 420, 430], wanted=(1, 0, 1, 1)) == [0, -1, 1, 2]
+    assert match([405, 415, 425, 435]) == [-1, 0.5, 1.5, 2.5]
+    assert match([400, 410, 420]) == [0, 1, 2, -1]
 
 
 def test_overlapping_detectors_keep_their_order():
@@ -36,8 +41,6 @@ def test_by_number_or_position():
         ({"count": 5}, "lib.csv has 5 bands and scene.tif has 4, and lib.csv has no wavelengths"),
         ({"wavelengths": [400, 410], "image": None}, "and scene.tif has no wavelengths"),
         ({"wavelengths": [430, 420, 410, 400], "image": None}, "from long wavelengths to short"),
-        ({"wavelengths": [405, 415, 425, 435]}, "none at the wavelengths of image bands 1-4"),
-        ({"wavelengths": [400, 410, 420]}, "none at the wavelengths of image bands 4 "),
         ({"numbers": [1, 2, 3]}, "lib.csv has 3 bands, numbered up to 3, and scene.tif has 4"),
         ({"numbers": [1, 2, 5]}, "numbered up to 5"),
     ],

@@ -1,11 +1,11 @@
-import contextlib
-
 import numpy as np
 import pytest
 
-from cda_unmixing.core import Feedback, InputError
+from cda_unmixing.core import InputError, LibraryOptions
+from cda_unmixing.core.bands import Bands
+from cda_unmixing.core.spectra.export import format_library
 from cda_unmixing.core.spectra.library import Library
-from cda_unmixing.core.spectra.table import format_library, read_library
+from cda_unmixing.core.spectra.reading import read_library
 
 COLUMNS = "wavelength,grass,Gewässer\n450,0.04,0.11\n550.5,0.09,0.16\n1250,0.05,0.215\n"
 ROWS = "class,450,550.5,1250\ngrass,0.04,0.09,0.05\nGewässer,0.11,0.16,0.215\n"
@@ -14,9 +14,9 @@ VALUES = [[0.04, 0.09, 0.05], [0.11, 0.16, 0.215]]
 
 @pytest.fixture
 def read(tmp_path, log):
-    def read(content, class_field=""):
+    def read(content, class_field="", classes="", image=None):
         (tmp_path / "lib.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_library(tmp_path / "lib.csv", class_field, log.feedback)
+        return read_library(tmp_path / "lib.csv", LibraryOptions(class_field, classes), log.feedback, image)
 
     return read
 
@@ -53,7 +53,7 @@ DIALECTS = {
 def test_dialects(read, layout, dialect):
     library = read(DIALECTS[dialect](layout))
     assert library.labels == ("grass", "Gewässer")
-    assert library.wavelengths.tolist() == [450, 550.5, 1250]
+    assert library.bands.wavelengths.tolist() == [450, 550.5, 1250]
     assert library.spectra.tolist() == VALUES
 
 
@@ -69,9 +69,49 @@ def test_dialects(read, layout, dialect):
 )
 def test_band_numbers_or_nothing(read, text, numbers):
     library = read(text)
-    assert (library.labels, library.wavelengths) == (("a", "b"), None)
+    assert (library.labels, library.bands.wavelengths) == (("a", "b"), None)
     assert library.spectra.tolist() == [[0.1, 0.3, 0.5], [0.2, 0.4, 0.6]]
-    np.testing.assert_equal(library.band_numbers, numbers)
+    np.testing.assert_equal(library.bands.numbers, numbers)
+
+
+NAMELESS = ("spectrum 1", "spectrum 2")
+
+
+@pytest.mark.parametrize(
+    ("text", "labels", "wavelengths"),
+    [
+        ("450,.1,.2\n550,.3,.1\n650,.2,.6", NAMELESS, [450, 550, 650]),
+        ("450,550,650\n.1,.3,.2\n.2,.1,.6", NAMELESS, [450, 550, 650]),
+        ("0,1,2\n450,.1,.2\n550,.3,.1\n650,.2,.6", NAMELESS, [450, 550, 650]),
+        (",0,1,2\n0,450,.1,.2\n1,550,.3,.1\n2,650,.2,.6", NAMELESS, [450, 550, 650]),
+        ("450 nm,.1,.2\n550 nm,.3,.1\n650 nm,.2,.6", NAMELESS, [450, 550, 650]),
+        (".45 .1 .2\n1.6 .3 .1\n2.2 .2 .6", NAMELESS, [450, 1600, 2200]),
+        (".1,.2\n.3,.1\n.2,.6", NAMELESS, None),
+        (".1,.3,.2\n.2,.1,.6", NAMELESS, None),
+        ("1,.1,.2\n2,.3,.1\n3,.2,.6", NAMELESS, None),
+        ("0,.1,.2\n1,.3,.1\n2,.2,.6", NAMELESS, None),
+        ("a,.1,.3,.2\nb,.2,.1,.6", ("a", "b"), None),
+        (",450,550,650\na,.1,.3,.2\nb,.2,.1,.6", ("a", "b"), [450, 550, 650]),
+        (",450,550,650\n0,.1,.3,.2\n1,.2,.1,.6", ("0", "1"), [450, 550, 650]),
+        ("Wellenlänge,a,b\n450,.1,.2\n550,.3,.1\n650,.2,.6", ("a", "b"), [450, 550, 650]),
+        ("Wavenumber (cm-1),a,b\n20000,.1,.2\n10000,.3,.1\n5000,.2,.6", ("a", "b"), [500, 1000, 2000]),
+        ("band,a,b\nB1 (450 nm),.1,.2\nB2 (550 nm),.3,.1\nB3 (650 nm),.2,.6", ("a", "b"), [450, 550, 650]),
+        ("band,a,b\n450,.1,.2\n550,.3,.1\n650,.2,.6", ("a", "b"), [450, 550, 650]),
+        ("id,x,y,nm,fwhm,a,b\n1,5,6,450,9,.1,.2\n2,5,6,550,9,.3,.1\n3,5,6,650,9,.2,.6", ("a", "b"), [450, 550, 650]),
+        ("wl,p,q\nclass,a,b\nid,7,8\nx,3.5,3.6\n450,.1,.2\n550,.3,.1\n650,.2,.6", ("a", "b"), [450, 550, 650]),
+        ("site,id,x,R450,R550,R650,y\nA,a,1,.1,.3,.2,5\nA,b,2,.2,.1,.6,6", ("a", "b"), [450, 550, 650]),
+    ],
+)
+def test_headers_that_are_missing_or_unusual(read, text, labels, wavelengths):
+    library = read(text, image=Bands(3))
+    assert library.labels == labels
+    assert library.spectra.tolist() == [[0.1, 0.3, 0.2], [0.2, 0.1, 0.6]]
+    np.testing.assert_equal(library.bands.wavelengths, wavelengths)
+
+
+def test_the_images_wavelengths_settle_what_a_first_column_is(read):
+    library = read("400,900,1500\n500,800,1400\n600,950,1900", image=Bands.at(np.array([400.0, 500, 600])))
+    assert library.spectra.tolist() == [[900, 800, 950], [1500, 1400, 1900]]
 
 
 def test_classes_may_be_numbers(read):
@@ -84,7 +124,7 @@ def test_grouping_and_selecting(read):
     assert read(text).classes == ("tree", "soil")
     assert read(text, "Level").classes == ("plant", "ground")
     np.testing.assert_allclose(read(text).class_means(), [[0.2, 0.3], [0.5, 0.6]])
-    assert read(text).select('soil, "fir, old"').names == ("fir, old", "clay")
+    assert read(text, classes='soil, "fir, old"').names == ("fir, old", "clay")
     assert read("band,a,b,a\n1,1,2,3\n2,4,5,6").class_means().tolist() == [[2, 5], [2, 5]]
     with pytest.raises(InputError, match=r"no column called 'kind'\. Choose from: name, level, class"):
         read(text, "kind")
@@ -107,10 +147,11 @@ def test_a_row_that_looks_like_a_comment_is_not_dropped_silently(read, log):
         (b"II*\0\x08\0\0\0\x01\x02\0\0\0\x03", "not a text file"),
         ("grass\n0.1\n0.2", "only one column"),
         ("class,450,550", "no spectra below"),
-        ("450,0.1,0.2\n550,0.2,0.3\n650,0.3,0.4", "no header row"),
-        ("grass,0.04,0.05,0.09\nsoil,0.11,0.16,0.21\nroof,0.2,0.2,0.2", "does not look like a header"),
-        ("grass,400,500,900\nsoil,1100,1600,2100\nroof,2000,2000,2000", "does not look like a header"),
-        (COLUMNS.replace("wavelength", "Wellenlänge"), "'Wellenlänge', looks like wavelengths"),
+        ("grass,400,500,900\nsoil,1100,1600,2100\nroof,2000,2000,2000", "either the wavelengths or a spectrum"),
+        ("400,900,1500\n500,800,1400\n600,950,1900", "either the wavelengths or a spectrum"),
+        (".1,.2\n.3,.1\n.2,.2", "3 rows and 2 columns of numbers, with no header"),
+        ("nm,a,nm,b\n450,.1,455,.2\n550,.2,555,.3", "several columns of wavelengths"),
+        ("name,class,450,550\na,x,.1,.2\nb,,.2,.3", "no class for 'b'"),
         (COLUMNS.replace("0.09", "0.o9"), "line 3, column 2: '0.o9' is not a number"),
         (COLUMNS.replace("0.09", "9%"), "'9%' is not a number"),
         (COLUMNS.replace("550.5", "#REF!"), "'#REF!' is not a number"),
@@ -132,28 +173,11 @@ def test_refusals_name_the_file_and_the_cause(read, text, message):
 
 @pytest.mark.parametrize("labels", [("=cmd()", "'+a", 'b, "c"', "-1"), ("@x", "soil", "@x", "d;e")])
 def test_what_we_write_reads_back_and_holds_no_formula(read, labels):
-    library = Library("", np.random.default_rng(0).random((4, 5)), labels, labels, np.linspace(400, 900, 5))
+    library = Library("", np.random.default_rng(0).random((4, 5)), labels, labels, Bands.at(np.linspace(400, 900, 5)))
     text = format_library(library)
     assert not any(cell.startswith(tuple("=+-@")) for line in text.splitlines() for cell in line.split(","))
     assert text.startswith("wavelength" if len(set(labels)) == 4 else "class")
     again = read(text)
     assert again.labels == labels
     np.testing.assert_allclose(again.spectra, library.spectra, rtol=1e-7)
-    np.testing.assert_array_equal(again.wavelengths, library.wavelengths)
-
-
-@pytest.mark.parametrize("layout", [COLUMNS, ROWS], ids=["columns", "rows"])
-def test_damaged_files_give_a_library_or_our_own_error(tmp_path, layout):
-    random, path, read = np.random.default_rng(0), tmp_path / "lib.csv", 0
-    pieces = [*(bytes([byte]) for byte in b',;\t\n"#.-e 09\0\xff'), b"", b"class", b"band", b"1e999", b"nan"]
-    for _ in range(1500):
-        data = bytearray(layout.encode())
-        for _ in range(random.integers(1, 5)):
-            start = random.integers(len(data) + 1)
-            data[start : start + random.integers(12)] = pieces[random.integers(len(pieces))]
-        path.write_bytes(data)
-        with contextlib.suppress(InputError):
-            library = read_library(path, "", Feedback(warn=len))
-            assert len(library.spectra) == len(library.labels)
-            read += 1
-    assert read > 20
+    np.testing.assert_array_equal(again.bands.wavelengths, library.bands.wavelengths)

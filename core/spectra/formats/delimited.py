@@ -1,36 +1,30 @@
-"""Text tables as people and spreadsheets save them: encodings, separators and ways to spell a number."""
+"""Text tables as people and spreadsheets save them: separators, and ways to spell a number."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
-from ..errors import InputError
-from ..feedback import Feedback
+import numpy as np
 
-MAX_BYTES = 256 * 2**20
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+
 _SNIFFED = 120_000  # below the csv module's limit on a cell, which a wrong separator makes of a whole line
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"))
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-nan", "inf", "-inf"))
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII) for mark in ".,"}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\u00a0": " ", "\u202f": " "})
+_PLAIN = re.compile(r"[\d.eE+-]*", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -61,17 +55,31 @@ class Table:
     name: str
     rows: list[Row]
     separator: str
+    feedback: Feedback
 
-    def numbers(self, rows: list[Row], columns: list[int]) -> list[list[float]]:
+    def numbers(self, rows: list[Row], columns: list[int]) -> Array:
         """The cells of ``rows`` in ``columns`` as numbers, with NaN for those that say they are missing."""
         decimal = self._decimal_mark(rows, columns)
-        return [[self._number(row, column, decimal) for column in columns] for row in rows]
+        values = np.empty((len(rows), len(columns)))
+        for line, row in zip(values, rows):
+            self.feedback.check()
+            line[:] = self._row(row, columns, decimal)
+        return values
+
+    def _row(self, row: Row, columns: list[int], decimal: str) -> list[float]:
+        cells = [row.cells[column] for column in columns]
+        if decimal == "." and _PLAIN.fullmatch("".join(cells)):
+            with suppress(ValueError):  # many times faster than cell by cell
+                return list(map(float, cells))
+        return [self._number(row, column, decimal) for column in columns]
 
     def _decimal_mark(self, rows: list[Row], columns: list[int]) -> str:
         """The first cell that can be read in only one way decides for all."""
         doubtful: tuple[Row, str, str] | None = None
         whole_hundreds = False
         for row in rows:
+            if self.separator != ";" and "".join(row.cells[column] for column in columns).isdigit():
+                continue
             for cell in (row.cells[column] for column in columns if is_number(row.cells[column])):
                 mark = max(".,", key=cell.rfind)
                 if mark not in cell:
@@ -120,18 +128,24 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def read_table(path: Path, feedback: Feedback) -> Table:
-    """Split a text file into cells, on whichever of tab, semicolon, comma, bar or spaces finds the most numbers."""
-    text = _decode(path, feedback)
+def split_table(name: str, text: str, feedback: Feedback, separator: str | None = None) -> Table:
+    """Split ``text`` into cells, by default on whichever of tab, semicolon, comma, bar or spaces finds most numbers."""
     try:
-        separator = max("\t;,| ", key=lambda candidate: _count_numbers(text, candidate))
+        separator = separator or _separator(text)
         rows = []
         for row in _rows(text, separator):
             feedback.check()
             rows.append(row)
     except csv.Error as error:
-        raise InputError(f"{path.name} cannot be read as a table: {error}. Check its quotation marks.") from error
-    return Table(path.name, rows, separator)
+        raise InputError(f"{name} cannot be read as a table: {error}. Check its quotation marks.") from error
+    return Table(name, rows, separator, feedback)
+
+
+def _separator(text: str) -> str:
+    counts = {candidate: _count_numbers(text, candidate) for candidate in "\t;,| "}
+    if 2 * counts["\t"] >= counts[" "]:  # spaces split at tabs too, and also find the numbers in names
+        del counts[" "]
+    return max(counts, key=counts.__getitem__)
 
 
 def _count_numbers(text: str, separator: str) -> int:
@@ -147,39 +161,3 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         trimmed = [" ".join(cell.split()) for cell in cells]
         if any(trimmed):
             yield Row(reader.line_num, trimmed)
-
-
-def _decode(path: Path, feedback: Feedback) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(4096)
-            encoding = _encoding(data, path)
-            if path.stat().st_size > MAX_BYTES:
-                raise InputError(
-                    f"{path.name} is over {MAX_BYTES >> 20} MB, too large for a library. Use fewer spectra."
-                )
-            data += file.read()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Choose an endmember CSV that you may read.") from error
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path.name} is not valid {encoding.upper()} text. Save it as CSV UTF-8.") from error
-        text = data.decode("cp1252", "replace")
-        feedback.warn(
-            f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as CSV UTF-8."
-        )
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-
-
-def _encoding(start: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if b"\0" not in start:
-        return "utf-8"
-    for encoding, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
-        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.02 * len(low):
-            return encoding
-    raise InputError(f"{path.name} is not a text file. Export the spectra as CSV, and choose that file.")

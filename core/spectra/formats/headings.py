@@ -5,15 +5,24 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from ..errors import InputError
-from ..feedback import Feedback
+from ...bands import UNIT, wavelength_in
+from ...errors import InputError
 from .delimited import Row, Table, is_missing, is_number
 
-_UNIT = r"(?:nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?)"
-WAVELENGTH_HEADING = re.compile(rf"(?:(?:wave ?lengths?|wvl|wl|lambda|λ)(?:[\W_]*{_UNIT})?|\W?{_UNIT})\W*", re.I)
+_WAVELENGTH = (
+    r"(?:wave ?(?:length|number)s?|wvl|wl|lambda|λ|(?:band|wavelength)?[ _]?cent(?:er|re)s?(?:[ _]wavelength)?)"
+)
+_ANY_UNIT = rf"(?:{UNIT}|[mc]?m|cm\W{{0,2}}-1|1/cm|[aå](?:ngstr[oö]ms?)?)"
+WAVELENGTH_HEADING = re.compile(rf"(?:{_WAVELENGTH}(?:[\W_]*(?:in )?(?P<unit>{_ANY_UNIT}))?|\W?{UNIT})\W*", re.I)
 BAND_HEADING = re.compile(r"(?:bands?|channel)[\W_]*(?:number|no|nr|index|id)?\W*", re.I)
-WAVELENGTH_LABEL = re.compile(rf"(?:x|wl_?)?(\d[\d., ]*?(?:e[+-]?\d+)?)[ _]*{_UNIT}?", re.I)
-BAND_LABEL = re.compile(r"(?:band|b)[ _]*(\d+)", re.I)
+_PREFIX = r"(?:(?:x|r|wl|wvl|wavelength|refl?|reflectance|nm)[ _]?)?"
+_WAVELENGTH_LABEL = re.compile(rf"{_PREFIX}(\d[\d., ]{{0,40}}?(?:e[+-]?\d+)?)[ _]*{UNIT}?", re.I | re.ASCII)
+_BAND_LABEL = re.compile(r"(?:band|b|channel)[ _.]*(\d+)", re.I | re.ASCII)
+
+NAME_HEADINGS = (
+    *("name", "names", "spectra names", "spectrum", "material", "endmember", "label"),
+    *("sample name", "sample_name", "sample"),
+)
 
 LAYOUTS = (
     "Start it with a header row: either wavelength,grass,soil above one row per band, "
@@ -26,12 +35,38 @@ def names_axis(cell: str) -> bool:
     return bool(WAVELENGTH_HEADING.fullmatch(cell) or BAND_HEADING.fullmatch(cell))
 
 
+def unit_of(heading: str) -> str:
+    """The unit that the heading of a column of wavelengths gives."""
+    match = WAVELENGTH_HEADING.fullmatch(heading)
+    return heading if "number" in heading.lower() else (match and match["unit"]) or ""
+
+
+def wavelength_label(cell: str) -> str | None:
+    """The number in 450, 450nm, X450 or Band 3 (450 nm)."""
+    match = _WAVELENGTH_LABEL.fullmatch(cell)
+    return match[1] if match else wavelength_in(cell) if _BAND_LABEL.match(cell) else None
+
+
+def band_label(cell: str) -> str | None:
+    """The number in Band 3 or B3."""
+    match = _BAND_LABEL.fullmatch(cell)
+    return match[1] if match else None
+
+
+def is_label(cell: str) -> bool:
+    """Whether a heading says that its column names or groups spectra."""
+    return cell.casefold() in ("class", "id", *NAME_HEADINGS)
+
+
 def is_nameless(row: Row) -> bool:
     return all(is_number(cell) or is_missing(cell) for cell in row.cells)
 
 
-def header_and_body(table: Table, feedback: Feedback) -> tuple[Row, list[Row]]:
-    """The header and the rows below it, all of one width. Titles, units and comments are left out."""
+def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
+    """The header, the rows of text below it, and those with numbers, all of one width.
+
+    Titles and comments are left out. A table with no header gives its first row as that.
+    """
     rows = [row for row in table.rows if not row.is_comment]
     widths = Counter(row.width for row in rows[:300] if row.number_count >= 2)
     if not widths:
@@ -47,11 +82,15 @@ def header_and_body(table: Table, feedback: Feedback) -> tuple[Row, list[Row]]:
     header, body = _header_above(table, rows[:start], rows[start], usual), rows[start:]
     if header is None:
         header, body = body[0], body[1:]
-    body = [row for row in body if row.cells != header.cells]
+    if not all(is_number(cell) or is_missing(cell) for cell in header.cells[1:]) or is_label(header.cells[0]):
+        body = [row for row in body if row.cells != header.cells]  # tables that were pasted together
     if not body:
         raise InputError(f"{table.name} has no spectra below its header. {LAYOUTS}")
 
-    width = header.width
+    # With no header, the first row may end in missing values.
+    width = (
+        max(header.width, min(usual, len(header.cells))) if is_number(header.cells[header.width - 1]) else header.width
+    )
     for row in body:
         if row.width > width or len(row.cells) < width:
             raise InputError(
@@ -60,8 +99,10 @@ def header_and_body(table: Table, feedback: Feedback) -> tuple[Row, list[Row]]:
             )
     for row in table.rows:
         if row.is_comment and row.line > header.line and row.width == width and row.number_count >= width - 1:
-            feedback.warn(f"{table.name}, line {row.line} starts like a comment, so its numbers are left out.")
-    return Row(header.line, header.cells[:width]), [Row(row.line, row.cells[:width]) for row in body]
+            table.feedback.warn(f"{table.name}, line {row.line} starts like a comment, so its numbers are left out.")
+    below = [row for row in rows[:start] if row.line > header.line and len(row.cells) >= width]
+    notes, body = ([Row(row.line, row.cells[:width]) for row in part] for part in (below, body))
+    return Row(header.line, header.cells[:width]), notes, body
 
 
 def _header_above(table: Table, text: list[Row], first: Row, width: int) -> Row | None:

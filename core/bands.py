@@ -1,0 +1,91 @@
+"""Where the bands of an image or a spectrum lie, from the many ways in which files say so."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+
+UNIT = r"(?:nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?)"
+_NAMED = re.compile(rf"(?<![\d.,])(\d{{1,6}}(?:[.,]\d{{1,20}})?)[ _]?{UNIT}(?![a-z])", re.I)
+_NOT_LENGTHS = re.compile(r"index|[gm]hz|bands?\b|date|time|doy|decimal ?year", re.I)
+_WAVENUMBER = re.compile(r"wave ?number|cm\W{0,2}-1|1/cm", re.I)
+_RARE_UNITS = {
+    r"m|met(er|re)s?": 1e9,
+    r"cm|centimet(er|re)s?": 1e7,
+    r"mm|millimet(er|re)s?": 1e6,
+    r"[aå]|[aå]ngstr[oö]e?ms?": 0.1,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Each array has ``count`` entries. Bands with neither wavelengths nor numbers are known by position alone."""
+
+    count: int
+    wavelengths: Array | None = None
+    """Nanometres."""
+    fwhm: Array | None = None
+    """Nanometres; NaN where it is not known."""
+    numbers: Array | None = None
+    """From 1."""
+
+    @classmethod
+    def at(cls, centres: Array, unit: str = "", fwhm: Array | None = None) -> Bands:
+        """Bands at ``centres`` in a ``unit`` that may be missing or wrong; with no wavelengths if they are not such."""
+        positive = len(centres) and ((centres > 1e-12) & (centres < 1e12)).all()
+        if not positive or _NOT_LENGTHS.match(unit.strip()) or are_band_numbers(centres):
+            return cls(len(centres))
+        wavelengths = as_nanometres(centres, unit)
+        if fwhm is None or len(fwhm) != len(centres):
+            return cls(len(centres), wavelengths)
+        fwhm = np.where((fwhm > 0) & (fwhm < 1e12), fwhm, np.nan)
+        widths = fwhm * wavelengths / centres
+        # Some files give the centres in one unit and the widths in the other.
+        widths = np.where(widths > wavelengths, widths / 1000, np.where(widths < 0.05, widths * 1000, widths))
+        return cls(len(centres), wavelengths, np.where(widths < wavelengths, widths, np.nan))
+
+    @cached_property
+    def key(self) -> tuple[object, ...]:
+        """Equal for equal bands."""
+        return self.count, *(None if part is None else part.tobytes() for part in (self.wavelengths, self.numbers))
+
+    def take(self, chosen: Array) -> Bands:
+        """Those with the ``chosen`` indices."""
+        parts = (None if part is None else part[chosen] for part in (self.wavelengths, self.fwhm, self.numbers))
+        return Bands(len(chosen), *parts)
+
+    def __str__(self) -> str:
+        span = "" if self.wavelengths is None else f" ({self.wavelengths.min():g} to {self.wavelengths.max():g} nm)"
+        return f"{self.count} band{'' if self.count == 1 else 's'}{span}"
+
+
+def as_nanometres(values: Array, unit: str = "") -> Array:
+    """Positive wavelengths or wavenumbers as nanometres. Size tells µm from nm better than labels do."""
+    if _WAVENUMBER.search(unit):
+        return 1e7 / values
+    for pattern, factor in _RARE_UNITS.items():
+        if re.fullmatch(pattern, unit.strip(), re.I) and 150 < values.min() * factor < 1e5:
+            return np.round(values * factor, 6)
+    return np.round(values * (1e9 if values.max() < 1e-4 else 1000), 6) if values.min() < 100 else values
+
+
+def wavelength_in(name: str) -> str | None:
+    """The number in a name such as ``band 1 (0.424 Micrometers)``."""
+    found = _NAMED.findall(name)
+    return found[0] if len(found) == 1 and not re.search(rf"\d ?(-|–|to) ?{re.escape(found[0])}", name) else None
+
+
+def are_band_numbers(values: Array) -> bool:
+    """Whether ``values`` count 1, 2, 3 and so on."""
+    return np.array_equal(values, np.arange(1, len(values) + 1))
+
+
+def runs_one_way(values: Array) -> bool:
+    """Apart from the few steps back where detectors overlap."""
+    steps = np.diff(values)
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 0.9 * len(steps))

@@ -1,0 +1,28 @@
+"""The largest inputs that are taken. docs/inputs.md states them."""
+
+from __future__ import annotations
+
+from .errors import InputError
+
+CLASSES = 100
+IMAGE_BANDS = 3000
+IMAGE_SIDE = 1_000_000
+IMAGE_PIXELS = 10**10
+LIBRARY_BANDS = 20_000
+SPECTRA = 100_000
+LIBRARY_VALUES = 50_000_000
+LIBRARY_FILES = 50_000
+TABLE_SIDE = 250_000
+TEXT_BYTES = 256 * 2**20
+HEADER_BYTES = 16 * 2**20
+
+
+def require_within(name: str, count: int, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise InputError(f"{name} has {count:,} {what}, and the limit is {limit:,}. {remedy}.")
+
+
+def require_library_size(name: str, spectra: int, bands: int) -> None:
+    require_within(name, spectra, SPECTRA, "spectra", "Keep those of the materials in your scene")
+    require_within(name, bands, LIBRARY_BANDS, "bands", "Keep the range of wavelengths that your image has")
+    require_within(name, spectra * bands, LIBRARY_VALUES, "values", "Use fewer spectra or fewer bands")

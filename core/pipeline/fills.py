@@ -1,0 +1,43 @@
+"""Telling spectra from the fill values that a file does not declare."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import HUGE, Array
+
+# The largest values of the integer types.
+_HIGH_FILLS = (255, 32767, 65535)
+_ABSURD = 1e4
+
+
+@dataclass(frozen=True)
+class Fills:
+    """In the values that the image stores."""
+
+    flat_above: float = math.inf
+    """A pixel that is the same in every band is fill if that is above this, at most zero, or the top of a type."""
+    beyond: float = HUGE
+    """So is one in which any band is at least this large."""
+
+    def found_in(self, low: Array, high: Array) -> Array:
+        """Which pixels are fill, from the ``low``est and the ``high``est value of each."""
+        flat = (low == high) & ((low <= 0) | (low > self.flat_above) | np.isin(low, _HIGH_FILLS))
+        return flat | (low <= -self.beyond) | (high >= self.beyond)
+
+
+def absurd_size(peaks: Array) -> float:
+    """A value that no measurement reaches, given the largest absolute value in each of some pixels."""
+    return min(_ABSURD * float(np.sort(peaks)[int(0.9 * (len(peaks) - 1))]), HUGE)
+
+
+def highest_flat_spectrum(spectra: Array) -> float:
+    """The brightest that a real pixel could be with all its bands equal, given the library's ``spectra``.
+
+    With few bands that happens by chance, and with a flat spectrum in the library by design.
+    """
+    flat = (np.ptp(spectra, axis=1) <= 0.01 * spectra.max(1)) & (spectra.max(1) > 0)
+    return 2 * float(spectra.max()) if spectra.shape[1] < 10 or flat.any() else 0.0

@@ -1,0 +1,63 @@
+"""`prepare_library`: any library, or a folder of them, to an endmember CSV."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..bands import Bands
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource
+from ..spectra.export import format_library
+from ..spectra.library import Library, listed
+from ..spectra.reading import read_library
+from ..spectra.scale import in_reflectance
+from ..staging import staged, write_text
+from .preparation import Image, prepare
+
+
+def prepare_library(
+    endmembers: FilePath,
+    output: FilePath,
+    image: FilePath | RasterSource | None = None,
+    *,
+    image_options: ImageOptions | None = None,
+    library_options: LibraryOptions | None = None,
+    feedback: Feedback | None = None,
+) -> tuple[str, ...]:
+    """Write the spectra in a file or a folder to ``output``, in reflectance. Returns their classes.
+
+    With an ``image``, they are put on the bands that unmixing it would use.
+    """
+    feedback = feedback or Feedback()
+    if not str(output).lower().endswith((".csv", ".txt")):
+        raise InputError(f"{output} would hold comma-separated text. End its name with .csv.")
+    opened = None if image is None else Image.open(image, image_options or ImageOptions())
+    bands = opened.raster.bands if opened else None
+    library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
+    with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
+        if opened:
+            prepared = prepare(opened, library, feedback.part(0.6, 0.9))
+            library, numbers = prepared.library, prepared.scene.bands + 1
+            if opened.raster.bands.wavelengths is None:  # only numbers can say which of its bands were left out
+                library = replace(library, bands=Bands(len(numbers), numbers=numbers))
+        else:
+            library = _without_empty_bands(in_reflectance(library, feedback), feedback)
+        write_text(drafts["OUTPUT"], output, format_library(library))
+        feedback.advance(1)
+    feedback.info(
+        f"Wrote {len(library.labels)} spectra of {library.bands}, in these classes: {listed(library.classes)}."
+    )
+    return library.classes
+
+
+def _without_empty_bands(library: Library, feedback: Feedback) -> Library:
+    kept = np.flatnonzero(~np.isnan(library.spectra).all(0))
+    if len(kept) == library.bands.count:
+        return library
+    feedback.info(f"{library.bands.count - len(kept)} bands that no spectrum has are left out.")
+    if library.bands.wavelengths is None and library.bands.numbers is None:
+        library = replace(library, bands=replace(library.bands, numbers=np.arange(1, library.bands.count + 1)))
+    return library.take_bands(kept)

@@ -1,0 +1,101 @@
+"""The formats that maps can be written in, and turning a finished GeoTIFF into one of them."""
+
+from __future__ import annotations
+
+import re
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+
+from ..arrays import Array
+from ..errors import OutputError
+from ..feedback import Feedback
+from ..options import RASTER_FORMATS, FilePath
+from ..staging import staged
+from .gdal_calls import gdal, setting
+from .grid import Grid
+
+# An ENVI header has no way to quote what ends an item or a list.
+_HEADER_SAFE = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
+
+
+def driver_for(target: FilePath) -> str:
+    """GDAL's name for the format that the file's name promises."""
+    ending = Path(target).suffix.lower()[1:]
+    if ending not in RASTER_FORMATS:
+        raise OutputError(
+            f"Cannot write {target}: its ending is not that of a format for maps. End the name with .tif for GeoTIFF, "
+            ".bsq, .bil, .bip or .dat for ENVI, .img for ERDAS Imagine, or .pix for PCIDSK."
+        )
+    return RASTER_FORMATS[ending]
+
+
+def staged_rasters(
+    rasters: Mapping[str, FilePath], others: Mapping[str, FilePath], inputs: Iterable[FilePath]
+) -> AbstractContextManager[dict[str, Path]]:
+    """`staged`, for ``rasters`` in any format and ``others``."""
+    headers = {name: ".hdr" for name, path in rasters.items() if driver_for(path) == "ENVI"}
+    return staged({**rasters, **others}, inputs, headers)
+
+
+def require_grid(target: FilePath, grid: Grid) -> None:
+    """Refuse a format that would put the map elsewhere, as ENVI does with a sheared grid. Call it as `convert`."""
+    folder, probe = f"/vsimem/cda-{uuid.uuid4().hex}", gdal.GetDriverByName("MEM").Create("", 8, 8, 1, gdal.GDT_Float32)
+    grid.apply_to(probe)
+    try:
+        with setting("GDAL_PAM_ENABLED", "YES"):
+            gdal.GetDriverByName(driver_for(target)).CreateCopy(path := f"{folder}/probe.dat", probe)
+            kept = Grid.of(gdal.Open(path)).transform
+    finally:
+        for name in gdal.ReadDir(folder) or ():
+            gdal.Unlink(f"{folder}/{name}")
+    if grid.transform and not (kept and replace(grid, transform=kept).coincides_with(grid)):
+        raise OutputError(
+            f"Cannot write {target}: its format cannot describe the image's grid. End the name with .tif."
+        )
+
+
+def convert(
+    source: gdal.Dataset,
+    draft: Path,
+    target: FilePath,
+    names: Sequence[str],
+    wavelengths: Array | None,
+    feedback: Feedback,
+) -> None:
+    """Copy ``source`` to the ``draft`` of ``target``. Call it where GDAL's errors are checked."""
+    driver, ending = driver_for(target), Path(target).suffix.lower()[1:]
+    options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if driver == "ENVI" else []
+    if driver == "ENVI":
+        _name_bands(source, [name.translate(_HEADER_SAFE) for name in names])
+    with setting("GDAL_PAM_ENABLED", "YES"):
+        copy = gdal.GetDriverByName(driver).CreateCopy(
+            str(draft), source, options=options, callback=lambda *_: int(not feedback.cancelled())
+        )
+        feedback.check()
+        del copy
+        if driver == "ENVI":
+            _finish_envi(draft, names, wavelengths)
+
+
+def _name_bands(dataset: gdal.Dataset, names: Sequence[str]) -> None:
+    for index, name in enumerate(names):
+        dataset.GetRasterBand(index + 1).SetDescription(name)
+
+
+def _finish_envi(draft: Path, names: Sequence[str], wavelengths: Array | None) -> None:
+    """Exact names go in the .aux.xml, which GDAL prefers. The header gets wavelengths, and loses the draft's path."""
+    path = draft.with_suffix(".hdr")
+    header = path.read_bytes()
+    start, end = header.index(b"description = {"), re.search(rb"\}\r?\nsamples = ", header)
+    header = header[:start] + b"description = {CDA Unmixing" + header[end.start() :] if end else header
+    if wavelengths is not None:
+        listed = ",\n".join(f"{value:.10g}" for value in wavelengths)
+        header += f"wavelength units = Nanometers\nwavelength = {{\n{listed}}}\n".encode()
+    path.write_bytes(header)
+    dataset = gdal.Open(str(draft), gdal.GA_Update)
+    _name_bands(dataset, names)
+    del dataset
+    path.write_bytes(header)

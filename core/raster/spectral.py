@@ -1,0 +1,77 @@
+"""The wavelengths of a raster's bands, from each of the places where programs put them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..bands import Bands, runs_one_way, wavelength_in
+from ..envi import Header, as_number
+from .gdal_calls import gdal
+
+Items = dict[str, str]
+
+
+def items_of(owner: gdal.MajorObject, domain: str = "") -> Items:
+    """Metadata, with keys as in a `Header`."""
+    found = owner.GetMetadata(domain) or {}
+    return {"_".join(_decoded(key).lower().split()): _decoded(value) for key, value in found.items()}
+
+
+def _decoded(text: str | bytes) -> str:
+    """GDAL gives what is not UTF-8 as bytes or with surrogates, by version."""
+    data = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+class BandMetadata:
+    """What a dataset, its bands and an ENVI ``header`` say about each band."""
+
+    def __init__(self, dataset: gdal.Dataset, header: Header) -> None:
+        self._bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+        self._own = [{**items_of(band, "ENVI"), **items_of(band)} for band in self._bands]
+        self._shared = Header({**items_of(dataset), **header.items})
+        listed = header.texts("band_names")
+        listed = listed if len(listed) == len(self._bands) else [""] * len(self._bands)
+        self.names = tuple(_decoded(band.GetDescription()) or name for band, name in zip(self._bands, listed))
+
+    def numbers(self, key: str) -> Array:
+        """A number for each band, from its own metadata or else from a list of them all; NaN where there is none."""
+        listed = self._shared.texts(key)
+        fallback = listed if len(listed) == len(self._own) else [""] * len(self._own)
+        return np.array([as_number(own.get(key, text)) for own, text in zip(self._own, fallback)])
+
+    def bands(self) -> Bands:
+        return next((bands for bands in self._candidates() if bands.wavelengths is not None), Bands(len(self.names)))
+
+    def _candidates(self) -> Iterator[Bands]:
+        """The most exact first."""
+        items = {**self._shared.items, **self._own[0]}
+        unit, fwhm = items.get("wavelength_units", items.get("wavelength_unit", "")), self.numbers("fwhm")
+        for key in ("wavelength", "wavelengths", "netcdf_dim_wavelength", "netcdf_dim_wavelengths"):
+            yield Bands.at(self.numbers(key), unit, fwhm)
+        for names in (self.names, [items.get(f"band_{number + 1}", "") for number in range(len(self.names))]):
+            yield Bands.at(
+                np.array([as_number((wavelength_in(name) or "").replace(",", ".")) for name in names]), "", fwhm
+            )
+        imagery = [items_of(band, "IMAGERY") for band in self._bands]
+        centres, widths = (
+            np.array([as_number(own.get(key)) for own in imagery]) for key in ("central_wavelength_um", "fwhm_um")
+        )
+        yield Bands.at(centres, "", widths)
+        yield self._bare_names(fwhm)
+
+    def _bare_names(self, fwhm: Array) -> Bands:
+        """Names that are only numbers may also be years or band numbers."""
+        values = np.array([as_number(re.sub(r"^[Xx]", "", name)) for name in self.names])
+        bands = Bands.at(values, "", fwhm)
+        nm = bands.wavelengths
+        if nm is None or len(nm) < 3 or not runs_one_way(nm) or not 300 <= nm.min() <= 1000 or np.ptp(nm) < 100:
+            return Bands(len(values))
+        return bands

@@ -1,0 +1,160 @@
+"""ENVI's binary library: a .sli with a spectrum on each line, its .hdr, and perhaps a .csv of attributes."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ... import envi, limits
+from ...arrays import Array
+from ...bands import Bands
+from ...errors import InputError
+from . import headings, usgs
+from .delimited import Table, split_table
+from .source import Source, Spectrum, unescape
+
+TITLE = "an ENVI spectral library"
+
+_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+
+
+def recognises(source: Source) -> bool:
+    ending = source.path.suffix.lower()
+    if ending in (".sli", ".hdr"):
+        return True
+    if (beside := _header_path(source)) is None or not (header := envi.read_header(beside)):
+        return False
+    if ending == ".csv":
+        return header.is_library and _attribute_table(source) is not None
+    return b"\0" in source.start and ending not in (".txt", ".tsv")
+
+
+def read(source: Source) -> list[Spectrum]:
+    ending = source.path.suffix.lower()
+    path = _header_path(source)
+    if path is None or (header := envi.read_header(path)) is None:
+        raise InputError(
+            f"{source.name} needs an ENVI header, {source.path.stem}.hdr, to say what it holds. Put that beside it."
+            if source.path.exists()
+            else f"Cannot read {source.path}: there is no such file. Check its name."
+        )
+    data = Source(envi.data_beside(path, header) if ending in (".hdr", ".csv") else source.path, source.feedback)
+    source.companions += [path, data.path]
+    values = _values(data, header, path.name)
+
+    names = header.texts("spectra_names") or [""] * len(values)
+    if len(names) != len(values):
+        raise InputError(
+            f"{path.name} lists {len(names)} names for {len(values)} spectra. "
+            "Correct the list; a name cannot hold a comma."
+        )
+    names = [name or f"spectrum {number}" for number, name in enumerate(names, 1)]
+    centres, flags = (_per_band(header, key, values.shape[1], path.name) for key in ("wavelength", "bbl"))
+    bands = Bands(values.shape[1])
+    if len(centres):
+        bands = Bands.at(centres, header.text("wavelength_units"), header.numbers("fwhm"))
+        values[:, np.flatnonzero(flags == 0)] = np.nan
+    elif len(flags):
+        values[:, flags == 0] = np.nan
+
+    kept = [index for index, name in enumerate(names) if not usgs.NOT_A_SPECTRUM.match(name)]
+    if not kept:
+        raise InputError(f"{data.name} holds only wavelengths or error bars. Choose a library of spectra.")
+    if len(kept) < len(names):
+        source.feedback.info(f"{data.name}: {len(names) - len(kept)} rows of wavelengths or error bars are left out.")
+    fields, scale = _attributes(source, data.path, names), _scale(source, header, values[kept])
+    return [Spectrum(names[index], values[index], bands, fields[index], scale) for index in kept]
+
+
+def _header_path(source: Source) -> Path | None:
+    ending = source.path.suffix.lower()
+    if ending == ".hdr":
+        return source.path
+    return envi.header_beside(source.path.with_suffix(".sli") if ending == ".csv" else source.path)
+
+
+def _values(data: Source, header: envi.Header, name: str) -> Array:
+    sizes = [header.number(key) for key in ("lines", "samples", "data_type")]
+    skipped, depth = (header.number(key) if header.text(key) else 0 for key in ("header_offset", "bands"))
+    if depth > 1:
+        raise InputError(f"{name} describes an image and not a spectral library. Choose a library as the endmembers.")
+    if not all(1 <= size < 1e18 for size in sizes) or sizes[2] not in _TYPES or not 0 <= skipped < 1e18:
+        raise InputError(f"{name} lacks a usable samples, lines, data type or header offset. Save the library again.")
+    count, bands = int(sizes[0]), int(sizes[1])
+    limits.require_library_size(name, count, bands)
+    kind = np.dtype((">" if header.number("byte_order") == 1 else "<") + _TYPES[int(sizes[2])])
+    with data.opened() as file:
+        expected, actual = int(skipped) + count * bands * kind.itemsize, os.fstat(file.fileno()).st_size
+        # With a line or more to spare, the header is that of another file or gives the wrong type.
+        if not expected <= actual < expected + bands * kind.itemsize:
+            raise InputError(
+                f"{data.name} {'is cut short' if actual < expected else 'is too long'}: {name} describes {expected:,} "
+                f"bytes and it holds {actual:,}. Copy or download both again."
+            )
+        file.seek(int(skipped))
+        stored = np.frombuffer(file.read(expected - int(skipped)), kind).reshape(count, bands)
+    with np.errstate(all="ignore"):  # NaNs that signal, and a fill beyond the type
+        fill = np.array(header.number("data_ignore_value")).astype(kind if kind.kind == "f" else float)
+        return np.where(stored == fill, np.nan, stored.astype(float))
+
+
+def _per_band(header: envi.Header, key: str, count: int, name: str) -> Array:
+    values = header.numbers(key)
+    if len(values) not in (0, count) or np.isnan(values).any():
+        raise InputError(f"The {key} list in {name} is not {count} numbers, one for each band. Correct it.")
+    return values
+
+
+def _scale(source: Source, header: envi.Header, values: Array) -> float | None:
+    """A factor of 1 is what programs write when they know of none."""
+    factor = header.number("reflectance_scale_factor")
+    if not 1 < factor < 1e12:
+        return None
+    if factor >= 100 and not (values > 2).any():
+        source.feedback.warn(f"{source.name} declares a scale of {factor:g}, which is ignored: no value is above 2.")
+        return None
+    return factor
+
+
+def _attribute_table(source: Source) -> tuple[Table, int] | None:
+    """A table that describes spectra and does not hold any, and the column that names them."""
+    first = source.head.partition("\n")[0]
+    table = split_table(source.name, source.text, source.feedback, max(",;\t", key=first.count))
+    titles = [cell.casefold() for cell in table.rows[0].cells] if table.rows else []
+    named = [
+        index for index, title in enumerate(titles) if title in ("spectra names", "spectra_names", "name", "names")
+    ]
+    bands = sum(bool(headings.wavelength_label(title) or headings.band_label(title)) for title in titles)
+    return (table, named[0]) if named and bands < 2 else None
+
+
+def _attributes(source: Source, data: Path, names: list[str]) -> list[dict[str, str]]:
+    """Each spectrum's row of the sidecar: in order where the names agree, or else by name."""
+    candidates = (Path(f"{stem}{ending}") for stem in (data.with_suffix(""), data) for ending in (".csv", ".CSV"))
+    path = next(filter(os.path.isfile, candidates), None)
+    found = _attribute_table(source if path == source.path else Source(path, source.feedback)) if path else None
+    if not path or not found:
+        return [{}] * len(names)
+    source.companions.append(path)
+    (header, *body), column = found[0].rows, found[1]
+    rows = [dict(zip(header.cells, map(unescape, row.cells))) for row in body]
+
+    def key(name: str) -> str:  # a header cannot hold commas, so writers replace them
+        return re.sub(r"[\s,;_-]+", " ", name).strip().casefold()
+
+    own, listed = [key(name) for name in names], [key(row.get(header.cells[column], "")) for row in rows]
+    if own == listed:
+        return rows
+    by_name: dict[str, dict[str, str]] = {}
+    for name, row in zip(listed, rows):
+        if by_name.setdefault(name, row) != row:
+            raise InputError(
+                f"{path.name} describes '{row.get(header.cells[column])}' twice, and is not in the order of "
+                f"{data.name}. Give it one row for each spectrum, in that order."
+            )
+    if absent := [name for name, wanted in zip(names, own) if wanted not in by_name]:
+        source.feedback.warn(f"{path.name} has no row for {len(absent)} spectra of {data.name}, such as {absent[0]}.")
+    return [by_name.get(name, {}) for name in own]

@@ -1,0 +1,102 @@
+"""Giving a header to a table whose first row is numbers, which may be its bands or may be data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from . import headings
+from .axis import Role, role_of
+from .delimited import Row, is_missing, is_number
+from .headings import LAYOUTS
+from .sheet import Sheet
+
+
+def with_header(sheet: Sheet) -> Sheet:
+    """The ``sheet`` itself if its first row is a header already."""
+    cells = sheet.header.cells
+    numeric = [column for column in sheet.columns if column not in sheet.text_columns]
+    if (
+        any(headings.is_label(cell) or headings.names_axis(cell) for cell in cells)
+        or not all(is_number(cells[column]) or is_missing(cells[column]) for column in numeric)
+        or not any(is_number(cells[column]) for column in numeric)
+    ):
+        return sheet
+    values = sheet.table.numbers([sheet.header, *sheet.body], numeric)
+    if sheet.text_columns:
+        return _beside_text(sheet, values)
+    if not cells[0]:
+        return _beside_index(sheet, values)
+    across, down = (role_of(lines[0], lines[1:], sheet.image) for lines in (values, values.T))
+    if len(sheet.body) > 1 and np.array_equal(values[0], range(len(cells))):  # pandas numbers the columns
+        return with_header(replace(sheet, header=sheet.body[0], body=sheet.body[1:]))
+    if down is Role.AXIS and (across is not Role.AXIS or len(values) >= len(cells)):
+        return _as_columns(sheet, "wavelength" if values[0, 0] else "index")
+    if across is Role.AXIS:
+        return _with_names(sheet)
+    _require_sure(sheet, down, "column")
+    _require_sure(sheet, across, "row")
+    fits = [sheet.image is not None and sheet.image.count == side for side in values.shape]
+    if fits[0] == fits[1]:
+        raise InputError(
+            f"{sheet.name} has {len(values)} rows and {len(cells)} columns of numbers, with no header and no "
+            f"wavelengths to show which are the bands. {LAYOUTS}"
+        )
+    return _as_columns(sheet, None) if fits[0] else _with_names(_as_rows(sheet))
+
+
+def _beside_text(sheet: Sheet, values: Array) -> Sheet:
+    """The text names either the bands or the spectra."""
+    first = [row.cells[0] for row in (sheet.header, *sheet.body)]
+    if sheet.text_columns == {0} and len(sheet.labelled_bands(first)[0]) == len(first):
+        return _as_columns(sheet, "wavelength")
+    if not sheet.header.cells[min(sheet.text_columns)]:
+        return sheet
+    across = role_of(values[0], values[1:], sheet.image)
+    _require_sure(sheet, across, "row")
+    return sheet if across is Role.AXIS else _as_rows(sheet)
+
+
+def _beside_index(sheet: Sheet, values: Array) -> Sheet:
+    """Below an empty corner, pandas and R write either row numbers or wavelengths."""
+    index, titles = values[1:, 0], values[0, 1:]
+    counts_rows = index[0] in (0, 1) and (np.diff(index) == 1).all()
+    if not counts_rows:
+        return replace(sheet, header=Row(sheet.header.line, ["wavelength", *sheet.header.cells[1:]]))
+    if titles[0] not in (0, 1):
+        return replace(sheet, header=Row(sheet.header.line, ["name", *sheet.header.cells[1:]]))
+    if len(sheet.body) < 2:
+        return sheet
+    header, *body = (Row(row.line, row.cells[1:]) for row in sheet.body)
+    return with_header(replace(sheet, header=header, body=body))
+
+
+def _require_sure(sheet: Sheet, role: Role, line: str) -> None:
+    if role is Role.UNSURE:
+        raise InputError(f"{sheet.name}: the first {line} could be either the wavelengths or a spectrum. {LAYOUTS}")
+
+
+def _as_columns(sheet: Sheet, first: str | None) -> Sheet:
+    """``first`` is the heading for the first column, unless that is a spectrum too."""
+    titles = [*([first] if first else ()), *(f"spectrum {column + 1}" for column in sheet.columns)]
+    which = "The first column gives the bands, and each other" if first else "Each column"
+    sheet.table.feedback.info(f"{sheet.name} has no header. {which} is a spectrum.")
+    return _below(sheet, titles[: len(sheet.columns)])
+
+
+def _as_rows(sheet: Sheet) -> Sheet:
+    sheet.table.feedback.info(f"{sheet.name} has no header. Each row is a spectrum, in the order of the image's bands.")
+    bands = (f"band {column + 1}" for column in sheet.columns)
+    return _below(sheet, [f"column {c + 1}" if c in sheet.text_columns else next(bands) for c in sheet.columns])
+
+
+def _below(sheet: Sheet, titles: list[str]) -> Sheet:
+    return replace(sheet, header=Row(sheet.header.line, titles), body=[sheet.header, *sheet.body])
+
+
+def _with_names(sheet: Sheet) -> Sheet:
+    body = [Row(row.line, [*row.cells, f"spectrum {number}"]) for number, row in enumerate(sheet.body, 1)]
+    return replace(sheet, header=Row(sheet.header.line, [*sheet.header.cells, "name"]), body=body)

@@ -1,0 +1,63 @@
+"""A table whose header has been found, and which of the two layouts it is in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...arrays import Array
+from ...bands import Bands
+from . import headings
+from .delimited import Row, Table, is_missing, is_number
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``notes`` are the rows of text between the ``header`` and the ``body``."""
+
+    table: Table
+    header: Row
+    notes: list[Row]
+    body: list[Row]
+    image: Bands | None
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.header.cells))
+
+    @cached_property
+    def text_columns(self) -> set[int]:
+        def is_text(column: int) -> bool:
+            cells = (row.cells[column] for row in self.body[:50])
+            return not any(map(is_number, cells)) and not all(is_missing(row.cells[column]) for row in self.body[:50])
+
+        return set(filter(is_text, self.columns))
+
+    def labelled_bands(self, cells: Iterable[str]) -> tuple[dict[int, str], bool]:
+        """The number in each of the ``cells`` that names a band, by index; and whether they are band numbers."""
+        listed = list(cells)
+        for label in (headings.wavelength_label, headings.band_label):
+            found = {index: number for index, cell in enumerate(listed) if (number := label(cell))}
+            if len(found) >= 2:
+                return found, label is headings.band_label
+        return {}, False
+
+    def parse(self, line: int, labels: dict[int, str]) -> Array:
+        cells = [labels.get(index, "") for index in range(max(labels) + 1)]
+        return self.table.numbers([Row(line, cells)], list(labels))[0]
+
+    def has_spectra_in_rows(self) -> bool:
+        """Headings such as 450 and 550 may also be the names of spectra in columns."""
+        cells, bands = self.header.cells, self.labelled_bands(self.header.cells)[0]
+        if not bands or any(headings.names_axis(cells[c]) and c not in self.text_columns for c in self.columns):
+            return False
+        if headings.names_axis(cells[0]) and len(self.labelled_bands(row.cells[0] for row in self.body)[0]) == len(
+            self.body
+        ):
+            return False
+        return any(map(headings.is_label, cells)) or bool(self.text_columns) or len(bands) > len(self.body)

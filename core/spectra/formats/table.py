@@ -1,0 +1,178 @@
+"""A table of spectra, in both layouts: one column per spectrum, or one row per spectrum."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ... import limits
+from ...arrays import Array
+from ...bands import Bands
+from ...errors import InputError
+from ..library import listed
+from . import headings
+from .axis import Role, role_of
+from .delimited import Table, is_missing, split_table
+from .headings import LAYOUTS
+from .headless import with_header
+from .sheet import Sheet
+from .source import Source, Spectrum, bands_along, unescape
+
+TITLE = "a table"
+
+NOT_SPECTRA = re.compile(r"fwhm(\b|_).*|bbl|f?id|index", re.I)
+PLACES = re.compile(r"[xy]|lat(itude)?|lon(g|gitude)?", re.I)
+_FIELD_ROWS = re.compile(r"[^\W\d].*")
+
+
+def recognises(source: Source) -> bool:
+    return True
+
+
+def read(source: Source) -> list[Spectrum]:
+    return spectra_of(split_table(source.name, source.text, source.feedback), source.image)
+
+
+def spectra_of(table: Table, image: Bands | None) -> list[Spectrum]:
+    sheet = with_header(Sheet(table, *headings.header_and_body(table), image))
+    return _from_rows(sheet) if sheet.has_spectra_in_rows() else _from_columns(sheet)
+
+
+def _from_rows(sheet: Sheet) -> list[Spectrum]:
+    header, body = sheet.header, sheet.body
+    labels, numbered = sheet.labelled_bands(header.cells)
+    limits.require_library_size(sheet.name, len(body), len(labels))
+    centres = replace(header, cells=[labels.get(column, "") for column in sheet.columns])
+    values = sheet.table.numbers([centres, *body], list(labels))
+    bands = bands_along(sheet.name, values[0], numbered=numbered)
+
+    others = {column: cell for column, cell in enumerate(header.cells) if column not in labels}
+    column = _name_column(sheet, others)
+    spectra = []
+    for number, (row, spectrum) in enumerate(zip(body, values[1:]), 1):
+        name = f"spectrum {number}" if column is None else unescape(row.cells[column])
+        fields = {title: unescape(row.cells[index]) for index, title in reversed(others.items()) if title}
+        name = name or next((text for title, text in fields.items() if title.casefold() == "class"), "")
+        if not name:
+            raise InputError(f"{sheet.name}, line {row.line} has no class or name. Fill it in.")
+        spectra.append(Spectrum(name, spectrum, bands, dict(reversed(fields.items()))))
+    if len(others) > 1 and column is not None:
+        rest = listed([title or "(no heading)" for index, title in others.items() if index != column])
+        sheet.table.feedback.info(
+            f"{sheet.name}: the names are in column {others[column] or column + 1}. "
+            f"Other columns that are not bands: {rest}."
+        )
+    return spectra
+
+
+def _name_column(sheet: Sheet, others: dict[int, str]) -> int | None:
+    """One whose heading says so; else the first that tells spectra apart, with text before numbers."""
+
+    def rank(column: int) -> tuple[bool, ...]:
+        title = others[column].casefold()
+        varies = len({row.cells[column] for row in sheet.body}) > 1
+        return title in headings.NAME_HEADINGS, varies, column in sheet.text_columns, title == "class", title == "id"
+
+    return max(others, key=rank, default=None)
+
+
+def _from_columns(sheet: Sheet) -> list[Spectrum]:
+    sheet = _with_field_rows(sheet)
+    titles, body = [unescape(cell) for cell in sheet.header.cells], sheet.body
+    axes = [column for column in sheet.columns if headings.WAVELENGTH_HEADING.fullmatch(titles[column])]
+    axes += [column for column in sheet.columns if headings.BAND_HEADING.fullmatch(titles[column])]
+    notes = [
+        c for c in sheet.columns if c not in axes and (c in sheet.text_columns or NOT_SPECTRA.fullmatch(titles[c]))
+    ]
+    columns = [
+        c
+        for c in sheet.columns
+        if c not in axes and c not in notes and (titles[c] or any(row.cells[c] for row in body))
+    ]
+    if not columns or (not axes and any(headings.is_label(title) and title.lower() != "id" for title in titles)):
+        raise InputError(f"{sheet.name}: line {sheet.header.line} names neither its spectra nor its bands. {LAYOUTS}")
+    limits.require_library_size(sheet.name, len(columns), len(body))
+    if len(columns) > 1 and not titles[columns[0]]:  # the index that pandas and R write: row numbers, or wavelengths
+        index = columns.pop(0)
+        axes = axes or ([index] if body[0].cells[index] not in ("0", "1") else [])
+    places = [column for column in columns if PLACES.fullmatch(titles[column])]
+    if axes and len(places) == 2 and len(columns) >= 4 and "z" not in map(str.lower, titles):
+        sheet.table.feedback.warn(
+            f"{sheet.name}: the columns {listed([titles[c] for c in places])} are taken as coordinates and left out. "
+            "If they are spectra, rename them."
+        )
+        columns = [column for column in columns if column not in places]
+    for column in columns:
+        if not titles[column]:
+            raise InputError(f"{sheet.name}: column {column + 1} has no heading. Give it the name of its material.")
+    if notes:
+        sheet.table.feedback.info(
+            f"Columns of {sheet.name} that are not spectra: {listed([titles[c] for c in notes])}."
+        )
+
+    numeric = [column for column in axes if column not in sheet.text_columns]
+    widths, flags = (
+        [c for c in notes if titles[c].lower().startswith(word) and c not in sheet.text_columns][:1]
+        for word in ("fwhm", "bbl")
+    )
+    wanted = [*columns, *widths, *flags, *numeric]
+    values = dict(zip(wanted, sheet.table.numbers(body, wanted).T))
+    if not axes and len(columns) > 1 and _starts_with_axis(sheet, [values[column] for column in columns]):
+        sheet.table.feedback.warn(f"{sheet.name}: the first column, {titles[columns[0]]}, is taken as the bands.")
+        axes = [columns.pop(0)]
+    bands = _bands(sheet, axes, values, values[widths[0]] if widths else None)
+    good = values[flags[0]] != 0 if flags else True
+    return [
+        Spectrum(
+            titles[column],
+            np.where(good, values[column], np.nan),
+            bands,
+            {row.cells[0]: unescape(row.cells[column]) for row in sheet.notes if row.cells[0] and 0 not in columns},
+        )
+        for column in columns
+    ]
+
+
+def _with_field_rows(sheet: Sheet) -> Sheet:
+    """Rows such as ``id,17,18`` or ``x,13.2,13.4`` above the first band describe the spectra."""
+    count = 0
+    if headings.names_axis(sheet.header.cells[0]) and 0 not in sheet.text_columns:
+        while count < len(sheet.body) - 1 and _is_word(sheet.body[count].cells[0]):
+            count += 1
+    return replace(sheet, notes=[*sheet.notes, *sheet.body[:count]], body=sheet.body[count:])
+
+
+def _is_word(cell: str) -> bool:
+    return bool(_FIELD_ROWS.fullmatch(cell)) and not is_missing(cell) and not re.search(r"\d\d", cell)
+
+
+def _starts_with_axis(sheet: Sheet, columns: list[Array]) -> bool:
+    return role_of(columns[0], np.array(columns[1:]), sheet.image) is Role.AXIS
+
+
+def _bands(sheet: Sheet, axes: list[int], values: dict[int, Array], fwhm: Array | None) -> Bands:
+    """From the first of the columns ``axes`` that holds numbers, or names such as 450 nm."""
+    titles, body = sheet.header.cells, sheet.body
+    for column in axes:
+        if column in values:
+            axis = values[column]
+            numbered = bool(headings.BAND_HEADING.fullmatch(titles[column])) and bool((axis == axis.round()).all())
+            numbered = numbered and not (axis.min() >= 300 and (np.abs(np.diff(axis)) > 1).all())
+        else:
+            labels, numbered = sheet.labelled_bands(row.cells[column] for row in body)
+            if len(labels) < len(body):
+                continue
+            axis = sheet.parse(body[0].line, labels)
+        if np.isnan(axis).any():
+            line = body[int(np.isnan(axis).argmax())].line
+            raise InputError(f"{sheet.name}, line {line} has no wavelength or band number. Fill it in.")
+        for other in axes:
+            if titles[other] == titles[column] and other in values and not np.array_equal(values[other], axis):
+                raise InputError(
+                    f"{sheet.name} has several columns of wavelengths, and they differ. Put the spectra of each in a "
+                    "file of their own, and gather the folder with Prepare a library."
+                )
+        return bands_along(sheet.name, axis, headings.unit_of(titles[column]), fwhm, numbered=numbered)
+    return Bands(len(body))

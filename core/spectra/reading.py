@@ -1,0 +1,176 @@
+"""From files to a `Library`: grouping, choosing, and bringing all the spectra to one set of bands and one scale."""
+
+from __future__ import annotations
+
+import csv
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..bands import Bands
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, LibraryOptions
+from .formats.source import Spectrum
+from .gathering import gather
+from .library import Library, listed
+from .resampling import resample
+from .scale import scale_by_size
+
+_MANY_CLASSES = 20
+
+
+class _Entry(NamedTuple):
+    file: str
+    label: str
+    spectrum: Spectrum
+
+
+def read_library(path: FilePath, options: LibraryOptions, feedback: Feedback, image: Bands | None = None) -> Library:
+    """Read a library in any format, or a folder of them. Spectra that differ in bands go onto the ``image``'s."""
+    name, found = Path(os.path.abspath(path)).name, gather(Path(path), image, feedback)
+    entries = _grouped(name, [(part.name, one) for part in found for one in part.spectra], options.class_field.strip())
+    kept = _chosen(
+        name, [entry.label for entry in entries], [entry.spectrum.name for entry in entries], options.classes
+    )
+    entries = [entries[index] for index in kept]
+    for entry in entries:
+        if not entry.label:
+            raise InputError(
+                f"{entry.file} has no class for '{entry.spectrum.name}'. Fill it in, or list the classes to use."
+            )
+        if np.isnan(entry.spectrum.values).all():
+            raise InputError(
+                f"{entry.file} has no values for '{entry.spectrum.name}'. Fill them in, or leave that spectrum out."
+            )
+
+    if not options.class_field.strip():
+        _suggest_grouping(name, entries, feedback)
+
+    parts: dict[object, list[int]] = defaultdict(list)
+    for index, (file, _, spectrum) in enumerate(entries):
+        parts[file, spectrum.bands.key, spectrum.scale].append(index)
+    first = entries[0].spectrum
+    library = Library(
+        name,
+        np.empty(0),
+        tuple(entry.label for entry in entries),
+        tuple(entry.spectrum.name for entry in entries),
+        first.bands,
+        files=tuple(dict.fromkeys(str(file) for part in found for file in part.files)),
+    )
+    if len(parts) > 1:
+        return _united(library, entries, list(parts.values()), options.scale, image, feedback)
+    library = replace(library, spectra=np.array([entry.spectrum.values for entry in entries]))
+    if options.scale or first.scale:
+        origin = "as you set" if options.scale else "as declared"
+        return replace(library, scale=options.scale or first.scale, scale_origin=origin)
+    return library
+
+
+def _grouped(name: str, spectra: list[tuple[str, Spectrum]], field: str) -> list[_Entry]:
+    wanted, entries = field.casefold() or "class", []
+    titles = list(dict.fromkeys(title for _, spectrum in spectra for title in spectrum.fields))
+    matching = sorted((title for title in titles if title.casefold() == wanted), key=lambda title: title != field)
+    if field and not matching and wanted != "name":
+        others = (
+            f"Choose from: {listed(titles, 40)}" if titles else "Leave the class column empty: equal names form a class"
+        )
+        raise InputError(f"{name} has no column called '{field}'. {others}.")
+    for file, spectrum in spectra:
+        label = next((spectrum.fields[title] for title in matching if title in spectrum.fields), None)
+        if (label is None and (not field or wanted == "name")) or (spectrum.has_broad_class and not field):
+            label = spectrum.name
+        entries.append(_Entry(file, label or "", spectrum))
+    return entries
+
+
+def _suggest_grouping(name: str, entries: list[_Entry], feedback: Feedback) -> None:
+    count = len({entry.label for entry in entries})
+    if count <= _MANY_CLASSES:
+        return
+    values: dict[str, set[str]] = defaultdict(set)
+    for entry in entries:
+        for title, text in entry.spectrum.fields.items():
+            values[title].add(text)
+    if fewer := [f"{title} ({len(texts)})" for title, texts in values.items() if 1 < len(texts) <= min(count / 2, 30)]:
+        feedback.warn(f"{name} gives {count} classes. For fewer, set the class column to one of: {listed(fewer)}.")
+
+
+def select(library: Library, text: str) -> Library:
+    """The spectra whose class or name is in a comma-separated list, or all for an empty one."""
+    return library.take_spectra(_chosen(library.source, library.labels, library.names, text))
+
+
+def _chosen(source: str, labels: Sequence[str], names: Sequence[str], text: str) -> list[int]:
+    known = {*labels, *names} - {""}
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    chosen: set[str] = set()
+    for item in filter(
+        None, map(str.strip, [text] if text in known else next(csv.reader([text], skipinitialspace=True)))
+    ):
+        matches = {item} & known or {other for other in known if other.casefold() == item.casefold()}
+        if not matches:
+            near = sorted(other for other in known if item.casefold() in other.casefold())
+            choices = near or list(filter(None, dict.fromkeys(labels)))
+            raise InputError(f"{source} has no class or spectrum called '{item}'. Choose from: {listed(choices)}.")
+        chosen |= matches
+    return [index for index, pair in enumerate(zip(labels, names)) if not chosen or chosen.intersection(pair)]
+
+
+def _united(
+    library: Library,
+    entries: list[_Entry],
+    parts: list[list[int]],
+    scale: float | None,
+    image: Bands | None,
+    feedback: Feedback,
+) -> Library:
+    """The ``library`` with spectra in reflectance, from ``parts`` that each have one file, one grid and one scale."""
+    firsts = [entries[part[0]] for part in parts]
+    bands = _common_bands(library.source, firsts, image, feedback)
+    limits.require_library_size(library.source, len(entries), bands.count)
+    spectra = np.empty((len(entries), bands.count))
+    inferred: dict[float, list[str]] = defaultdict(list)
+    for part, (file, _, first) in zip(parts, firsts):
+        feedback.check()
+        values = np.array([entries[index].spectrum.values for index in part])
+        own = first.scale or scale
+        if not own:
+            own = scale_by_size(values)
+            inferred[own].append(file)
+        spectra[part] = (values if first.bands.key == bands.key else resample(values, first.bands, bands)) / own
+    if inferred:
+        guesses = "; ".join(f"{own:g} in {listed(list(dict.fromkeys(files)), 5)}" for own, files in inferred.items())
+        report = feedback.warn if len(inferred) > 1 else feedback.info
+        report(f"The value that means reflectance 1 is inferred as {guesses}.")
+    return replace(library, spectra=spectra, bands=bands, scale=1.0, scale_origin="once each part is converted")
+
+
+def _common_bands(name: str, firsts: list[_Entry], image: Bands | None, feedback: Feedback) -> Bands:
+    """Those that all the parts have; else the image's; else those that cover reflected sunlight best."""
+    grids = {entry.spectrum.bands.key: entry.spectrum.bands for entry in firsts}
+    if len(grids) == 1:
+        return firsts[0].spectrum.bands
+    for entry in firsts:
+        if entry.spectrum.bands.wavelengths is None:
+            raise InputError(
+                f"The spectra of {name} differ in their bands, and '{entry.spectrum.name}' in {entry.file} has no "
+                "wavelengths to match them by. Add its wavelengths, or leave it out."
+            )
+    bands = image if image is not None and image.wavelengths is not None else max(grids.values(), key=_solar_cover)
+    feedback.info(f"The spectra of {name} have {len(grids)} different sets of bands. All are resampled to {bands}.")
+    return bands
+
+
+def _solar_cover(bands: Bands) -> tuple[int, int]:
+    """How many stretches of 50 nm from 400 to 2500 have a band, and how many bands those have."""
+    counts = np.histogram(np.asarray(bands.wavelengths), 42, (400, 2500))[0]
+    return int((counts > 0).sum()), int(counts.sum())

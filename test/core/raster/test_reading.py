@@ -1,0 +1,178 @@
+"""However a raster is stored and labelled, its values and its bands come out the same."""
+
+import contextlib
+import tracemalloc
+
+import numpy as np
+import pytest
+from osgeo import gdal
+
+from cda_unmixing.core import InputError
+from cda_unmixing.core.raster.metadata import describe
+from support import stored_values, write_envi, write_raster
+
+NM = np.array([450.5, 560, 665, 660.25, 842, 1610, 2190, 2300, 2350, 2400, 2450, 2460])
+CUBE = np.arange(5 * 7 * 12).reshape(5, 7, 12) % 97 + 1
+TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
+
+
+def braces(values):
+    return f"{{{', '.join(map(str, values))}}}"
+
+
+@pytest.mark.parametrize("kind", TYPES)
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("interleave", "axes"), [("bsq", (2, 0, 1)), ("BIL", (0, 2, 1)), ("bip", (0, 1, 2))])
+def test_envi_layouts_and_types(tmp_path, kind, order, interleave, axes):
+    cube = CUBE.astype(kind)
+    if kind[0] != "f":
+        cube[0, 0, :2] = np.iinfo(kind).min, np.iinfo(kind).max
+    (tmp_path / "a.dat").write_bytes(b"offset!" + cube.transpose(axes).astype(order + kind).tobytes())
+    (tmp_path / "a.hdr").write_text(
+        f"ENVI\nsamples = 7\nlines = 5\nbands = 12\nheader offset = 7\ndata type = {TYPES[kind]}\n"
+        f"interleave = {interleave}\nbyte order = {'<>'.index(order)}\n"
+    )
+    np.testing.assert_array_equal(stored_values(tmp_path / "a.hdr"), cube.astype(float))
+
+
+def test_long_integers_keep_their_header_and_must_be_whole(tmp_path):
+    path = write_envi(tmp_path / "a.bsq", CUBE, f"wavelength = {braces(NM)}\nmap info = {{UTM,1,1,5,6,30,30,33,North}}")
+    (header := tmp_path / "a.hdr").write_text(header.read_text().replace("data type = 2", "data type = 14"))
+    with pytest.raises(InputError, match=r"a\.bsq is cut short"):
+        describe(path)
+    path.write_bytes(bytes(8 * CUBE.size))
+    assert (describe(path).grid.transform, describe(path).bands.wavelengths[0]) == ((5, 30, 0, 6, 0, -30), NM[0])
+
+
+def test_a_header_in_a_windows_code_page(tmp_path):
+    path = write_envi(tmp_path / "a.bsq", CUBE, f"band names = {braces(f'é {nm / 1000} µm' for nm in NM)}")
+    (header := tmp_path / "a.hdr").write_bytes(header.read_text().encode("cp1252"))
+    assert describe(path).band_names[1] == "é 0.56 µm"
+    np.testing.assert_allclose(describe(path).bands.wavelengths, NM)
+
+
+def test_signed_bytes(tmp_path):
+    kind, options = (gdal.GDT_Int8, []) if hasattr(gdal, "GDT_Int8") else (gdal.GDT_Byte, ["PIXELTYPE=SIGNEDBYTE"])
+    dataset = gdal.GetDriverByName("GTiff").Create(str(tmp_path / "a.tif"), 3, 1, 1, kind, options)
+    dataset.WriteRaster(0, 0, 3, 1, np.array([-128, -1, 127], "i1").tobytes())
+    dataset.GetRasterBand(1).SetNoDataValue(-128)
+    del dataset
+    np.testing.assert_equal(stored_values(tmp_path / "a.tif").ravel(), [np.nan, -1, 127])
+
+
+def envi(extra):
+    return lambda folder: write_envi(folder / "a.bsq", CUBE, extra)
+
+
+def tiff(band=lambda nm: {}, domain="", name=None, whole=None):
+    def write(folder):
+        path = write_raster(folder / "a.tif", CUBE.astype("i2"), names=name and [name(nm) for nm in NM])
+        dataset = gdal.Open(str(path), gdal.GA_Update)
+        dataset.SetMetadata(whole or {}, domain)
+        for number, nm in enumerate(NM, 1):
+            dataset.GetRasterBand(number).SetMetadata({key: str(value) for key, value in band(nm).items()}, domain)
+        return path
+
+    return write
+
+
+def tiff_beside_header(folder):
+    envi(f"wavelength = {braces(NM / 1000)}\nfwhm = {braces([0.008] * 12)}")(folder).unlink()
+    return tiff()(folder)
+
+
+PLACES = {
+    "ENVI in nm": (envi(f"wavelength = {braces(NM)}\nfwhm = {braces([8] * 12)}\nwavelength units = nm"), 8),
+    "ENVI with no unit": (envi(f"Wavelength = {braces(NM / 1000)}\nFWHM = {braces([0.008] * 12)}"), 8),
+    "the wrong unit": (envi(f"wavelength = {braces(NM)}\nwavelength units = Micrometers"), None),
+    "widths in another unit": (envi(f"wavelength = {braces(NM / 1000)}\nfwhm = {braces([8] * 12)}"), 8),
+    "metres": (envi(f"wavelength = {braces(NM / 1e9)}\nwavelength units = Meters"), None),
+    "millimetres": (envi(f"wavelength = {braces(NM / 1e6)}\nwavelength units = mm"), None),
+    "ångströms": (envi(f"wavelength = {braces(NM * 10)}\nwavelength units = Angstroms"), None),
+    "wavenumbers": (envi(f"wavelength = {braces(1e7 / NM)}\nwavelength units = Wavenumber"), None),
+    "ENVI names": (envi(f"band names = {braces(f'band 1 ({nm / 1000:f} Micrometers)' for nm in NM)}"), None),
+    "a header beside a GeoTIFF": (tiff_beside_header, 8),
+    "band items": (tiff(lambda nm: {"Wavelength": nm / 1000, "wavelength_units": "µm", "fwhm": 0.008}), 8),
+    "a list on the dataset": (tiff(whole={"wavelength": braces(NM)}), None),
+    "a list in the ENVI domain": (tiff(domain="ENVI", whole={"wavelength": braces(NM), "fwhm": braces([8] * 12)}), 8),
+    "IMAGERY": (tiff(lambda nm: {"CENTRAL_WAVELENGTH_UM": nm / 1000, "FWHM_UM": 0.008}, "IMAGERY"), 8),
+    "names with units": (tiff(name=lambda nm: f"B2_{nm}nm"), None),
+    "names with decimal commas": (tiff(name=lambda nm: f"{nm} Nanometers".replace(".", ",")), None),
+    "bare names": (tiff(name=str), None),
+}
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_wavelengths_from_every_place(tmp_path, place):
+    write, fwhm = PLACES[place]
+    bands = describe(write(tmp_path)).bands
+    np.testing.assert_allclose(bands.wavelengths, NM)
+    np.testing.assert_allclose(np.nan if bands.fwhm is None else bands.fwhm, fwhm or np.nan)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        envi(f"wavelength = {braces(range(1, 13))}"),
+        envi(f"wavelength = {braces(range(5, 17))}\nwavelength units = Index"),
+        envi(f"band names = {braces(range(2001, 2013))}"),
+        envi(f"band names = {braces(f'Band {n}' for n in range(400, 412))}"),
+    ],
+)
+def test_numbers_that_are_not_wavelengths(tmp_path, write):
+    assert describe(write(tmp_path)).bands.wavelengths is None
+
+
+def test_what_a_header_beside_a_geotiff_may_say(tmp_path):
+    envi(f"wavelength = {braces(NM)}\nreflectance scale factor = 10000\ndata ignore value = 5")(tmp_path)
+    same = describe(write_raster(tmp_path / "a.tif", CUBE.astype("i2")))
+    assert (same.gain[0], same.nodata[0], same.files[-1]) == (1e-4, 5, str(tmp_path / "a.hdr"))
+    assert describe(write_raster(tmp_path / "a.tif", CUBE.astype("i2"), scale=1e-4)).gain[0] == 1e-4
+    converted = describe(write_raster(tmp_path / "a.tif", CUBE.astype("f4")))
+    assert (converted.gain[0], converted.bands.wavelengths[0]) == (1, NM[0])
+    subset = describe(write_raster(tmp_path / "a.tif", CUBE[..., :5].astype("i2")))
+    assert (subset.gain[0], subset.bands.wavelengths) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("samples = 7\nlines = 5", "samples = 90000\nlines = 90000", "cut short|Cannot read"),
+        ("lines = 5", "lines = 2000000000", "limit is 1,000,000|Cannot read"),
+        ("bands = 12", "bands = 60000", "limit is 3,000|Cannot read"),
+        ("bands = 12", "bands = 2000000000", "Cannot read"),
+        ("ENVI\n", "ENVI\nfile type = ENVI Spectral Library\n", "is a spectral library"),
+    ],
+)
+def test_headers_that_claim_too_much(tmp_path, old, new, message):
+    header = envi("")(tmp_path).with_suffix(".hdr")
+    header.write_text(header.read_text().replace(old, new))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            describe(header)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_header_without_its_data(tmp_path):
+    envi("")(tmp_path).unlink()
+    with pytest.raises(InputError, match=r"a\.hdr is only a header, and its data file is not beside it"):
+        describe(tmp_path / "a.hdr")
+
+
+@pytest.mark.parametrize("beside", [False, True])
+def test_damaged_headers_give_values_or_our_own_error(tmp_path, beside):
+    path = envi(f"wavelength = {braces(NM)}\nfwhm = {braces([8] * 12)}\nreflectance scale factor = 100")(tmp_path)
+    path, header = tiff()(tmp_path) if beside else path, tmp_path / "a.hdr"
+    original, random, read = header.read_bytes(), np.random.default_rng(0), 0
+    pieces = [*(bytes([byte]) for byte in b",\n{}=-e 09\0\xff"), b"", b"1e999", b"nan"]
+    for _ in range(300):
+        data = bytearray(original)
+        for start in random.integers(len(data), size=random.integers(1, 4)):
+            data[start : start + random.integers(4)] = pieces[random.integers(len(pieces))]
+        header.write_bytes(data)
+        with contextlib.suppress(InputError):
+            read += stored_values(path).ndim == 3
+    assert read > 50
