@@ -28,6 +28,7 @@ def role_of(line: Array, others: Array, image: Bands | None) -> Role:
         return Role.AXIS
     if nm.min() < 200:
         return Role.SPECTRUM
+    others = others[(others != line).any(1)]  # some programs repeat the wavelengths
     highest = others[np.abs(others) < HUGE].max(initial=0)
     off_scale = (line.max() >= 1 and line.max() > 4 * highest) or (highest <= 1 and line.max() > 1.5)
     steady = max((np.diff(line) > 0).mean(), (np.diff(line) < 0).mean()) > 0.97

@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII) for mark in ".,"}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+ASCII_DIGITS = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
 _PLAIN = re.compile(r"[\d.eE+-]*", re.ASCII)
 
 
@@ -115,8 +116,8 @@ class Table:
 
 
 def _plain(cell: str) -> str:
-    """Without a typographic minus, or spaces between thousands."""
-    cell = cell.replace("−", "-")
+    """Without a typographic minus, full-width digits, or spaces between thousands."""
+    cell = cell if cell.isascii() else cell.translate(ASCII_DIGITS)
     return cell.replace(" ", "") if " " in cell and _SPACED.fullmatch(cell) else cell
 
 

@@ -58,7 +58,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else " ".join(str(value).encode("utf-8", "replace").decode().split())
+    return "" if value is None else " ".join(re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", str(value)).split())
 
 
 def _features(source: Source) -> Iterator[dict[str, Any]]:

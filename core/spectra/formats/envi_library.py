@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
 from . import headings, usgs
-from .delimited import Table, split_table
+from .delimited import Row, split_table
 from .source import Source, Spectrum, unescape
 
 TITLE = "an ENVI spectral library"
@@ -119,16 +119,18 @@ def _scale(source: Source, header: envi.Header, values: Array) -> float | None:
     return factor
 
 
-def _attribute_table(source: Source) -> tuple[Table, int] | None:
-    """A table that describes spectra and does not hold any, and the column that names them."""
-    first = source.head.partition("\n")[0]
-    table = split_table(source.name, source.text, source.feedback, max(",;\t", key=first.count))
-    titles = [cell.casefold() for cell in table.rows[0].cells] if table.rows else []
-    named = [
-        index for index, title in enumerate(titles) if title in ("spectra names", "spectra_names", "name", "names")
-    ]
-    bands = sum(bool(headings.wavelength_label(title) or headings.band_label(title)) for title in titles)
-    return (table, named[0]) if named and bands < 2 else None
+def _attribute_table(source: Source) -> tuple[list[Row], int] | None:
+    """The rows, from its header on, of a table that describes spectra and holds none; and the column of names."""
+    heading = next((line for line in source.head.split("\n") if "name" in line.lower()), "")
+    separator = max(",;\t", key=heading.count)
+    rows = split_table(source.name, source.text, source.feedback, separator).rows
+    for start, row in enumerate(rows[:10]):
+        if sum(bool(headings.wavelength_label(cell) or headings.band_label(cell)) for cell in row.cells) >= 2:
+            break
+        for column, cell in enumerate(row.cells):
+            if cell.casefold() in ("spectra names", "spectra_names", "name", "names") and row.width > 1:
+                return rows[start:], column
+    return None
 
 
 def _attributes(source: Source, data: Path, names: list[str]) -> list[dict[str, str]]:
@@ -139,7 +141,7 @@ def _attributes(source: Source, data: Path, names: list[str]) -> list[dict[str, 
     if not path or not found:
         return [{}] * len(names)
     source.companions.append(path)
-    (header, *body), column = found[0].rows, found[1]
+    (header, *body), column = found
     rows = [dict(zip(header.cells, map(unescape, row.cells))) for row in body]
 
     def key(name: str) -> str:  # a header cannot hold commas, so writers replace them

@@ -7,7 +7,7 @@ from collections import Counter
 
 from ...bands import UNIT, wavelength_in
 from ...errors import InputError
-from .delimited import Row, Table, is_missing, is_number
+from .delimited import ASCII_DIGITS, Row, Table, is_missing, is_number
 
 _WAVELENGTH = (
     r"(?:wave ?(?:length|number)s?|wvl|wl|lambda|λ|(?:band|wavelength)?[ _]?cent(?:er|re)s?(?:[ _]wavelength)?)"
@@ -43,7 +43,7 @@ def unit_of(heading: str) -> str:
 
 def wavelength_label(cell: str) -> str | None:
     """The number in 450, 450nm, X450 or Band 3 (450 nm)."""
-    match = _WAVELENGTH_LABEL.fullmatch(cell)
+    match = _WAVELENGTH_LABEL.fullmatch(cell.translate(ASCII_DIGITS))
     return match[1] if match else wavelength_in(cell) if _BAND_LABEL.match(cell) else None
 
 
@@ -76,9 +76,7 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
             )
         raise InputError(f"{table.name} holds no table of spectra. {LAYOUTS}")
     usual = max(widths, key=lambda width: (widths[width], width))
-    start = next(
-        index for index, row in enumerate(rows) if row.number_count and (row.width >= usual or is_number(row.cells[0]))
-    )
+    start = _first_with_numbers(rows, usual)
     header, body = _header_above(table, rows[:start], rows[start], usual), rows[start:]
     if header is None:
         header, body = body[0], body[1:]
@@ -103,6 +101,17 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
     below = [row for row in rows[:start] if row.line > header.line and len(row.cells) >= width]
     notes, body = ([Row(row.line, row.cells[:width]) for row in part] for part in (below, body))
     return Row(header.line, header.cells[:width]), notes, body
+
+
+def _first_with_numbers(rows: list[Row], width: int) -> int:
+    """The index of the first row that belongs to the table and holds a number. A title may hold some too."""
+    below_header = False
+    for index, row in enumerate(rows):
+        ends_in_gaps = len(row.cells) >= width and (below_header or 2 <= row.number_count >= row.width / 2)
+        if row.number_count and (row.width >= width or is_number(row.cells[0]) or ends_in_gaps):
+            return index
+        below_header |= row.width >= width and is_label(row.cells[0])
+    return 0
 
 
 def _header_above(table: Table, text: list[Row], first: Row, width: int) -> Row | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from .sheet import Sheet
 def with_header(sheet: Sheet) -> Sheet:
     """The ``sheet`` itself if its first row is a header already."""
     cells = sheet.header.cells
+    _refuse_data_as_header(sheet)
     numeric = [column for column in sheet.columns if column not in sheet.text_columns]
     if (
         any(headings.is_label(cell) or headings.names_axis(cell) for cell in cells)
@@ -46,6 +48,19 @@ def with_header(sheet: Sheet) -> Sheet:
             f"wavelengths to show which are the bands. {LAYOUTS}"
         )
     return _as_columns(sheet, None) if fits[0] else _with_names(_as_rows(sheet))
+
+
+def _refuse_data_as_header(sheet: Sheet) -> None:
+    """A first row of fractions with one bad cell, or of cells that were not split, must not name the spectra."""
+    first, *rest = sheet.header.cells
+    unsplit = [cell for cell in rest if " " in cell and all("." in part and is_number(part) for part in cell.split())]
+    fractions = bool(rest) and all(re.fullmatch(r"-?0?[.,]\d+", cell) for cell in rest)
+    spoilt = fractions and not is_number(first) and not sheet.text_columns and len(sheet.body) > len(rest)
+    if not (headings.names_axis(first) or headings.is_label(first)) and (unsplit or spoilt):
+        raise InputError(
+            f"{sheet.name}, line {sheet.header.line} is neither a header nor a row of numbers: see "
+            f"'{(unsplit or [first])[0][:40]}'. {LAYOUTS}"
+        )
 
 
 def _beside_text(sheet: Sheet, values: Array) -> Sheet:
@@ -81,10 +96,14 @@ def _require_sure(sheet: Sheet, role: Role, line: str) -> None:
 
 def _as_columns(sheet: Sheet, first: str | None) -> Sheet:
     """``first`` is the heading for the first column, unless that is a spectrum too."""
-    titles = [*([first] if first else ()), *(f"spectrum {column + 1}" for column in sheet.columns)]
+    names, rows = (f"spectrum {column + 1}" for column in sheet.columns), [sheet.header, *sheet.body]
+    # Some programs repeat the wavelengths beside each spectrum.
+    titles = [
+        first if first and all(row.cells[c] == row.cells[0] for row in rows) else next(names) for c in sheet.columns
+    ]
     which = "The first column gives the bands, and each other" if first else "Each column"
     sheet.table.feedback.info(f"{sheet.name} has no header. {which} is a spectrum.")
-    return _below(sheet, titles[: len(sheet.columns)])
+    return _below(sheet, titles)
 
 
 def _as_rows(sheet: Sheet) -> Sheet:

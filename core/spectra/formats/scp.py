@@ -14,7 +14,7 @@ TITLE = "a Semi-Automatic Classification Plugin signature"
 
 def recognises(source: Source) -> bool:
     lines = source.head.strip().split("\n")[: -1 if len(source.start) == 4096 else None]
-    rows = [[as_number(cell) for cell in re.split("[,;]", line)] for line in lines if line.strip()]
+    rows = [[as_number(cell) for cell in cells] for line in lines if (cells := re.findall(r'[^,;"\s]+', line))]
     if len(rows) < 3 or any(len(row) != 3 for row in rows) or not np.isfinite(rows).all():
         return False
     value, wavelength, deviation = np.transpose(rows)
@@ -25,5 +25,5 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Spectrum]:
-    values, wavelengths, _ = number_lines(source, 0, 3, separators=",;").T
+    values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
     return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]

@@ -21,6 +21,7 @@ from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
 from ...feedback import Feedback
+from .delimited import ASCII_DIGITS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -161,7 +162,7 @@ def number_lines(source: Source, start: int, width: int | None = None, separator
     Spaces and any ``separators`` part the columns. Any other comma is a decimal mark.
     """
     rows: list[Array] = []
-    spaces = str.maketrans({",": ".", "−": "-", **dict.fromkeys(separators, " ")})
+    spaces = ASCII_DIGITS | str.maketrans({",": ".", **dict.fromkeys(separators, " ")})
     for number, line in enumerate(source.lines[start:], start + 1):
         source.feedback.check()
         cells = line.translate(spaces).split()

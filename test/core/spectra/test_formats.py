@@ -61,7 +61,7 @@ def test_a_declared_scale_that_the_values_contradict_is_ignored(tmp_path, read, 
 @pytest.mark.parametrize("header", ["a.hdr", "a.sli.hdr"])
 def test_an_envi_library_is_picked_by_any_of_its_files(tmp_path, read, header):
     write.envi_library(tmp_path, header=header)
-    write.lines(tmp_path / "a.csv", "spectra names;level", "Gräser;plant", "unused;x", "soil;ground")
+    write.lines(tmp_path / "a.csv", "sep=;", "spectra names;level", "Gräser;plant", "unused;x", "soil;ground")
     for name in ("a.sli", header, "a.csv"):
         library = read(tmp_path / name, "LEVEL")
         assert library.labels == ("ground", "plant")

@@ -81,6 +81,8 @@ NAMELESS = ("spectrum 1", "spectrum 2")
     ("text", "labels", "wavelengths"),
     [
         ("450,.1,.2\n550,.3,.1\n650,.2,.6", NAMELESS, [450, 550, 650]),
+        ("450,.1,450,.2\n550,.3,550,.1\n650,.2,650,.6", NAMELESS, [450, 550, 650]),
+        ("４５０,.1,.2\n550,０．３,.1\n650,.2,.6", NAMELESS, [450, 550, 650]),
         ("450,550,650\n.1,.3,.2\n.2,.1,.6", NAMELESS, [450, 550, 650]),
         ("0,1,2\n450,.1,.2\n550,.3,.1\n650,.2,.6", NAMELESS, [450, 550, 650]),
         (",0,1,2\n0,450,.1,.2\n1,550,.3,.1\n2,650,.2,.6", NAMELESS, [450, 550, 650]),
@@ -135,6 +137,11 @@ def test_missing_values_and_bad_bands(read):
     np.testing.assert_equal(library.spectra, [[np.nan, 2, np.nan, 4], [1, np.nan, np.nan, np.nan]])
 
 
+@pytest.mark.parametrize(("first", "values"), [(".1,.2,", [0.1, 0.2, np.nan]), (".1,,", [0.1, np.nan, np.nan])])
+def test_a_first_spectrum_that_ends_in_gaps_is_not_a_title(read, first, values):
+    np.testing.assert_equal(read(f"class,X450,X550,X650\na,{first}\nb,.3,.4,.5").spectra, [values, [0.3, 0.4, 0.5]])
+
+
 def test_a_row_that_looks_like_a_comment_is_not_dropped_silently(read, log):
     assert len(read(ROWS + "#3,0.1,0.2,0.3").labels) == 2
     assert "line 4 starts like a comment" in log.warnings[0]
@@ -149,6 +156,8 @@ def test_a_row_that_looks_like_a_comment_is_not_dropped_silently(read, log):
         ("class,450,550", "no spectra below"),
         ("grass,400,500,900\nsoil,1100,1600,2100\nroof,2000,2000,2000", "either the wavelengths or a spectrum"),
         ("400,900,1500\n500,800,1400\n600,950,1900", "either the wavelengths or a spectrum"),
+        ("#REF!,0.1,0.2\n550,0.3,0.1\n650,0.2,0.6\n750,0.2,0.6", "neither a header nor a row of numbers"),
+        ("450.0;0.1 450.0;0.2\n550.0;0.3 550.0;0.1\n650.0;0.2 650.0;0.6", "neither a header nor a row of numbers"),
         (".1,.2\n.3,.1\n.2,.2", "3 rows and 2 columns of numbers, with no header"),
         ("nm,a,nm,b\n450,.1,455,.2\n550,.2,555,.3", "several columns of wavelengths"),
         ("name,class,450,550\na,x,.1,.2\nb,,.2,.3", "no class for 'b'"),
