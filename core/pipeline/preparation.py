@@ -59,8 +59,11 @@ class Prepared:
     """Each band's number on the sensor."""
 
 
-def prepare(image: Image, library: Library, feedback: Feedback) -> Prepared:
-    """Choose the bands, draw the sample and settle both scales. The log gets every assumption."""
+def prepare(image: Image, library: Library, feedback: Feedback, *, gaps: bool = False) -> Prepared:
+    """Choose the bands, draw the sample and settle both scales. The log gets every assumption.
+
+    With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
+    """
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
     for note in raster.notes:
@@ -80,7 +83,7 @@ def prepare(image: Image, library: Library, feedback: Feedback) -> Prepared:
     sample = _sample(replace(scene, gaps=True), feedback.part(0, 0.5))
     _drop_empty_and_constant(choice, sample.pixels)
     matched = match_bands(library, name, raster.bands, choice.used, feedback)
-    _drop_uncovered(choice, library, matched, raster)
+    _drop_uncovered(choice, library, matched, raster, gaps)
 
     if len(choice.indices) < scene.band_count:  # a fill may show only now
         scene = replace(scene, bands=choice.indices)
@@ -140,8 +143,10 @@ def _drop_empty_and_constant(choice: _BandChoice, pixels: Array) -> None:
         choice.drop(constant, f"constant all over {choice.image}")
 
 
-def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, raster: Raster) -> None:
+def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, raster: Raster, gaps: bool) -> None:
     missing = np.isnan(matched.spectra)
+    if gaps:
+        missing &= missing.all(0)
     counts = missing[:, choice.used].sum(1)
     worst = [matched.names[index] for index in np.argsort(-counts, kind="stable") if counts[index] > counts.min()]
     blame = f" (most of all {listed(list(dict.fromkeys(worst)), 3)})" if worst else ""

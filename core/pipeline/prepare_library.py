@@ -29,7 +29,7 @@ def prepare_library(
 ) -> tuple[str, ...]:
     """Write the spectra in a file or a folder to ``output``, in reflectance. Returns their classes.
 
-    With an ``image``, they are put on the bands that unmixing it would use.
+    With an ``image``, they are put on those of its usable bands that any of them covers.
     """
     feedback = feedback or Feedback()
     if not str(output).lower().endswith((".csv", ".txt")):
@@ -39,18 +39,30 @@ def prepare_library(
     library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
     with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
         if opened:
-            prepared = prepare(opened, library, feedback.part(0.6, 0.9))
+            prepared = prepare(opened, library, feedback.part(0.6, 0.9), gaps=True)
             library, numbers = prepared.library, prepared.scene.bands + 1
             if opened.raster.bands.wavelengths is None:  # only numbers can say which of its bands were left out
                 library = replace(library, bands=Bands(len(numbers), numbers=numbers))
         else:
             library = _without_empty_bands(in_reflectance(library, feedback), feedback)
+        _warn_of_gaps(library, feedback)
         write_text(drafts["OUTPUT"], output, format_library(library))
         feedback.advance(1)
     feedback.info(
         f"Wrote {len(library.labels)} spectra of {library.bands}, in these classes: {listed(library.classes)}."
     )
     return library.classes
+
+
+def _warn_of_gaps(library: Library, feedback: Feedback) -> None:
+    counts = np.isnan(library.spectra).sum(1)
+    if counts.any():
+        names = dict.fromkeys(library.names[index] for index in np.argsort(-counts, kind="stable") if counts[index])
+        complete = (~np.isnan(library.spectra).any(0)).sum()
+        feedback.warn(
+            f"Only {complete} of the {library.bands.count} bands have a value in every spectrum, and unmixing uses "
+            f"only those. The spectra that lack most are {listed(list(names), 5)}."
+        )
 
 
 def _without_empty_bands(library: Library, feedback: Feedback) -> Library:

@@ -12,7 +12,7 @@ from ..solvers.linear import nonnegative_fit
 from ..spectra.library import Library
 from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
 
-_MOST_SPECTRA = 100
+_MOST_SPECTRA = 20
 
 
 def settle_scales(
@@ -31,10 +31,9 @@ def settle_scales(
     declared = bool((gain != 1).any())
     # A scale that the user gives replaces the declared one, and keeps the stored value that means zero.
     multiplier = 1 / gain / image_scale if image_scale else np.ones(len(bands))
-    pixels, spectra = pixels[:: max(1, len(pixels) // 500)] * multiplier, library.class_means()
-    if len(spectra) > len(bands) or len(spectra) > _MOST_SPECTRA:  # a library that is only being prepared
-        spectra = spectra[np.linspace(0, len(spectra) - 1, min(len(bands), _MOST_SPECTRA)).astype(int)]
-    ratios = _brightness_ratios(pixels, spectra, feedback)
+    pixels = pixels[:: max(1, len(pixels) // 500)] * multiplier
+    compared, spectra = _comparable(library)
+    ratios = _brightness_ratios(pixels[:, compared], spectra, feedback)
     image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
 
     if (
@@ -67,6 +66,16 @@ def settle_scales(
             "scale or the library scale."
         )
     return multiplier / image, scaled
+
+
+def _comparable(library: Library) -> tuple[Array, Array]:
+    """Which bands to compare with the image, and a few spectra on those: the class means, unless they have gaps."""
+    spectra = library.spectra if np.isnan(library.spectra).any() else library.class_means()
+    known = ~np.isnan(spectra)
+    bands = known[known.sum(1).argmax()]
+    spectra = spectra[known[:, bands].all(1)][:, bands]
+    count = min(*spectra.shape, _MOST_SPECTRA)
+    return bands, spectra[np.linspace(0, len(spectra) - 1, count).round().astype(int)]
 
 
 def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array) -> bool:

@@ -77,7 +77,8 @@ def _unreadable(path: str, cause: str) -> InputError:
 @contextmanager
 def container(path: str) -> Iterator[Container]:
     with _ONE_AT_A_TIME, checked(lambda cause: _unreadable(path, cause)) as failures:
-        dataset = gdal.OpenEx(path, gdal.OF_MULTIDIM_RASTER, ["netCDF", "HDF5"])
+        # Without the prefix a .nc goes to the netCDF library, which prints errors from any thread but the first.
+        dataset = gdal.OpenEx(f"HDF5:{path}", gdal.OF_MULTIDIM_RASTER, ["HDF5"])
         if dataset is None:
             raise _unreadable(path, failures[-1] if failures else "GDAL cannot open it as HDF5 or netCDF")
         opened = Container(path, dataset.GetRootGroup(), failures)
@@ -90,19 +91,20 @@ def container(path: str) -> Iterator[Container]:
 
 def read_cube(path: str, cube: Cube, window: Window, bands: Array) -> Array:
     """(rows, columns, bands) as float32, with NaN where the lookup table has no pixel."""
+    if cube.lookup is None:
+        with container(path) as file:
+            size = [window.rows, window.columns, file.shape(cube.array)[2]]
+            return file.read(cube.array, [window.top, window.left, 0], size).take(bands, axis=2)
+    rows, columns = (index[window.slices].astype(int) for index in cube.lookup)
+    values, inside = np.full((*rows.shape, len(bands)), np.nan, np.float32), (rows >= 0) & (columns >= 0)
+    if not inside.any():
+        return values
     with container(path) as file:
-        height, width, depth = file.shape(cube.array)
-        start, size = [window.top, window.left], [window.rows, window.columns]
-        if cube.lookup is None:
-            return file.read(cube.array, [*start, 0], [*size, depth]).take(bands, axis=2)
-        rows, columns = (file.read(name, start, size, np.float64) for name in cube.lookup)
-        inside = (rows >= 1) & (rows <= height) & (columns >= 1) & (columns <= width)
-        rows, columns = (np.where(inside, index - 1, -1).astype(int) for index in (rows, columns))
-        values = np.full((*size, len(bands)), np.nan, np.float32)
+        depth = file.shape(cube.array)[2]
         # The swath lies askew, so one box around the window would hold many times its pixels.
         for group in np.unique(rows[inside] // _SWATH_ROWS):
             chosen = inside & (rows // _SWATH_ROWS == group)
             down, across = rows[chosen], columns[chosen]
             box = file.read(cube.array, [down.min(), across.min(), 0], [np.ptp(down) + 1, np.ptp(across) + 1, depth])
             values[chosen] = box[down - down.min(), across - across.min()].take(bands, axis=1)
-        return values
+    return values

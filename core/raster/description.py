@@ -15,8 +15,8 @@ class Cube(NamedTuple):
     """Where, in an HDF5 or netCDF file, the pixels are as (rows, columns, bands)."""
 
     array: str
-    lookup: tuple[str, str] | None = None
-    """The arrays that give, for each pixel of the map, its row and its column from 1; or 0 for none."""
+    lookup: Array | None = None
+    """(2, rows, columns): the row and the column in the array of each pixel of the map, or −1 for none."""
 
 
 class Layout(NamedTuple):

@@ -39,6 +39,8 @@ def describe(source: FilePath | RasterSource) -> Raster:
         return raster
     path = envi.header_beside(Path(file))
     header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
+    if header and file.lower().endswith(".sli"):
+        _require_image(file, header)
     if header and (layout := layout_of(header)):
         with stand_in(header) as empty, opened(empty, strict=False) as dataset:
             return replace(_describe(dataset, source, file), files=(file, str(path)), layout=layout)
@@ -57,7 +59,6 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
     files, notes = [file, *(dataset.GetFileList() or ())], []
     header = Header(items_of(dataset, "ENVI"))
     if driver == "ENVI":
-        _require_image(source.path, header)
         _require_whole(dataset, header, source.path)
     elif (path := envi.header_beside(Path(file))) and (beside := envi.read_header(path)):
         header = Header({**_what_applies(beside, dataset), **header.items})

@@ -81,7 +81,20 @@ def _emit(file: Container, source: RasterSource) -> Raster | None:
         rows, columns, _ = file.shape(array)
         return _raster(source, Cube(array), Grid(rows, columns), bands, good, fill, what)
     grid = Grid(shape[0], shape[1], tuple(transform.tolist()), str(file.attribute("/", "spatial_ref") or _wkt(4326)))
-    return _raster(source, Cube(array, lookup), grid, bands, good, fill, "an EMIT swath, and put on its map grid")
+    cube = Cube(array, _lookup(file, lookup, file.shape(array)))
+    return _raster(source, cube, grid, bands, good, fill, "an EMIT swath, and put on its map grid")
+
+
+def _lookup(file: Container, names: tuple[str, str], swath: tuple[int, ...]) -> Array:
+    """Read once, since it may be compressed as one block. In the file it counts from 1, with 0 for none."""
+    shape = list(file.shape(names[0]))
+    name = os.path.basename(file.path)
+    limits.require_within(name, shape[0] * shape[1], limits.LOOKUP_PIXELS, "pixels on its map", "Use a single scene")
+    tables = (file.read(table, [0, 0], shape) for table in names)
+    kind = np.int16 if max(swath[:2]) < 2**15 else np.int32
+    return np.array(
+        [np.where((table >= 1) & (table <= size), table - 1, -1).astype(kind) for table, size in zip(tables, swath)]
+    )
 
 
 def _bands(file: Container, array: str, centres: str, widths: str) -> Bands:

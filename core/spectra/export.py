@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 
 import numpy as np
 
@@ -21,13 +22,15 @@ def format_library(library: Library) -> str:
         heading, axis = "band", np.arange(1, library.bands.count + 1) if numbers is None else numbers
     bands = [f"{value:.10g}" for value in axis]
     labels = [escape(label) for label in library.labels]
-    values = [["" if np.isnan(value) else f"{value:.8g}" for value in spectrum] for spectrum in library.spectra]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     if len(library.classes) == len(labels) and all(map(_suits_a_heading, labels)):
-        writer.writerows([[heading, *labels], *zip(bands, *values)])
+        header, firsts, rows = [heading, *labels], bands, library.spectra.T
     else:
-        writer.writerows([["class", *bands], *([label, *spectrum] for label, spectrum in zip(labels, values))])
+        header, firsts, rows = ["class", *bands], labels, library.spectra
+    writer.writerow(header)
+    for first, row in zip(firsts, rows):
+        writer.writerow([first, *("" if math.isnan(value) else f"{value:.8g}" for value in row.tolist())])
     return text.getvalue()
 
 

@@ -100,6 +100,7 @@ def _suggest_grouping(name: str, entries: list[_Entry], feedback: Feedback) -> N
     for entry in entries:
         for title, text in entry.spectrum.fields.items():
             values[title].add(text)
+    values = {title: texts for title, texts in values.items() if all(title in one.spectrum.fields for one in entries)}
     if fewer := [f"{title} ({len(texts)})" for title, texts in values.items() if 1 < len(texts) <= min(count / 2, 30)]:
         feedback.warn(f"{name} gives {count} classes. For fewer, set the class column to one of: {listed(fewer)}.")
 

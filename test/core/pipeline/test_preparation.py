@@ -162,6 +162,14 @@ def test_a_prepared_library_gives_the_maps_of_the_original(files, labelled):
     np.testing.assert_allclose(files.unmix(image, output, "fcls"), expected, atol=1e-6)
 
 
+def test_one_short_spectrum_does_not_cut_a_prepared_library(files, log):
+    files.spectra[1, 30:] = np.nan
+    library = write_csv(files.folder / "short.csv", 100 * files.spectra, files.wavelengths)
+    prepare_library(library, output := files.folder / "out.csv", files.image, feedback=log.feedback)
+    np.testing.assert_allclose(read_library(output, LibraryOptions(), log.feedback).spectra, files.spectra, 1e-7)
+    assert ["Only 30 of the 48 bands" in text and "are grass." in text for text in log.warnings] == [True]
+
+
 def test_preparing_never_overwrites_a_sidecar(tmp_path):
     library = library_files.envi_library(tmp_path)
     sidecar = library_files.lines(tmp_path / "a.csv", "name,level", "soil,1", "Gräser,2")

@@ -9,6 +9,7 @@ from osgeo import gdal
 
 from cda_unmixing.core import InputError
 from cda_unmixing.core.raster.metadata import describe
+from library_files import envi_library
 from support import stored_values, write_envi, write_raster
 
 NM = np.array([450.5, 560, 665, 660.25, 842, 1610, 2190, 2300, 2350, 2400, 2450, 2460])
@@ -154,6 +155,11 @@ def test_headers_that_claim_too_much(tmp_path, old, new, message):
         assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_library_is_not_an_image(tmp_path):
+    with pytest.raises(InputError, match=r"a\.sli is a spectral library"):
+        describe(envi_library(tmp_path))
 
 
 def test_a_header_without_its_data(tmp_path):
