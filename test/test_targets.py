@@ -14,6 +14,12 @@ pytestmark = needs_shared
 DATA = SHARED / "data"
 
 
+@pytest.fixture
+def shown(request):
+    """Whether the figures will be seen. Those that are only for comparison take minutes."""
+    return request.config.getoption("capture") == "no"
+
+
 def measure(qgis, folder, image, library, error, model, **parameters):
     """The ``error`` of one algorithm's abundance file, in percent."""
     inputs = {"INPUT": image, "ENDMEMBERS": library, "ABUNDANCES": folder / "a.tif"}
@@ -50,13 +56,14 @@ def scenes(qgis, folder, kind, count, seeds):
         ("ME", 6, {"me": 5.4}),
     ],
 )
-def test_synthetic_scenes(qgis, tmp_path, kind, count, targets):
-    runs = [
-        [(rmse(model), rmse(model, ESTIMATOR=1)) for model in targets]
-        for rmse in scenes(qgis, tmp_path, kind, count, 5)
-    ]
-    for (model, target), (robust, published) in zip(targets.items(), np.mean(runs, axis=0)):
-        print(f"\n{kind}, R = {count}, CDA-{model.upper()}: RMSE {robust:.2f}, published {published:.2f}")
+def test_synthetic_scenes(qgis, tmp_path, shown, kind, count, targets):
+    runs = []
+    for rmse in scenes(qgis, tmp_path, kind, count, 5):
+        linear = [rmse("linear", METHOD=method) if shown else 0 for method in (0, 1)]
+        runs.append([(rmse(model), rmse(model, ESTIMATOR=1) if shown else 0, *linear) for model in targets])
+    for (model, target), (robust, *others) in zip(targets.items(), np.mean(runs, axis=0)):
+        beside = ", published {:.2f}, FCLS {:.2f}, scaled NNLS {:.2f}".format(*others) if shown else ""
+        print(f"\n{kind}, R = {count}, CDA-{model.upper()}: RMSE {robust:.2f}{beside}")
         assert robust <= target
 
 
@@ -68,9 +75,9 @@ def test_the_published_estimator_helps_me_with_strong_nonlinearity(qgis, tmp_pat
 
 
 @pytest.mark.parametrize("kind", ["I3", "EV"])
-def test_the_estimated_prior_is_nearly_the_best_on_a_grid(qgis, tmp_path, kind):
+def test_the_estimated_prior_is_nearly_the_best_on_a_grid(qgis, tmp_path, shown, kind):
     grid = list(itertools.product((0.001, 0.003, 0.01, 0.03), (0.003, 0.01, 0.03, 0.1, 0.3)))
-    for rmse in scenes(qgis, tmp_path, kind, 3, 2):
+    for rmse in scenes(qgis, tmp_path, kind, 3, 5 if shown else 2):
         estimated = rmse("ev")
         best, pair = min((rmse("ev", AMPLITUDE=first, ROUGHNESS=second), (first, second)) for first, second in grid)
         print(f"\n{kind}: RMSE {estimated:.2f} with the estimates, {best:.2f} with α², β² = {pair}")
