@@ -10,7 +10,7 @@ from ...errors import InputError
 from .delimited import ASCII_DIGITS, Row, Table, is_missing, is_number
 
 _WAVELENGTH = (
-    r"(?:wave ?(?:length|number)s?|wvl|wl|lambda|λ|(?:band|wavelength)?[ _]?cent(?:er|re)s?(?:[ _]wavelength)?)"
+    r"(?:wave ?(?:length|number)s?|wvl|wl|lambda|λ|(?:band|wavelength)[ _]?cent(?:er|re)s?|cent(?:er|re)[ _]wavelength)"
 )
 _ANY_UNIT = rf"(?:{UNIT}|[mc]?m|cm\W{{0,2}}-1|1/cm|[aå](?:ngstr[oö]ms?)?)"
 WAVELENGTH_HEADING = re.compile(rf"(?:{_WAVELENGTH}(?:[\W_]*(?:in )?(?P<unit>{_ANY_UNIT}))?|\W?{UNIT})\W*", re.I)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,10 @@ from ...arrays import Array
 from ...bands import Bands
 from . import headings
 from .delimited import Row, Table, is_missing, is_number
+
+
+def _in_hundreds(labels: dict[int, str], but: set[int]) -> bool:
+    return all(re.match(r"[3-9]\d\d|\d{4}", number) for index, number in labels.items() if index not in but)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,10 @@ class Sheet:
         listed = list(cells)
         for label in (headings.wavelength_label, headings.band_label):
             found = {index: number for index, cell in enumerate(listed) if (number := label(cell))}
+            # Beside wavelengths such as 450, a heading such as R2 or x1 is something else.
+            short = {index for index, number in found.items() if len(number) < 3 and number != listed[index]}
+            if label is headings.wavelength_label and 2 * len(short) < len(found) and _in_hundreds(found, short):
+                found = {index: number for index, number in found.items() if index not in short}
             if len(found) >= 2:
                 return found, label is headings.band_label
         return {}, False
