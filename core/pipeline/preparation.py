@@ -11,7 +11,7 @@ from ..arrays import Array, Block
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource
-from ..raster.axes import require_bands_last
+from ..raster.axes import require_upright
 from ..raster.description import Raster
 from ..raster.mask import Mask
 from ..raster.metadata import describe
@@ -40,7 +40,7 @@ class Image:
         raster = describe(source)
         if options.wavelengths.strip():
             raster = replace(raster, bands=typed_bands(options.wavelengths, raster.band_count, raster.name))
-        require_bands_last(raster)
+        require_upright(raster)
         return cls(raster, None if options.mask is None else Mask(describe(options.mask), raster), options)
 
     @property

@@ -4,41 +4,42 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import HUGE, Window
+from ..arrays import HUGE, Array, Window
 from ..errors import InputError
 from .description import Raster
 from .reader import read_strips
 
-_MOST_BANDS, _MOST_ROWS, _MOST_COLUMNS = 16, 512, 512
+# Their arrays may have the bands on any axis, and GDAL takes the first.
+_CONTAINERS = ("HDF5Image", "HDF4Image", "netCDF", "Zarr")
+_MOST_BANDS, _MOST_PIXELS = 32, 256
 
 
-def require_bands_last(raster: Raster) -> None:
-    """Refuse a raster that nothing places or gives wavelengths, if its spectrum shows along another axis.
+def require_upright(raster: Raster) -> None:
+    """Refuse an array with no wavelengths that is far smoother along its rows or columns than along both other axes.
 
-    Spectra share a shape, so in a true cube the bands differ in their means far more than in one that is scrambled.
+    A spectrum changes less from band to band than a scene does from pixel to pixel.
     """
     rows, columns = raster.grid.shape
-    placed = raster.grid.transform or raster.grid.control_points
-    if raster.cube or placed or raster.bands.wavelengths is not None or min(rows, columns, raster.band_count) < 4:
+    shape = (rows, columns, raster.band_count)
+    if raster.driver not in _CONTAINERS or raster.bands.wavelengths is not None or min(shape) < 3:
         return
-    height, width = min(rows, _MOST_ROWS), min(columns, _MOST_COLUMNS)
+    height, width, depth = map(min, shape, (_MOST_PIXELS, _MOST_PIXELS, _MOST_BANDS))
     window = Window((rows - height) // 2, (columns - width) // 2, height, width)
-    bands = np.unique(np.linspace(0, raster.band_count - 1, _MOST_BANDS).round().astype(int))
-    values = np.concatenate(list(read_strips(raster, window, bands))).astype(float)
-    known = (values > -999) & (values < HUGE)
-    if known.mean() < 0.1:
-        return
-    values = np.where(known, values - values.mean(where=known), 0)
-    # The share of the variance that the mean of each row, each column and each band explains.
-    by_row, by_column, by_band = (
-        (values.sum(others) ** 2 / np.maximum(known.sum(others), 1)).sum() / max((values**2).sum(), 1e-300)
-        for others in ((1, 2), (0, 2), (0, 1))
-    )
-    if max(by_row, by_column) > max(0.2, 10 * by_band):
-        axis = "rows" if by_row > by_column else "columns"
+    values = np.concatenate(list(read_strips(raster, window, (raster.band_count - depth) // 2 + np.arange(depth))))
+    values = np.where((values > -999) & (values < HUGE), values, np.nan)
+    steps = [_roughness(values, axis) for axis in range(3)]
+    smoothest = int(np.argmin(steps))
+    if smoothest < 2 and steps[smoothest] < 0.6 * sorted(steps)[1]:
         raise InputError(
             f"The axes of {raster.name} look scrambled: it opens as {columns} columns, {rows} rows and "
-            f"{raster.band_count} bands, but its spectra seem to run along the {axis}. "
+            f"{raster.band_count} bands, but its spectra seem to run along the {('rows', 'columns')[smoothest]}. "
             "Convert it to GeoTIFF or ENVI with its provider's tools. If the bands are right, enter their wavelengths "
             "under the advanced parameters."
         )
+
+
+def _roughness(values: Array, axis: int) -> float:
+    """The mean size of the second difference, less the largest, which absorption bands give."""
+    sizes = np.abs(np.diff(values, 2, axis))
+    sizes = np.sort(sizes[~np.isnan(sizes)])
+    return float(sizes[: 1 + int(0.95 * len(sizes))].mean()) if len(sizes) else np.inf

@@ -51,6 +51,8 @@ class Raster:
     """GDAL's code for a type that holds every band."""
     block_shape: tuple[int, int]
     """The rows and columns that the file stores together."""
+    driver: str = ""
+    """GDAL's name for the format, where its classic API reads it."""
     is_plain_tiff: bool = False
     """An uncompressed GeoTIFF in strips, with each pixel's bands side by side."""
     has_signed_bytes: bool = False

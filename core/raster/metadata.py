@@ -91,6 +91,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         np.where(np.isnan(nodata), header.number("data_ignore_value"), nodata),
         reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
         (block_rows, block_columns),
+        driver=driver,
         is_plain_tiff=driver == "GTiff"
         and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
         and not structure

@@ -10,7 +10,7 @@ from osgeo import gdal
 
 from cda_unmixing.core import ImageOptions, InputError, unmix
 from cda_unmixing.core.raster.metadata import describe
-from support import me_scene, stored_values, wkt
+from support import me_scene, read_raster, run_algorithm, stored_values, wkt
 
 MAP = (-120.5, 0.0005, 0.0, 34.7, 0.0, -0.0005)
 
@@ -88,6 +88,18 @@ def test_emit_is_put_on_its_map_grid(files, source):
     expected = unmix(np.delete(cube, 7, 2), np.delete(files.spectra, 7, 1), "fcls").abundances
     np.testing.assert_allclose(files.unmix(path, model="fcls", memory=2, threads=2), expected, atol=1e-5)
     assert georeference(files.folder / "out.tif") == (MAP, "4326")
+
+
+def test_a_product_that_is_a_layer_in_the_project(qgis, files):
+    from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer
+
+    path = neon(files, files.stored)
+    layer = QgsRasterLayer(f'HDF5:"{path}"://SITE/Reflectance/Reflectance_Data', "flight")
+    layer.setCrs(QgsCoordinateReferenceSystem("EPSG:26911"))
+    run_algorithm(qgis, "cda:unmix_me", INPUT=layer, ENDMEMBERS=files.library, ABUNDANCES=files.folder / "a.bsq")
+    np.testing.assert_array_equal(read_raster(files.folder / "a.bsq"), files.unmix(path))
+    output = QgsRasterLayer(str(files.folder / "a.bsq"))
+    assert (output.crs().authid(), output.extent().xMinimum()) == ("EPSG:26911", 257000)
 
 
 def test_a_product_that_is_cut_short(files):
