@@ -71,11 +71,12 @@ def convert(
     if driver == "ENVI":
         _name_bands(source, [name.translate(_HEADER_SAFE) for name in names])
     with setting("GDAL_PAM_ENABLED", "YES"):
-        copy = gdal.GetDriverByName(driver).CreateCopy(
-            str(draft), source, options=options, callback=lambda *_: int(not feedback.cancelled())
-        )
-        feedback.check()
-        del copy
+        try:
+            gdal.GetDriverByName(driver).CreateCopy(
+                str(draft), source, options=options, callback=lambda *_: int(not feedback.cancelled())
+            )
+        finally:
+            feedback.check()  # in place of the error by which GDAL may report a cancellation
         if driver == "ENVI":
             _finish_envi(draft, names, wavelengths)
 

@@ -90,7 +90,10 @@ def test_no_header_is_overwritten(files, outputs, message):
     assert contents(files.folder) == before
 
 
-def test_cancelling_during_the_copy_keeps_the_earlier_map(files):
+@pytest.mark.parametrize("raising", [True, False])
+def test_cancelling_during_the_copy_keeps_the_earlier_map(files, request, raising):
+    request.addfinalizer(gdal.UseExceptions if gdal.GetUseExceptions() else gdal.DontUseExceptions)
+    (gdal.UseExceptions if raising else gdal.DontUseExceptions)()
     unmix_raster(files.image, files.library, files.folder / "a.bsq", "fcls")
     before, lines = contents(files.folder), [""]
     feedback = Feedback(lines.append, cancelled=lambda: lines[-1].startswith("Fit:"))
