@@ -1,6 +1,7 @@
 """Makes the checkout importable as cda_unmixing, whatever its folder is called, and holds the shared fixtures."""
 
 import atexit
+import gc
 import os
 import shutil
 import sys
@@ -72,4 +73,5 @@ def qgis():
     plugin.initProcessing()
     yield application.processingRegistry()
     plugin.unload()
+    gc.collect()  # a dataset that is closed after QGIS has shut GDAL down crashes the process
     application.exitQgis()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Callable
@@ -46,10 +47,20 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
         stack.callback(gdal.PopErrorHandler)
         try:
             yield failures
-        except RuntimeError as error:
-            raise fail(str(error)) from error
+        except BaseException as error:
+            _release_datasets(error)
+            if isinstance(error, RuntimeError):
+                raise fail(str(error)) from error
+            raise
     if failures:
         raise fail(failures[0])
+
+
+def _release_datasets(error: BaseException | None) -> None:
+    """A traceback keeps its frames' datasets open. Windows could not delete them, and QGIS could crash as it quits."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 @contextmanager

@@ -1,5 +1,8 @@
 """Maps in the format that their name promises."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -97,6 +100,7 @@ def test_cancelling_during_the_copy_keeps_the_earlier_map(files, request, raisin
     unmix_raster(files.image, files.library, files.folder / "a.bsq", "fcls")
     before, lines = contents(files.folder), [""]
     feedback = Feedback(lines.append, cancelled=lambda: lines[-1].startswith("Fit:"))
-    with pytest.raises(Cancelled):
+    with pytest.raises(Cancelled) as kept:
         unmix_raster(files.image, files.library, files.folder / "a.bsq", feedback=feedback)
+    assert not [link for link in Path("/proc/self/fd").iterdir() if ".cda-" in os.path.realpath(link)], kept
     assert contents(files.folder) == before
