@@ -14,6 +14,7 @@ from . import limits
 from .arrays import Array
 from .errors import InputError
 
+_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _DATA_ENDINGS = ("", ".sli", ".bsq", ".bil", ".bip", ".img", ".dat", ".raw", ".bin", ".envi", ".slb", ".tif", ".tiff")
 
 
@@ -26,6 +27,12 @@ class Header:
     @property
     def is_library(self) -> bool:
         return "spectral library" in self.text("file_type").lower()
+
+    @property
+    def stored_type(self) -> str | None:
+        """NumPy's name for the type of the values, with their byte order; None unless they are real numbers."""
+        kind = next((name for code, name in _TYPES.items() if self.number("data_type") == code), None)
+        return kind and (">" if self.number("byte_order") == 1 else "<") + kind
 
     def text(self, key: str) -> str:
         return self.items.get(key, "").strip("{} \t\n")

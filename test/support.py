@@ -4,13 +4,15 @@ import itertools
 import json
 import os
 import subprocess
+import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 from osgeo import gdal, osr
 
-from cda_unmixing.core import Feedback, unmix_raster
+from cda_unmixing.core import Feedback, InputError, unmix_raster
 from cda_unmixing.core.arrays import Block, Window
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.reader import read_strips
@@ -205,6 +207,17 @@ def band_names(path):
 
 def contents(folder):
     return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+@contextmanager
+def refused_in_little_memory(message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            yield
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
 
 
 class SceneFiles:

@@ -148,8 +148,8 @@ def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, ras
     if gaps:
         missing &= missing.all(0)
     counts = missing[:, choice.used].sum(1)
-    worst = [matched.names[index] for index in np.argsort(-counts, kind="stable") if counts[index] > counts.min()]
-    blame = f" (most of all {listed(list(dict.fromkeys(worst)), 3)})" if worst else ""
+    worst = matched.names_by(counts - counts.min())
+    blame = f" (most of all {listed(worst, 3)})" if worst else ""
     if missing[:, choice.used].any(0).all():
         raise InputError(
             f"{library.source} has {library.bands} and {raster.name} has {raster.bands}, and no band in use is "

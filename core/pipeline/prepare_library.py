@@ -57,11 +57,10 @@ def prepare_library(
 def _warn_of_gaps(library: Library, feedback: Feedback) -> None:
     counts = np.isnan(library.spectra).sum(1)
     if counts.any():
-        names = dict.fromkeys(library.names[index] for index in np.argsort(-counts, kind="stable") if counts[index])
         complete = (~np.isnan(library.spectra).any(0)).sum()
         feedback.warn(
             f"Only {complete} of the {library.bands.count} bands have a value in every spectrum, and unmixing uses "
-            f"only those. The spectra that lack most are {listed(list(names), 5)}."
+            f"only those. The spectra that lack most are {listed(library.names_by(counts), 5)}."
         )
 
 

@@ -14,24 +14,21 @@ from ..errors import InputError
 from .description import Layout
 from .gdal_calls import gdal, setting
 
-_TYPES = {14: "i8", 15: "u8"}
 _AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 
 
 def layout_of(header: Header) -> Layout | None:
     """None unless the header is that of such an image, uncompressed."""
-    kind = next((name for code, name in _TYPES.items() if header.number("data_type") == code), None)
+    kind = header.stored_type or ""
     axes, skipped = _AXES.get(header.text("interleave").lower() or "bsq"), header.number("header_offset")
     if (
-        kind is None
+        kind[1:] not in ("i8", "u8")
         or axes is None
         or header.number("file_compression") > 0
         or "tif" in header.text("file_type").lower()
     ):
         return None
-    return Layout(
-        (">" if header.number("byte_order") == 1 else "<") + kind, int(skipped) if 0 < skipped < 1e18 else 0, axes
-    )
+    return Layout(kind, int(skipped) if 0 < skipped < 1e18 else 0, axes)
 
 
 @contextmanager

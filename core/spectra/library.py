@@ -54,6 +54,10 @@ class Library:
         labels, names = (tuple(texts[index] for index in kept) for texts in (self.labels, self.names))
         return replace(self, spectra=self.spectra[kept], labels=labels, names=names)
 
+    def names_by(self, counts: Array) -> list[str]:
+        """The names of the spectra whose ``counts`` (S,) are above zero, highest first and once each."""
+        return list(dict.fromkeys(self.names[index] for index in np.argsort(-counts, kind="stable") if counts[index]))
+
     def _class_index(self) -> Array:
         order = {name: index for index, name in enumerate(self.classes)}
         return np.array([order[label] for label in self.labels])

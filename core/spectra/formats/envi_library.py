@@ -18,8 +18,6 @@ from .source import Source, Spectrum, unescape
 
 TITLE = "an ENVI spectral library"
 
-_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-
 
 def recognises(source: Source) -> bool:
     ending = source.path.suffix.lower()
@@ -56,9 +54,7 @@ def read(source: Source) -> list[Spectrum]:
     bands = Bands(values.shape[1])
     if len(centres):
         bands = Bands.at(centres, header.text("wavelength_units"), header.numbers("fwhm"))
-        values[:, np.flatnonzero(flags == 0)] = np.nan
-    elif len(flags):
-        values[:, flags == 0] = np.nan
+    values[:, np.flatnonzero(flags == 0)] = np.nan
 
     kept = [index for index, name in enumerate(names) if not usgs.NOT_A_SPECTRUM.match(name)]
     if not kept:
@@ -77,15 +73,15 @@ def _header_path(source: Source) -> Path | None:
 
 
 def _values(data: Source, header: envi.Header, name: str) -> Array:
-    sizes = [header.number(key) for key in ("lines", "samples", "data_type")]
+    sizes = [header.number(key) for key in ("lines", "samples")]
     skipped, depth = (header.number(key) if header.text(key) else 0 for key in ("header_offset", "bands"))
     if depth > 1:
         raise InputError(f"{name} describes an image and not a spectral library. Choose a library as the endmembers.")
-    if not all(1 <= size < 1e18 for size in sizes) or sizes[2] not in _TYPES or not 0 <= skipped < 1e18:
+    if not all(1 <= size < 1e18 for size in sizes) or not header.stored_type or not 0 <= skipped < 1e18:
         raise InputError(f"{name} lacks a usable samples, lines, data type or header offset. Save the library again.")
     count, bands = int(sizes[0]), int(sizes[1])
     limits.require_library_size(name, count, bands)
-    kind = np.dtype((">" if header.number("byte_order") == 1 else "<") + _TYPES[int(sizes[2])])
+    kind = np.dtype(header.stored_type)
     with data.opened() as file:
         expected, actual = int(skipped) + count * bands * kind.itemsize, os.fstat(file.fileno()).st_size
         # With a line or more to spare, the header is that of another file or gives the wrong type.

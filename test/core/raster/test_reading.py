@@ -1,7 +1,6 @@
 """However a raster is stored and labelled, its values and its bands come out the same."""
 
 import contextlib
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from osgeo import gdal
 from cda_unmixing.core import InputError
 from cda_unmixing.core.raster.metadata import describe
 from library_files import envi_library
-from support import stored_values, write_envi, write_raster
+from support import refused_in_little_memory, stored_values, write_envi, write_raster
 
 NM = np.array([450.5, 560, 665, 660.25, 842, 1610, 2190, 2300, 2350, 2400, 2450, 2460])
 CUBE = np.arange(5 * 7 * 12).reshape(5, 7, 12) % 97 + 1
@@ -148,13 +147,8 @@ def test_what_a_header_beside_a_geotiff_may_say(tmp_path):
 def test_headers_that_claim_too_much(tmp_path, old, new, message):
     header = envi("")(tmp_path).with_suffix(".hdr")
     header.write_text(header.read_text().replace(old, new))
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match=message):
-            describe(header)
-        assert tracemalloc.get_traced_memory()[1] < 5e6
-    finally:
-        tracemalloc.stop()
+    with refused_in_little_memory(message):
+        describe(header)
 
 
 def test_a_library_is_not_an_image(tmp_path):

@@ -2,7 +2,6 @@ import itertools
 import os
 import pickle
 import string
-import tracemalloc
 import zipfile
 
 import numpy as np
@@ -13,7 +12,7 @@ from cda_unmixing.core import InputError, LibraryOptions, limits
 from cda_unmixing.core.raster.gdal_calls import setting
 from cda_unmixing.core.spectra.reading import read_library
 from library_files import NAMES, NM, VALUES, WRITERS
-from support import contents
+from support import contents, refused_in_little_memory
 
 
 @pytest.fixture
@@ -202,10 +201,5 @@ TOO_LARGE = {
 @pytest.mark.parametrize("message", TOO_LARGE)
 def test_what_is_too_large_is_refused_before_it_is_loaded(tmp_path, read, message):
     path = TOO_LARGE[message](tmp_path)
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match=message):
-            read(path)
-        assert tracemalloc.get_traced_memory()[1] < 5e6
-    finally:
-        tracemalloc.stop()
+    with refused_in_little_memory(message):
+        read(path)
