@@ -51,10 +51,17 @@ class UnmixAlgorithm(Algorithm):
                 parameters.number(
                     "MEMORY",
                     "Memory budget (MB)",
-                    "The memory for tiles, which sets their size and how many are solved at once.",
+                    "The most that the run may use beyond QGIS itself, whatever the size of the image. More lets more "
+                    "threads work at once. It cannot be kept below about 256.",
                     Resources.memory,
                     least=1,
                     decimals=0,
+                ),
+                parameters.text(
+                    "SCHEDULER",
+                    "Dask scheduler",
+                    "The address of a Dask scheduler that you trust, to solve the tiles on its workers. They must "
+                    "see the image at the same path. If not set, this computer does the work.",
                 ),
             ),
             *(
@@ -86,6 +93,7 @@ class UnmixAlgorithm(Algorithm):
             threads=values.integer("THREADS"),
             memory=values.number("MEMORY"),
             feedback=feedback,
+            client=values.text("SCHEDULER"),
         )
         cover = ", ".join(f"{name} {share:.1%}" for name, share in zip(summary.classes, summary.cover))
         feedback.info(f"Mean abundances: {cover}.")

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 Array = np.ndarray
+AnyBlock = TypeVar("AnyBlock", bound="Block")
 
 HUGE = 1e30
 """Images and libraries fill missing values with numbers beyond this, such as -3.4e38 and -1.23e34."""
@@ -37,6 +38,12 @@ class Window(NamedTuple):
         """The same rectangle, counted from the corner of ``outer``."""
         return self._replace(top=self.top - outer.top, left=self.left - outer.left)
 
+    def meet(self, other: Window) -> Window:
+        """What the two have in common, which has no rows or no columns if they are apart."""
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        bottom, right = (min(first.stop, second.stop) for first, second in zip(self.slices, other.slices))
+        return Window(top, left, max(0, bottom - top), max(0, right - left))
+
     def strips(self, height: int) -> Iterator[Window]:
         """Its rows, cut where the row number is a multiple of ``height``."""
         bottom = self.top + self.rows
@@ -60,16 +67,19 @@ class Block:
 
     valid: Array
     pixels: Array
-    fill: float | None = None
-    """One of the undeclared fill values for which pixels are absent, if any is."""
 
-    def keep(self, chosen: Array) -> Block:
+    def __len__(self) -> int:
+        return len(self.pixels)
+
+    def keep(self: AnyBlock, chosen: Array) -> AnyBlock:
         """The block with only those pixels where ``chosen``, (N,), is true."""
+        if chosen.all():
+            return self
         valid = self.valid.copy()
         valid[self.valid] = chosen
-        return Block(valid, self.pixels[chosen])
+        return replace(self, valid=valid, pixels=self.pixels[chosen])
 
-    def thinned(self, most: int) -> Block:
+    def thinned(self: AnyBlock, most: int) -> AnyBlock:
         """The block with about ``most`` pixels left, in patches spread over it."""
         if len(self.pixels) <= most:
             return self
@@ -78,22 +88,19 @@ class Block:
         turns = turn(np.unique(cells, return_inverse=True)[1])
         return self.keep(turns <= np.sort(turns)[most - 1])
 
-    def crop(self, window: Window) -> Block:
-        """The part of the block in ``window``."""
-        valid = self.valid[window.slices]
-        return Block(valid, self.pixels[positions_in(self.valid, window)])
-
 
 def turn(index: Any, phase: float = 0.5) -> Any:
     """Sorting by this visits a line so that any first few are evenly spread along it."""
     return (index * _GOLDEN + phase) % 1
 
 
-def positions_in(valid: Array, window: Window) -> Array:
-    """Where, among the valid pixels of a block, those of ``window`` stand."""
-    inside = np.zeros_like(valid)
-    inside[window.slices] = True
-    return np.flatnonzero(inside[valid])
+def planes(pixels: int, *shape: int, dtype: type = np.float64) -> Array:
+    """An empty (pixels, *shape) array in which the pixels are adjacent in memory, as the kernels like them.
+
+    The planes lie an odd number of cache lines apart, or those of a square tile would evict one another.
+    """
+    room = (pixels + 7) // 16 * 16 + 8
+    return np.empty((*shape, room), dtype).transpose(-1, *range(len(shape)))[:pixels]
 
 
 def batches(count: int, size: int) -> Iterator[slice]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from .options import FilePath
 
 # Statistics, overviews, masks and the header of a file that is replaced: GDAL would show them as the new file's.
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr")
+_ABANDONED_SECONDS = 7 * 24 * 3600
 
 
 @contextmanager
@@ -22,8 +24,10 @@ def staged(
 ) -> Iterator[dict[str, Path]]:
     """Yield a draft file for each named target, and move the drafts into place if the block ends well.
 
-    The drafts exist from the start, so a target that cannot be written is refused before any work is done. Each has
-    its target's name, in a hidden folder of its own; other files left there move with it.
+    The drafts exist from the start, so a target that cannot be written is refused before any work is done. Each is in a
+    hidden folder of its own, and ends in .part, so that what a killed run leaves does not look like a result. Other
+    files that are put in that folder move with it.
+
     ``companions`` gives the ending of such a file if it replaces the target's own, so that the name could be taken.
     """
     paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}
@@ -85,7 +89,8 @@ def _hidden_beside(path: Path, ending: str) -> Path:
 def _start_draft(path: Path) -> Path:
     if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):
         raise OutputError(f"Cannot write {path}: it is read-only or not a plain file. Choose another file name.")
-    draft = _hidden_beside(path, "part") / path.name
+    _clear_abandoned(path.parent)
+    draft = _hidden_beside(path, "part") / f"{path.stem}.part"
     try:
         draft.parent.mkdir()
         draft.touch()
@@ -95,8 +100,25 @@ def _start_draft(path: Path) -> Path:
     return draft
 
 
+def _clear_abandoned(folder: Path) -> None:
+    """Delete the drafts that killed runs left long ago."""
+    with suppress(OSError):
+        for drafts in folder.glob(f".cda-{'[0-9a-f]' * 12}.part"):
+            if time.time() - max(file.stat().st_mtime for file in (drafts, *drafts.iterdir())) > _ABANDONED_SECONDS:
+                shutil.rmtree(drafts)
+
+
+def _linked(path: Path, link: Path) -> bool:
+    """Give a file a second name, if that can be done and undone. Windows cannot undo it for a file that is open."""
+    with suppress(OSError):
+        if os.name != "nt":
+            os.link(path, link)
+            return True
+    return False
+
+
 def _publish(moves: Mapping[Path, Path]) -> None:
-    """Move each draft to its target. Earlier files are set aside first, and put back if any move fails."""
+    """Move each draft to its target. Earlier files are kept aside, and put back if any move fails."""
     done: list[tuple[Path, Path]] = []
     retired: list[Path] = []
 
@@ -104,20 +126,34 @@ def _publish(moves: Mapping[Path, Path]) -> None:
         os.replace(source, destination)
         done.append((source, destination))
 
+    def replace(new: Path, old: Path) -> None:
+        """Where there are links, the name is never without a whole file, even if the run is killed."""
+        if os.path.isfile(old):
+            retired.append(spare := _hidden_beside(old, "old"))
+            if _linked(old, spare):
+                os.replace(new, old)
+                done.append((old, spare))
+                return
+            move(old, spare)
+        move(new, old)
+
     try:
         for draft, target in moves.items():
-            new = [file for file in draft.parent.iterdir() if file != draft]
-            stale = [Path(f"{target}{ending}") for ending in _SIDECARS]
-            for old in (*stale, *(target.with_name(file.name) for file in new), target):
-                if os.path.isfile(old):
-                    retired.append(_hidden_beside(old, "old"))
-                    move(old, retired[-1])
-            for file in (*new, draft):
-                move(file, target.with_name(file.name))
+            files = [*(file for file in draft.parent.iterdir() if file != draft), draft]
+            new = {target.with_name(file.name.replace(draft.name, target.name, 1)): file for file in files}
+            for stale in (Path(f"{target}{ending}") for ending in _SIDECARS):
+                if stale not in new and os.path.isfile(stale):
+                    retired.append(_hidden_beside(stale, "old"))
+                    move(stale, retired[-1])
+            for name, file in new.items():
+                replace(file, name)
     except BaseException as error:
         for source, destination in reversed(done):
             with suppress(OSError):
                 os.replace(destination, source)
+        for spare in set(retired).difference(destination for _, destination in done):
+            with suppress(OSError):
+                spare.unlink()
         if not isinstance(error, OSError):
             raise
         raise OutputError(

@@ -37,10 +37,11 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def kernels(backend):
     from cda_unmixing.core import Feedback
-    from cda_unmixing.core.solvers import ev, me, nl
+    from cda_unmixing.core.pipeline import job
+    from cda_unmixing.core.solvers import ev, linear, me, nl
     from cda_unmixing.core.solvers.kernels import load_kernels
 
-    loaded = load_kernels([*me.KERNELS, *nl.KERNELS, *ev.KERNELS], Feedback())
+    loaded = load_kernels([*job.KERNELS, *linear.KERNELS, *me.KERNELS, *nl.KERNELS, *ev.KERNELS], Feedback())
     assert backend == loaded.NAME
     return loaded
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import HUGE, Array
+from ..arrays import HUGE, Array, batches
 
 # The largest values of the integer types.
 _HIGH_FILLS = (255, 32767, 65535)
@@ -25,8 +25,16 @@ class Fills:
 
     def found_in(self, low: Array, high: Array) -> Array:
         """Which pixels are fill, from the ``low``est and the ``high``est value of each."""
-        flat = (low == high) & ((low <= 0) | (low > self.flat_above) | np.isin(low, _HIGH_FILLS))
+        flat = (low == high) & ((low <= 0) | (low > self.flat_above) | (low[..., None] == _HIGH_FILLS).any(-1))
         return flat | (low <= -self.beyond) | (high >= self.beyond)
+
+
+def peaks_of(pixels: Array) -> Array:
+    """The largest absolute value in each of the ``pixels`` (N, L)."""
+    peaks = np.empty(len(pixels), pixels.dtype)
+    for batch in batches(len(pixels), 256):
+        np.abs(pixels[batch]).max(1, out=peaks[batch])
+    return peaks
 
 
 def absurd_size(peaks: Array) -> float:

@@ -17,12 +17,14 @@ from ..options import Model, Resources, as_model
 from ..outputs import Output
 from ..spectra.library import Library
 from ..wavelengths import band_positions
-from .fills import Fills, absurd_size
+from .fills import Fills, absurd_size, peaks_of
 from .maps import band_names
+from .pool import crew_of
 from .problem import Problem, endmembers_of, require_classes, require_pixels, require_suitable
 from .run import Summary, solve_scene
 from .sampling import draw_sample
 from .scene import ArrayScene
+from .tiling import count_cores
 
 
 @dataclass(frozen=True)
@@ -86,25 +88,36 @@ def unmix(
             raise InputError(f"The cube has {cube.shape[2]} bands. Give one finite wavelength for each.")
 
     scene = ArrayScene(cube, mask)
-    sample = draw_sample(scene, feedback.part(0, 0.05))
+    with crew_of(count_cores(resources)) as crew:
+        sample = draw_sample(scene, feedback.part(0, 0.05), crew)
     require_pixels(sample, "The cube", None if mask is None else "the mask")
-    peaks = np.abs(sample.pixels).max(1)
+    peaks = peaks_of(sample.pixels)
     scene = replace(scene, fills=Fills(beyond=absurd_size(peaks)))
     sample = sample.keep(peaks < scene.fills.beyond)
     problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
 
     wanted = [output for output in model.maps if reconstruction or output != outputs.RECONSTRUCTION]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
-    maps = {output: np.full((*scene.shape, depth[output]), np.nan) for output in wanted}
-
-    def store(output: Output, window: Window, values: Array) -> None:
-        maps[output][window.slices] = np.moveaxis(values, 0, -1)
-
-    summary = solve_scene(problem, model, wanted, store, resources, feedback.part(0.05, 1))
+    sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
+    summary = solve_scene(problem, model, wanted, sink, resources, feedback.part(0.05, 1))
     named: dict[str, Any] = {
-        output.name.lower(): values[..., 0] if depth[output] == 1 else values for output, values in maps.items()
+        output.name.lower(): layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
+        for output, layers in sink.maps.items()
     }
     return Result(**vars(summary), **named)
+
+
+@dataclass
+class _Arrays:
+    maps: dict[Output, Array]
+    precision: type = np.float64
+
+    def write(self, output: Output, window: Window, values: Array) -> None:
+        self.maps[output][(..., *window.slices)] = values
+
+    def skip(self, window: Window) -> None:
+        for layers in self.maps.values():
+            layers[(..., *window.slices)] = np.nan
 
 
 def _numbers(values: Array, name: str, shape: str, dimensions: int) -> Array:

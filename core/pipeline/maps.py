@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, batches
-from ..feedback import Feedback
+from ..arrays import Array, Window, batches, planes
 from ..outputs import Output
-from ..solvers.products import combine
-from ..solvers.protocol import Endmembers, Solution
+from ..solvers.kernels import Kernels
+from ..solvers.products import product
+from ..solvers.projected import Frame, Projected
+from ..solvers.protocol import Solution
 
 
 @dataclass(frozen=True)
@@ -52,56 +53,46 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
 
 
 def compute_maps(
-    wanted: Sequence[Output], pixels: Array, chosen: Array, fit: Solution, endmembers: Endmembers, feedback: Feedback
+    wanted: Sequence[Output], block: Projected, fit: Solution, frame: Frame, inner: Window, kernels: Kernels
 ) -> tuple[dict[Output, Array], Totals]:
-    """Each wanted map as (bands, n), for the n ``chosen`` rows of ``pixels`` and of their ``fit``."""
-    maps: dict[Output, Array] = {}
-    totals = Totals()
-    for batch in batches(len(chosen), 512):
-        part = _Comparison(pixels[chosen[batch]], fit.take(chosen[batch]), endmembers.spectra)
-        for output in wanted:
-            values = np.atleast_2d(part.map(output))
-            if output not in maps:
-                precision = np.float32 if output == outputs.RECONSTRUCTION else np.float64
-                maps[output] = np.empty((len(values), len(chosen)), precision)
-            maps[output][:, batch] = values
-        totals += part.totals()
-        feedback.advance(batch.stop / len(chosen))
-    return maps, totals
+    """Each wanted map of the ``inner`` window of a block, as (bands, rows, columns) with NaN where it has no pixel.
 
+    The reconstruction is left as the coefficients of the frame's spectra, for `reconstruct`.
+    """
+    figures, valid = planes(len(block), 4), block.valid[inner.slices]
+    for batch in batches(len(block), kernels.BATCH):
+        parts = block.coordinates, block.squares, fit.abundances, fit.brightness, fit.weights, figures
+        kernels.compare(frame.design, frame.spectra.shape[1], *(part[batch] for part in parts))
 
-def _dot(first: Array, second: Array) -> Array:
-    return np.einsum("nl,nl->n", first, second)
+    whole = valid.all()
 
+    def on_grid(values: Array) -> Array:
+        layers = values.T if values.ndim > 1 else values[None]
+        if len(block) < block.valid.size:
+            layers, packed = np.full((len(layers), block.valid.size), np.nan), layers
+            for layer, plane in zip(layers, packed):
+                layer[block.valid.ravel()] = plane
+        return layers.reshape(-1, *block.valid.shape)[(slice(None), *inner.slices)]
 
-def _length(vectors: Array) -> Array:
-    return np.sqrt(_dot(vectors, vectors))
-
-
-class _Comparison:
-    """A few measured spectra beside their fit."""
-
-    def __init__(self, pixels: Array, fit: Solution, spectra: Array) -> None:
-        measured = pixels.astype(np.float64, copy=False)
-        self.fit, self.spectra, self.fitted = fit, spectra, fit.reconstruct(spectra)
-        self.error = _length(measured - self.fitted)
-        self.rmse = self.error / np.sqrt(pixels.shape[1])
-        lengths = np.maximum(_length(measured) * _length(self.fitted), 1e-300)
-        self.angle = np.arccos(np.clip(_dot(measured, self.fitted) / lengths, -1, 1))
-
-    def totals(self) -> Totals:
-        return Totals(len(self.rmse), float((self.rmse**2).sum()), float(self.angle.sum()), self.fit.abundances.sum(0))
-
-    def map(self, output: Output) -> Array:
-        fit = self.fit
+    def made_of(output: Output) -> Array:
         if output in fit.own_maps:
-            return fit.own_maps[output].T
+            return fit.own_maps[output]
         return {
-            outputs.ABUNDANCES: lambda: fit.abundances.T,
             outputs.ILLUMINATION: lambda: np.abs(1 - fit.brightness),
-            outputs.RESIDUAL: lambda: _length(combine(fit.weights, fit.basis)) if len(fit.basis) else self.error,
+            outputs.RESIDUAL: lambda: figures[:, 2],
             outputs.BRIGHTNESS: lambda: fit.brightness,
-            outputs.DEPARTURE: lambda: _length(self.fitted - combine(fit.abundances, self.spectra)),
-            outputs.FIT: lambda: np.array([self.rmse, self.angle]),
-            outputs.RECONSTRUCTION: lambda: self.fitted.T,
+            outputs.DEPARTURE: lambda: figures[:, 3],
+            outputs.RECONSTRUCTION: fit.coefficients,
         }[output]()
+
+    known = {outputs.ABUNDANCES: on_grid(fit.abundances), outputs.FIT: on_grid(figures[:, :2])}
+    shares, (rmse, angle) = ([plane.ravel() if whole else plane[valid] for plane in part] for part in known.values())
+    cover = np.array([np.einsum("n->", plane) for plane in shares])
+    totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover)
+    return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
+
+
+def reconstruct(coefficients: Array, frame: Frame) -> Array:
+    """ŷ, (L, rows, columns), from the ``coefficients`` (R + K, rows, columns) of the frame's spectra."""
+    fitted = product(coefficients.reshape(len(coefficients), -1).T, frame.spectra)
+    return fitted.T.reshape(-1, *coefficients.shape[1:])

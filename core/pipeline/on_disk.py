@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, Model, RasterSource, Resources, as_model
@@ -31,11 +36,14 @@ def unmix_raster(
     threads: int = Resources.threads,
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
+    client: Any = None,
 ) -> Summary:
     """Unmix a raster with a spectral library, and write maps on its grid in the formats that their names promise.
 
     ``outputs`` is the path for the abundances, or maps output names (``"ABUNDANCES"``, ``"RESIDUAL"`` and so on, in
     either case) to paths. ``model`` is as for `unmix`. Unless the whole run succeeds, no file is made or changed.
+
+    With a ``client``, a ``distributed.Client`` or the address of a Dask scheduler, its workers solve the tiles.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     image_options, library_options = image_options or ImageOptions(), library_options or LibraryOptions()
@@ -49,7 +57,14 @@ def unmix_raster(
     paths = {output.name: path for output, path in targets.items()}
 
     with staged_rasters(paths, {}, [*opened.files, *library.files]) as drafts, ExitStack() as stack:
-        prepared = prepare(opened, library, feedback.part(0.01, 0.05))
+        cluster = None
+        if client := client.strip() if isinstance(client, str) else client:
+            from ..cluster.client import connected
+
+            cluster = stack.enter_context(
+                connected(client, [raster.files[0], *(opened.mask.raster.files[:1] if opened.mask else ())])
+            )
+        prepared = prepare(opened, library, resources, feedback.part(0.01, 0.05))
         # Spectra may differ only in bands that were left out.
         library, bands = merge_identical(prepared.library, feedback), prepared.scene.bands
         require_classes(library, raster.name, len(bands))
@@ -63,13 +78,30 @@ def unmix_raster(
                 RasterWriter(drafts[output.name], path, raster.grid, names, wavelengths, feedback)
             )
         return solve_scene(
-            Problem(prepared.scene, prepared.sample, endmembers_of(library, prepared.positions)),
+            Problem(
+                prepared.scene.anchored() if cluster else prepared.scene,
+                prepared.sample,
+                endmembers_of(library, prepared.positions),
+            ),
             model,
             list(targets),
-            lambda output, window, values: writers[output].write(window, values),
+            _Files(writers),
             resources,
             feedback.part(0.05, 1),
+            cluster,
         )
+
+
+@dataclass
+class _Files:
+    writers: Mapping[Output, RasterWriter]
+    precision: type = np.float32
+
+    def write(self, output: Output, window: Window, values: Array) -> None:
+        self.writers[output].write(window, values)
+
+    def skip(self, window: Window) -> None:
+        """What is never written reads as no-data."""
 
 
 def _targets(paths: Mapping[str, FilePath], model: Model) -> dict[Output, FilePath]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, Block
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, RasterSource
+from ..options import FilePath, ImageOptions, RasterSource, Resources
 from ..raster.axes import require_upright
 from ..raster.description import Raster
 from ..raster.mask import Mask
@@ -18,10 +18,12 @@ from ..raster.metadata import describe
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
 from ..wavelengths import band_positions, describe_bands, excluded_bands, typed_bands
-from .fills import Fills, absurd_size, highest_flat_spectrum
+from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of
+from .pool import crew_of
 from .problem import require_pixels
 from .raster_scene import RasterScene
 from .sampling import draw_sample
+from .tiling import count_readers
 from .units import settle_scales
 
 _ENOUGH_TO_VARY = 8
@@ -59,7 +61,9 @@ class Prepared:
     """Each band's number on the sensor."""
 
 
-def prepare(image: Image, library: Library, feedback: Feedback, *, gaps: bool = False) -> Prepared:
+def prepare(
+    image: Image, library: Library, resources: Resources, feedback: Feedback, *, gaps: bool = False
+) -> Prepared:
     """Choose the bands, draw the sample and settle both scales. The log gets every assumption.
 
     With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
@@ -80,16 +84,16 @@ def prepare(image: Image, library: Library, feedback: Feedback, *, gaps: bool = 
     scene = RasterScene(
         raster, image.mask, choice.indices, options.nodata, Fills(0 if len(choice.indices) > 2 else math.inf)
     )
-    sample = _sample(replace(scene, gaps=True), feedback.part(0, 0.5))
+    sample = _sample(replace(scene, gaps=True), resources, feedback.part(0, 0.5))
     _drop_empty_and_constant(choice, sample.pixels)
     matched = match_bands(library, name, raster.bands, choice.used, feedback)
     _drop_uncovered(choice, library, matched, raster, gaps)
 
     if len(choice.indices) < scene.band_count:  # a fill may show only now
-        scene = replace(scene, bands=choice.indices)
-        sample = _sample(scene, feedback.part(0.5, 1))
+        kept, scene = choice.used[scene.bands], replace(scene, bands=choice.indices)
+        sample = _narrowed(sample, kept, scene) or _sample(scene, resources, feedback.part(0.5, 1))
     gain, offset = raster.gain[scene.bands], raster.offset[scene.bands]
-    peaks = np.abs((sample.pixels - offset.astype(np.float32)) / gain.astype(np.float32)).max(1)
+    peaks = peaks_of(_unscaled(sample.pixels, gain, offset))
     beyond = absurd_size(peaks[~np.isnan(peaks)]) if not np.isnan(peaks).all() else 0
     sample = sample.keep(peaks < beyond)
     require_pixels(sample, name, image.mask.raster.name if image.mask else None)
@@ -101,7 +105,7 @@ def prepare(image: Image, library: Library, feedback: Feedback, *, gaps: bool = 
     fills = Fills(flat and float(np.max((flat / multiplier - offset) / gain)), beyond)
     return Prepared(
         replace(scene, multiplier=multiplier, fills=fills),
-        Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
+        sample if (multiplier == 1).all() else Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
         scaled,
         band_positions(matched.bands.wavelengths, count)[scene.bands],
     )
@@ -128,8 +132,25 @@ class _BandChoice:
             self.used[unfit] = False
 
 
-def _sample(scene: RasterScene, feedback: Feedback) -> Block:
-    sample = draw_sample(scene, feedback)
+def _unscaled(pixels: Array, gain: Array, offset: Array) -> Array:
+    plain = (gain == 1).all() and not offset.any()
+    return pixels if plain else (pixels - offset.astype(np.float32)) / gain.astype(np.float32)
+
+
+def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
+    """The sample on the bands that are ``kept``, unless so much of it is then fill that it needs drawing again.
+
+    Fills can be told from scaled values only if all the bands have one scale.
+    """
+    pixels = sample.pixels.compress(kept, axis=1)
+    usable = pixels.min(1) < pixels.max(1)
+    alike = (scene.scale == scene.scale[:, :1]).all() and scene.band_count > 2
+    return Block(sample.valid, pixels).keep(usable) if alike and usable.mean() > 0.9 else None
+
+
+def _sample(scene: RasterScene, resources: Resources, feedback: Feedback) -> Block:
+    with crew_of(count_readers(scene.storage, resources)) as crew:
+        sample = draw_sample(scene, feedback, crew)
     require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
     return sample
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
 from ..spectra.export import format_library
 from ..spectra.library import Library, listed
 from ..spectra.reading import read_library
@@ -39,7 +39,7 @@ def prepare_library(
     library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
     with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
         if opened:
-            prepared = prepare(opened, library, feedback.part(0.6, 0.9), gaps=True)
+            prepared = prepare(opened, library, Resources(), feedback.part(0.6, 0.9), gaps=True)
             library, numbers = prepared.library, prepared.scene.bands + 1
             if opened.raster.bands.wavelengths is None:  # only numbers can say which of its bands were left out
                 library = replace(library, bands=Bands(len(numbers), numbers=numbers))

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Block, Window
-from ..feedback import Feedback
 from ..raster.description import Raster
 from ..raster.mask import Mask
-from ..raster.reader import read_strips
+from ..raster.reader import bytes_held, read_strips, read_together
 from .fills import Fills
-from .scene import gather
+from .scene import Scene, Storage
 
 
 @dataclass(frozen=True)
-class RasterScene:
+class RasterScene(Scene):
     """The chosen ``bands`` of a raster under a mask, with the declared scale and offset applied."""
 
     raster: Raster
@@ -27,32 +29,37 @@ class RasterScene:
     multiplier: Array | float = 1.0
     """Applied after the declared scale and offset: one number, or one for each of ``bands``."""
     gaps: bool = False
-    """Keep the pixels that lack some bands, to find out which bands are empty."""
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.raster.grid.shape
 
-    @property
-    def band_count(self) -> int:
-        return len(self.bands)
+    @cached_property
+    def scale(self) -> Array:
+        return np.array([self.raster.gain[self.bands], self.raster.offset[self.bands]]) * self.multiplier
 
-    def read(self, window: Window, feedback: Feedback) -> Block:
-        wanted = self.mask.read(window) if self.mask else np.ones((window.rows, window.columns), bool)
-        room = np.empty((wanted.sum(), self.band_count), np.float32)
-        if not len(room):
-            return Block(wanted, room)
-        block = gather(
-            read_strips(self.raster, window, self.bands, self.nodata),
-            wanted,
-            room,
-            self.fills,
-            feedback,
-            gaps=self.gaps,
-        )
-        gain, offset = (values[self.bands] * self.multiplier for values in (self.raster.gain, self.raster.offset))
-        if (gain != 1).any():
-            np.multiply(block.pixels, gain.astype(np.float32), out=block.pixels)
-        if offset.any():
-            np.add(block.pixels, offset.astype(np.float32), out=block.pixels)
-        return block
+    @property
+    def storage(self) -> Storage:
+        return Storage(*read_together(self.raster), bytes_held(self.raster))
+
+    def anchored(self) -> RasterScene:
+        """The same scene with absolute paths, for a process that has another working folder."""
+        raster = _anchored(self.raster)
+        return replace(self, raster=raster, mask=self.mask and Mask(_anchored(self.mask.raster), raster))
+
+    def wanted(self, window: Window) -> Array:
+        return self.mask.read(window) if self.mask else np.ones((window.rows, window.columns), bool)
+
+    def strips(self, window: Window) -> Generator[Array, None, None]:
+        return read_strips(self.raster, window, self.bands, self.nodata)
+
+    def spectra_in(self, stored: Array, wanted: Array) -> Block:
+        block = super().spectra_in(stored, wanted)
+        return Block(block.valid, block.pixels.astype(np.float32, copy=False))
+
+
+def _anchored(raster: Raster) -> Raster:
+    file, path = raster.files[0], raster.source.path
+    if file not in path or not os.path.exists(file):
+        return raster
+    return replace(raster, source=replace(raster.source, path=path.replace(file, os.path.abspath(file), 1)))

@@ -5,25 +5,52 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import Callable, Protocol
 
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Window, positions_in
+from ..arrays import Array, Window
 from ..feedback import Feedback
 from ..options import Model, Resources
 from ..outputs import Output
 from ..solvers import implementation_of
 from ..solvers.kernels import Kernels, load_kernels
-from ..solvers.protocol import Solver
+from ..solvers.sample import Sample
 from ..spectra.library import listed
-from .maps import Totals, compute_maps
+from .job import KERNELS, Job, Solved
+from .maps import Totals, reconstruct
+from .pool import crew_of, for_each_tile
 from .problem import Problem
-from .tiling import Tile, count_workers, for_each_tile, plan_tiles
+from .tiling import Tile, count_cores, count_workers, plan_tiles
 
-Sink = Callable[[Output, Window, Array], None]
-"""Receives one window of one map, (bands, rows, columns), with NaN where there is no result."""
+_RECONSTRUCTED_SIDE = 64
+
+
+class Sink(Protocol):
+    """Where the maps go. Its methods are called from the thread that started the run."""
+
+    precision: type
+
+    def write(self, output: Output, window: Window, values: Array) -> None:
+        """Take one window of one map, (bands, rows, columns), with NaN where there is no result."""
+
+    def skip(self, window: Window) -> None:
+        """Note that no map has a result in a window."""
+
+
+class Runner(Protocol):
+    """Solves tiles somewhere other than on this computer's threads."""
+
+    def run(
+        self,
+        job: Job,
+        kernels: Sequence[str],
+        tiles: Sequence[Tile],
+        deliver: Callable[[Tile, Solved], None],
+        feedback: Feedback,
+    ) -> None:
+        """Call ``deliver`` from this thread, for each tile in order."""
 
 
 @dataclass(frozen=True)
@@ -46,34 +73,49 @@ class Summary:
 
 
 def solve_scene(
-    problem: Problem, model: Model, wanted: Sequence[Output], sink: Sink, resources: Resources, feedback: Feedback
+    problem: Problem,
+    model: Model,
+    wanted: Sequence[Output],
+    sink: Sink,
+    resources: Resources,
+    feedback: Feedback,
+    runner: Runner | None = None,
 ) -> Summary:
-    """Send the ``wanted`` maps to ``sink``, from this thread, one tile at a time."""
+    """Send the ``wanted`` maps to ``sink``, one tile at a time."""
     scene, endmembers = problem.scene, problem.endmembers
     area = scene.shape[0] * scene.shape[1]
     implementation = implementation_of(model)
-    kernels, feedback = _load(implementation.KERNELS, feedback)
-    # Calibration goes over the sample about three times as often as solving goes over the scene.
-    effort = 3 * len(problem.sample.pixels)
+    names = (*KERNELS, *implementation.KERNELS)
+    kernels, feedback = _load(names, feedback)
+    # Calibration goes over the sample about five times as often as solving goes over the scene.
+    effort = 5 * len(problem.sample)
     split = effort / (effort + area)
-    solver = implementation.calibrate(model, endmembers, problem.sample, kernels, feedback.part(0, split))
+    with crew_of(count_cores(resources)) as crew:
+        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
+        solver = implementation.calibrate(model, endmembers, sample, kernels, feedback.part(0, split))
 
-    pixel_bytes = 4 * scene.band_count + 8 * (solver.state_size + 3 * len(endmembers.names))
-    tiles = plan_tiles(scene.shape, solver.halo, pixel_bytes, resources)
-    if outputs.RECONSTRUCTION in wanted:
-        pixel_bytes += 12 * scene.band_count
-    workers = count_workers(tiles, pixel_bytes, resources)
-    feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
-    totals = Totals()
+    job, totals = Job(scene, solver, wanted, sink.precision), Totals()
+    tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
 
-    def deliver(tile: Tile, result: tuple[dict[Output, Array], Totals]) -> None:
+    def deliver(tile: Tile, solved: Solved) -> None:
         nonlocal totals
-        for output, values in result[0].items():
-            sink(output, tile.inner, values)
-        totals += result[1]
+        totals += solved.totals
+        if not solved.maps:
+            sink.skip(tile.inner)
+        for output, values in solved.maps.items():
+            if output != outputs.RECONSTRUCTION:
+                sink.write(output, tile.inner, values)
+                continue
+            for strip in tile.inner.strips(_RECONSTRUCTED_SIDE):
+                for part in strip.columns_by(_RECONSTRUCTED_SIDE):
+                    sink.write(output, part, reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame))
 
-    job = _TileJob(problem, solver, kernels, wanted)
-    for_each_tile(tiles, job.solve, deliver, workers, feedback.part(split, 1))
+    if runner:
+        runner.run(job, names, tiles, deliver, feedback.part(split, 1))
+    else:
+        workers = count_workers(tiles, job.footprint, resources)
+        feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
+        for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback.part(split, 1))
 
     count = max(totals.pixels, 1)
     summary = Summary(
@@ -106,34 +148,3 @@ def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
 
     kernels = load_kernels(names, replace(feedback, progress=progress))
     return kernels, feedback.part(used, 1)
-
-
-@dataclass(frozen=True)
-class _TileJob:
-    problem: Problem
-    solver: Solver
-    kernels: Kernels
-    wanted: Sequence[Output]
-
-    def solve(self, tile: Tile, feedback: Feedback) -> tuple[dict[Output, Array], Totals]:
-        """The tile's maps, or none if it has no pixel to unmix."""
-        feedback.check()
-        block = self.problem.scene.read(tile.outer, feedback.part(0, 0.2))
-        inner = tile.inner.within(tile.outer)
-        chosen, valid = positions_in(block.valid, inner), block.valid[inner.slices]
-        met = Totals(fills=frozenset(() if block.fill is None else (block.fill,)))
-        if not len(chosen):
-            return {}, met
-        fit = self.solver.solve(block, self.kernels, feedback.part(0.2, 0.85))
-        maps, totals = compute_maps(
-            self.wanted, block.pixels, chosen, fit, self.problem.endmembers, feedback.part(0.85, 1)
-        )
-        return {output: _on_grid(values, valid) for output, values in maps.items()}, totals + met
-
-
-def _on_grid(values: Array, valid: Array) -> Array:
-    if valid.all():
-        return values.reshape(-1, *valid.shape)
-    grid = np.full((len(values), *valid.shape), np.nan, values.dtype)
-    grid[:, valid] = values
-    return grid

@@ -2,31 +2,149 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import HUGE, Array, Block, Window
+from ..arrays import HUGE, Array, Block, Window, batches, planes
 from ..feedback import Feedback
+from ..solvers.kernels import Kernels
+from ..solvers.projected import Frame
 from .fills import Fills
 
+_COPIED_VALUES, _VIEWED_VALUES = 2**20, 2**24
 
-class Scene(Protocol):
-    """Any number of threads may read it at once."""
 
-    @property
-    def shape(self) -> tuple[int, int]: ...
+class Storage(NamedTuple):
+    """What it takes to read a file."""
 
-    @property
-    def band_count(self) -> int: ...
-
-    def read(self, window: Window, feedback: Feedback) -> Block: ...
+    rows: int
+    columns: int
+    """The pixels that are stored together, and are best read together."""
+    bytes_held: int
+    """The memory that one thread uses while it reads them."""
 
 
 @dataclass(frozen=True)
-class ArrayScene:
+class Reduced:
+    """A rectangle after `Kernels.project`."""
+
+    valid: Array
+    values: Array
+    """(rows · columns, P + 2), with anything at all where a pixel is not valid."""
+    fills: frozenset[float]
+    """Some of the undeclared fill values for which pixels are not."""
+
+    @property
+    def layers(self) -> Array:
+        """The ``values`` as (P + 2, rows, columns)."""
+        return self.values.T.reshape(-1, *self.valid.shape)
+
+
+class Scene(ABC):
+    """Any number of threads may read it at once. A pixel holds no spectrum if a band is missing, or if it is a fill."""
+
+    fills: Fills
+    gaps: bool = False
+    """Whether `read` keeps the pixels that lack only some bands, with NaN in those."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    @abstractmethod
+    def scale(self) -> Array:
+        """(2, L): the gain and the offset that take stored values to those of the endmembers."""
+
+    @property
+    @abstractmethod
+    def storage(self) -> Storage | None:
+        """None if any window is as cheap to read as any other."""
+
+    @abstractmethod
+    def wanted(self, window: Window) -> Array:
+        """(rows, columns): the mask."""
+
+    @abstractmethod
+    def strips(self, window: Window) -> Generator[Array, None, None]:
+        """The stored values from top to bottom, as floats (rows, columns, L) with NaN for no-data.
+
+        The caller must not change them.
+        """
+
+    @property
+    def band_count(self) -> int:
+        return int(self.scale.shape[1])
+
+    def read(self, window: Window, feedback: Feedback) -> Block:
+        """The spectra of a small window."""
+        wanted = self.wanted(window)
+        if not wanted.any():
+            return Block(wanted, np.empty((0, self.band_count), np.float32))
+        return self.spectra_in(self.stored([window], feedback)[0], wanted)
+
+    def stored(self, windows: Sequence[Window], feedback: Feedback) -> list[Array]:
+        """The `strips` of each of some small windows that lie one above another, in a single pass down the file."""
+        span = windows[0]._replace(rows=windows[-1].slices[0].stop - windows[0].top)
+        parts: list[list[Array]] = [[] for _ in windows]
+        top = span.top
+        with closing(self.strips(span)) as strips:
+            for strip in strips:
+                here = span._replace(top=top, rows=len(strip))
+                for own, window in zip(parts, windows):
+                    if (common := window.meet(here)).rows:
+                        own.append(strip[common.within(here).slices])
+                top += len(strip)
+                feedback.advance((top - span.top) / span.rows)
+        return [own[0] if len(own) == 1 else np.concatenate(own) for own in parts]
+
+    def spectra_in(self, stored: Array, wanted: Array) -> Block:
+        """Those of the ``wanted`` pixels of some ``stored`` values that hold a spectrum, scaled."""
+        pixels = stored[wanted]
+        low, high = pixels.min(1), pixels.max(1)
+        if self.gaps and len(odd := np.flatnonzero(~((low > -HUGE) & (high < HUGE)))):
+            pixels[odd] = partial = np.where(np.abs(pixels[odd]) < HUGE, pixels[odd], np.nan)
+            low[odd], high[odd] = np.fmin.reduce(partial, 1), np.fmax.reduce(partial, 1)
+        block = Block(wanted, pixels).keep(~np.isnan(low) & ~self.fills.found_in(low, high))
+        gain, offset = self.scale.astype(pixels.dtype)
+        if (gain != 1).any():
+            np.multiply(block.pixels, gain, out=block.pixels)
+        if offset.any():
+            np.add(block.pixels, offset, out=block.pixels)
+        return block
+
+    def reduce(self, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback) -> Reduced:
+        """Project a window on the ``frame``. Only the few pixels that could be fills are looked at twice."""
+        valid, scale, top = self.wanted(window).copy(), self.scale, 0
+        values, fills = planes(valid.size, len(frame.vectors) + 2), set[float]()
+        if not valid.any():
+            return Reduced(valid, values, frozenset())
+        plausible = 0.99 * max(0.0, float((np.abs(scale[0]) * self.fills.beyond - np.abs(scale[1])).min())) ** 2
+        with closing(self.strips(window)) as strips:
+            for strip in strips:
+                chosen = valid[top : top + len(strip)]
+                own, flat = values[top * window.columns :][: chosen.size], np.empty_like(chosen)
+                kernels.project(strip, chosen, scale, frame.vectors, frame.span, own, flat)
+                squares = own[:, -2].reshape(chosen.shape)
+                chosen &= ~np.isnan(squares)
+                if (doubtful := chosen & (flat | (squares >= plausible))).any():
+                    pixels = strip[doubtful]
+                    low, high = pixels.min(1), pixels.max(1)
+                    chosen[doubtful] = ~(fill := self.fills.found_in(low, high))
+                    if fill.any() and not fills:
+                        fills.add(float(max(low[fill][0], high[fill][0], key=abs)))
+                top += len(strip)
+                feedback.advance(top / window.rows)
+        return Reduced(valid, values, frozenset(fills))
+
+
+@dataclass(frozen=True)
+class ArrayScene(Scene):
     """A cube in memory, (rows, columns, L), which may be a masked array or a memory map."""
 
     cube: Array
@@ -38,36 +156,20 @@ class ArrayScene:
         return self.cube.shape[0], self.cube.shape[1]
 
     @property
-    def band_count(self) -> int:
-        return int(self.cube.shape[2])
+    def scale(self) -> Array:
+        return np.repeat([[1.0], [0.0]], self.cube.shape[2], axis=1)
 
-    def read(self, window: Window, feedback: Feedback) -> Block:
-        precision = np.result_type(self.cube.dtype, np.float32)
-        strips = (np.ma.filled(self.cube[strip.slices].astype(precision), np.nan) for strip in window.strips(16))
-        wanted = np.ones((window.rows, window.columns), bool) if self.mask is None else self.mask[window.slices]
-        return gather(strips, wanted, np.empty((wanted.sum(), self.band_count), precision), self.fills, feedback)
+    @property
+    def storage(self) -> None:
+        return None
 
+    def wanted(self, window: Window) -> Array:
+        return np.ones((window.rows, window.columns), bool) if self.mask is None else self.mask[window.slices]
 
-def gather(
-    strips: Iterable[Array], wanted: Array, room: Array, fills: Fills, feedback: Feedback, *, gaps: bool = False
-) -> Block:
-    """Pack into ``room`` the ``wanted`` pixels of a window's ``strips`` that hold a spectrum.
-
-    A pixel holds none if a band is missing, or if it is one of the ``fills``. With ``gaps``, pixels that lack only
-    some bands are kept, with NaN in those.
-    """
-    valid, top, filled, example = wanted.copy(), 0, 0, None
-    for values in strips:
-        if gaps:
-            values[np.abs(values) >= HUGE] = np.nan
-        low, high = (np.fmin.reduce(values, 2), np.fmax.reduce(values, 2)) if gaps else (values.min(2), values.max(2))
-        chosen = valid[top : top + len(values)]
-        fill = chosen & fills.found_in(low, high)
-        if example is None and fill.any():
-            example = float(max(low[fill][0], high[fill][0], key=abs))
-        chosen &= ~np.isnan(low) & ~fill
-        count = int(chosen.sum())
-        room[filled : filled + count] = values.reshape(count, -1) if count == chosen.size else values[chosen]
-        top, filled = top + len(values), filled + count
-        feedback.advance(top / len(valid))
-    return Block(valid, room[:filled], example)
+    def strips(self, window: Window) -> Generator[Array, None, None]:
+        cube = self.cube[window.slices]
+        precision = np.dtype(np.float32 if np.can_cast(cube.dtype, np.float32) else np.float64)
+        copied = cube.dtype != precision or np.ma.isMaskedArray(cube)
+        # A copy should stay in the cache until it is used.
+        for rows in batches(len(cube), (_COPIED_VALUES if copied else _VIEWED_VALUES) // cube[0].size):
+            yield np.asarray(np.ma.filled(cube[rows].astype(precision), np.nan) if copied else cube[rows])

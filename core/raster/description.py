@@ -53,8 +53,10 @@ class Raster:
     """The rows and columns that the file stores together."""
     driver: str = ""
     """GDAL's name for the format, where its classic API reads it."""
+    interleave: str = ""
+    """PIXEL, LINE or BAND, where GDAL says."""
     is_plain_tiff: bool = False
-    """An uncompressed GeoTIFF in strips, with each pixel's bands side by side."""
+    """An uncompressed GeoTIFF that is stored by pixel."""
     has_signed_bytes: bool = False
     """Which GDAL before 3.7 reads as unsigned."""
     cube: Cube | None = None

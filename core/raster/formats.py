@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,13 +11,16 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
-from ..arrays import Array
+from ..arrays import Array, Window
 from ..errors import OutputError
 from ..feedback import Feedback
 from ..options import RASTER_FORMATS, FilePath
 from ..staging import staged
 from .gdal_calls import gdal, setting
 from .grid import Grid
+from .overviews import add_overviews
+
+_COPIED_VALUES = 2**22
 
 # An ENVI header has no way to quote what ends an item or a list.
 _HEADER_SAFE = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
@@ -57,6 +62,17 @@ def require_grid(target: FilePath, grid: Grid) -> None:
         )
 
 
+def label(dataset: gdal.Dataset, grid: Grid, names: Sequence[str], wavelengths: Array | None) -> None:
+    """Give a new map its grid, and its bands their names, no-data value and any wavelengths."""
+    grid.apply_to(dataset)
+    _name_bands(dataset, names)
+    for index in range(len(names)):
+        band = dataset.GetRasterBand(index + 1)
+        band.SetNoDataValue(math.nan)
+        if wavelengths is not None:
+            band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
+
+
 def convert(
     source: gdal.Dataset,
     draft: Path,
@@ -65,20 +81,34 @@ def convert(
     wavelengths: Array | None,
     feedback: Feedback,
 ) -> None:
-    """Copy ``source`` to the ``draft`` of ``target``. Call it where GDAL's errors are checked."""
-    driver, ending = driver_for(target), Path(target).suffix.lower()[1:]
-    options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if driver == "ENVI" else []
-    if driver == "ENVI":
-        _name_bands(source, [name.translate(_HEADER_SAFE) for name in names])
+    """Copy ``source`` to the ``draft`` of ``target``, with overviews. Call it where GDAL's errors are checked."""
+    driver, ending, grid = driver_for(target), Path(target).suffix.lower()[1:], Grid.of(source)
+    envi = driver == "ENVI"
+    options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if envi else []
     with setting("GDAL_PAM_ENABLED", "YES"):
-        try:
-            gdal.GetDriverByName(driver).CreateCopy(
-                str(draft), source, options=options, callback=lambda *_: int(not feedback.cancelled())
-            )
-        finally:
-            feedback.check()  # in place of the error by which GDAL may report a cancellation
-        if driver == "ENVI":
+        copy = gdal.GetDriverByName(driver).Create(
+            str(draft), grid.columns, grid.rows, len(names), gdal.GDT_Float32, options
+        )
+        if copy is None:
+            return
+        label(copy, grid, [name.translate(_HEADER_SAFE) for name in names] if envi else names, wavelengths)
+        _copy_values(source, copy, ending in ("bil", "bip"), feedback)
+        add_overviews(copy, feedback)
+        del copy
+        if envi:
             _finish_envi(draft, names, wavelengths)
+
+
+def _copy_values(source: gdal.Dataset, copy: gdal.Dataset, interleaved: bool, feedback: Feedback) -> None:
+    """A few rows at a time, and out of GDAL's cache at once, as `CreateCopy` would not."""
+    numbers, width = list(range(1, source.RasterCount + 1)), source.RasterXSize
+    for bands in [numbers] if interleaved else [[number] for number in numbers]:
+        for strip in Window(0, 0, source.RasterYSize, width).strips(max(1, _COPIED_VALUES // (width * len(bands)))):
+            feedback.check()
+            data = source.ReadRaster(0, strip.top, width, strip.rows, band_list=bands)
+            copy.WriteRaster(0, strip.top, width, strip.rows, data, band_list=bands)
+            for dataset, number in itertools.product((source, copy), bands):
+                dataset.GetRasterBand(number).FlushCache()
 
 
 def _name_bands(dataset: gdal.Dataset, names: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Callable
 
 from ..errors import InputError, UnmixingError
@@ -17,7 +17,7 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "gdal", "opened", "osr", "setting"]
+__all__ = ["checked", "gdal", "opened", "osr", "reading", "setting"]
 
 
 @contextmanager
@@ -63,20 +63,25 @@ def _release_datasets(error: BaseException | None) -> None:
         error = error.__context__
 
 
+def _unreadable(path: str, cause: str) -> InputError:
+    return InputError(
+        f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, keep the data file "
+        "and its .hdr together."
+    )
+
+
+def reading(path: str) -> AbstractContextManager[list[str]]:
+    """`checked`, for calls that read a raster."""
+    return checked(lambda cause: _unreadable(path, cause))
+
+
 @contextmanager
 def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
     """A read-only handle of this thread's own. Unless ``strict``, GDAL's complaints after opening are dropped."""
-
-    def unreadable(cause: str) -> InputError:
-        return InputError(
-            f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, keep the data "
-            "file and its .hdr together."
-        )
-
-    with checked(unreadable) as failures:
+    with reading(path) as failures:
         dataset = gdal.Open(path)
         if dataset is None:
-            raise unreadable(failures[-1] if failures else "GDAL does not know its format")
+            raise _unreadable(path, failures[-1] if failures else "GDAL does not know its format")
         failures.clear()
         yield dataset
         if not strict:

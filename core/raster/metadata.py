@@ -92,10 +92,10 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
         (block_rows, block_columns),
         driver=driver,
+        interleave=dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") or "",
         is_plain_tiff=driver == "GTiff"
         and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
-        and not structure
-        and block_columns == dataset.RasterXSize,
+        and not structure,
         has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
         notes=tuple(notes),
     )

@@ -2,36 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
 from .cubes import read_cube
-from .description import Raster
-from .gdal_calls import gdal, opened, setting
+from .description import Cube, Raster
+from .gdal_calls import gdal, opened, reading, setting
 from .long_envi import read_long
 
-_STRIP_BYTES = 8 * 2**20
+_STRIP_BYTES = 4 * 2**20
 _FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2", gdal.GDT_Float32: "f4"}
 
 
-def read_strips(raster: Raster, window: Window, bands: Array, nodata: float | None = None) -> Iterator[Array]:
+def read_strips(
+    raster: Raster, window: Window, bands: Array, nodata: float | None = None
+) -> Generator[Array, None, None]:
     """Yield the window from top to bottom as (rows, columns, bands) arrays of stored values, with NaN for no-data.
 
-    ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. Each read
-    covers a few blocks and has its own handle: threads share nothing, and GDAL's block cache does not outlive it.
+    ``bands`` are indices from 0, and ``nodata`` is a stored value to skip beside those that are declared. The arrays
+    have whichever order in memory is quickest to read. Each call has its own handle, so threads share nothing, and
+    GDAL's cache holds only the row of blocks that is being read.
     """
     block_height, block_width = raster.block_shape
-    row_bytes = 4 * raster.band_count * max(window.columns, block_width)
-    part_width = block_width * max(1, _STRIP_BYTES // (4 * raster.band_count * block_width * block_height))
-    for strip in window.strips(block_height * max(1, _STRIP_BYTES // (row_bytes * block_height))):
-        parts = [_read(raster, part, bands) for part in strip.columns_by(part_width)]
-        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        del parts
-        blank_nodata(values, raster, bands, nodata)
-        yield values
+    height = max(1, _STRIP_BYTES // (4 * raster.band_count * max(window.columns, block_width)))
+    with ExitStack() as stack:
+        file = None if raster.cube or raster.layout else stack.enter_context(closing(_File(raster, bands)))
+        for blocks in window.strips(block_height * max(1, height // block_height)):
+            for strip in blocks.strips(height) if file and height < block_height else [blocks]:
+                values = file.read(strip) if file else _read_without_gdal(raster, strip, bands)
+                blank_nodata(values, raster, bands, nodata)
+                yield values
+            if file:
+                file.forget()
+
+
+def read_together(raster: Raster) -> tuple[int, int]:
+    """The rows and columns that cost hardly more to read than any one of their pixels."""
+    return 1 if _is_direct(raster) else raster.block_shape[0], raster.block_shape[1]
+
+
+def bytes_held(raster: Raster) -> int:
+    """About the most memory that `read_strips` uses for a window one block wide."""
+    rows, columns = raster.block_shape
+    size = max(4 if raster.cube else 1, gdal.GetDataTypeSize(raster.data_type) // 8)
+    # GDAL holds a block as it was decoded, and again band by band, and may hold it as it is stored too.
+    copies = 0 if _is_direct(raster) else 1 if raster.interleave == "BAND" else 3
+    blocks = copies * rows * max(columns, 256) * size
+    return blocks * raster.band_count + 3 * max(_STRIP_BYTES, 4 * columns * raster.band_count)
 
 
 def read_values(raster: Raster, window: Window, bands: Array) -> Array:
@@ -40,48 +62,82 @@ def read_values(raster: Raster, window: Window, bands: Array) -> Array:
     return stored * raster.gain[bands] + raster.offset[bands]
 
 
-def _read(raster: Raster, strip: Window, bands: Array) -> Array:
-    if raster.cube:
-        return read_cube(raster.source.path, raster.cube, strip, bands)
+def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:
     if raster.layout:
         return read_long(raster.source.path, raster.layout, (*raster.grid.shape, raster.band_count), strip, bands)
-    narrow = raster.data_type in _FIT_FLOAT32
-    # GDAL's direct path is many times faster than its block cache, but only for all the bands, in their own type.
-    direct = narrow and raster.is_plain_tiff
-    kind = raster.data_type if direct else gdal.GDT_Float32 if narrow else gdal.GDT_Float64
-    stored = np.dtype(_FIT_FLOAT32.get(kind, "f8"))
-    numbers = [int(band) + 1 for band in (range(raster.band_count) if direct else bands)]
-    area = (strip.left, strip.top, strip.columns, strip.rows)
-    with setting("GTIFF_DIRECT_IO", "YES" if direct else "NO"), opened(raster.source.path) as dataset:
-        data = dataset.ReadRaster(
-            *area,
-            buf_type=kind,
-            band_list=numbers,
-            buf_band_space=stored.itemsize,
-            buf_pixel_space=stored.itemsize * len(numbers),
-            buf_line_space=stored.itemsize * len(numbers) * strip.columns,
-        )
-        first = dataset.GetRasterBand(numbers[0])
-        shown = first.GetMaskBand().ReadRaster(*area) if first.GetMaskFlags() == gdal.GMF_PER_DATASET else None
-    if data is None:
-        raise InputError(f"Cannot read the pixels of {raster.source.path}. Check that the file is complete.")
-    values: Array = np.frombuffer(data, stored).reshape(strip.rows, strip.columns, -1)
-    if direct and not np.array_equal(bands, range(raster.band_count)):
-        values = values.take(bands, axis=2)
-    values = np.require(values, np.float32 if narrow else np.float64, "W")
-    if raster.has_signed_bytes:
-        values[values > 127] -= 256
-    if shown is not None:
-        values[np.frombuffer(shown, np.uint8).reshape(values.shape[:2]) == 0] = np.nan
-    return values
+    return read_cube(raster.source.path, cast(Cube, raster.cube), strip, bands)
+
+
+def _is_direct(raster: Raster) -> bool:
+    """Whether GDAL can copy whole pixels past its block cache, which is many times faster."""
+    return raster.is_plain_tiff and raster.data_type in _FIT_FLOAT32
+
+
+class _File:
+    """Some bands of a raster that is open in GDAL's classic API."""
+
+    def __init__(self, raster: Raster, bands: Array) -> None:
+        self.raster, self.direct = raster, _is_direct(raster)
+        self.kind = raster.data_type if raster.data_type in _FIT_FLOAT32 else gdal.GDT_Float64
+        # The direct path takes only all the bands. Those that are wanted are then copied, a run at a time.
+        self.numbers = [int(band) + 1 for band in (range(raster.band_count) if self.direct else bands)]
+        runs = np.split(bands, np.flatnonzero(np.diff(bands) != 1) + 1)
+        self.runs = [slice(run[0], run[-1] + 1) for run in runs] if self.direct else [slice(None)]
+        with self._settings(), opened(raster.source.path) as self.dataset:
+            self.masked = self.dataset.GetRasterBand(self.numbers[0]).GetMaskFlags() == gdal.GMF_PER_DATASET
+
+    @contextmanager
+    def _settings(self) -> Iterator[None]:
+        raster = self.raster
+        with (
+            setting("GTIFF_DIRECT_IO", "YES" if self.direct else "NO"),
+            # GDAL 3.6 misreads a BIL file in one big read, as if each band's rows followed one another.
+            setting("GDAL_ONE_BIG_READ", "YES" if (raster.driver, raster.interleave) == ("ENVI", "BAND") else "NO"),
+            setting("GDAL_BAND_BLOCK_CACHE", "HASHSET"),  # its other kind takes time for every block in the file
+        ):
+            yield
+
+    def read(self, strip: Window) -> Array:
+        stored, area = np.dtype(_FIT_FLOAT32.get(self.kind, "f8")), (strip.left, strip.top, strip.columns, strip.rows)
+        depth, size = len(self.numbers), stored.itemsize
+        by_pixel = (size * depth * strip.columns, size * depth, size)
+        steps = by_pixel if self.direct else (size * strip.columns, size, size * strip.columns * strip.rows)
+        spacing = dict(zip(("buf_line_space", "buf_pixel_space", "buf_band_space"), steps))
+        with self._settings(), reading(self.raster.source.path):
+            data = self.dataset.ReadRaster(*area, buf_type=self.kind, band_list=self.numbers, **spacing)
+            shown = self.dataset.GetRasterBand(self.numbers[0]).GetMaskBand().ReadRaster(*area) if self.masked else None
+        if data is None:
+            raise InputError(f"Cannot read the pixels of {self.raster.source.path}. Check that the file is complete.")
+        values: Array = np.ndarray((strip.rows, strip.columns, depth), stored, data, strides=steps)
+        precision, parts = np.promote_types(stored, np.float32), [values[..., run] for run in self.runs]
+        if len(parts) == 1:
+            values = parts[0].astype(precision, copy=not values.flags.writeable)
+        else:
+            values = np.concatenate(parts, axis=2, dtype=precision)
+        if self.raster.has_signed_bytes:
+            values[values > 127] -= 256
+        if shown is not None:
+            values[np.frombuffer(shown, np.uint8).reshape(values.shape[:2]) == 0] = np.nan
+        return values
+
+    def forget(self) -> None:
+        """Empty its share of GDAL's cache."""
+        if not self.direct:
+            with reading(self.raster.source.path):
+                self.dataset.FlushCache()
+
+    def close(self) -> None:
+        self.dataset = None
 
 
 def blank_nodata(values: Array, raster: Raster, bands: Array, nodata: float | None = None) -> None:
     """Set to NaN the stored ``values`` that the file, the project or ``nodata`` marks as missing."""
     with np.errstate(over="ignore", invalid="ignore"):  # fills near the limits of a type
-        for fill in (raster.nodata[bands], np.array(np.nan if nodata is None else nodata)):
+        for fill in (raster.nodata[bands], np.array([np.nan if nodata is None else nodata])):
             if not np.isnan(fill).all():
-                values[values == fill.astype(values.dtype)] = np.nan
+                missing = values == (fill[:1] if (fill == fill[0]).all() else fill).astype(values.dtype)
+                if missing.any():
+                    np.copyto(values, np.nan, where=missing)
         for low, high in raster.source.nodata_ranges:
             meant = values * raster.gain[bands] + raster.offset[bands]
             # The slack is float32's rounding, which a value typed into a project has not been through.

@@ -14,9 +14,10 @@ from ..errors import OutputError
 from ..feedback import Feedback
 from ..options import FilePath
 from ..staging import unwritable
-from .formats import convert, driver_for, require_grid
-from .gdal_calls import checked, gdal
+from .formats import convert, driver_for, label, require_grid
+from .gdal_calls import checked, gdal, setting
 from .grid import Grid
+from .overviews import add_overviews
 
 BLOCK = 256
 
@@ -38,26 +39,20 @@ class RasterWriter:
     ) -> None:
         self._draft, self._target, self._feedback = draft, target, feedback
         self._names, self._wavelengths = band_names, wavelengths
-        self._tiff = draft if driver_for(target) == "GTiff" else draft.with_name(f"{draft.name}.tif")
+        self._tiff = draft if driver_for(target) == "GTiff" else draft.with_suffix(".tiles")
         block = BLOCK if len(band_names) <= 16 else BLOCK // 4  # a spectrum is read by reading one block per band
         width, height = (min(block, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
         options = ["TILED=YES", f"BLOCKXSIZE={width}", f"BLOCKYSIZE={height}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
         # Blocks are allotted as they are written, so abandoning a large draft costs no time.
         options.append("SPARSE_OK=TRUE")
-        with self._checked():
+        with self._checked(), setting("GDAL_BAND_BLOCK_CACHE", "HASHSET"):
             if self._tiff != draft:
                 require_grid(target, grid)
             self._dataset = gdal.GetDriverByName("GTiff").Create(
                 str(self._tiff), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
             )
         with self._checked():
-            grid.apply_to(self._dataset)
-            for index, name in enumerate(band_names):
-                band = self._dataset.GetRasterBand(index + 1)
-                band.SetDescription(name)
-                band.SetNoDataValue(math.nan)
-                if wavelengths is not None:
-                    band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
+            label(self._dataset, grid, band_names, wavelengths)
 
     def write(self, window: Window, values: Array) -> None:
         """Store ``values``, (bands, rows, columns), at once, so that GDAL's cache does not grow with the scene."""
@@ -73,14 +68,24 @@ class RasterWriter:
         # After a failure the draft is thrown away, and a second error would only hide the first.
         with suppress(*([OutputError] if failure else [])), self._checked():
             try:
-                if not failure and self._tiff != self._draft:
-                    convert(self._dataset, self._draft, self._target, self._names, self._wavelengths, self._feedback)
-                    self._dataset = None
-                    gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
+                if not failure:
+                    self._finish()
             except OSError as error:
                 raise unwritable(self._target, error.strerror) from error
             finally:
                 self._dataset = None
+
+    def _finish(self) -> None:
+        if self._tiff == self._draft:
+            add_overviews(self._dataset, self._feedback)
+            return
+        self._dataset = None
+        with setting("GTIFF_DIRECT_IO", "YES"):  # or a few rows of a wide map would load whole rows of its blocks
+            source = gdal.Open(str(self._tiff))
+        if source is not None:
+            convert(source, self._draft, self._target, self._names, self._wavelengths, self._feedback)
+            del source
+            gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
 
     def _checked(self) -> AbstractContextManager[list[str]]:
         return checked(lambda cause: unwritable(self._target, cause))

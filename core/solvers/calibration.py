@@ -4,32 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import SAMPLE_PIXELS, Array, Block
+from ..arrays import SAMPLE_PIXELS, Array
 from ..feedback import Feedback
 from . import noise
 from .descent import Descent
-from .kernels import Kernels
-from .linear import nonnegative_fit
-from .products import combine
+from .linear import fit_sample
+from .sample import Sample
 from .stopping import LIMIT, Iterate, StoppingRules
 
 _NOISE_ROUNDS = 4
 _SWEEPS_PER_ROUND = 5
 
 
-def affordable(sample: Block, effort: float) -> Block:
+def affordable(sample: Sample, effort: float) -> Sample:
     """Less of the ``sample``, down to an eighth of a full one, for a model whose pixels take ``effort`` above 1."""
     return sample.thinned(int(SAMPLE_PIXELS / min(max(effort, 1), 8)))
 
 
-def screen(sample: Block, spectra: Array, kernels: Kernels, feedback: Feedback) -> tuple[Block, Array]:
+def screen(sample: Sample, spectra: Array, feedback: Feedback) -> tuple[Sample, Array]:
     """The ``sample`` less its outliers, and a first guess at the noise variance (L,), both from the misfit of NNLS."""
-    linear = nonnegative_fit(sample.pixels, spectra, kernels, feedback, sum_to_one=False)
-    misfit = sample.pixels - combine(linear, spectra)
-    typical = noise.typical_rows(misfit)
-    if not typical.all():
-        sample, misfit = sample.keep(typical), misfit[typical]
-    return sample, np.maximum((misfit**2).mean(0), noise.least_noise(spectra))
+    linear = fit_sample(sample, spectra, feedback, sum_to_one=False)
+    typical = noise.typical_pixels(sample.misfit_squares(linear, spectra))
+    sample = sample.keep(typical)
+    variance = sample.misfit_moments(linear[typical], spectra).diagonal()
+    return sample, np.maximum(variance, noise.least_noise(spectra))
 
 
 def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
@@ -62,13 +60,13 @@ def converge(
     reason = None
     while reason is None:
         if noise_prior is not None and costs:
-            descent.set_noise(noise.posterior_noise(descent.misfit(), noise_prior))
+            descent.set_noise(noise.posterior_noise(descent.sample.misfit_moments(*descent.fit()), noise_prior))
         descent.sweep(feedback)
         cost = descent.cost()
         if noise_prior is not None:
-            cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block.pixels))
+            cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block))
         costs.append(cost)
-        latest = [*latest[-rules.patience :], Iterate(cost, descent.solution().abundances, descent.residual())]
+        latest = [*latest[-rules.patience :], Iterate(cost, descent.abundances(), descent.residual())]
         reason = rules.reason(len(costs), latest)
         feedback.advance(len(costs) / (len(costs) + 8))  # the end is not known in advance
     return reason, costs
@@ -78,7 +76,9 @@ def _robust_noise(descent: Descent, feedback: Feedback) -> float:
     floor = noise.least_noise(descent.spectra)
     for done in range(_NOISE_ROUNDS):
         descent.run(_SWEEPS_PER_ROUND, feedback.step(done, _NOISE_ROUNDS))
-        variance, factor = noise.widened_noise(noise.without_outliers(descent.misfit()), floor)
+        fit = descent.fit()
+        typical = noise.typical_pixels(descent.sample.misfit_squares(*fit))
+        variance, factor = noise.widened_noise(descent.sample.misfit_moments(*fit, typical), int(typical.sum()), floor)
         descent.set_noise(variance)
     report_widened_noise(variance, factor, feedback)
     return factor
@@ -94,7 +94,7 @@ def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> 
 def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
     # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
     count, bands = descent.spectra.shape
-    prior, origin = noise.hysime_noise(descent.block.pixels) if bands >= 3 * count else None, "HySime"
+    prior, origin = noise.hysime_noise(descent.sample.pixels) if bands >= 3 * count else None, "HySime"
     if prior is None:
         prior, origin = descent.noise_variance, "the linear misfit (too few pixels or bands for HySime)"
     # A constant or repeated band is not noiseless.

@@ -16,14 +16,22 @@ _ENOUGH_SPARE_SPECTRA = 20
 
 def smooth_basis(positions: Array) -> Array:
     """B', (K, L), for the paper's H = exp(−(l − l')² / (L/2)²) on band ``positions``; strongest first."""
-    half_span = (np.ptp(positions) + 1) / 2
-    return _leading(np.exp(-(((positions[:, None] - positions) / half_span) ** 2)), 1e-8)
+    half_span, left, factor = (np.ptp(positions) + 1) / 2, np.ones(len(positions)), np.empty((0, len(positions)))
+    # H has few eigenvalues above rounding, so a few steps of pivoted Cholesky hold all of it.
+    while left[band := left.argmax()] > 1e-14:
+        row = np.exp(-(((positions - positions[band]) / half_span) ** 2)) - factor[:, band] @ factor
+        factor = np.vstack([factor, row / np.sqrt(left[band])])
+        left -= factor[-1] ** 2
+    _, sizes, axes = np.linalg.svd(factor, full_matrices=False)
+    return (sizes[:, None] * axes)[sizes**2 > 1e-8 * sizes[0] ** 2]
 
 
 def library_basis(deviations: Array) -> Array:
     """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1."""
     scatter = band_products(deviations)
-    return _leading(scatter / scatter.diagonal().mean(), 1e-5)
+    values, vectors = np.linalg.eigh(scatter / scatter.diagonal().mean())
+    kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
 def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> Array:
@@ -45,9 +53,3 @@ def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> A
     cut = f", cut from {len(basis)} to suit {bands} bands" if len(basis) > supported else ""
     feedback.info(f"Residual covariance: {origin}, {len(basis[:supported])} terms{cut}.")
     return basis[:supported]
-
-
-def _leading(covariance: Array, cutoff: float) -> Array:
-    values, vectors = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(values > cutoff * values[-1])[::-1]
-    return (vectors[:, kept] * np.sqrt(values[kept])).T

@@ -3,31 +3,40 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Callable, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, Block
+from ..arrays import Array, Block, batches
 from ..feedback import Feedback
-from .kernels import Kernels
+from .kernels import Kernels, batch_size
+from .projected import Projected
 from .protocol import Solution
+from .sample import Sample
+
+Result = TypeVar("Result")
 
 BRIGHTNESS_RANGE = (0.2, 3.0)
 
 
 class Descent(ABC):
-    """The state of a coordinate descent on one block of pixels."""
+    """The state of a coordinate descent on one block of pixels.
+
+    A `Projected` block can be swept and solved, at the noise that it was projected for. The rest needs the bands.
+    """
 
     noise_variance: Array
 
-    def __init__(self, spectra: Array, block: Block, kernels: Kernels) -> None:
-        self.spectra, self.block, self.kernels = spectra, block, kernels
+    def __init__(self, spectra: Array, block: Block | Projected, kernels: Kernels, unknowns: int) -> None:
+        self.spectra, self.kernels = spectra, kernels
+        self.block = block if isinstance(block, Projected) else Sample.of(block, kernels)
         self.count = len(spectra)
         self.sweeps = 0
-        self._band_squares: Array | None = None
+        self._batches = list(batches(len(block), min(batch_size(kernels, unknowns), self.block.most_per_batch)))
 
     @abstractmethod
     def set_noise(self, variance: Array) -> None:
-        """Weigh the bands by a new noise variance, (L,). Only this and `misfit` touch the bands."""
+        """Weigh the bands by a new noise variance, (L,)."""
 
     @abstractmethod
     def sweep(self, feedback: Feedback) -> None:
@@ -35,7 +44,7 @@ class Descent(ABC):
 
     @abstractmethod
     def solution(self) -> Solution:
-        """The fit after the last sweep."""
+        """The fit after the last sweep. The next sweep may change it."""
 
     @abstractmethod
     def cost(self) -> float:
@@ -45,19 +54,35 @@ class Descent(ABC):
     def residual(self) -> Array:
         """The residual terms, in coordinates that keep their lengths and do not turn with the noise."""
 
+    def abundances(self) -> Array:
+        """Those of `solution`, in an array of their own."""
+        return self.solution().abundances
+
     def run(self, sweeps: int, feedback: Feedback) -> None:
         for done in range(1, sweeps + 1):
             self.sweep(feedback)
             feedback.advance(done / sweeps)
 
-    def misfit(self) -> Array:
-        """y − ŷ, (N, L)."""
-        fitted = self.solution().reconstruct(self.spectra)
-        return np.subtract(self.block.pixels, fitted, out=fitted)
+    def each(self, work: Callable[[slice], Result], feedback: Feedback | None = None) -> list[Result]:
+        """Do ``work`` on every batch of pixels, perhaps on several threads."""
+        return self.block.crew.each(work, self._batches, feedback or Feedback())
+
+    @property
+    def sample(self) -> Sample:
+        if isinstance(self.block, Projected):
+            raise TypeError("a projected block has no bands")
+        return self.block
+
+    def project(self, vectors: Array) -> Array:
+        """(N, P), which the caller may change."""
+        return self.block.projections if isinstance(self.block, Projected) else self.sample.project(vectors)[0]
+
+    def fit(self) -> tuple[Array, Array]:
+        """Two factors of ŷ: (N, R + K) and (R + K, L)."""
+        solution = self.solution()
+        return solution.coefficients(), np.vstack([self.spectra, solution.basis])
 
     def unfitted_cost(self) -> float:
         """Twice the −log likelihood of ŷ = 0: the part of the cost that no sweep changes."""
-        pixels = self.block.pixels
-        if self._band_squares is None:
-            self._band_squares = np.einsum("nl,nl->l", pixels, pixels, dtype=np.float64)
-        return float((self._band_squares / self.noise_variance + len(pixels) * np.log(self.noise_variance)).sum())
+        variance = self.noise_variance
+        return float((self.sample.moments.diagonal() / variance + len(self.block) * np.log(variance)).sum())

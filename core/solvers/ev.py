@@ -13,24 +13,49 @@ from functools import cached_property
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Block, batches
+from ..arrays import Array, Block, planes
 from ..feedback import Feedback
 from ..options import VariabilityModel
 from . import calibration
 from .covariance import residual_basis
 from .descent import Descent
-from .kernels import Kernels, batch_size
-from .linear import nonnegative_fit, require_distinct
-from .products import project
+from .kernels import Kernels
+from .linear import fit_sample, require_distinct
+from .products import product
+from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
+from .sample import Sample
 from .stopping import StoppingRules
 from .variability_prior import LAPLACIAN_BOUND, Moments, VariabilityPrior, neighbour_table
 
-KERNELS = ("solve_nonnegative", "solve_variability")
+KERNELS = ("weigh_bands", "solve_nonnegative", "solve_variability")
 
 _WIDEST_HALO = 128
 _PRIOR_ROUNDS = 2
 _SWEEPS_PER_ROUND = 8
+
+
+class _System:
+    """What all pixels share at one noise variance.
+
+    Its coordinates for u make a sweep's prior N(ν, I), and the data's precision diagonal. ``turn`` takes them to u.
+    """
+
+    def __init__(self, spectra: Array, prior: VariabilityPrior, variance: Array) -> None:
+        precision, weight = 1 / prior.amplitude + LAPLACIAN_BOUND * prior.stiffness, 1 / np.sqrt(variance)
+        scaled = prior.basis * weight / np.sqrt(precision)[:, None]
+        self.axes, self.gain, directions = np.linalg.svd(scaled, full_matrices=False)
+        self.variance, self.turn = variance, self.axes.T / np.sqrt(precision)
+        self.pull = self.axes.T * (prior.stiffness / precision) @ self.axes
+
+        # On the simplex, moving the origin to the centroid and adding a multiple of 11' change no solution.
+        self.centre = spectra.mean(0)
+        spectra = (spectra - self.centre) * weight
+        self.parts = spectra @ directions.T
+        outside = spectra - self.parts @ directions
+        self.padding = float((spectra**2).sum()) / len(spectra) ** 2
+        self.gram = outside @ outside.T + self.padding
+        self.vectors = np.vstack([outside, directions]) * weight
 
 
 @dataclass(frozen=True)
@@ -43,6 +68,14 @@ class VariabilitySolver:
     iterations: int = 1
     converged: bool = False
 
+    @cached_property
+    def system(self) -> _System:
+        return _System(self.spectra, self.prior, self.noise_variance)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.of(np.vstack([self.spectra, self.prior.basis]), self.system.vectors)
+
     @property
     def halo(self) -> int:
         return min(self.iterations - 1, math.ceil(6 * self.prior.reach) + 4, _WIDEST_HALO)
@@ -50,102 +83,113 @@ class VariabilitySolver:
     @property
     def state_size(self) -> int:
         count, rank = len(self.spectra), len(self.prior.basis)
-        return 3 * count * rank + 3 * (count + rank) + 20
+        return 3 * count * rank + 3 * count + rank + 16
 
-    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         descent = VariabilityDescent(self, block, kernels)
         descent.run(self.iterations, feedback)
         return descent.solution()
 
 
 class VariabilityDescent(Descent):
-    """``shifts`` (N, R, K) are u in coordinates where a sweep's prior is N(ν, I) and the data's precision diagonal."""
+    """``fractions`` are a, and ``shifts`` (N, R, K) are u in the coordinates of the `_System`."""
 
-    def __init__(self, solver: VariabilitySolver, block: Block, kernels: Kernels) -> None:
-        super().__init__(solver.spectra, block, kernels)
+    def __init__(self, solver: VariabilitySolver, block: Block | Projected, kernels: Kernels) -> None:
+        count, rank = len(solver.spectra), len(solver.prior.basis)
+        super().__init__(solver.spectra, block, kernels, count + rank + 4)
         self.prior, self.neighbours = solver.prior, neighbour_table(block.valid)
-        pixels, rank = len(block.pixels), len(self.prior.basis)
-        self.precision = 1 / self.prior.amplitude + LAPLACIAN_BOUND * self.prior.stiffness
         self.momentum = (self.prior.settling_time - 1) / (self.prior.settling_time + 1)
-        self.abundances = np.full((pixels, self.count), 1 / self.count)
-        self.shifts, self.guess, self.next_guess = (np.zeros((pixels, self.count, rank)) for _ in range(3))
-        self.batches = list(batches(pixels, batch_size(self.count + rank) // 2))
-        self.axes = np.eye(rank)
-        self.set_noise(solver.noise_variance)
+        self.fractions = planes(len(block), count)
+        self.shifts, self.guess, self.next_guess = (planes(len(block), count, rank) for _ in range(3))
+        self.fractions[:], self.shifts[:], self.guess[:] = 1 / count, 0, 0
+        self._weights: Array | None = None
+        self._use(solver.system)
 
     def set_noise(self, variance: Array) -> None:
-        weight = 1 / np.sqrt(variance)
-        scaled = self.prior.basis * weight / np.sqrt(self.precision)[:, None]
-        axes, self.gain, directions = np.linalg.svd(scaled, full_matrices=False)
-        if self.sweeps:
-            self.shifts, self.guess = (_turned(values, axes.T @ self.axes) for values in (self.shifts, self.guess))
-        self.noise_variance, self.axes = variance, axes
-        self.pull = np.ascontiguousarray(axes.T * (self.prior.stiffness / self.precision) @ axes)
+        system = _System(self.spectra, self.prior, variance)
+        turn = self.system.axes.T @ system.axes
+        self.shifts, self.guess, self._weights = self._turned(self.shifts, turn), self._turned(self.guess, turn), None
+        self._use(system)
 
-        # On the simplex, moving the origin to the centroid and adding a multiple of 11' change no solution.
-        self.centre = self.spectra.mean(0)
-        spectra = (self.spectra - self.centre) * weight
-        self.parts = project(spectra, directions)
-        outside = spectra - self.parts @ directions
-        self.padding = float((spectra**2).sum()) / self.count**2
-        self.gram = project(outside, outside) + self.padding
-        vectors = np.vstack([outside, directions]) * weight
-        self.projections = project(self.block.pixels, vectors) - vectors @ self.centre
+    def _use(self, system: _System) -> None:
+        self.system, self.noise_variance, self.projections = system, system.variance, self.project(system.vectors)
+        self.projections -= system.vectors @ system.centre
 
     def sweep(self, feedback: Feedback) -> None:
-        momentum = min(self.momentum, self.sweeps / (self.sweeps + 3))
-        for batch in self.batches:
-            feedback.check()
-            self.kernels.solve_variability(
-                self.gram,
-                self.parts,
-                self.gain,
-                self.pull,
-                self.projections[batch],
-                self.neighbours[batch],
-                self.guess,
-                momentum,
-                self.abundances[batch],
-                self.shifts[batch],
-                self.next_guess[batch],
-            )
-        self.guess, self.next_guess = self.next_guess, self.guess
+        self.each(self._update, feedback)
+        self.guess, self.next_guess, self._weights = self.next_guess, self.guess, None
         self.sweeps += 1
 
-    def weights(self, batch: slice = slice(None)) -> Array:
+    def _update(self, batch: slice) -> None:
+        self.kernels.solve_variability(
+            self.system.gram,
+            self.system.parts,
+            self.system.gain,
+            self.system.pull,
+            self.projections[batch],
+            self.neighbours[batch],
+            self.guess,
+            min(self.momentum, self.sweeps / (self.sweeps + 3)),
+            self.fractions[batch],
+            self.shifts[batch],
+            self.next_guess[batch],
+        )
+
+    def _turned(self, values: Array, matrix: Array) -> Array:
+        """Each vector along the last axis of ``values`` (N, R, K), times the ``matrix``."""
+        result = planes(*values.shape)
+
+        def turn(batch: slice) -> None:
+            for r in range(self.count):
+                result[batch, r] = product(values[batch, r], matrix)
+
+        self.each(turn)
+        return result
+
+    def weights(self) -> Array:
         """u, (N, R, K): kᵣ = uᵣ B'."""
-        return _turned(self.shifts[batch], self.axes / np.sqrt(self.precision)[:, None])
+        if self._weights is None:
+            self._weights = self._turned(self.shifts, self.system.turn)
+        return self._weights
+
+    def abundances(self) -> Array:
+        return self.fractions.copy("K")
 
     def residual(self) -> Array:
         return self.weights() * np.linalg.norm(self.prior.basis, axis=1)
 
     def solution(self) -> Solution:
-        a, squares = self.abundances.copy(), (self.prior.basis**2).sum(1)
-        mixed, variability = np.empty((len(a), len(squares))), np.empty_like(a)
-        for batch in self.batches:
-            u = self.weights(batch)
-            mixed[batch] = np.einsum("nr,nrk->nk", a[batch], u)
-            variability[batch] = np.sqrt(np.einsum("nrk,nrk,k->nr", u, u, squares))
+        a, squares = self.fractions, (self.prior.basis**2).sum(1)
+        mixed, variability = planes(len(a), len(squares)), planes(*a.shape)
+
+        def finish(batch: slice) -> None:
+            mixed[batch] = product(np.einsum("nr,nrk->nk", a[batch], self.shifts[batch]), self.system.turn)
+            for r in range(self.count):
+                k = product(self.shifts[batch, r], self.system.turn * np.sqrt(squares))
+                variability[batch, r] = np.sqrt(np.einsum("nk,nk->n", k, k))
+
+        self.each(finish)
         return Solution(a, np.ones(len(a)), mixed, self.prior.basis, {outputs.VARIABILITY: variability})
 
     def cost(self) -> float:
         """−log posterior, for either estimator."""
-        a, scaled_centre = self.abundances, self.centre / self.noise_variance
-        twice = self.unfitted_cost() + len(a) * (self.centre @ scaled_centre - self.padding)
-        twice -= 2 * len(a) * self.mean_pixel @ scaled_centre
-        inside = project(a, self.parts.T) + self.gain * np.einsum("nr,nrk->nk", a, self.shifts)
-        twice += ((project(a, self.gram) - 2 * self.projections[:, : self.count]) * a).sum()
-        twice += ((inside - 2 * self.projections[:, self.count :]) * inside).sum()
-        return float(twice) / 2 + self.prior.cost(self.weights(), self.neighbours)
+        system, weights = self.system, self.weights()
+        scaled_centre = system.centre / self.noise_variance
+        twice = self.unfitted_cost() + len(weights) * (system.centre @ scaled_centre - system.padding)
+        twice -= 2 * self._pixel_sum @ scaled_centre
+
+        def own_cost(batch: slice) -> float:
+            a, projections = self.fractions[batch], self.projections[batch]
+            inside = product(a, system.parts) + system.gain * np.einsum("nr,nrk->nk", a, self.shifts[batch])
+            fit = np.einsum("nr,nr->", product(a, system.gram) - 2 * projections[:, : self.count], a)
+            fit += np.einsum("nk,nk->", inside - 2 * projections[:, self.count :], inside)
+            return float(fit) / 2 + self.prior.cost(weights, self.neighbours[batch])
+
+        return float(twice) / 2 + sum(self.each(own_cost))
 
     @cached_property
-    def mean_pixel(self) -> Array:
-        return self.block.pixels.mean(0, dtype=np.float64)
-
-
-def _turned(values: Array, matrix: Array) -> Array:
-    """``matrix`` times each vector along the last axis of ``values`` (N, R, K)."""
-    return np.einsum("nrk,jk->nrj", values, np.ascontiguousarray(matrix))
+    def _pixel_sum(self) -> Array:
+        return self.sample.weigh(np.ones((len(self.block), 1)))[0]
 
 
 def calibrate(
@@ -154,7 +198,7 @@ def calibrate(
     """Estimate α², β² and the noise on a sample of the scene, and count the sweeps needed."""
     require_distinct(endmembers, sum_to_one=True)
     spectra, basis = endmembers.spectra, residual_basis(model.covariance, endmembers, feedback)
-    sample = calibration.affordable(sample, len(spectra) * len(basis) / 60)
+    sample = calibration.affordable(Sample.of(sample, kernels), len(spectra) * len(basis) / 60)
     moments = Moments(sample, spectra, basis)
     prior = _choose_prior(model, spectra, moments, kernels, feedback.part(0, 0.65))
     solver = VariabilitySolver(spectra, prior, moments.noise_variance)
@@ -187,13 +231,13 @@ def _choose_prior(
     """The user's α² and β², or else estimates, rounded as in the log so that typing them in repeats the run."""
     amplitude, roughness, basis = model.amplitude, model.roughness, moments.basis
     if amplitude is None or roughness is None:
-        abundances = nonnegative_fit(moments.sample.pixels, spectra, kernels, feedback.part(0, 0.1), sum_to_one=True)
-        prior = moments.estimate(abundances, np.zeros((*abundances.shape, len(basis))), amplitude)
+        abundances = fit_sample(moments.sample, spectra, feedback.part(0, 0.1), sum_to_one=True)
+        prior = moments.estimate(abundances, None, amplitude)
         for done in range(_PRIOR_ROUNDS):
             solver = VariabilitySolver(spectra, prior, moments.noise_variance)
             descent = VariabilityDescent(solver, moments.sample, kernels)
             descent.run(_SWEEPS_PER_ROUND, feedback.part(0.1, 1).step(done, _PRIOR_ROUNDS))
-            prior = moments.estimate(descent.abundances, descent.weights(), amplitude)
+            prior = moments.estimate(descent.fractions, descent.weights(), amplitude)
         amplitude, roughness = (
             amplitude or float(f"{prior.amplitude:.3g}"),
             roughness or float(f"{prior.roughness:.3g}"),

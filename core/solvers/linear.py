@@ -6,18 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Block, batches
+from ..arrays import Array, Block, batches, planes
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import LinearModel
+from .faces import tabulate
 from .kernels import Kernels, batch_size
-from .products import project
+from .products import product
+from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
+from .sample import Sample
 
-KERNELS = ("solve_nonnegative",)
+KERNELS = ("search_faces", "solve_nonnegative")
 
 # The kernels work on M'M, which squares the condition number: beyond this, double precision has nothing left.
 _LEAST_SINGULAR_VALUE = 1e-7
+_IN_CACHE = 16384
 
 
 def nonnegative_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: Feedback, *, sum_to_one: bool) -> Array:
@@ -29,14 +33,23 @@ def nonnegative_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: F
         spectra = spectra - centre
         gram = spectra @ spectra.T
         gram += np.trace(gram) / len(gram) ** 2
-        targets = project(pixels, spectra) - spectra @ centre
     else:
-        gram, targets = spectra @ spectra.T, project(pixels, spectra)
-    solution = np.empty_like(targets)
-    for batch in batches(len(targets), batch_size(len(gram))):
-        kernels.solve_nonnegative(gram, targets[batch], float(sum_to_one), solution[batch])
-        feedback.advance(batch.stop / len(targets))
+        gram = spectra @ spectra.T
+    solution = planes(len(pixels), len(gram))
+    for batch in batches(len(pixels), min(batch_size(kernels, len(gram)), _IN_CACHE)):
+        targets = product(pixels[batch], spectra.T)
+        if sum_to_one:
+            targets -= spectra @ centre
+        kernels.solve_nonnegative(gram, targets, float(sum_to_one), solution[batch])
+        feedback.advance(batch.stop / len(pixels))
     return solution
+
+
+def fit_sample(sample: Sample, spectra: Array, feedback: Feedback, *, sum_to_one: bool) -> Array:
+    """`nonnegative_fit`, by way of the pixels' coordinates in the span of the ``spectra``."""
+    frame = Frame.of(spectra)
+    coordinates = sample.project(frame.vectors)[0]
+    return nonnegative_fit(coordinates, frame.design, sample.kernels, feedback, sum_to_one=sum_to_one)
 
 
 def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:
@@ -56,42 +69,53 @@ def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:
 
 @dataclass(frozen=True)
 class LinearSolver:
-    """Solves each pixel on its own, in one pass."""
+    """Solves each pixel on its own, in one pass. Its coordinates stand in for its bands: the answer is the same."""
 
     method: str
-    spectra: Array
+    frame: Frame
     shade: int | None = None
     """The endmember that is too dark to fit, and takes what the others leave of 1."""
+    faces: Array | None = None
     halo: int = 0
     iterations: int = 1
     converged: bool = True
 
     @property
     def state_size(self) -> int:
-        return 2 * len(self.spectra) + 1
+        return 2 * len(self.frame.spectra) + 1
 
-    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
-        pixels, brightness = block.pixels, np.ones(len(block.pixels))
-        if self.shade is None:
-            abundances = self._fit(pixels, self.spectra, kernels, feedback)
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
+        pixels, spectra, brightness = block.coordinates, self.frame.design, np.ones(len(block))
+        if self.faces is not None:
+            abundances = self._look_up(pixels, self.faces, kernels, feedback)
+        elif self.shade is None:
+            abundances = self._fit(pixels, spectra, kernels, feedback)
         else:
             abundances = self._fit_with_shade(pixels, self.shade, kernels, feedback)
         if self.method == "scaled_nnls":
             brightness = abundances.sum(1)
             # A pixel that NNLS explains with nothing at all goes to the endmember at the smallest angle.
             dark = np.flatnonzero(brightness == 0)
-            directions = self.spectra / np.maximum(np.linalg.norm(self.spectra, axis=1, keepdims=True), 1e-300)
-            abundances[dark, project(pixels[dark], directions).argmax(1)] = 1
+            directions = spectra / np.maximum(np.linalg.norm(spectra, axis=1, keepdims=True), 1e-300)
+            abundances[dark, product(pixels[dark], directions.T).argmax(1)] = 1
             abundances /= abundances.sum(1, keepdims=True)
-        return Solution(abundances, brightness, np.empty((len(pixels), 0)), self.spectra[:0])
+        return Solution(abundances, brightness, np.empty((len(pixels), 0)), self.frame.spectra[:0])
+
+    def _look_up(self, pixels: Array, faces: Array, kernels: Kernels, feedback: Feedback) -> Array:
+        abundances = planes(len(pixels), len(self.frame.spectra))
+        for batch in batches(len(pixels), kernels.BATCH):
+            kernels.search_faces(faces, pixels[batch], abundances[batch])
+        if len(left := np.flatnonzero(np.isnan(abundances[:, 0]))):  # on the edge of a face, rounding can cycle
+            abundances[left] = self._fit(pixels[left], self.frame.design, kernels, feedback)
+        return abundances
 
     def _fit(self, pixels: Array, spectra: Array, kernels: Kernels, feedback: Feedback) -> Array:
         if self.method == "unconstrained":
-            return project(pixels, np.linalg.pinv(spectra).T)
+            return product(pixels, np.linalg.pinv(spectra))
         return nonnegative_fit(pixels, spectra, kernels, feedback, sum_to_one=self.method == "fcls")
 
     def _fit_with_shade(self, pixels: Array, shade: int, kernels: Kernels, feedback: Feedback) -> Array:
-        dark, lit = self.spectra[shade], np.delete(self.spectra, shade, 0)
+        dark, lit = self.frame.design[shade], np.delete(self.frame.design, shade, 0)
         others = self._fit(pixels - dark, lit - dark, kernels, feedback.part(0, 0.5))
         rest = 1 - others.sum(1)
         if self.method != "unconstrained":
@@ -115,7 +139,9 @@ def calibrate(
         feedback.info(
             f"{endmembers.names[shades[0]]} is nearly zero, so it is shade: it takes what the others leave of 1."
         )
-    return LinearSolver(model.method, endmembers.spectra, shades[0] if shades else None)
+    frame, plain = Frame.of(endmembers.spectra), not shades and model.method != "unconstrained"
+    faces = tabulate(frame.design, sum_to_one=model.method == "fcls") if plain else None
+    return LinearSolver(model.method, frame, shades[0] if shades else None, faces)
 
 
 def _shades(spectra: Array) -> list[int]:

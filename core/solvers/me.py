@@ -7,24 +7,40 @@ docs/method.md has the derivation.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Block, batches
+from ..arrays import Array, Block, planes
 from ..feedback import Feedback
 from ..options import MismodellingModel
 from . import calibration
 from .covariance import residual_basis
 from .descent import BRIGHTNESS_RANGE, Descent
 from .energy import EnergyField
-from .kernels import Kernels, batch_size
+from .kernels import Kernels
+from .kernels.numpy_backend.pivoting import factorise
 from .linear import require_distinct
 from .noise import least_noise
-from .products import project
+from .products import product, squared_lengths
+from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
+from .sample import Sample
 from .stopping import StoppingRules
 
-KERNELS = ("solve_nonnegative", "solve_mismodelling", "relax_energy")
+KERNELS = ("weigh_bands", "solve_nonnegative", "solve_mismodelling", "relax_energy")
+
+
+class _System:
+    """What all pixels share at one noise variance. The basis is turned so that B'Σ⁻¹B is diagonal."""
+
+    def __init__(self, solver: MismodellingSolver, variance: Array) -> None:
+        spectra, basis = solver.spectra, solver.basis
+        strength, rotation = np.linalg.eigh((basis / variance) @ basis.T)
+        self.variance, self.strength, self.basis = variance, np.maximum(strength, 0), rotation.T @ basis
+        self.gram = (spectra / variance) @ spectra.T + 1 / solver.model.illumination_variance
+        self.cross = (self.basis / variance) @ spectra.T
+        self.vectors = np.vstack([spectra, self.basis]) / variance
 
 
 @dataclass(frozen=True)
@@ -39,72 +55,76 @@ class MismodellingSolver:
     iterations: int = 1
     converged: bool = False
 
+    @cached_property
+    def system(self) -> _System:
+        return _System(self, self.noise_variance)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.of(np.vstack([self.spectra, self.system.basis]), self.system.vectors)
+
     @property
     def halo(self) -> int:
         return self.field.halo(self.iterations)
 
     @property
     def state_size(self) -> int:
-        return 3 * (len(self.spectra) + len(self.basis)) + 10
+        return 2 * len(self.spectra) + len(self.basis) + 10
 
-    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         descent = MismodellingDescent(self, block, kernels)
         descent.run(self.iterations, feedback)
         return descent.solution()
 
 
 class MismodellingDescent(Descent):
-    def __init__(self, solver: MismodellingSolver, block: Block, kernels: Kernels) -> None:
-        super().__init__(solver.spectra, block, kernels)
-        self.solver, pixels = solver, len(block.pixels)
-        self.energy = np.full(pixels, solver.field.start)
-        self.passive = np.ones((pixels, self.count), bool)
-        self.coefficients = np.empty((pixels, self.count + len(solver.basis)))
-        self.terms = np.empty(pixels)
-        self.set_noise(solver.noise_variance)
+    """``coefficients`` are [b u]."""
+
+    def __init__(self, solver: MismodellingSolver, block: Block | Projected, kernels: Kernels) -> None:
+        super().__init__(solver.spectra, block, kernels, len(solver.spectra))
+        self.solver, self.energy = solver, np.full(len(block), solver.field.start)
+        self.coefficients = planes(len(block), self.count + len(solver.basis))
+        self.coefficients[:, : self.count] = 1
+        self.squares, self.terms = planes(len(block), 2).T
+        self._use(solver.system)
 
     def set_noise(self, variance: Array) -> None:
-        """Also turns the basis so that B'Σ⁻¹B is diagonal."""
-        spectra, basis, precision = self.solver.spectra, self.solver.basis, 1 / self.solver.model.illumination_variance
-        strength, rotation = np.linalg.eigh((basis / variance) @ basis.T)
-        self.noise_variance, self.strength, self.basis = variance, np.maximum(strength, 0), rotation.T @ basis
-        self.gram = (spectra / variance) @ spectra.T + precision
-        self.cross = (self.basis / variance) @ spectra.T
-        self.projections = project(self.block.pixels, np.vstack([spectra, self.basis]) / variance)
-        self.projections[:, : self.count] += precision
+        self._use(_System(self.solver, variance))
+
+    def _use(self, system: _System) -> None:
+        self.system, self.noise_variance, self.projections = system, system.variance, self.project(system.vectors)
+        self.projections[:, : self.count] += 1 / self.solver.model.illumination_variance
 
     def sweep(self, feedback: Feedback) -> None:
         """Update ε² from the last sweep's residuals, if there was one, and then (a, c, d)."""
         if self.sweeps:
-            u = self.coefficients[:, self.count :]
             if self.solver.model.estimator == "published":
-                self.terms[:] = len(self.basis)
-            self.solver.field.relax(
-                self.energy, self.block.valid, np.einsum("nk,nk->n", u, u), self.terms, self.kernels
-            )
-        for batch in batches(len(self.energy), batch_size(self.count)):
-            feedback.check()
-            self.kernels.solve_mismodelling(
-                self.gram,
-                self.cross,
-                self.strength,
-                self.projections[batch],
-                self.energy[batch],
-                *BRIGHTNESS_RANGE,
-                self.passive[batch],
-                self.coefficients[batch],
-                self.terms[batch],
-            )
+                self.terms[:] = len(self.solver.basis)
+            self.solver.field.relax(self.energy, self.block.valid, self.squares, self.terms, self.kernels)
+        self.each(self._update, feedback)
         self.sweeps += 1
+
+    def _update(self, batch: slice) -> None:
+        self.kernels.solve_mismodelling(
+            self.system.gram,
+            self.system.cross,
+            self.system.strength,
+            self.projections[batch],
+            self.energy[batch],
+            *BRIGHTNESS_RANGE,
+            self.coefficients[batch],
+            self.squares[batch],
+            self.terms[batch],
+        )
 
     def solution(self) -> Solution:
         b, u = self.coefficients[:, : self.count], self.coefficients[:, self.count :]
         brightness = b.sum(1)
-        return Solution(b / brightness[:, None], brightness, u.copy(), self.basis)
+        return Solution(b / brightness[:, None], brightness, u, self.system.basis)
 
     def residual(self) -> Array:
-        axes = np.linalg.svd(self.solver.basis, full_matrices=False)[2]
-        return project(self.coefficients[:, self.count :], axes @ self.basis.T)
+        axes = np.linalg.qr(self.solver.basis.T)[0]
+        return product(self.coefficients[:, self.count :], self.system.basis @ axes)
 
     def cost(self) -> float:
         """For the published estimator, −log posterior.
@@ -112,20 +132,22 @@ class MismodellingDescent(Descent):
         For the robust one, −log evidence: the same with b and u integrated out, which replaces K log ε² by the log
         determinant of their posterior precision.
         """
-        x, model = self.coefficients, self.solver.model
-        joint = np.block([[self.gram, self.cross.T], [self.cross, np.diag(self.strength)]])
-        twice = self.unfitted_cost() + len(x) / model.illumination_variance
-        twice += ((x @ joint - 2 * self.projections) * x).sum()
-        twice += (x[:, self.count :] ** 2 / self.energy[:, None]).sum()
-        if model.estimator == "published":
-            twice += len(self.basis) * np.log(self.energy).sum()
-        else:
-            pairs = (self.cross[:, :, None] * self.cross[:, None]).reshape(len(self.basis), self.count**2)
-            for batch in batches(len(x), batch_size(self.count)):
-                energy = self.energy[batch, None]
-                explained = (1 / (self.strength + 1 / energy) @ pairs).reshape(-1, self.count, self.count)
-                twice += np.log1p(energy * self.strength).sum() + np.linalg.slogdet(self.gram - explained)[1].sum()
-        return float(twice) / 2 + self.solver.field.cost(self.energy, self.block.valid)
+        twice = self.unfitted_cost() + len(self.block) / self.solver.model.illumination_variance
+        return (twice + sum(self.each(self._twice_cost))) / 2 + self.solver.field.cost(self.energy, self.block.valid)
+
+    def _twice_cost(self, batch: slice) -> float:
+        x, energy, count = self.coefficients[batch], self.energy[batch], self.count
+        gram, cross, strength = self.system.gram, self.system.cross, self.system.strength
+        joint = np.block([[gram, cross.T], [cross, np.diag(strength)]])
+        twice = np.einsum("np,np->", product(x, joint) - 2 * self.projections[batch], x)
+        twice += (squared_lengths(x[:, count:]) / energy).sum()
+        if self.solver.model.estimator == "published":
+            return float(twice + len(strength) * np.log(energy).sum())
+        growth = 1 + np.outer(strength, energy)
+        pairs = (cross[:, :, None] * cross[:, None]).reshape(len(strength), count**2)
+        left = gram[:, :, None] - product((energy / growth).T, pairs).T.reshape(count, count, -1)
+        inverse_roots = factorise(left, np.ones(left.shape[1:], bool)).diagonal()
+        return float(twice + np.log(growth).sum() - 2 * np.log(inverse_roots).sum())
 
 
 def calibrate(
@@ -134,7 +156,7 @@ def calibrate(
     """Estimate the noise on a sample of the scene, and find how many sweeps the stopping rules ask for there."""
     require_distinct(endmembers, sum_to_one=True)
     spectra = endmembers.spectra
-    sample, variance = calibration.screen(sample, spectra, kernels, feedback.part(0, 0.05))
+    sample, variance = calibration.screen(Sample.of(sample, kernels), spectra, feedback.part(0, 0.05))
     # The residual overlaps the endmembers, so it is larger than the misfit that NNLS leaves of it.
     field = EnergyField(float(model.coupling), 10 * float(variance.mean()), least_noise(spectra) / 100)
     solver = MismodellingSolver(model, spectra, residual_basis(model.covariance, endmembers, feedback), variance, field)

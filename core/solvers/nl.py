@@ -8,23 +8,26 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Block, batches
+from ..arrays import Array, Block, planes
 from ..feedback import Feedback
 from ..options import NonlinearModel
 from . import calibration
 from .descent import BRIGHTNESS_RANGE, Descent
 from .energy import EnergyField
-from .kernels import Kernels, batch_size
+from .kernels import Kernels
 from .linear import require_distinct
-from .products import project
+from .products import product, squared_lengths
+from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
+from .sample import Sample
 from .stopping import StoppingRules
 
-KERNELS = ("solve_nonnegative", "solve_bilinear", "average_bilinear", "relax_energy")
+KERNELS = ("weigh_bands", "solve_nonnegative", "solve_bilinear", "average_bilinear", "relax_energy")
 
 # The posterior mean leans on the whole model, so it is used only where the misfit looks like noise: where it holds
 # this many independent values.
@@ -36,6 +39,10 @@ _WARM_UP_SWEEPS = 10
 def bilinear_spectra(spectra: Array) -> Array:
     """Q', (D, L): the product of each of `outputs.pairs`, times √2 for two different materials."""
     return np.array([spectra[r] * spectra[s] * (1 if r == s else np.sqrt(2)) for r, s in outputs.pairs(len(spectra))])
+
+
+def _fourth_power(values: Array) -> Array:
+    return np.square(np.square(values))
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,11 @@ class NonlinearSolver:
     iterations: int = 1
     converged: bool = False
 
+    @cached_property
+    def frame(self) -> Frame:
+        design = np.vstack([self.spectra, bilinear_spectra(self.spectra)])
+        return Frame.of(design, design / self.noise_variance)
+
     @property
     def halo(self) -> int:
         return self.field.halo(self.iterations)
@@ -59,10 +71,10 @@ class NonlinearSolver:
     def state_size(self) -> int:
         return 3 * len(self.spectra) * (len(self.spectra) + 3) + 10
 
-    def descent(self, block: Block, kernels: Kernels) -> NonlinearDescent:
+    def descent(self, block: Block | Projected, kernels: Kernels) -> NonlinearDescent:
         return (MeanDescent if self.averaged else ModeDescent)(self, block, kernels)
 
-    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         descent = self.descent(block, kernels)
         descent.run(self.iterations, feedback)
         return descent.solution()
@@ -71,21 +83,21 @@ class NonlinearSolver:
 class NonlinearDescent(Descent):
     """``coefficients`` are [b g]."""
 
-    def __init__(self, solver: NonlinearSolver, block: Block, kernels: Kernels) -> None:
-        super().__init__(solver.spectra, block, kernels)
+    def __init__(self, solver: NonlinearSolver, block: Block | Projected, kernels: Kernels) -> None:
         self.solver, self.basis = solver, bilinear_spectra(solver.spectra)
-        self.energy = np.full(len(block.pixels), solver.field.start)
-        self.coefficients = np.zeros((len(block.pixels), self.count + len(self.basis)))
-        self.coefficients[:, : self.count] = 1 / self.count
-        self.batches = list(batches(len(block.pixels), batch_size(self.coefficients.shape[1])))
+        super().__init__(solver.spectra, block, kernels, len(solver.spectra) + len(self.basis))
+        self.energy = np.full(len(block), solver.field.start)
+        self.coefficients = planes(len(block), self.count + len(self.basis))
+        self.coefficients[:, : self.count], self.coefficients[:, self.count :] = 1 / self.count, 0
+        self.squares, self.terms = planes(len(block), 2).T
         self.set_noise(solver.noise_variance)
 
     def set_noise(self, variance: Array) -> None:
         count, precision = self.count, 1 / self.solver.model.illumination_variance
         design = np.vstack([self.spectra, self.basis])
-        self.noise_variance, self.gram = variance, project(design, design / variance)
+        self.noise_variance, self.gram = variance, product(design, (design / variance).T)
         self.gram[:count, :count] += precision
-        self.projections = project(self.block.pixels, design / variance)
+        self.projections = self.project(design / variance)
         self.projections[:, :count] += precision
         # The precision that the data gives g once b is integrated out, along its principal axes.
         cross = self.gram[:count, count:]
@@ -93,67 +105,60 @@ class NonlinearDescent(Descent):
         self.strength = np.maximum(np.linalg.eigvalsh(left), 0)
 
     @abstractmethod
-    def evidence(self) -> tuple[Array, Array]:
-        """What the last sweep says of each pixel's ε²: a sum of squares, and the number of terms that it counts for."""
-
-    @abstractmethod
     def update(self, batch: slice) -> None:
-        """Update (a, c, γ) in some of the pixels."""
+        """Update (a, c, γ) in some of the pixels, and note what that says of their ε²: ``squares`` over ``terms``."""
 
     def sweep(self, feedback: Feedback) -> None:
         if self.sweeps:
-            self.solver.field.relax(self.energy, self.block.valid, *self.evidence(), self.kernels)
-        for batch in self.batches:
-            feedback.check()
-            self.update(batch)
+            self.solver.field.relax(self.energy, self.block.valid, self.squares, self.terms, self.kernels)
+        self.each(self.update, feedback)
         self.sweeps += 1
 
     def brightness(self, batch: slice = slice(None)) -> Array:
         return self.coefficients[batch, : self.count].sum(1).clip(*BRIGHTNESS_RANGE)
 
-    def residual(self) -> Array:
+    def residual(self, batch: slice = slice(None)) -> Array:
         """γ"""
-        return self.coefficients[:, self.count :] / self.brightness()[:, None] ** 2
+        return self.coefficients[batch, self.count :] / np.square(self.brightness(batch))[:, None]
 
-    def signal_to_noise(self) -> Array:
-        """(N, D): the prior variance of g over its noise variance, along each axis."""
-        return np.outer(self.energy * self.brightness() ** 4, self.strength)
+    def signal_to_noise(self, batch: slice) -> Array:
+        """(D, n): the prior variance of g over its noise variance, along each axis."""
+        return np.outer(self.strength, self.energy[batch] * _fourth_power(self.brightness(batch)))
 
     def linear_part(self) -> Array:
         """b"""
         return self.coefficients[:, : self.count]
 
+    def abundances(self) -> Array:
+        b = self.linear_part()
+        return b / b.sum(1, keepdims=True)
+
     def solution(self) -> Solution:
-        b, g = self.linear_part(), self.coefficients[:, self.count :].copy()
+        b, g = self.linear_part(), self.coefficients[:, self.count :]
         c = b.sum(1, keepdims=True)
         return Solution(b / c, c[:, 0], g, self.basis, {outputs.INTERACTIONS: g / c**2})
 
     def cost(self) -> float:
         """For the published estimator, −log posterior. The robust one has a log determinant in place of D log ε²."""
-        x, model = self.coefficients, self.solver.model
-        twice = self.unfitted_cost() + len(x) / model.illumination_variance
-        twice += ((project(x, self.gram) - 2 * self.projections) * x).sum()
-        twice += (self.residual() ** 2 / self.energy[:, None]).sum()
-        if model.estimator == "published":
-            twice += len(self.basis) * np.log(self.energy).sum()
-        else:
-            twice += np.log1p(self.signal_to_noise()).sum()
-        return float(twice) / 2 + self.solver.field.cost(self.energy, self.block.valid)
+        twice = self.unfitted_cost() + len(self.block) / self.solver.model.illumination_variance
+        return (twice + sum(self.each(self._twice_cost))) / 2 + self.solver.field.cost(self.energy, self.block.valid)
+
+    def _twice_cost(self, batch: slice) -> float:
+        x, energy = self.coefficients[batch], self.energy[batch]
+        twice = np.einsum("np,np->", product(x, self.gram) - 2 * self.projections[batch], x)
+        twice += (squared_lengths(self.residual(batch)) / energy).sum()
+        if self.solver.model.estimator == "published":
+            return float(twice + len(self.basis) * np.log(energy).sum())
+        return float(twice + np.log(1 + self.signal_to_noise(batch)).sum())
 
 
 class ModeDescent(NonlinearDescent):
     """Finds the mode of (a, c, γ) given ε²."""
 
-    def __init__(self, solver: NonlinearSolver, block: Block, kernels: Kernels) -> None:
-        super().__init__(solver, block, kernels)
-        self.passive = np.ones(self.coefficients.shape, bool)
-
-    def evidence(self) -> tuple[Array, Array]:
-        gamma = self.residual()
-        terms = np.full(len(gamma), float(len(self.basis)))
-        if self.solver.model.estimator == "robust":
-            terms -= (1 / (1 + self.signal_to_noise())).sum(1)
-        return np.einsum("nd,nd->n", gamma, gamma), terms
+    def set_noise(self, variance: Array) -> None:
+        super().set_noise(variance)
+        if self.sweeps:
+            self.each(self._weigh_evidence)
 
     def update(self, batch: slice) -> None:
         self.kernels.solve_bilinear(
@@ -162,57 +167,64 @@ class ModeDescent(NonlinearDescent):
             self.projections[batch],
             self.energy[batch],
             *BRIGHTNESS_RANGE,
-            self.passive[batch],
             self.coefficients[batch],
         )
+        self._weigh_evidence(batch)
+
+    def _weigh_evidence(self, batch: slice) -> None:
+        self.squares[batch], self.terms[batch] = squared_lengths(self.residual(batch)), len(self.basis)
+        if self.solver.model.estimator == "robust":
+            self.terms[batch] -= (1 / (1 + self.signal_to_noise(batch))).sum(0)
 
 
 class MeanDescent(NonlinearDescent):
     """Finds the posterior mean of γ by expectation propagation, and the mode of (a, c) given that."""
 
-    def __init__(self, solver: NonlinearSolver, block: Block, kernels: Kernels) -> None:
+    def __init__(self, solver: NonlinearSolver, block: Block | Projected, kernels: Kernels) -> None:
         super().__init__(solver, block, kernels)
-        self.squares, self.terms = np.empty((2, len(block.pixels)))
         # The first sites give g the mean and the variance of its half-normal prior.
-        self.sites = np.zeros((len(block.pixels), 2, len(self.gram)))
+        self.sites = planes(len(block), 2, len(self.gram))
+        self.sites[:, :, : self.count] = 0
         variance = (1 - 2 / np.pi) * solver.field.start
         self.sites[:, 0, self.count :] = 1 / variance - 1 / solver.field.start
         self.sites[:, 1, self.count :] = np.sqrt(2 / np.pi * solver.field.start) / variance
 
-    def evidence(self) -> tuple[Array, Array]:
-        # The sites lag behind ε², so a full step makes it swing. More terms at its present value shorten the step;
-        # D in all would make it an EM step, which crawls where there is no nonlinearity.
-        inertia = np.clip(len(self.basis) - self.terms, 0, 3 * self.terms)
-        return self.squares + inertia * self.energy, self.terms + inertia
-
     def update(self, batch: slice) -> None:
-        scale = self.brightness(batch) ** 4
+        scale, energy = _fourth_power(self.brightness(batch)), self.energy[batch]
+        squares, terms = self.squares[batch], self.terms[batch]
         self.kernels.average_bilinear(
             self.gram,
             self.count,
             self.projections[batch],
-            self.energy[batch] * scale,
+            energy * scale,
             _DAMPING,
             self.sites[batch],
             self.coefficients[batch],
-            self.squares[batch],
-            self.terms[batch],
+            squares,
+            terms,
         )
-        self.squares[batch] /= scale
+        # The sites lag behind ε², so a full step makes it swing. More terms at its present value shorten the step;
+        # D in all would make it an EM step, which crawls where there is no nonlinearity.
+        inertia = np.minimum(np.maximum(len(self.basis) - terms, 0), 3 * terms)
+        squares /= scale
+        squares += inertia * energy
+        terms += inertia
 
     def linear_part(self) -> Array:
         """The mode, because the mean of b is never zero and would put every material in every pixel."""
-        count = self.count
-        gram, explained = self.gram[:count, :count].copy(), self.gram[:count, count:]
-        targets = self.projections[:, :count] - project(self.coefficients[:, count:], explained)
-        b = np.empty_like(targets)
-        for batch in batches(len(b), batch_size(count)):
-            self.kernels.solve_nonnegative(gram, targets[batch], 0.0, b[batch])
-        for bound in BRIGHTNESS_RANGE:
-            out = b.sum(1).clip(*BRIGHTNESS_RANGE) == bound
-            bounded = b[out]
-            self.kernels.solve_nonnegative(gram, targets[out], bound, bounded)
-            b[out] = bounded
+        count, b = self.count, planes(len(self.block), self.count)
+        gram, explained = self.gram[:count, :count], self.gram[count:, :count]
+
+        def solve(batch: slice) -> None:
+            targets = self.projections[batch, :count] - product(self.coefficients[batch, count:], explained)
+            self.kernels.solve_nonnegative(gram, targets, 0.0, b[batch])
+            brightness = b[batch].sum(1).clip(*BRIGHTNESS_RANGE)
+            for bound in BRIGHTNESS_RANGE:
+                if len(out := np.flatnonzero(brightness == bound)):
+                    self.kernels.solve_nonnegative(gram, targets[out], bound, bounded := planes(len(out), count))
+                    b[batch][out] = bounded
+
+        self.each(solve)
         return b
 
 
@@ -222,8 +234,8 @@ def calibrate(
     """Estimate the noise on a sample of the scene, choose between mode and mean, and count the sweeps needed."""
     require_distinct(endmembers, sum_to_one=True)
     spectra, basis = endmembers.spectra, bilinear_spectra(endmembers.spectra)
-    sample = calibration.affordable(sample, ((len(spectra) + len(basis)) / 14) ** 2)
-    sample, variance = calibration.screen(sample, spectra, kernels, feedback.part(0, 0.05))
+    sample = calibration.affordable(Sample.of(sample, kernels), ((len(spectra) + len(basis)) / 14) ** 2)
+    sample, variance = calibration.screen(sample, spectra, feedback.part(0, 0.05))
     # The bilinear terms start at a tenth of the size of the endmembers, in whatever units those have.
     start = 0.01 * float((spectra**2).mean() / (basis**2).sum(0).mean())
     solver = NonlinearSolver(model, spectra, variance, EnergyField(float(model.coupling), start, 1e-10 * start))

@@ -26,37 +26,31 @@ def hysime_noise(pixels: Array) -> Array | None:
     return 1 / (vectors**2 @ (1 / np.maximum(values, 1e-14 * values[-1]))) / (count - bands + 1)
 
 
-def typical_rows(misfit: Array) -> Array:
-    """(N,): false for the few rows of ``misfit`` (N, L), such as spikes, large enough to set a variance alone."""
-    squares = np.einsum("nl,nl->n", misfit, misfit)
-    return squares <= 100 * np.sort(squares)[int(0.99 * (len(squares) - 1))]
+def typical_pixels(squares: Array) -> Array:
+    """(N,): false for the few pixels, such as spikes, whose squared misfit is large enough to set a variance alone."""
+    place = int(0.99 * (len(squares) - 1))
+    return squares <= 100 * np.partition(squares, place)[place]
 
 
-def without_outliers(misfit: Array) -> Array:
-    typical = typical_rows(misfit)
-    return misfit if typical.all() else misfit[typical]
+def widened_noise(moments: Array, count: int, floor: float) -> tuple[Array, float]:
+    """The robust estimator's variance (L,), and the factor by which it was widened.
 
-
-def widened_noise(misfit: Array, floor: float) -> tuple[Array, float]:
-    """The robust estimator's variance (L,) from a model's ``misfit`` (N, L), and the factor by which it was widened.
-
-    Misfit that is correlated across bands carries less information than as many independent errors would. With v
-    its variance and C its band correlation, σ² = ½(v + mean v) · max(1, ‖C‖²/L − L/N).
+    ``moments`` (L, L) are the mean products of a model's misfit in ``count`` pixels. Misfit that is correlated across
+    bands carries less information than as many independent errors would. With v its variance and C its band
+    correlation, σ² = ½(v + mean v) · max(1, ‖C‖²/L − L/N).
     """
-    count, bands = misfit.shape
-    moments = band_products(misfit) / count
-    variance = np.maximum(moments.diagonal(), floor)
+    bands, variance = len(moments), np.maximum(moments.diagonal(), floor)
     spread = np.sqrt(variance)
     factor = max(1.0, float(((moments / spread / spread[:, None]) ** 2).sum()) / bands - bands / count)
     return (variance + variance.mean()) / 2 * factor, factor
 
 
-def posterior_noise(misfit: Array, prior: Array) -> Array:
+def posterior_noise(moments: Array, prior: Array) -> Array:
     """The published estimator's variance (L,): the mode under an inverse-gamma prior whose own mode is ``prior``.
 
     The prior counts for as much as the N pixels (φ + 1 = N/2), so the result does not depend on the sample's size.
     """
-    return (prior + np.einsum("nl,nl->l", misfit, misfit) / len(misfit)) / 2
+    return (prior + moments.diagonal()) / 2
 
 
 def noise_prior_cost(variance: Array, prior: Array, count: int) -> float:

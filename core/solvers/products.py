@@ -1,35 +1,65 @@
-"""The matrix products that touch every band of every pixel.
+"""Matrix products with a row for every pixel.
 
-They avoid ``@``. Inside QGIS on Linux, NumPy's CBLAS calls bind to the unoptimised ones of GSL, which QGIS links first;
-elsewhere, BLAS's own threads would compete with ours. ``einsum`` and SciPy's Fortran interface are spared the first.
+A plain ``@`` would be slow in two ways. BLAS would start threads that compete with ours, so products are cut into
+pieces too small for that. And inside QGIS on Linux, NumPy's CBLAS calls bind to the unoptimised ones of GSL, which QGIS
+links first, so there they go through SciPy's Fortran interface.
 """
 
 from __future__ import annotations
 
+import ctypes
+import sys
+from functools import cache
+from typing import Any
+
 import numpy as np
 
-from ..arrays import Array, batches
+from ..arrays import Array, batches, planes
+
+# OpenBLAS keeps a product of up to this many multiplications on the calling thread.
+_ONE_THREAD = 2**18
+_LEAST_ROWS = 32
 
 
-def project(pixels: Array, vectors: Array) -> Array:
-    """``pixels`` (N, L) times each of ``vectors`` (P, L), in double precision without a second copy of the pixels."""
-    vectors, result = np.ascontiguousarray(vectors), np.empty((len(pixels), len(vectors)))
-    for batch in batches(len(pixels), 256):
-        np.einsum("nl,pl->np", np.ascontiguousarray(pixels[batch], np.float64), vectors, out=result[batch])
+def _scipy_blas() -> Any:
+    try:
+        from scipy.linalg import blas
+    except Exception:  # missing, or built for another NumPy
+        return None
+    return blas
+
+
+@cache
+def _detour() -> Any:
+    """SciPy's BLAS, if the program that runs us has put a CBLAS of its own before NumPy's."""
+    return _scipy_blas() if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "cblas_dgemm") else None
+
+
+def product(rows: Array, matrix: Array) -> Array:
+    """``rows`` (N, K) times ``matrix`` (K, P), as `planes`."""
+    result, piece = planes(len(rows), matrix.shape[1]), max(_LEAST_ROWS, _ONE_THREAD // max(1, matrix.size))
+    if not matrix.size:
+        result[:] = 0
+    elif blas := _detour():
+        matrix, turned = np.asfortranarray(matrix), rows.strides[1] < rows.strides[0]
+        for batch in batches(len(rows), piece):
+            result[batch] = blas.dgemm(1.0, rows[batch].T if turned else rows[batch], matrix, trans_a=turned)
+    else:
+        whole, matrix = len(rows) - len(rows) % piece, np.ascontiguousarray(matrix)
+        first, out = (part[:whole].reshape(-1, piece, part.shape[1]) for part in (rows, result))
+        np.matmul(matrix.T, first.swapaxes(1, 2), out=out.swapaxes(1, 2))
+        np.matmul(matrix.T, rows[whole:].T, out=result[whole:].T)
     return result
 
 
-def combine(weights: Array, vectors: Array) -> Array:
-    """The sums (N, L) of ``vectors`` (P, L) with each row of ``weights`` (N, P)."""
-    return np.einsum("np,pl->nl", weights, np.ascontiguousarray(vectors))
+def squared_lengths(rows: Array) -> Array:
+    return np.einsum("nk,nk->n", rows, rows)
 
 
 def band_products(pixels: Array) -> Array:
     """Y'Y, (L, L), of ``pixels`` (N, L), in double precision."""
-    pixels = np.ascontiguousarray(pixels, np.float64)
-    try:
-        from scipy.linalg.blas import dsyrk
-    except Exception:  # missing, or built for another NumPy; small pieces keep even GSL's product in the cache
-        return np.asarray(sum(pixels[batch].T @ pixels[batch] for batch in batches(len(pixels), 128)))
-    upper = dsyrk(1.0, pixels.T)
-    return np.triu(upper) + np.triu(upper, 1).T
+    total, blas = np.zeros((pixels.shape[1],) * 2), _detour()
+    for batch in batches(len(pixels), 1024):
+        y = np.ascontiguousarray(pixels[batch], np.float64)
+        total += blas.dsyrk(1.0, y.T) if blas else y.T @ y
+    return np.triu(total) + np.triu(total, 1).T

@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Block
+from ..arrays import Array, planes
 from ..feedback import Feedback
 from ..outputs import Output
 from .kernels import Kernels
-from .products import combine
+from .projected import Frame, Projected
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,21 @@ class Solution:
     own_maps: Mapping[Output, Array] = field(default_factory=dict)
     """The maps that only this model has, each (N, bands)."""
 
-    def take(self, pixels: Array) -> Solution:
-        """The fit to some of the pixels."""
-        own_maps = {output: values[pixels] for output, values in self.own_maps.items()}
-        return Solution(self.abundances[pixels], self.brightness[pixels], self.weights[pixels], self.basis, own_maps)
-
-    def reconstruct(self, spectra: Array) -> Array:
-        """ŷ, (N, L), for the endmember ``spectra``."""
-        coefficients = np.hstack([self.brightness[:, None] * self.abundances, self.weights])
-        return combine(coefficients, np.vstack([spectra, self.basis]))
+    def coefficients(self) -> Array:
+        """(N, R + K): how much of each endmember and then of each basis spectrum is in ŷ."""
+        pixels, count = self.abundances.shape
+        result = planes(pixels, count + len(self.basis))
+        np.multiply(self.brightness[:, None], self.abundances, out=result[:, :count])
+        result[:, count:] = self.weights
+        return result
 
 
 class Solver(Protocol):
     """A model that has been calibrated to one scene. It holds arrays only, and many threads may share it."""
+
+    @property
+    def frame(self) -> Frame:
+        """What to project the pixels on. It is worked out once, and travels with the solver."""
 
     @property
     def halo(self) -> int:
@@ -75,5 +77,5 @@ class Solver(Protocol):
     def converged(self) -> bool:
         """False if the limit on iterations ended the calibration."""
 
-    def solve(self, block: Block, kernels: Kernels, feedback: Feedback) -> Solution:
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         """Unmix a block that has at least one pixel."""

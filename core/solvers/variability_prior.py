@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Block
+from ..arrays import Array, planes
+from ..feedback import Feedback
 from . import noise
-from .products import combine, project
+from .products import product, squared_lengths
+from .sample import Sample
 
 # Of a pixel's eight neighbours, the first four come after it.
 _SIDES = ((0, 1), (1, -1), (1, 0), (1, 1), (0, -1), (-1, 1), (-1, 0), (-1, -1))
@@ -23,11 +25,21 @@ _LEAST_ROUGHNESS = 0.01
 
 def neighbour_table(valid: Array) -> Array:
     """(N, 9): the number of each valid pixel, then those of its neighbours, with its own in place of a missing one."""
-    rows, columns = np.nonzero(valid)
-    own, numbers = np.arange(len(rows), dtype=np.int64), np.full((valid.shape[0] + 2, valid.shape[1] + 2), -1, np.int64)
-    numbers[rows + 1, columns + 1] = own
-    table = np.stack([own, *(numbers[rows + 1 + down, columns + 1 + right] for down, right in _SIDES)], axis=1)
-    return np.where(table < 0, own[:, None], table)
+    (rows, columns), own = valid.shape, np.arange(np.count_nonzero(valid), dtype=np.int32)
+    numbers, table = np.full((rows + 2, columns + 2), -1, np.int32), planes(len(own), 9, dtype=np.int32)
+    numbers[1:-1, 1:-1][valid] = table[:, 0] = own
+    for side, (down, right) in enumerate(_SIDES, 1):
+        beside = numbers[1 + down : 1 + down + rows, 1 + right : 1 + right + columns][valid]
+        table[:, side] = np.where(beside < 0, own, beside)
+    return table
+
+
+def _of(values: Array, pixels: Array) -> Array:
+    """``values[pixels]`` for `planes` (N, R, K), with the pixels as the last axis."""
+    result = np.empty((*values.shape[1:], len(pixels)))
+    for r, k in np.ndindex(values.shape[1:]):
+        values[:, r, k].take(pixels, out=result[r, k], mode="clip")
+    return result
 
 
 @dataclass(frozen=True)
@@ -57,11 +69,12 @@ class VariabilityPrior:
         return math.sqrt(1 + LAPLACIAN_BOUND * self.amplitude * self.stiffness.max(initial=0))
 
     def cost(self, weights: Array, neighbours: Array) -> float:
-        """−log p for ``weights`` u, (N, R, K)."""
-        twice = np.einsum("nrk,nrk->", weights, weights) / self.amplitude
+        """The share of −log p that is due to some rows of the `neighbour_table`, for all ``weights`` u (N, R, K)."""
+        own = _of(weights, neighbours[:, 0])
+        twice = np.einsum("rkn,rkn->", own, own) / self.amplitude
         for side in range(1, 5):
-            step = weights.take(neighbours[:, side], 0) - weights
-            twice += np.einsum("nrk,nrk->k", step, step) @ self.stiffness
+            step = _of(weights, neighbours[:, side]) - own
+            twice += np.einsum("rkn,rkn->k", step, step) @ self.stiffness
         return float(twice) / 2
 
 
@@ -72,37 +85,47 @@ class Moments:
     correlation ρ. Both weigh the terms by their size, since the largest are the ones that mimic abundances.
     """
 
-    def __init__(self, sample: Block, spectra: Array, basis: Array) -> None:
+    def __init__(self, sample: Sample, spectra: Array, basis: Array) -> None:
         centre = spectra.mean(0)
         mixing = np.linalg.svd(spectra - centre, full_matrices=False)[2][:-1]
         _, sizes, axes = np.linalg.svd(basis - basis @ mixing.T @ mixing, full_matrices=False)
         axes = axes[sizes > 1e-6 * np.linalg.norm(basis)]
         both = np.vstack([mixing, axes])
-        centred = sample.pixels - centre
-        typical = noise.typical_rows(centred - combine(project(centred, mixing), mixing))
-        self.sample, centred = sample.keep(typical), centred[typical]
+        coordinates, squares = sample.project(both, len(both), centre)
+        values, unexplained = coordinates[:, len(mixing) :], squares[:, 1]  # by abundances and shifts alike
+        typical = noise.typical_pixels(unexplained + squared_lengths(values))
+        self.sample = sample.keep(typical)
         """The sample less its outliers."""
-        self.basis, self.loadings, self.values = basis, basis @ axes.T, project(centred, axes)
-        misfit = centred - combine(project(centred, both), both)  # what neither abundances nor shifts can explain
+        self.basis, self.loadings, self.values = basis, basis @ axes.T, np.ascontiguousarray(values[typical])
         self.least, self.most = noise.least_noise(spectra), float((spectra**2).mean())
-        self.noise = len(axes) * float((misfit**2).sum(1).mean()) / (len(centre) - len(both))
-        self.noise_variance, self.widening = noise.widened_noise(misfit, self.least)
+        self.noise = len(axes) * float(unexplained[typical].mean()) / (len(centre) - len(both))
+        fit = np.column_stack([coordinates[typical], np.ones(len(self.sample))]), np.vstack([both, centre])
+        moments = self.sample.misfit_moments(*fit)
+        self.noise_variance, self.widening = noise.widened_noise(moments, len(self.sample), self.least)
+        self._neighbours = neighbour_table(self.sample.valid)
 
-    def estimate(self, abundances: Array, weights: Array, amplitude: float | None) -> VariabilityPrior:
-        """The prior, given a fit of ``abundances`` (N, R) and ``weights`` u (N, R, K), and α² if that is known."""
+    def estimate(self, abundances: Array, weights: Array | None, amplitude: float | None) -> VariabilityPrior:
+        """The prior, given ``abundances`` (N, R), perhaps ``weights`` u (N, R, K), and α² if that is known."""
         power = float((self.loadings**2).sum()) or math.inf
-        excess = max(float((self.values**2).sum(1).mean()) - self.noise, 0.01 * self.noise)
-        variance = min(max(excess / float((abundances**2).sum(1).mean()) / power, self.least), self.most)
+        excess = max(float(squared_lengths(self.values).mean()) - self.noise, 0.01 * self.noise)
+        variance = min(max(excess / float(squared_lengths(abundances).mean()) / power, self.least), self.most)
 
-        shifts = np.einsum("nrk,kj->nrj", weights, self.loadings)
-        neighbours, squares, shares = neighbour_table(self.sample.valid), 0.0, 0.0
-        for side in range(1, 5):
-            first, second = neighbours[neighbours[:, side] != neighbours[:, 0]][:, [0, side]].T
-            # Neighbours with the same shifts still differ where their abundances do.
-            expected = np.einsum("nr,nrj->nj", abundances[first] - abundances[second], shifts[first] + shifts[second])
-            squares += ((self.values[first] - self.values[second] - expected / 2) ** 2).sum() / 2
-            squares -= len(first) * self.noise
-            shares += ((abundances[first] + abundances[second]) ** 2).sum() / 4
+        abundances = np.ascontiguousarray(abundances)
+        shifts = np.empty((*abundances.shape, self.values.shape[1]))
+        if weights is not None:
+            for r in range(shifts.shape[1]):
+                shifts[:, r] = product(weights[:, r], self.loadings)
+
+        def differences(side: int) -> tuple[float, float]:
+            first = np.flatnonzero(self._neighbours[:, side] != self._neighbours[:, 0])
+            second = self._neighbours[first, side]
+            a, b = abundances.take(first, 0), abundances.take(second, 0)
+            step = self.values.take(first, 0) - self.values.take(second, 0)
+            if weights is not None:  # neighbours with the same shifts still differ where their abundances do
+                step -= np.einsum("nr,nrj->nj", (a - b) / 2, shifts.take(first, 0) + shifts.take(second, 0))
+            return np.einsum("nj,nj->", step, step) / 2 - len(first) * self.noise, np.square(a + b).sum() / 4
+
+        squares, shares = np.sum(self.sample.crew.each(differences, range(1, 5), Feedback()), axis=0)
         # Neighbours share misfit that is not noise, so pooling them helps as much less as pooling the bands does.
         semivariance = min(self.widening * squares / shares / power, variance) if shares else variance
 

@@ -26,11 +26,11 @@ def test_a_replaced_file_loses_its_stale_statistics_and_overviews(earlier):
 
 
 def test_a_locked_file_puts_every_other_back(earlier, monkeypatch):
-    """As on Windows, where a file that is open cannot be moved."""
+    """As on Windows, where a file that is open cannot be moved or replaced."""
     before, move = contents(earlier), os.replace
 
     def replace(source, destination):
-        if source.name == "b.tif":
+        if "b.tif" in (source.name, destination.name):
             raise PermissionError(13, "The file is in use")
         move(source, destination)
 
@@ -46,3 +46,24 @@ def test_an_input_under_another_name_and_a_folder_are_refused(earlier):
         pass
     with pytest.raises(OutputError, match="not a plain file"), staged({"A": earlier}, []):
         pass
+
+
+def test_a_file_system_without_links(earlier, monkeypatch):
+    def link(*_):
+        raise OSError(1, "Operation not permitted")
+
+    monkeypatch.setattr(os, "link", link)
+    write_both(earlier)
+    assert contents(earlier) == {"a.tif": b"new", "b.tif": b"new"}
+
+
+def test_only_drafts_that_were_abandoned_long_ago_are_cleared(tmp_path):
+    names = (".cda-0123456789ab.part", ".cda-ba9876543210.part", ".cda-my own.part")
+    for name in names:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "a.part").touch()
+        os.utime(tmp_path / name, (0, 0))
+    for name in names[::2]:
+        os.utime(tmp_path / name / "a.part", (0, 0))
+    write_both(tmp_path)
+    assert set(contents(tmp_path)) == {"a.tif", "b.tif", *names[1:]}

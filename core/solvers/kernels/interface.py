@@ -7,20 +7,69 @@ from typing import Protocol
 from ...arrays import Array
 
 
-def batch_size(unknowns: int) -> int:
+def batch_size(kernels: Kernels, unknowns: int) -> int:
     """Pixels per kernel call: few enough that the call is brief, and that NumPy's matrices for them stay small."""
-    return min(8192, max(64, 500_000 // unknowns**2))
+    return min(kernels.BATCH, 64 * max(1, kernels.BATCH // unknowns**2))
 
 
 class Kernels(Protocol):
-    """The hot loops. Arrays are C-contiguous float64 or bool, one row per pixel; results are written in place."""
+    """The hot loops. Arrays are float64 with one row per pixel, and results are written in place.
+
+    Any layout works. That of `arrays.planes` is the fast one, except for the ``pixels`` themselves.
+    """
 
     NAME: str
+    BATCH: int
+    """The most pixels that are worth giving to one call."""
+
+    def project(
+        self, pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array
+    ) -> None:
+        """Multiply the ``pixels`` (rows, columns, L), which may be float32, by each of the ``vectors`` (P, L).
+
+        A pixel counts as y = pixel ⊙ ``scale[0]`` + ``scale[1]``. ``values`` (rows · columns, P + 2) receives the
+        products, then ‖y‖², then the squared distance from y to the span of the first ``span`` vectors, which are
+        orthonormal. That distance is accurate however small it is. ``flat`` (rows, columns) receives whether the
+        pixel's first, middle and last bands are equal. Where a pixel is not ``wanted``, both may hold anything.
+        """
+
+    def weigh_bands(self, pixels: Array, weights: Array, products: Array) -> None:
+        """W'Y into ``products`` (P, L), for ``pixels`` Y (N, L), which may be float32, and ``weights`` W (N, P).
+
+        Weights with no columns stand for Y itself.
+        """
+
+    def compare(
+        self,
+        design: Array,
+        bands: int,
+        coordinates: Array,
+        squares: Array,
+        abundances: Array,
+        brightness: Array,
+        weights: Array,
+        figures: Array,
+    ) -> None:
+        """Compare each pixel y with its fit ŷ = c·Ma + φ, on orthonormal axes that span every possible fit.
+
+        ``coordinates`` (N, S) and ``squares`` (N, 2) are from `project`. ``design`` (R + K, S), lower triangular, holds
+        the coordinates of the endmembers and then of the spectra that ``weights`` (N, K) sum to φ. ``figures`` (N, 4)
+        receives the RMSE over the ``bands``, the angle between y and ŷ, ‖φ‖ (or ‖y − ŷ‖ if K = 0), and ‖ŷ − Ma‖.
+        """
 
     def solve_nonnegative(self, gram: Array, targets: Array, total: float, solution: Array) -> None:
         """For each row h of ``targets`` (N, R), minimise ½x'Gx − h'x over x ≥ 0, into ``solution`` (N, R).
 
         A ``total`` above 0 adds the constraint 1'x = total. G is positive definite, (R, R).
+        """
+
+    def search_faces(self, table: Array, coordinates: Array, solution: Array) -> None:
+        """Block principal pivoting by look-up, from ``coordinates`` t (N, S) into ``solution`` (N, R).
+
+        ``table`` is (2^R, S + 2, 8) and contiguous; bit r of its first index says that unknown r is in use. [t 1] times
+        the first S + 1 rows gives each unknown in use, and the slope of the cost in each of the others. The last row is
+        1 for those in use. Each round swaps the unknowns whose value is negative, or after R rounds only the first of
+        them. A pixel that has not settled in 4R rounds gets NaN as its first unknown.
         """
 
     def solve_mismodelling(
@@ -32,8 +81,8 @@ class Kernels(Protocol):
         energy: Array,
         lowest: float,
         highest: float,
-        passive: Array,
         coefficients: Array,
+        squares: Array,
         terms: Array,
     ) -> None:
         """The exact (a, c, d) block of CDA-ME for each pixel, given its residual ``energy`` ε², (N,).
@@ -43,8 +92,8 @@ class Kernels(Protocol):
 
             G = G₀ − X diag(s) X'        h = h₀ − X (s ⊙ z)        u = s ⊙ (z − X'b)
 
-        ``coefficients`` (N, R + K) receives [b u]. ``passive`` (N, R) holds a guess at b > 0, and receives the truth.
-        ``terms`` (N,) receives the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²).
+        ``coefficients`` (N, R + K) holds a guess at which of b are above 0, and receives [b u]. ``squares`` (N,)
+        receives ‖u‖², and ``terms`` (N,) the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²).
         """
 
     def solve_bilinear(
@@ -55,14 +104,13 @@ class Kernels(Protocol):
         energy: Array,
         lowest: float,
         highest: float,
-        passive: Array,
         coefficients: Array,
     ) -> None:
         """One step towards the mode of the (a, c, γ) block of CDA-NL for each pixel, given its ``energy`` ε², (N,).
 
-        ``coefficients`` (N, R + D) holds x = [b g], with R = ``count``, and receives the new x; ``passive`` does the
-        same for x > 0. With G = ``gram``, h = ``projections``, and c = 1'b and p = ‖g‖²/(ε²c⁴) from the old x, the new
-        one minimises over x ≥ 0 and ``lowest`` ≤ 1'b ≤ ``highest``
+        ``coefficients`` (N, R + D) holds x = [b g], with R = ``count``, and receives the new x. With G = ``gram``,
+        h = ``projections``, and c = 1'b and p = ‖g‖²/(ε²c⁴) from the old x, the new one minimises over x ≥ 0 and
+        ``lowest`` ≤ 1'b ≤ ``highest``
 
             ½x'Gx − h'x + ‖g‖²/(2ε²c⁴) − 2p (1'b − c)/c + 5p (1'b − c)²/c²
 
@@ -109,8 +157,8 @@ class Kernels(Protocol):
     ) -> None:
         """One step on the (a, k) block of CDA-EV for N pixels, given a ``guess`` (any number, R, K) at every pixel's k.
 
-        ``neighbours`` (N, 9) are rows of ``guess``: the pixel's own, then the eight around it. The prior mean of the
-        pixel's coordinates is ν = (4·own + Σ around) T, with T = ``pull`` (K, K). With G₀ = ``gram`` (R, R),
+        ``neighbours`` (N, 9), int32, are rows of ``guess``: the pixel's own, then the eight around it. The prior mean
+        of its coordinates is ν = (4·own + Σ around) T, with T = ``pull`` (K, K). With G₀ = ``gram`` (R, R),
         P = ``parts`` (R, K), σ = ``gain`` (K,) and [h₀ z] = ``projections`` (N, R + K), let
 
             S = P + ν diag(σ)        s(a) = 1/(1 + σ²‖a‖²)        t(a) = σ ⊙ s(a) ⊙ (z − S'a)

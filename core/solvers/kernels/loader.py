@@ -21,7 +21,7 @@ from . import crash_guard, numpy_backend
 from .interface import Kernels
 
 _SOURCE = Path(__file__).with_name("numba_backend")
-_IMPORT_LOCK = threading.Lock()
+_IMPORT_LOCK, _COMPILE_LOCK = threading.Lock(), threading.Lock()
 _HOW_TO_INSTALL = (
     "The maps are the same, but Numba is faster on large scenes. Install it into the Python that QGIS uses "
     "and restart QGIS: 'python -m pip install numba' in the OSGeo4W Shell on Windows, "
@@ -107,11 +107,13 @@ def _probe() -> None:
 
 def _compile(names: Sequence[str], abandoned: threading.Event) -> Any:
     backend = _import_backend()
-    with _interruptible(abandoned):
+    with _COMPILE_LOCK, _interruptible(abandoned):
         for name in names:
             kernel = getattr(backend, name)
-            if not kernel.signatures:
-                kernel.compile(backend.SIGNATURES[name])
+            for signature in backend.SIGNATURES[name]:
+                if signature not in kernel.signatures:
+                    kernel.compile(signature)
+            kernel.disable_compile()  # or it would compile again for each layout of its arrays
     return backend
 
 

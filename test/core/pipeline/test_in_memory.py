@@ -16,7 +16,7 @@ from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import Resources
 from cda_unmixing.core.pipeline.sampling import SAMPLE_PIXELS, draw_sample
 from cda_unmixing.core.pipeline.scene import ArrayScene
-from cda_unmixing.core.pipeline.tiling import count_workers, plan_tiles
+from cda_unmixing.core.pipeline.tiling import Footprint, count_workers, plan_tiles
 from support import me_scene
 
 CDA = ["me", MismodellingModel("published"), "nl", NonlinearModel("published"), "ev", VariabilityModel("published")]
@@ -178,7 +178,7 @@ def test_tiles_cover_the_scene_once_within_the_budget(seed):
     random = np.random.default_rng(seed)
     shape, halo = tuple(random.integers(1, 900, 2).tolist()), int(random.integers(0, 20))
     resources = Resources(threads=64, memory=int(random.integers(16, 2000)))
-    tiles, covered = plan_tiles(shape, halo, 1200, resources), np.zeros(shape, int)
+    tiles, covered = plan_tiles(shape, halo, Footprint(1200), resources), np.zeros(shape, int)
     for tile in tiles:
         covered[tile.inner.slices] += 1
         top, left = max(0, tile.inner.top - halo), max(0, tile.inner.left - halo)
@@ -186,11 +186,11 @@ def test_tiles_cover_the_scene_once_within_the_budget(seed):
         assert tile.outer == Window(top, left, bottom - top, min(shape[1], tile.inner.slices[1].stop + halo) - left)
     assert (covered == 1).all()
     largest = max(tile.outer.rows * tile.outer.columns for tile in tiles) * 1200
-    assert count_workers(tiles, 1200, resources) * largest <= resources.memory * 2**20
+    assert count_workers(tiles, Footprint(1200), resources) * largest <= resources.memory * 2**20
 
 
 def test_tiles_are_not_nearly_all_halo():
-    tiles = plan_tiles((2000, 2000), 100, 2000, Resources(memory=64))
+    tiles = plan_tiles((2000, 2000), 100, Footprint(2000), Resources(memory=64))
     assert sum(tile.outer.rows * tile.outer.columns for tile in tiles) < 9 * 2000**2
 
 

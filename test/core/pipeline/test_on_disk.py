@@ -68,7 +68,7 @@ def test_one_and_two_threads_give_identical_files(files, backend, log):
     for threads in (1, 2):
         folder = files.folder / str(threads)
         folder.mkdir()
-        unmix_raster(image, files.library, every_output(folder), threads=threads, memory=32, feedback=log.feedback)
+        unmix_raster(image, files.library, every_output(folder), threads=threads, memory=64, feedback=log.feedback)
         assert f"Tiles: 9. Threads: {threads}." in log.infos
         results.append(contents(folder))
     assert results[0] == results[1]

@@ -11,10 +11,12 @@ from cda_unmixing.core import Cancelled, Feedback, OutputError, unmix_raster
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.envi import read_header
 from cda_unmixing.core.options import RASTER_FORMATS
+from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.metadata import describe
+from cda_unmixing.core.raster.writer import RasterWriter
 from cda_unmixing.core.spectra.export import format_library
 from cda_unmixing.core.spectra.library import Library
-from support import band_names, contents, read_raster, wkt, write_envi
+from support import band_names, contents, me_scene, read_raster, wkt, write_csv, write_envi
 
 NAMES = ('=SUM(1,2) "x"', "a} bands = 9 {b", "<b>Gewässer</b> &amp; 水")
 
@@ -104,3 +106,31 @@ def test_cancelling_during_the_copy_keeps_the_earlier_map(files, request, raisin
         unmix_raster(files.image, files.library, files.folder / "a.bsq", feedback=feedback)
     assert not [link for link in Path("/proc/self/fd").iterdir() if ".cda-" in os.path.realpath(link)], kept
     assert contents(files.folder) == before
+
+
+@pytest.mark.parametrize("ending", ["tif", "bsq", "bip", "img", "pix"])
+def test_a_large_map_gets_overviews_that_average_its_valid_pixels(files, ending):
+    cube, m, _ = me_scene(35, 2101, 12)
+    cube[np.random.default_rng(0).random(cube.shape[:2]) < 0.3], cube[:, :600] = np.nan, np.nan
+    image, library = files.raster("wide.tif", cube, wavelengths=None), write_csv(files.library, m, None)
+    unmix_raster(image, library, output := files.folder / f"a.{ending}", "fcls")
+    dataset = gdal.Open(str(output))
+    band = dataset.GetRasterBand(3)
+    levels = sorted(map(band.GetOverview, range(band.GetOverviewCount())), key=lambda level: -level.XSize)
+    assert [level.XSize for level in levels] == pytest.approx([1051, 526, 263], abs=1)
+    values = band.ReadAsArray()[:34, :2100]
+    expected = np.ma.masked_invalid(values).reshape(17, 2, 1050, 2).mean((1, 3)).filled(np.nan)
+    np.testing.assert_allclose(levels[0].ReadAsArray()[:17, :1050], expected, atol=1e-6)
+    assert np.nanmean(levels[-1].ReadAsArray()) == pytest.approx(np.nanmean(values), abs=0.01)
+
+    unmix_raster(files.raster("small.tif", cube[:, 1500:], wavelengths=None), library, output, "fcls")
+    replaced = gdal.Open(str(output))
+    assert replaced.GetRasterBand(1).GetOverviewCount() == 0
+
+
+@pytest.mark.parametrize(("side", "magic"), [(1000, b"II*"), (20_000, b"II+")])
+def test_bigtiff_when_a_map_could_pass_4_gb(tmp_path, side, magic):
+    path, grid = tmp_path / "a.tif", Grid(side, side)
+    with pytest.raises(Cancelled), RasterWriter(path, path, grid, "abc", None, Feedback()):
+        raise Cancelled
+    assert path.read_bytes()[:3] == magic

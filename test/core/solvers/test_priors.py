@@ -1,14 +1,11 @@
 """The noise estimates, the residual covariance and the stopping rules."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from cda_unmixing.core import InputError, MismodellingModel, unmix
 from cda_unmixing.core.solvers import noise
 from cda_unmixing.core.solvers.covariance import library_basis, smooth_basis
-from cda_unmixing.core.solvers.products import band_products
 from cda_unmixing.core.solvers.stopping import LIMIT, Iterate, StoppingRules
 from support import me_scene, smooth_covariance, spectra
 
@@ -25,20 +22,13 @@ def test_hysime_is_the_regression_of_each_band_on_the_others():
     assert noise.hysime_noise(y[:60]) is None
 
 
-@pytest.mark.parametrize("scipy", [True, False])
-def test_band_products_with_and_without_scipy(scipy, monkeypatch):
-    if not scipy:
-        monkeypatch.setitem(sys.modules, "scipy.linalg.blas", None)
-    y = np.random.default_rng(0).random((300, 7))
-    np.testing.assert_allclose(band_products(y), y.T @ y, rtol=1e-12)
-
-
 def test_noise_is_widened_by_the_number_of_bands_that_move_together():
     white = np.random.default_rng(0).normal(0, 0.01, (5000, 60))
-    variance, factor = noise.widened_noise(white, 1e-12)
+    variance, factor = noise.widened_noise(white.T @ white / 5000, 5000, 1e-12)
     assert factor == pytest.approx(1, abs=0.01)
     np.testing.assert_allclose(variance, 1e-4, rtol=0.06)
-    assert noise.widened_noise(np.repeat(white[:, :6], 10, axis=1), 1e-12)[1] == pytest.approx(10, rel=0.01)
+    tied = np.repeat(white[:, :6], 10, axis=1)
+    assert noise.widened_noise(tied.T @ tied / 5000, 5000, 1e-12)[1] == pytest.approx(10, rel=0.01)
 
 
 def test_the_smooth_basis_is_the_papers_covariance_with_gaps():

@@ -4,32 +4,61 @@ from __future__ import annotations
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inline, kernel
+from .lanes import LANES, Lanes, larger, where
+from .loops import upto
+from .memory import read_inside, write
+
+
+@inline
+def _sum_of_four(grid: Array, j: int, upper: int, lower: int) -> Lanes:
+    left = read_inside(grid, (j, upper)) + read_inside(grid, (j, lower))
+    return left + (read_inside(grid, (j + 1, upper)) + read_inside(grid, (j + 1, lower)))
 
 
 @kernel
 def relax_energy(
     valid: Array, squares: Array, terms: Array, coupling: float, floor: float, passes: int, energy: Array
 ) -> None:
-    rows, columns = valid.shape
-    present, inverse = np.zeros((rows + 2, columns + 2)), np.zeros((rows + 2, columns + 2))
-    w = np.empty((rows + 1, columns + 1))
-    n = 0
-    for i in range(rows):
-        for j in range(columns):
-            if valid[i, j]:
-                present[i + 1, j + 1], inverse[i + 1, j + 1] = 1.0, 1.0 / energy[n]
-                n += 1
-    for _ in range(passes):
-        for i in range(rows + 1):
-            for j in range(columns + 1):  # 0/0 at a corner that no valid pixel reads
-                touching = present[i, j] + present[i, j + 1] + present[i + 1, j] + present[i + 1, j + 1]
-                w[i, j] = touching / (inverse[i, j] + inverse[i, j + 1] + inverse[i + 1, j] + inverse[i + 1, j + 1])
-        n = 0
-        for i in range(rows):
-            for j in range(columns):
-                if valid[i, j]:
-                    around = w[i, j] + w[i, j + 1] + w[i + 1, j] + w[i + 1, j + 1]
-                    energy[n] = max(floor, (squares[n] / 2 + coupling * around) / (4 * coupling + terms[n] / 2))
-                    inverse[i + 1, j + 1] = 1.0 / energy[n]
-                    n += 1
+    """Each pass runs a row behind the one before it, so that the few rows in use stay in the cache.
+
+    The grids are rings of rows, indexed by column first. Pixel j is in column j + 1, and its left corners in column j.
+    """
+    height, width = valid.shape
+    ring, room = passes + 2, width + 2 * LANES
+    present, own, weight = np.zeros((ring, room)).T, np.zeros((ring, room)).T, np.zeros((ring, room)).T
+    inverse, w, latest = np.zeros((2 * passes + 2, room)).T, np.zeros((2 * passes, room)).T, np.zeros(room)
+    taken = given = 0
+    for newest in upto(height + passes):
+        here = newest % ring
+        for j in upto(width):
+            present[j + 1, here] = shown = newest < height and valid[newest, j]
+            if shown:
+                latest[j + 1], own[j + 1, here], weight[j + 1, here] = energy[taken], squares[taken], terms[taken]
+                taken += 1
+        for j in upto(1, width + 1, LANES):
+            write(inverse, (j, newest % 2), where(read_inside(present, (j, here)), 1.0 / read_inside(latest, j), 0.0))
+            write(own, (j, here), 0.5 * read_inside(own, (j, here)))
+            write(weight, (j, here), 1.0 / (4 * coupling + 0.5 * read_inside(weight, (j, here))))
+
+        for done in upto(min(passes, newest + 1)):
+            # The corners above the row that this pass has just been given complete the row before it.
+            row = newest - done
+            here, before, pair = row % ring, (row + ring - 1) % ring, 2 * done
+            for j in upto(0, width + 1, LANES):  # 0/0 at a corner that no valid pixel reads
+                mean = _sum_of_four(present, j, before, here) / _sum_of_four(inverse, j, pair, pair + 1)
+                write(w, (j, pair + row % 2), mean)
+            for j in upto(1, width + 1, LANES):
+                around = _sum_of_four(w, j - 1, pair, pair + 1)
+                new = (read_inside(own, (j, before)) + coupling * around) * read_inside(weight, (j, before))
+                new = larger(new, floor)
+                if done == passes - 1:
+                    write(latest, j, new)
+                else:
+                    new = where(read_inside(present, (j, before)), 1.0 / new, 0.0)
+                    write(inverse, (j, pair + 2 + (row + 1) % 2), new)
+
+        for j in upto(width if newest >= passes else 0):
+            if valid[newest - passes, j]:
+                energy[given] = latest[j + 1]
+                given += 1

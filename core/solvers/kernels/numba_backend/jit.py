@@ -11,17 +11,20 @@ Array = np.ndarray
 
 _DIGEST = __name__.partition(".")[0].rpartition("_")[2]
 
-inline = numba.njit(error_model="numpy", inline="always")
+# For what only kernels call. It may not allocate, and so need not count references to its arrays at every call.
+_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+helper, inline = numba.njit(**_INNER), numba.njit(forceinline=True, **_INNER)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, without the GIL.
+    """Compile when `loader` asks, to run without the GIL.
 
     Numba's cache misses edits to a callee in another file. It names its files after the function, so that name gets
     the digest of the whole package, which `loader` puts in the package's name.
     """
     function.__qualname__ += f"_{_DIGEST}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(**options)(function)

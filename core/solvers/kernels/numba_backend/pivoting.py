@@ -1,131 +1,130 @@
-"""Non-negative problems, one pixel at a time."""
+"""Factors of small matrices, and non-negative problems, for a pixel in each lane.
+
+A matrix is given by its lower triangle.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .jit import Array, inline, kernel
+from .jit import Array, helper, kernel
+from .lanes import LANES, Lanes, anywhere, larger, magnitude, smaller, spread, where
+from .loops import upto
+from .memory import read, space, write
+
+SPARE_ROWS = 3
+"""``work`` has a column for each unknown, and this many more rows than columns."""
 
 
-@inline
-def _factorise(gram: Array, index: Array, size: int, factor: Array) -> None:
-    """Cholesky factor of the rows and columns ``index[:size]`` of ``gram``, with its diagonal inverted."""
-    for i in range(size):
-        for j in range(i + 1):
-            value = gram[index[i], index[j]]
-            for k in range(j):
-                value -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = value * factor[j, j]
-            else:
-                factor[i, i] = 1.0 / np.sqrt(max(value, 1e-15 * abs(gram[index[i], index[i]]) + 1e-300))
+@helper
+def factorise(gram: Array, passive: Array, index: Array, size: int, factor: Array) -> None:
+    """G = LDL' on the rows and columns ``index[:size]``: L goes below the diagonal of ``factor``, and D⁻¹ on it.
+
+    The columns where ``passive`` is 0 are zero, so substitution leaves zeros in their places.
+    """
+    for i in upto(size):
+        r = index[i]
+        diagonal = gram[r, r]
+        for j in upto(i):
+            value = gram[r, index[j]]
+            for k in upto(j):
+                value -= factor[0, k + 1] * factor[j, k]  # the top row is free to hold this row of LD
+            factor[0, j + 1] = value
+            factor[i, j] = scaled = value * factor[j, j]
+            diagonal -= value * scaled
+        factor[i, i] = passive[r] / larger(diagonal, 1e-15 * magnitude(gram[r, r]) + 1e-300)
 
 
-@inline
-def _forward(factor: Array, size: int, vector: Array) -> None:
-    """v ← L⁻¹v"""
-    for i in range(size):
-        value = vector[i]
-        for k in range(i):
-            value -= factor[i, k] * vector[k]
-        vector[i] = value * factor[i, i]
+@helper
+def _solve(target: Array, total: Lanes, summed: int, index: Array, size: int, work: Array) -> Lanes:
+    """From the factor in ``work``, put the solution in its first spare row. Returns the multiplier of the sum."""
+    x, ones = len(target), len(target) + 1
+    for i in upto(size):
+        value = target[index[i]]
+        for k in upto(i):
+            value -= work[i, k] * work[x, k]
+        work[x, i] = value
+    multiplier = spread(0.0)
+    if anywhere(total):
+        reached, rate = spread(0.0), spread(0.0)
+        for i in upto(size):
+            value = spread(index[i] < summed)
+            for k in upto(i):
+                value -= work[i, k] * work[ones, k]
+            work[ones, i] = value
+            scaled = value * work[i, i]
+            reached += scaled * work[x, i]
+            rate += scaled * value
+        multiplier = where(total, (total - reached) / rate, 0.0)
+        for i in upto(size):
+            work[x, i] += multiplier * work[ones, i]
+    for done in upto(size):
+        i = size - 1 - done
+        value = work[x, i] * work[i, i]
+        for k in upto(i + 1, size):
+            value -= work[k, i] * work[x, k]
+        work[x, i] = value
+    return multiplier
 
 
-@inline
-def _backward(factor: Array, size: int, vector: Array) -> None:
-    """v ← L'⁻¹v"""
-    for i in range(size - 1, -1, -1):
-        value = vector[i]
-        for k in range(i + 1, size):
-            value -= factor[k, i] * vector[k]
-        vector[i] = value * factor[i, i]
-
-
-@kernel
+@helper
 def pivot(
     gram: Array,
     target: Array,
-    total: float,
+    total: Lanes,
     summed: int,
+    pending: Lanes,
     passive: Array,
     x: Array,
     index: Array,
-    factor: Array,
-    part: Array,
-    ones: Array,
-    wrong: Array,
+    work: Array,
 ) -> None:
-    """One non-negative problem by block principal pivoting. Its twin in `numpy_backend` explains it.
+    """Block principal pivoting in the ``pending`` lanes. Its twin in `numpy_backend` explains it.
 
-    A ``total`` above 0 fixes the sum of the first ``summed`` unknowns. The last five arrays are work space.
+    A ``total`` above 0 fixes the sum of the first ``summed`` unknowns. An unknown that no pending lane uses is left out
+    of the factor, so a sparse problem costs little however large it is.
     """
     count = len(target)
-    fewest, chances, slack = count + 1, 3, 1e-15
+    found, wrong = count, count + 2
+    fewest, chances, slack = spread(count + 1), spread(3.0), spread(1e-15)
     while True:
         size = 0
-        for r in range(count):
-            x[r] = 0.0
-            if passive[r]:
-                index[size], part[size], ones[size] = r, target[r], r < summed
-                size += 1
-        _factorise(gram, index, size, factor)
-        _forward(factor, size, part)
-        multiplier = 0.0
-        if total > 0:
-            _forward(factor, size, ones)
-            reached, rate = 0.0, 0.0
-            for i in range(size):
-                reached += ones[i] * part[i]
-                rate += ones[i] * ones[i]
-            multiplier = (total - reached) / rate
-            for i in range(size):
-                part[i] += multiplier * ones[i]
-        _backward(factor, size, part)
-        for i in range(size):
-            x[index[i]] = part[i]
+        for r in upto(count):
+            index[size] = r
+            size += anywhere(passive[r] * pending)
+            x[r] = where(pending, 0.0, x[r])
+        factorise(gram, passive, index, size, work)
+        multiplier = _solve(target, total, summed, index, size, work)
+        for i in upto(size):
+            x[index[i]] = where(pending, work[found, i], x[index[i]])
 
-        faults, last = 0, 0
-        for r in range(count):
-            if passive[r]:
-                wrong[r] = x[r] < 0
-            else:
-                slope, scale = -target[r] - multiplier * (r < summed), abs(target[r]) + abs(multiplier)
-                for i in range(size):
-                    term = gram[r, index[i]] * part[i]
-                    slope += term
-                    scale += abs(term)
-                wrong[r] = slope < -slack * scale
-            if wrong[r]:
-                faults, last = faults + 1, r
-        if faults == 0:
+        faults = spread(0.0)
+        for r in upto(count):
+            fault = x[r] < 0.0
+            if anywhere(pending - passive[r]):
+                descent = target[r] + multiplier if r < summed else target[r]
+                scale = magnitude(target[r]) + magnitude(multiplier)
+                for i in upto(size):
+                    term = gram[max(r, index[i]), min(r, index[i])] * work[found, i]
+                    descent -= term
+                    scale += magnitude(term)
+                fault = where(passive[r], fault, descent > slack * scale)
+            work[wrong, r] = fault = fault * pending
+            faults += fault
+        if not anywhere(faults):
             return
-        if faults < fewest:
-            fewest, chances = faults, 3
-        else:
-            chances -= 1
-        if chances >= 0:
-            for r in range(count):
-                passive[r] ^= wrong[r]
-        else:
-            passive[last] = not passive[last]
-            slack *= 1.02
+        pending = faults > 0.0
+        chances, fewest = where(faults < fewest, 3.0, chances - 1.0), smaller(faults, fewest)
+        single, allowed = chances < 0.0, spread(1.0)
+        slack *= 1.0 + 0.02 * single
+        for done in upto(count):
+            r = count - 1 - done
+            swap = work[wrong, r] * allowed
+            passive[r] = magnitude(passive[r] - swap)
+            allowed -= swap * single
 
 
-@kernel
-def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
-    count = len(gram)
-    target, x, part, ones = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    passive, wrong = np.empty(count, np.bool_), np.empty(count, np.bool_)
-    index, factor = np.empty(count, np.int64), np.empty((count, count))
-    for n in range(len(targets)):
-        for r in range(count):
-            target[r], passive[r] = targets[n, r], True
-        pivot(gram, target, total, count, passive, x, index, factor, part, ones, wrong)
-        for r in range(count):
-            solution[n, r] = x[r]
-
-
-@kernel
+@helper
 def pivot_within(
     gram: Array,
     target: Array,
@@ -135,17 +134,31 @@ def pivot_within(
     passive: Array,
     x: Array,
     index: Array,
-    factor: Array,
-    part: Array,
-    ones: Array,
-    wrong: Array,
+    work: Array,
 ) -> None:
     """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
-    pivot(gram, target, 0.0, summed, passive, x, index, factor, part, ones, wrong)
-    total = 0.0
-    for r in range(summed):
+    pivot(gram, target, spread(0.0), summed, spread(1.0), passive, x, index, work)
+    total = spread(0.0)
+    for r in upto(summed):
         total += x[r]
-    if total < lowest or total > highest:
-        for r in range(summed):
-            passive[r] = True
-        pivot(gram, target, min(max(total, lowest), highest), summed, passive, x, index, factor, part, ones, wrong)
+    outside = (total < lowest) + (total > highest)
+    if anywhere(outside):
+        for r in upto(summed):
+            passive[r] = spread(1.0)
+        pivot(gram, target, smaller(larger(total, lowest), highest), summed, outside, passive, x, index, work)
+
+
+@kernel
+def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
+    count = len(gram)
+    g, h, x, passive = space((count, count)), space(count), space(count), space(count)
+    index, work = np.empty(count, np.uint32), space((count + SPARE_ROWS, count))
+    for i in upto(count):
+        for j in upto(i + 1):
+            g[i, j] = spread(gram[i, j])
+    for n in upto(0, len(targets), LANES):
+        for r in upto(count):
+            h[r], passive[r] = read(targets, (n, r)), spread(1.0)
+        pivot(g, h, spread(total), count, spread(1.0), passive, x, index, work)
+        for r in upto(count):
+            write(solution, (n, r), x[r])

@@ -4,20 +4,29 @@ Inside this package the pixel is the last axis: the loops run over a few materia
 every pixel.
 """
 
+from .comparison import compare
 from .energy import relax_energy
+from .faces import search_faces
 from .mismodelling import solve_mismodelling
 from .nonlinear import average_bilinear, solve_bilinear
 from .pivoting import solve_nonnegative
+from .projection import project, weigh_bands
 from .variability import solve_variability
 
 __all__ = [
+    "BATCH",
     "NAME",
     "average_bilinear",
+    "compare",
+    "project",
     "relax_energy",
+    "search_faces",
     "solve_bilinear",
     "solve_mismodelling",
     "solve_nonnegative",
     "solve_variability",
+    "weigh_bands",
 ]
 
 NAME = "numpy"
+BATCH = 8192

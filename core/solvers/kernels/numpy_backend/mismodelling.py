@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
-from .pivoting import factorise, forward, pivot_within
+from ...products import product
+from .pivoting import factorise, invert, pivot_within
 
 
 def solve_mismodelling(
@@ -16,24 +17,22 @@ def solve_mismodelling(
     energy: Array,
     lowest: float,
     highest: float,
-    passive: Array,
     coefficients: Array,
+    squares: Array,
     terms: Array,
 ) -> None:
     rank, count = cross.shape
     pairs = (cross.T[:, None] * cross.T).reshape(count * count, rank)
-    z = projections[:, count:].T.copy()
+    z = projections[:, count:].T
     s = 1 / (strength[:, None] + 1 / energy)
-    g = gram[:, :, None] - np.einsum("pk,kn->pn", pairs, s).reshape(count, count, -1)
-    h = projections[:, :count].T - np.einsum("ki,kn->in", cross, s * z)
+    g = gram[:, :, None] - product(s.T, pairs.T).T.reshape(count, count, -1)
+    h = projections[:, :count].T - product((s * z).T, cross).T
 
-    b, used = pivot_within(g, np.ascontiguousarray(h), lowest, highest, count, passive.T.copy())
-    u = s * (z - np.einsum("ki,in->kn", cross, b))
-    coefficients[:, :count], coefficients[:, count:], passive[:] = b.T, u.T, used.T
+    b = pivot_within(g, h, lowest, highest, count, coefficients[:, :count].T > 0)
+    u = s * (z - product(b.T, cross.T).T)
+    coefficients[:, :count], coefficients[:, count:], squares[:] = b.T, u.T, np.einsum("kn,kn->n", u, u)
 
-    factor = factorise(g, np.ones_like(used))
-    shared = np.zeros(len(energy))
-    for k in range(rank):
-        part = forward(factor, cross[k])
-        shared += s[k] ** 2 * np.einsum("in,in->n", part, part)
+    inverse = invert(factorise(g, np.ones(b.shape, bool)))
+    spread = product((s * s).T, pairs.T).T.reshape(g.shape)
+    shared = np.einsum("kin,kin->n", np.einsum("kjn,ijn->kin", inverse, spread), inverse)
     terms[:] = np.maximum(np.einsum("k,kn->n", strength, s) - shared / energy, 0)

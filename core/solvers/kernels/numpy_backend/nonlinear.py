@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ....arrays import Array
-from .pivoting import factorise, forward, pivot_within
+from .pivoting import factorise, forward, invert, pivot_within
 
 _LOWEST, _HIGHEST, _STEPS = -30, 10, 512
 
@@ -20,7 +20,6 @@ def solve_bilinear(
     energy: Array,
     lowest: float,
     highest: float,
-    passive: Array,
     coefficients: Array,
 ) -> None:
     c, bilinear = coefficients[:, :count].sum(1), coefficients[:, count:]
@@ -30,7 +29,7 @@ def solve_bilinear(
     g[diagonal, diagonal] += ridge
     g[:count, :count] += 10 * slope / c
     h[:count] += 12 * slope
-    coefficients.T[:], passive.T[:] = pivot_within(g, h, lowest, highest, count, passive.T.copy())
+    coefficients.T[:] = pivot_within(g, h, lowest, highest, count, coefficients.T > 0)
 
 
 @cache
@@ -49,10 +48,7 @@ def _hazard(z: Array) -> Array:
 
 def _marginals(factor: Array, target: Array) -> tuple[Array, Array]:
     """The mean and the variance of each unknown, from the columns of L⁻¹."""
-    inverse = np.zeros_like(factor)
-    for i in range(len(factor)):
-        inverse[i, :i] = -factor[i, i] * np.einsum("kn,kjn->jn", factor[i, :i], inverse[:i, :i])
-        inverse[i, i] = factor[i, i]
+    inverse = invert(factor)
     return np.einsum("ijn,in->jn", inverse, forward(factor, target)), np.einsum("ijn,ijn->jn", inverse, inverse)
 
 

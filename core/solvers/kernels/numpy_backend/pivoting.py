@@ -37,8 +37,17 @@ def backward(factor: Array, vectors: Array) -> Array:
     return result
 
 
-def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start: Array) -> tuple[Array, Array]:
-    """Minimise ½x'Gx − h'x over x ≥ 0 by block principal pivoting. Returns x and its passive set.
+def invert(factor: Array) -> Array:
+    """L⁻¹ for each pixel, (R, R, N)."""
+    inverse = np.zeros_like(factor)
+    for i in range(len(factor)):
+        inverse[i, :i] = -factor[i, i] * np.einsum("kn,kjn->jn", factor[i, :i], inverse[:i, :i])
+        inverse[i, i] = factor[i, i]
+    return inverse
+
+
+def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start: Array) -> Array:
+    """Minimise ½x'Gx − h'x over x ≥ 0 by block principal pivoting, from the passive set ``start``.
 
     ``totals`` fix the sum of the first ``summed`` unknowns.
 
@@ -47,8 +56,7 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
     could make it cycle, so each single swap also widens the slack on the slope a little, from one rounding error.
     """
     count, pixels = targets.shape
-    solution, found = np.empty((count, pixels)), np.empty((count, pixels), bool)
-    pending, passive = np.arange(pixels), start
+    solution, pending, passive = np.empty((count, pixels)), np.arange(pixels), start
     fewest, chances, slack = np.full(pixels, count + 1), np.full(pixels, 3), np.full(pixels, 1e-15)
     counted = (np.arange(count) < summed).astype(float)
     while len(pending):
@@ -59,7 +67,7 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
             multiplier = (totals[pending] - (ones * part).sum(0)) / (ones * ones).sum(0)
             part += multiplier * ones
         x = backward(factor, part)
-        solution[:, pending], found[:, pending] = x, passive
+        solution[:, pending if len(pending) < pixels else slice(None)] = x
 
         slope = np.einsum("ijn,jn->in", gram, x) - targets - counted[:, None] * multiplier
         scale = np.einsum("ijn,jn->in", np.abs(gram), np.abs(x)) + np.abs(targets) + np.abs(multiplier)
@@ -74,22 +82,20 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
         pending, passive, targets = pending[again], (passive ^ wrong).take(again, 1), targets.take(again, 1)
         fewest, chances, slack = np.minimum(fewest, faults)[again], chances[again], slack[again]
         gram = gram.take(again, 2) if gram.shape[2] > 1 else gram
-    return solution, found
+    return solution
 
 
-def pivot_within(
-    gram: Array, targets: Array, lowest: float, highest: float, summed: int, start: Array
-) -> tuple[Array, Array]:
+def pivot_within(gram: Array, targets: Array, lowest: float, highest: float, summed: int, start: Array) -> Array:
     """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
-    x, passive = pivot(gram, targets, None, summed, start)
+    x = pivot(gram, targets, None, summed, start)
     totals = x[:summed].sum(0)
     out = np.flatnonzero((totals < lowest) | (totals > highest))
-    passive[:summed, out] = True
-    limits = totals[out].clip(lowest, highest)
-    x[:, out], passive[:, out] = pivot(gram.take(out, 2), targets.take(out, 1), limits, summed, passive.take(out, 1))
-    return x, passive
+    limits, passive = totals[out].clip(lowest, highest), x.take(out, 1) > 0
+    passive[:summed] = True
+    x[:, out] = pivot(gram.take(out, 2), targets.take(out, 1), limits, summed, passive)
+    return x
 
 
 def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
     totals = np.full(len(targets), total) if total > 0 else None
-    solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, len(gram), np.ones(targets.T.shape, bool))[0]
+    solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, len(gram), np.ones(targets.T.shape, bool))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
+from ...products import product
 from .pivoting import pivot
 
 
@@ -22,10 +23,12 @@ def solve_variability(
     next_guess: Array,
 ) -> None:
     count, sigma = len(gram), gain[:, None]
-    around = 4 * guess.take(neighbours[:, 0], 0)
+    guess, shifts, next_guess = (np.moveaxis(values, 0, 2) for values in (guess, shifts, next_guess))
+    prior = 4 * guess.take(neighbours[:, 0], 2)
     for neighbour in neighbours.T[1:]:
-        around += guess.take(neighbour, 0)
-    prior = np.einsum("rjn,jk->rkn", np.moveaxis(around, 0, 2).copy(), pull)
+        prior += guess.take(neighbour, 2)
+    for around in prior:
+        around[:] = product(around.T, pull).T
     own, z = parts[:, :, None] + prior * sigma, projections[:, count:].T.copy()
 
     def weights_and_step(a: Array) -> tuple[Array, Array]:
@@ -37,11 +40,10 @@ def solve_variability(
     weighted = own * s
     g = gram[:, :, None] + np.einsum("ikn,jkn->ijn", weighted, own)
     h = projections[:, :count].T + np.einsum("ikn,kn->in", weighted, z) + (t * t).sum(0) * a
-    a = pivot(g, np.ascontiguousarray(h), np.ones(a.shape[1]), count, a > 0)[0]
+    a = pivot(g, np.ascontiguousarray(h), np.ones(a.shape[1]), count, a > 0)
     prior += a[:, None] * weights_and_step(a)[1]
 
-    new = np.moveaxis(prior, 2, 0).copy()
-    np.subtract(new, shifts, out=next_guess)
+    np.subtract(prior, shifts, out=next_guess)
     next_guess *= momentum
-    next_guess += new
-    abundances[:], shifts[:] = a.T, new
+    next_guess += prior
+    abundances[:], shifts[:] = a.T, prior

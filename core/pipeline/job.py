@@ -1,0 +1,68 @@
+"""What is done to each tile, on a thread of ours or on a worker of a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Callable, NamedTuple
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..outputs import Output
+from ..solvers.kernels import Kernels
+from ..solvers.projected import Projected
+from ..solvers.protocol import Solver
+from .chunks import Chunks
+from .maps import Totals, compute_maps
+from .scene import Scene
+from .tiling import Footprint, Tile
+
+KERNELS = ("project", "compare")
+"""Those that every model needs."""
+
+
+class Solved(NamedTuple):
+    """A tile's maps, or none if it has no pixel to unmix."""
+
+    maps: dict[Output, Array]
+    totals: Totals
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds no open file, so it can be sent to another process."""
+
+    scene: Scene
+    solver: Solver
+    wanted: Sequence[Output]
+    precision: type
+    """Of the maps."""
+
+    @property
+    def footprint(self) -> Footprint:
+        frame = self.solver.frame
+        projected = len(frame.vectors) + 2
+        # A tile with holes is first packed, and the maps of the last tile wait to be written.
+        numbers = projected + max(projected, self.solver.state_size) + 2 * len(frame.spectra) + 8
+        return Footprint(8 * numbers, 8 * projected + 1, self.scene.storage)
+
+    def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
+        """A function that any number of threads may call, once for each of the ``tiles``."""
+        frame = self.solver.frame
+        chunks = Chunks(tiles, lambda window, feedback: self.scene.reduce(window, frame, kernels, feedback))
+
+        def solve(tile: Tile, feedback: Feedback) -> Solved:
+            feedback.check()
+            reduced, inner = chunks.read(tile, feedback.part(0, 0.4)), tile.inner.within(tile.outer)
+            met = Totals(fills=reduced.fills)
+            if not reduced.valid[inner.slices].any():
+                return Solved({}, met)
+            block = Projected.of(reduced.valid, reduced.values, frame)
+            del reduced
+            fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
+            maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
+            return Solved(
+                {name: values.astype(self.precision, copy=False) for name, values in maps.items()}, totals + met
+            )
+
+        return solve

@@ -1,0 +1,51 @@
+"""Sharing the batches of one step among threads."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Executor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Callable, TypeVar
+
+from ..feedback import Feedback
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Crew:
+    """The calling thread, and so many ``helpers`` from a ``pool``."""
+
+    pool: Executor | None = None
+    helpers: int = 0
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item], feedback: Feedback) -> list[Result]:
+        """The results in order. Only the calling thread touches ``feedback``, to look for a cancellation."""
+        waiting = deque(enumerate(items))
+        results: list[Any] = [None] * len(waiting)
+
+        def drain(check: Callable[[], None] = lambda: None) -> None:
+            while waiting:
+                check()
+                job = None
+                with suppress(IndexError):  # another thread took the last
+                    job = waiting.popleft()
+                if job:
+                    results[job[0]] = work(job[1])
+
+        helping = [self.pool.submit(drain) for _ in range(min(self.helpers, len(waiting) - 1))] if self.pool else []
+        try:
+            drain(feedback.check)
+        finally:
+            waiting.clear()
+            started = [future for future in helping if not future.cancel()]
+            wait(started)
+        for future in started:
+            future.result()
+        return results
+
+
+ALONE = Crew()

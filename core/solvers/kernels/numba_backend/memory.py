@@ -1,0 +1,221 @@
+"""Moving `lanes` to and from arrays, and work space that holds them.
+
+An index is a number or a tuple. The lanes run down the first axis from there, and may pass its end. Any layout works,
+but one where that axis is contiguous takes a single instruction.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .lanes import LANES, QUAD, LanesType
+
+_CACHE_LINE = 64
+_STEPS_AHEAD = 2
+
+
+def _allocation(shape: Any, width: int) -> Any:
+    kind = types.Array(LanesType(width), len(shape) if isinstance(shape, types.BaseTuple) else 1, "C", aligned=False)
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        sizes, strides = _numbers(context, builder, values[0], signature.args[0]), [cgutils.intp_t(8 * width)]
+        for size in reversed(sizes):
+            strides.insert(0, builder.mul(strides[0], size))
+        block, array = (
+            context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE),
+            context.make_array(kind)(context, builder),
+        )
+        data = builder.bitcast(context.nrt.meminfo_data(builder, block), array.data.type)
+        context.populate_array(array, data=data, shape=sizes, strides=strides[1:], itemsize=strides[-1], meminfo=block)
+        return array._getvalue()
+
+    return kind(shape), generate
+
+
+@intrinsic
+def space(_: Any, shape: Any) -> Any:
+    """An array whose items each have `LANES` lanes, not yet filled."""
+    return _allocation(shape, LANES)
+
+
+@intrinsic
+def quad_space(_: Any, shape: Any) -> Any:
+    return _allocation(shape, QUAD)
+
+
+def _numbers(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any) -> list[ir.Value]:
+    items = zip(cgutils.unpack_tuple(builder, value), kind) if isinstance(kind, types.BaseTuple) else [(value, kind)]
+    return [context.cast(builder, item, own, types.intp) for item, own in items]
+
+
+class _Line:
+    """The items of an array along one axis, from an index on."""
+
+    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any, axis: int = 0) -> None:
+        self.builder, kind = builder, signature.args[0]
+        array = context.make_array(kind)(context, builder, values[0])
+        index, strides = (
+            _numbers(context, builder, values[1], signature.args[1]),
+            cgutils.unpack_tuple(builder, array.strides),
+        )
+        self.first = builder.bitcast(array.data, cgutils.voidptr_t)
+        for number, stride in zip(index, strides):
+            self.first = builder.gep(self.first, [builder.mul(number, stride)])
+        self.item, self.stride, self.itemsize = array.data.type.pointee, strides[axis], kind.dtype.bitwidth // 8
+        self.length = builder.sub(cgutils.unpack_tuple(builder, array.shape)[axis], index[axis])
+
+    def at(self, step: ir.Value) -> ir.Value:
+        address = self.builder.gep(self.first, [self.builder.mul(step, self.stride)])
+        return self.builder.bitcast(address, self.item.as_pointer())
+
+    def holds(self, width: int) -> ir.Value:
+        adjacent = self.builder.icmp_signed("==", self.stride, self.stride.type(self.itemsize))
+        return self.builder.and_(adjacent, self.builder.icmp_signed(">=", self.length, self.length.type(width)))
+
+    def whole(self, width: int) -> ir.Value:
+        return self.builder.bitcast(self.first, ir.VectorType(self.item, width).as_pointer())
+
+    def as_doubles(self, vector: ir.Value) -> ir.Value:
+        doubles = ir.VectorType(ir.DoubleType(), vector.type.count)
+        if vector.type == doubles:
+            return vector
+        return (self.builder.sitofp if isinstance(self.item, ir.IntType) else self.builder.fpext)(vector, doubles)
+
+    def spare(self, width: int) -> tuple[ir.Value, ir.Value]:
+        """Room on the stack, as items and as one vector."""
+        items = cgutils.alloca_once(self.builder, self.item, width)
+        return items, self.builder.bitcast(items, ir.VectorType(self.item, width).as_pointer())
+
+    def clipped(self, count: ir.Value, most: ir.Value) -> ir.Value:
+        return self.builder.select(self.builder.icmp_signed("<", count, most), count, most)
+
+    def gathered(self, width: int) -> ir.Value:
+        builder, last = self.builder, self.builder.sub(self.length, self.length.type(1))
+
+        def item(step: ir.Value) -> ir.Value:
+            return builder.load(self.at(self.clipped(step, last)), align=1)
+
+        if width == QUAD:  # every pixel ends with such a quad; going by the stack would stall
+            vector = ir.VectorType(self.item, width)(None)
+            for lane in map(cgutils.intp_t, range(width)):
+                vector = builder.insert_element(vector, item(lane), lane)
+            return vector
+        items, whole = self.spare(width)
+        with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
+            builder.store(item(loop.index), builder.gep(items, [loop.index]))
+        return builder.load(whole, align=1)
+
+    def look_ahead(self) -> None:
+        """A kernel follows more planes at once than the processor would by itself."""
+        for distance in range(0, LANES * self.itemsize, _CACHE_LINE):
+            self.foresee(cgutils.intp_t(_STEPS_AHEAD * LANES * self.itemsize + distance))
+
+    def foresee(self, distance: ir.Value) -> None:
+        """Start to fetch what lies so many bytes on. No address can make that fail."""
+        number, builder = ir.IntType(32), self.builder
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0i8")
+        builder.call(function, [builder.gep(self.first, [distance]), number(0), number(3), number(1)])
+
+
+def _reading(width: int, axis: int) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        line = _Line(context, builder, signature, values, axis)
+        with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
+            with at_once:
+                if width == LANES:
+                    line.look_ahead()
+                quick = builder.load(line.whole(width), align=1), builder.block
+            with one_by_one:
+                slow = line.gathered(width), builder.block
+        result = builder.phi(quick[0].type)
+        result.add_incoming(*quick)
+        result.add_incoming(*slow)
+        return line.as_doubles(result)
+
+    return generate
+
+
+@intrinsic
+def read(_: Any, array: Any, index: Any) -> Any:
+    """`LANES` items. Those past the end repeat the last."""
+    return LanesType(LANES)(array, index), _reading(LANES, 0)
+
+
+@intrinsic
+def read_bands(_: Any, array: Any, index: Any) -> Any:
+    """`QUAD` items along the last axis. Those past the end repeat the last."""
+    return LanesType(QUAD)(array, index), _reading(QUAD, -1)
+
+
+@intrinsic
+def read_inside(_: Any, array: Any, index: Any) -> Any:
+    """`read`, where the caller knows that the items are adjacent and that all of them exist."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        line = _Line(context, builder, signature, values)
+        return line.as_doubles(builder.load(line.whole(LANES), align=1))
+
+    return LanesType(LANES)(array, index), generate
+
+
+@intrinsic
+def read_quad(_: Any, array: Any, index: Any, skipped: Any) -> Any:
+    """`QUAD` items that are adjacent in memory, after so many ``skipped`` quads from the ``index``. All must exist."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        line = _Line(context, builder, signature, values)
+        quad = builder.gep(line.whole(QUAD), _numbers(context, builder, values[2], signature.args[2]))
+        return line.as_doubles(builder.load(quad, align=1))
+
+    return LanesType(QUAD)(array, index, skipped), generate
+
+
+@intrinsic
+def write(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store, in an array of doubles, those lanes that it has room for."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        line, width = _Line(context, builder, signature, values), value.width
+        with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
+            with at_once:
+                if width == LANES:
+                    line.look_ahead()
+                builder.store(values[2], line.whole(width), align=1)
+            with one_by_one:
+                items, vector = line.spare(width)
+                builder.store(values[2], vector, align=1)
+                with cgutils.for_range(builder, line.clipped(line.length, line.length.type(width))) as loop:
+                    builder.store(builder.load(builder.gep(items, [loop.index])), line.at(loop.index), align=1)
+
+    return (types.void(array, index, value), generate) if array.dtype == types.float64 else None
+
+
+@intrinsic
+def take(_: Any, array: Any, index: Any, steps: Any) -> Any:
+    """For each lane, the item that is its own whole number of ``steps`` down from the ``index``. All must exist."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        line, number = _Line(context, builder, signature, values), ir.IntType(32)
+        rows, result = builder.fptosi(values[2], ir.VectorType(number, LANES)), ir.VectorType(line.item, LANES)(None)
+        for lane in map(number, range(LANES)):
+            item = builder.load(line.at(builder.sext(builder.extract_element(rows, lane), cgutils.intp_t)), align=1)
+            result = builder.insert_element(result, item, lane)
+        return line.as_doubles(result)
+
+    return steps(array, index, steps), generate
+
+
+@intrinsic
+def foresee(_: Any, array: Any, index: Any, distance: Any) -> Any:
+    """Start to fetch into the cache what lies ``distance`` bytes after the ``index``, whether or not it exists."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        _Line(context, builder, signature, values).foresee(_numbers(context, builder, values[2], distance)[0])
+
+    return types.void(array, index, distance), generate
