@@ -5,46 +5,89 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 from ...core import UnmixingError
-from . import real, synthetic
+from . import programs, real, solvers, synthetic
+from .targets import Targets
+from .workloads import Workloads
 
-_PARTS = ("images", "sweeps", "real")
+_ACCURACY = ("images", "sweeps", "real")
+_SPEED = {
+    "solvers": solvers.print_solvers,
+    "threads": solvers.print_threads,
+    "orfeo": programs.print_orfeo,
+    "scale": programs.print_scale,
+    "start": programs.print_start,
+}
 
 
-def main() -> None:
-    data = Path(os.environ["CDA_SHARED"]) / "data"
+def _positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("give 1 or more")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Measure the plugin.")
-    accuracy = parser.add_subparsers(required=True, dest="benchmark").add_parser(
+    commands = parser.add_subparsers(required=True, dest="benchmark")
+    accuracy = commands.add_parser(
         "accuracy",
         help="the paper's experiments, and the real scenes",
         description="Print abundance errors at default settings, beside those of linear solvers and of the paper.",
     )
-    accuracy.add_argument(
-        "--spectra",
-        metavar="CSV",
-        type=Path,
-        help="the spectra to mix (default: the paper's if the reference data is present, else the built-in ones)",
+    speed = commands.add_parser(
+        "speed",
+        help="time beside other solvers, memory and scaling",
+        description="Print speed beside SPAMS, SciPy and Orfeo ToolBox, peak memory and scaling. Exit with 1 if a "
+        "target is missed. At the default size it needs about 25 GB in the temporary folder.",
     )
-    accuracy.add_argument("--seeds", type=int, default=5, help="how many random scenes to average (default: 5)")
-    accuracy.add_argument("--only", choices=_PARTS, help="run one part")
-    arguments = parser.parse_args()
-    if arguments.seeds < 1:
-        accuracy.error("--seeds must be 1 or more")
+    for command, parts in ((accuracy, _ACCURACY), (speed, _SPEED)):
+        command.add_argument(
+            "--spectra",
+            metavar="CSV",
+            type=Path,
+            help="the spectra to mix (default: the paper's if the reference data is present, else the built-in ones)",
+        )
+        command.add_argument("--only", choices=parts, help="run one part")
+    accuracy.add_argument("--seeds", type=_positive, default=5, help="how many random scenes to average (default: 5)")
+    speed.add_argument("--size", type=_positive, default=1000, help="the side of the smallest scene (default: 1000)")
+    speed.add_argument("--repeats", type=_positive, default=7, help="how many runs to take the best of (default: 7)")
+    return parser
 
+
+def main() -> None:
+    data, arguments = Path(os.environ["CDA_SHARED"]) / "data", _parser().parse_args()
     papers = data / "paper" / "spectra.csv"
     spectra = arguments.spectra or (papers if papers.is_file() else None)
-    parts = [arguments.only] if arguments.only else _PARTS
     try:
-        if parts != ["real"]:
-            experiments = synthetic.Experiments(spectra, arguments.seeds)
-            print(experiments.introduction())
-            if "images" in parts:
-                experiments.print_images()
-            if "sweeps" in parts:
-                experiments.print_sweeps()
-        if "real" in parts:
-            real.print_real_scenes(data)
+        if arguments.benchmark == "accuracy":
+            _accuracy(arguments, spectra, data)
+        else:
+            _speed(arguments, spectra)
     except UnmixingError as error:
         sys.exit(str(error))
+
+
+def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -> None:
+    parts = [arguments.only] if arguments.only else _ACCURACY
+    if parts != ["real"]:
+        experiments = synthetic.Experiments(spectra, arguments.seeds)
+        print(experiments.introduction())
+        if "images" in parts:
+            experiments.print_images()
+        if "sweeps" in parts:
+            experiments.print_sweeps()
+    if "real" in parts:
+        real.print_real_scenes(data)
+
+
+def _speed(arguments: argparse.Namespace, spectra: Path | None) -> None:
+    targets = Targets()
+    with tempfile.TemporaryDirectory(prefix="cda-benchmark-") as folder:
+        workloads = Workloads(synthetic.materials(spectra), arguments.size, arguments.repeats, Path(folder))
+        print(workloads.introduction())
+        for part in [arguments.only] if arguments.only else _SPEED:
+            _SPEED[part](workloads, targets)
+    sys.exit(0 if targets.print_verdicts() else 1)

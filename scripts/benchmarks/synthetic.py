@@ -12,6 +12,7 @@ from ...core.analysis.simulation import choose_materials
 from ...core.analysis.synthetic import SyntheticScene
 from ...core.arrays import Array, Window
 from ...core.options import SimulationOptions
+from ...core.spectra.library import Library
 from . import paper
 from .paper import Setting
 from .tables import TITLES, cell, print_table
@@ -19,12 +20,16 @@ from .tables import TITLES, cell, print_table
 _LINEAR = ("fcls", "scaled_nnls")
 
 
+def materials(path: Path | None) -> Library:
+    """Every class of the library at ``path``, or the built-in spectra."""
+    return choose_materials(SimulationOptions(materials=None if path else 6), path, LibraryOptions(), Feedback())
+
+
 class Experiments:
     """Scenes mixed from the CSV at ``path``, or from the built-in spectra, with seeds from 1 to ``seeds``."""
 
     def __init__(self, path: Path | None, seeds: int) -> None:
-        everything = SimulationOptions(materials=None if path else 6)
-        self.library, self.seeds = choose_materials(everything, path, LibraryOptions(), Feedback()), seeds
+        self.library, self.seeds = materials(path), seeds
 
     def introduction(self) -> str:
         count, bands = self.library.spectra.shape

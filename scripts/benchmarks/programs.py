@@ -1,0 +1,145 @@
+"""Whole programs from file to file: qgis_process, beside Orfeo ToolBox and beside itself."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...core.options import Resources, as_model
+from . import targets as wanted
+from .tables import TITLES, print_table
+from .targets import Targets
+from .workloads import LAYOUTS, Workloads
+
+_QGIS = str(Path(__file__).resolve().parents[1] / "qgis-process")
+_ALGORITHMS = {"fcls": "cda:unmix_linear", "me": "cda:unmix_me", "nl": "cda:unmix_nl", "ev": "cda:unmix_ev"}
+_SMALL_BUDGET = 256
+
+_LOADING = """
+import time
+from qgis.core import QgsApplication
+application = QgsApplication([], False)
+application.initQgis()
+start = time.perf_counter()
+import cda_unmixing
+plugin = cda_unmixing.classFactory(None)
+plugin.initProcessing()
+print(time.perf_counter() - start)
+plugin.unload()
+application.exitQgis()
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The peak of resident memory."""
+    output: str
+
+
+def _measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
+    """A child starts with its parent's peak memory, so a small program stands between."""
+    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    words, start = ["/usr/bin/time", "-f", "%M", "-o", folder / "peak.txt", *command], time.perf_counter()
+    run = subprocess.run(list(map(str, words)), capture_output=True, text=True, env={**environment, **variables})  # noqa: S603
+    seconds = time.perf_counter() - start
+    if run.returncode:
+        raise SystemExit(f"{command[0]} failed:\n{run.stdout}{run.stderr}")
+    return Run(seconds, int((folder / "peak.txt").read_text()) / 1024, run.stdout)
+
+
+def _unmix(model: str, image: Path, table: Path, *extra: str, everything: bool = False, **variables: str) -> Run:
+    (folder := image.parent / "maps").mkdir()
+    maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).maps[: None if everything else 1]]
+    try:
+        command = [_QGIS, "run", _ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table}", *maps, *extra]
+        return _measure(command, image.parent, **variables)
+    finally:
+        shutil.rmtree(folder)
+
+
+def print_orfeo(workloads: Workloads, targets: Targets) -> None:
+    def rows() -> Iterator[list[str]]:
+        for count in (3, 6):
+            (cube, spectra), table, folder = workloads.cube("ME", count), workloads.table(count), workloads.folder
+            endmembers = workloads.raster(spectra[None], (1, count), "endmembers.tif")
+            for side, target in ((workloads.size, wanted.ORFEO), (2 * workloads.size, wanted.ORFEO_LARGE)):
+                image = workloads.raster(cube, (side, side))
+                peer = ["otbcli_HyperspectralUnmixing", "-in", image, "-ie", endmembers, "-ua", "ucls"]
+                rounds = [
+                    (_measure([*peer, "-out", folder / "orfeo.tif"], folder), _unmix("me", image, table))
+                    for _ in range(workloads.repeats)
+                ]
+                theirs, ours = map(min, zip(*rounds))
+                cells = [f"{run.seconds:.1f} s, {run.megabytes:.0f} MB" for run in (theirs, ours)]
+                yield [f"{side} × {side}", str(count), *cells, targets.note(target, theirs.seconds / ours.seconds)]
+
+    header = ["Pixels", "R", "Orfeo, unconstrained", "CDA-ME in qgis_process", "Ratio"]
+    print_table("File to file on all cores, with start-up, and the whole program's peak memory", header, rows())
+
+
+def print_scale(workloads: Workloads, targets: Targets) -> None:
+    table, size, folder = workloads.table(3), workloads.size, workloads.folder
+    idle = _measure([_QGIS, "help", _ALGORITHMS["me"]], folder)
+
+    def memory(run: Run, budget: float = Resources.memory) -> str:
+        targets.note(wanted.MEMORY, 100 * (run.megabytes - idle.megabytes) / budget)
+        return f"{run.megabytes - idle.megabytes:.0f} MB"
+
+    def sizes() -> Iterator[list[str]]:
+        for scene, models in (("ME", ("fcls", "me")), ("NL", ("nl",)), ("EV", ("ev",))):
+            cube, large = workloads.cube(scene, 3)[0], round(size * math.sqrt(10))
+            tiny = workloads.raster(cube, (16, 16), "tiny.tif")
+            images = [workloads.raster(cube, (side, side), f"{side}.tif") for side in (size, large)]
+            for model in models:
+                start, first, second = (min(_unmix(model, path, table) for _ in range(3)) for path in (tiny, *images))
+                growth = (second.seconds - start.seconds) / 10 / max(first.seconds - start.seconds, 0.01)
+                full, tight = (
+                    _unmix(model, images[1], table, f"MEMORY={budget}", everything=True)
+                    for budget in (Resources.memory, _SMALL_BUDGET)
+                )
+                yield [
+                    TITLES[model],
+                    f"{start.seconds:.1f} s",
+                    *(f"{run.seconds:.1f} s, {memory(run)}" for run in (first, second)),
+                    targets.note(wanted.GROWTH, growth),
+                    f"{full.seconds:.0f} s, {memory(full)}",
+                    f"{tight.seconds:.0f} s, {memory(tight, _SMALL_BUDGET)}",
+                ]
+            for image in images:
+                image.unlink()
+
+    def layouts() -> Iterator[list[str]]:
+        plain = workloads.raster(workloads.cube("ME", 3)[0], (2 * size, 2 * size))
+        for layout in LAYOUTS:
+            image = workloads.relaid(plain, layout)
+            run = min(_unmix("me", image, table) for _ in range(2))
+            yield [layout, f"{run.seconds:.1f} s, {memory(run)}"]
+
+    header = ["Model", "16 × 16", f"{size**2:,} pixels", "Ten times that", "Time per pixel", "And every output"]
+    title = f"qgis_process at R = 3, and its peak memory beyond the {idle.megabytes:.0f} MB of QGIS"
+    print_table(f"{title} (best of 3; every output once)", [*header, f"And MEMORY={_SMALL_BUDGET}"], sizes())
+    print_table(f"CDA-ME on {2 * size} × {2 * size} pixels of int16 (best of 2)", ["Layout", "Run"], layouts())
+
+
+def print_start(workloads: Workloads, targets: Targets) -> None:
+    folder, table = workloads.folder, workloads.table(3)
+    image = workloads.raster(workloads.cube("ME", 3)[0], (16, 16), "tiny.tif")
+
+    def rows() -> Iterator[list[str]]:
+        for model in _ALGORITHMS:
+            first, later = (_unmix(model, image, table, NUMBA_CACHE_DIR=str(folder / model)) for _ in range(2))
+            compiling = targets.note(wanted.COMPILING, first.seconds - later.seconds)
+            yield [TITLES[model], f"{first.seconds:.1f} s", f"{later.seconds:.1f} s", compiling]
+
+    print_table("qgis_process on 16 × 16 pixels (once)", ["Model", "First run", "Next run", "Compiling"], rows())
+    settings = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(folder)}
+    runs = [_measure([sys.executable, "-c", _LOADING], folder, **settings) for _ in range(workloads.repeats)]
+    targets.note(wanted.LOADING, 1000 * min(float(run.output) for run in runs))
