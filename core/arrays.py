@@ -49,12 +49,12 @@ class Window(NamedTuple):
         bottom = self.top + self.rows
         for start in range(self.top - self.top % height, bottom, height):
             top = max(start, self.top)
-            yield self._replace(top=top, rows=min(start + height, bottom) - top)
+            yield Window(top, self.left, min(start + height, bottom) - top, self.columns)
 
     def columns_by(self, width: int) -> Iterator[Window]:
         """Its columns, cut where the column number is a multiple of ``width``."""
         for part in Window(self.left, self.top, self.columns, self.rows).strips(width):
-            yield self._replace(left=part.top, columns=part.rows)
+            yield Window(self.top, part.top, self.rows, part.rows)
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,14 @@ def planes(pixels: int, *shape: int, dtype: type = np.float64) -> Array:
     """
     room = (pixels + 7) // 16 * 16 + 8
     return np.empty((*shape, room), dtype).transpose(-1, *range(len(shape)))[:pixels]
+
+
+def pick(values: Array, pixels: Array) -> Array:
+    """``values[pixels]``, with the pixels as the last axis. For whole `planes`, it copies only what it picks."""
+    layers, padded = np.moveaxis(values, 0, -1), values.base
+    if isinstance(padded, np.ndarray) and padded[..., : len(values)].__array_interface__ == layers.__array_interface__:
+        layers = padded
+    return layers.take(pixels, -1, mode="clip")
 
 
 def batches(count: int, size: int) -> Iterator[slice]:

@@ -13,7 +13,7 @@ from ..arrays import Array, Window
 from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import Model, Resources, as_model
+from ..options import LinearModel, Model, Resources, as_model
 from ..outputs import Output
 from ..spectra.library import Library
 from ..wavelengths import band_positions
@@ -89,7 +89,8 @@ def unmix(
 
     scene = ArrayScene(cube, mask)
     with crew_of(count_cores(resources)) as crew:
-        sample = draw_sample(scene, feedback.part(0, 0.05), crew)
+        # A linear model learns nothing from the sample, which then only has to show how large a real pixel is.
+        sample = draw_sample(scene, feedback.part(0, 0.05), crew, 8 if isinstance(model, LinearModel) else 1)
     require_pixels(sample, "The cube", None if mask is None else "the mask")
     peaks = peaks_of(sample.pixels)
     scene = replace(scene, fills=Fills(beyond=absurd_size(peaks)))

@@ -86,8 +86,8 @@ def compute_maps(
         }[output]()
 
     known = {outputs.ABUNDANCES: on_grid(fit.abundances), outputs.FIT: on_grid(figures[:, :2])}
-    shares, (rmse, angle) = ([plane.ravel() if whole else plane[valid] for plane in part] for part in known.values())
-    cover = np.array([np.einsum("n->", plane) for plane in shares])
+    rmse, angle = (plane.ravel() if whole else plane[valid] for plane in known[outputs.FIT])
+    cover = np.einsum("rij->r", known[outputs.ABUNDANCES] if whole else np.where(valid, known[outputs.ABUNDANCES], 0))
     totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover)
     return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
 

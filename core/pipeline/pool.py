@@ -21,8 +21,9 @@ _MOST_IN_CREW = 4
 @contextmanager
 def crew_of(threads: int) -> Iterator[Crew]:
     """Threads for the sample, which is too small to keep many busy."""
-    with ThreadPoolExecutor(_MOST_IN_CREW - 1, "cda-sample") as pool:
-        yield Crew(pool, min(threads, _MOST_IN_CREW) - 1)
+    helpers = min(threads, _MOST_IN_CREW) - 1
+    with ThreadPoolExecutor(max(1, helpers), "cda-sample") as pool:
+        yield Crew(pool, helpers)
 
 
 def for_each_tile(

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Block, Window
+from ..arrays import Array, Window
 from ..raster.description import Raster
 from ..raster.mask import Mask
 from ..raster.reader import bytes_held, read_strips, read_together
@@ -53,9 +53,8 @@ class RasterScene(Scene):
     def strips(self, window: Window) -> Generator[Array, None, None]:
         return read_strips(self.raster, window, self.bands, self.nodata)
 
-    def spectra_in(self, stored: Array, wanted: Array) -> Block:
-        block = super().spectra_in(stored, wanted)
-        return Block(block.valid, block.pixels.astype(np.float32, copy=False))
+    def spectra(self, pixels: Array) -> Array:
+        return super().spectra(pixels).astype(np.float32, copy=False)
 
 
 def _anchored(raster: Raster) -> Raster:

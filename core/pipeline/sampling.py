@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +21,19 @@ _MOST_PATCHES = 1024
 _READ_WIDTH = 64 * PATCH
 
 
-def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE) -> Block:
+def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE, thinning: int = 1) -> Block:
     """A small scene whole; otherwise square patches from all over it, stacked with a masked row between them.
 
     Patches, because the energy field needs neighbours. Rows of patches are visited in an order that spreads them
     evenly however early it stops, so a scene that is mostly masked is searched to its end.
+    ``thinning`` divides the sample's size.
     """
     rows, columns = scene.shape
     if rows * columns <= SAMPLE_PIXELS:
         return scene.read(Window(0, 0, rows, columns), feedback)
     strips = list(Window(0, 0, rows, columns).strips(PATCH))
-    quota = max(_PATCHES_PER_ROW, math.ceil(SAMPLE_PIXELS / PATCH / rows))
+    size = SAMPLE_PIXELS // thinning
+    quota = max(_PATCHES_PER_ROW // thinning, math.ceil(size / PATCH / rows))
     order, caller = sorted(range(len(strips)), key=turn), threading.get_ident()
 
     together = scene.storage.rows if scene.storage else 1
@@ -41,24 +44,35 @@ def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE) -> Block:
         _search(scene, found, own)
         return found
 
-    patches: list[Block] = []
+    patches: list[_Patch] = []
     visits = found = 0
-    while visits < len(strips) and found < SAMPLE_PIXELS and len(patches) < _MOST_PATCHES:
+    while visits < len(strips) and found < size and len(patches) < _MOST_PATCHES:
         # Rows that are needed however many pixels they have can be read at once.
-        certain = math.ceil(min((SAMPLE_PIXELS - found) / PATCH**2, _MOST_PATCHES - len(patches)) / quota)
+        certain = math.ceil(min((size - found) / PATCH**2, _MOST_PATCHES - len(patches)) / quota)
         numbers = range(visits, min(visits + certain, len(strips)))
         downwards = sorted(numbers, key=order.__getitem__)
         groups = [list(group) for _, group in groupby(downwards, lambda number: order[number] * PATCH // together)]
         for row in sorted(chain(*crew.each(visit, groups, feedback)), key=lambda row: row.number):
             patches += [row.kept[patch] for patch in sorted(row.kept)]
-        visits, found = numbers.stop, sum(map(len, patches))
-        feedback.advance(min(1, max(found / SAMPLE_PIXELS, visits / len(strips))))
+        visits, found = numbers.stop, sum(patch.found for patch in patches)
+        feedback.advance(min(1, max(found / size, visits / len(strips))))
 
     valid = np.zeros((len(patches), PATCH + 1, PATCH), bool)
-    for slot, patch in zip(valid, patches):
-        slot[: patch.valid.shape[0], : patch.valid.shape[1]] = patch.valid
-    pixels = np.concatenate([patch.pixels for patch in patches]) if patches else np.empty((0, scene.band_count))
-    return Block(valid.reshape(-1, PATCH), pixels)
+    pixels, start = np.empty((found, scene.band_count), patches[0].stored.dtype if patches else float), 0
+    for slot, (stored, own, count) in zip(valid, patches):
+        slot[: own.shape[0], : own.shape[1]] = own
+        if count == own.size:
+            pixels[start : start + count].reshape(stored.shape)[:] = stored
+        else:
+            pixels[start : start + count] = stored[own]
+        start += count
+    return Block(valid.reshape(-1, PATCH), scene.spectra(pixels))
+
+
+class _Patch(NamedTuple):
+    stored: Array
+    valid: Array
+    found: int
 
 
 class _Row:
@@ -66,7 +80,7 @@ class _Row:
 
     def __init__(self, number: int, strip: Window, quota: int) -> None:
         self.number, self.strip, self.quota = number, strip, quota
-        self.kept: dict[Window, Block] = {}
+        self.kept: dict[Window, _Patch] = {}
 
     def rank(self, patch: Window) -> float:
         return float(turn(patch.left // PATCH, (self.number + 1) * 0.37))
@@ -84,8 +98,9 @@ class _Row:
     def offer(self, scene: Scene, columns: Window, values: Array, wanted: Array) -> None:
         for patch in self.hopefuls(columns):
             inside = patch.within(self.part(columns)).slices
-            if len(block := scene.spectra_in(values[inside], wanted[inside])):
-                self.kept[patch] = block
+            if count := np.count_nonzero(valid := scene.usable(values[inside], wanted[inside])):
+                # A view would keep all that was read of a file.
+                self.kept[patch] = _Patch(values[inside].copy() if scene.storage else values[inside], valid, count)
             if len(self.kept) > self.quota:
                 del self.kept[max(self.kept, key=self.rank)]
 

@@ -86,7 +86,9 @@ class Scene(ABC):
         wanted = self.wanted(window)
         if not wanted.any():
             return Block(wanted, np.empty((0, self.band_count), np.float32))
-        return self.spectra_in(self.stored([window], feedback)[0], wanted)
+        (stored,) = self.stored([window], feedback)
+        valid = self.usable(stored, wanted)
+        return Block(valid, self.spectra(stored[valid]))
 
     def stored(self, windows: Sequence[Window], feedback: Feedback) -> list[Array]:
         """The `strips` of each of some small windows that lie one above another, in a single pass down the file."""
@@ -103,20 +105,24 @@ class Scene(ABC):
                 feedback.advance((top - span.top) / span.rows)
         return [own[0] if len(own) == 1 else np.concatenate(own) for own in parts]
 
-    def spectra_in(self, stored: Array, wanted: Array) -> Block:
-        """Those of the ``wanted`` pixels of some ``stored`` values that hold a spectrum, scaled."""
-        pixels = stored[wanted]
-        low, high = pixels.min(1), pixels.max(1)
-        if self.gaps and len(odd := np.flatnonzero(~((low > -HUGE) & (high < HUGE)))):
-            pixels[odd] = partial = np.where(np.abs(pixels[odd]) < HUGE, pixels[odd], np.nan)
+    def usable(self, stored: Array, wanted: Array) -> Array:
+        """Which of the ``wanted`` pixels of some ``stored`` values hold a spectrum."""
+        low, high = stored.min(2), stored.max(2)
+        if self.gaps and (odd := wanted & ~((low > -HUGE) & (high < HUGE))).any():
+            partial = np.where(np.abs(stored[odd]) < HUGE, stored[odd], np.nan)
             low[odd], high[odd] = np.fmin.reduce(partial, 1), np.fmax.reduce(partial, 1)
-        block = Block(wanted, pixels).keep(~np.isnan(low) & ~self.fills.found_in(low, high))
+        return wanted & ~np.isnan(low) & ~self.fills.found_in(low, high)
+
+    def spectra(self, pixels: Array) -> Array:
+        """Scale the stored values of some usable ``pixels`` (N, L), in place if their type allows."""
+        if self.gaps and not (pixels.min(initial=0) > -HUGE and pixels.max(initial=0) < HUGE):
+            pixels[np.abs(pixels) >= HUGE] = np.nan
         gain, offset = self.scale.astype(pixels.dtype)
         if (gain != 1).any():
-            np.multiply(block.pixels, gain, out=block.pixels)
+            pixels *= gain
         if offset.any():
-            np.add(block.pixels, offset, out=block.pixels)
-        return block
+            pixels += offset
+        return pixels
 
     def reduce(self, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback) -> Reduced:
         """Project a window on the ``frame``. Only the few pixels that could be fills are looked at twice."""

@@ -47,9 +47,8 @@ def nonnegative_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: F
 
 def fit_sample(sample: Sample, spectra: Array, feedback: Feedback, *, sum_to_one: bool) -> Array:
     """`nonnegative_fit`, by way of the pixels' coordinates in the span of the ``spectra``."""
-    frame = Frame.of(spectra)
-    coordinates = sample.project(frame.vectors)[0]
-    return nonnegative_fit(coordinates, frame.design, sample.kernels, feedback, sum_to_one=sum_to_one)
+    design, coordinates, _ = sample.reduced(spectra)
+    return nonnegative_fit(coordinates, design, sample.kernels, feedback, sum_to_one=sum_to_one)
 
 
 def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:

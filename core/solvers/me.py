@@ -86,6 +86,7 @@ class MismodellingDescent(Descent):
         self.coefficients = planes(len(block), self.count + len(solver.basis))
         self.coefficients[:, : self.count] = 1
         self.squares, self.terms = planes(len(block), 2).T
+        self.terms[:] = len(solver.basis)
         self._use(solver.system)
 
     def set_noise(self, variance: Array) -> None:
@@ -98,13 +99,14 @@ class MismodellingDescent(Descent):
     def sweep(self, feedback: Feedback) -> None:
         """Update ε² from the last sweep's residuals, if there was one, and then (a, c, d)."""
         if self.sweeps:
-            if self.solver.model.estimator == "published":
-                self.terms[:] = len(self.solver.basis)
             self.solver.field.relax(self.energy, self.block.valid, self.squares, self.terms, self.kernels)
         self.each(self._update, feedback)
         self.sweeps += 1
 
     def _update(self, batch: slice) -> None:
+        # A tile needs u only from its last sweep, and the number of terms from all but that.
+        tile, last = isinstance(self.block, Projected), self.sweeps == self.solver.iterations - 1
+        counted = self.solver.model.estimator == "robust" and not (tile and last)
         self.kernels.solve_mismodelling(
             self.system.gram,
             self.system.cross,
@@ -112,9 +114,9 @@ class MismodellingDescent(Descent):
             self.projections[batch],
             self.energy[batch],
             *BRIGHTNESS_RANGE,
-            self.coefficients[batch],
+            self.coefficients[batch, : self.count if tile and not last else None],
             self.squares[batch],
-            self.terms[batch],
+            self.terms[batch if counted else slice(0)],
         )
 
     def solution(self) -> Solution:

@@ -115,7 +115,8 @@ class NonlinearDescent(Descent):
         self.sweeps += 1
 
     def brightness(self, batch: slice = slice(None)) -> Array:
-        return self.coefficients[batch, : self.count].sum(1).clip(*BRIGHTNESS_RANGE)
+        lowest, highest = BRIGHTNESS_RANGE
+        return np.minimum(np.maximum(self.coefficients[batch, : self.count].sum(1), lowest), highest)
 
     def residual(self, batch: slice = slice(None)) -> Array:
         """γ"""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Callable, ClassVar
+from typing import Callable
 
 import numpy as np
 
@@ -15,13 +15,12 @@ from .kernels import Kernels, numpy_backend
 from .products import band_products, product, squared_lengths
 from .projected import Frame
 
+_SHARES, _LEAST_PER_BATCH = 2, 2048
+
 
 @dataclass(frozen=True)
 class Sample(Block):
     """A block that can tell the misfit of any fit without forming it, band by band and pixel by pixel."""
-
-    most_per_batch: ClassVar[int] = 4096
-    """The batches do not depend on the crew, so neither do any sums over them."""
 
     kernels: Kernels = numpy_backend
     crew: Crew = ALONE
@@ -29,6 +28,11 @@ class Sample(Block):
     @classmethod
     def of(cls, block: Block, kernels: Kernels) -> Sample:
         return block if isinstance(block, cls) else cls(block.valid, block.pixels, kernels=kernels)
+
+    @property
+    def most_per_batch(self) -> int:
+        """Equal shares that do not depend on the crew, so that no sum over them does either."""
+        return max(_LEAST_PER_BATCH, -(-len(self) // _SHARES))
 
     def project(self, vectors: Array, span: int = 0, origin: Array | float = 0.0) -> tuple[Array, Array]:
         """The products (N, P) and the squares (N, 2) that `Kernels.project` gives for the pixels less an ``origin``."""
@@ -48,12 +52,32 @@ class Sample(Block):
         """Y'Y, (L, L)."""
         return self.weigh(np.empty((len(self), 0)))
 
-    def misfit_squares(self, coefficients: Array, spectra: Array) -> Array:
-        """‖y − ŷ‖², (N,), where ŷ = ``coefficients`` @ ``spectra``."""
+    def reduced(self, spectra: Array) -> tuple[Array, Array, Array]:
+        """On axes that span the ``spectra``: their coordinates, the pixels', and each pixel's squared distance.
+
+        The rounds of a calibration fit with the same span, so the last axes are kept.
+        """
+        for axes, coordinates, outside in self._last:
+            if (
+                np.abs(product(design := product(spectra, axes.T), axes) - spectra).max()
+                <= 1e-13 * np.abs(spectra).max()
+            ):
+                return design, coordinates, outside
         frame = Frame.of(spectra)
         coordinates, squares = self.project(frame.vectors, frame.span)
-        coordinates -= product(coefficients, frame.design)
-        return squares[:, 1] + squared_lengths(coordinates)
+        self._last[:] = [(frame.vectors, coordinates, squares[:, 1])]
+        return frame.design, coordinates, squares[:, 1]
+
+    @cached_property
+    def _last(self) -> list[tuple[Array, Array, Array]]:
+        return []
+
+    def misfit_squares(self, coefficients: Array, spectra: Array) -> Array:
+        """‖y − ŷ‖², (N,), where ŷ = ``coefficients`` @ ``spectra``."""
+        design, coordinates, outside = self.reduced(spectra)
+        inside = product(coefficients, design)
+        inside -= coordinates
+        return outside + squared_lengths(inside)
 
     def misfit_moments(self, coefficients: Array, spectra: Array, chosen: Array | None = None) -> Array:
         """The mean of (y − ŷ)(y − ŷ)', (L, L), over all the pixels or over those ``chosen``, which are nearly all."""

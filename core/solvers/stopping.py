@@ -49,4 +49,9 @@ class StoppingRules:
 
 
 def _settled(before: Array, now: Array, threshold: float) -> bool:
-    return bool(np.sqrt(((now - before) ** 2).sum()) <= threshold * (np.sqrt((before**2).sum()) + threshold))
+    return _length(now - before) <= threshold * (_length(before) + threshold)
+
+
+def _length(values: Array) -> float:
+    axes = list(range(values.ndim))
+    return float(np.sqrt(np.einsum(values, axes, values, axes, [])))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, planes
+from ..arrays import Array, pick, planes
 from ..feedback import Feedback
 from . import noise
 from .products import product, squared_lengths
@@ -32,14 +32,6 @@ def neighbour_table(valid: Array) -> Array:
         beside = numbers[1 + down : 1 + down + rows, 1 + right : 1 + right + columns][valid]
         table[:, side] = np.where(beside < 0, own, beside)
     return table
-
-
-def _of(values: Array, pixels: Array) -> Array:
-    """``values[pixels]`` for `planes` (N, R, K), with the pixels as the last axis."""
-    result = np.empty((*values.shape[1:], len(pixels)))
-    for r, k in np.ndindex(values.shape[1:]):
-        values[:, r, k].take(pixels, out=result[r, k], mode="clip")
-    return result
 
 
 @dataclass(frozen=True)
@@ -70,10 +62,10 @@ class VariabilityPrior:
 
     def cost(self, weights: Array, neighbours: Array) -> float:
         """The share of −log p that is due to some rows of the `neighbour_table`, for all ``weights`` u (N, R, K)."""
-        own = _of(weights, neighbours[:, 0])
+        own = pick(weights, neighbours[:, 0])
         twice = np.einsum("rkn,rkn->", own, own) / self.amplitude
         for side in range(1, 5):
-            step = _of(weights, neighbours[:, side]) - own
+            step = pick(weights, neighbours[:, side]) - own
             twice += np.einsum("rkn,rkn->k", step, step) @ self.stiffness
         return float(twice) / 2
 

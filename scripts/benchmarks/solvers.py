@@ -106,25 +106,32 @@ def _each_pixel(solve: Callable[[Array, Array], object], design: Array, pixels: 
         solve(design, pixel)
 
 
-def _side_by_side(task: Task) -> float:
-    """The mean time of two processes that do a ``task`` at once, each on a core of its own."""
+@contextmanager
+def _side_by_side(task: Task) -> Iterator[Callable[[], float]]:
+    """A function that has two processes do a ``task`` at once, each on its own core, and gives their mean time."""
     context = multiprocessing.get_context("fork")
-    barrier, times = context.Barrier(2), context.SimpleQueue()
+    pipes = [context.Pipe() for _ in range(2)]
 
-    def run(core: int) -> None:
+    def serve(core: int) -> None:
         with _on_cores(1, core):
-            task()  # a forked process is slow until it has its own memory
-            barrier.wait()
-            times.put(_seconds(task))
+            while pipes[core][1].recv():
+                pipes[core][1].send(_seconds(task))
 
-    children: list[Any] = [context.Process(target=run, args=(core,)) for core in range(2)]
-    for child in children:
+    def ask() -> float:
+        for ours, _ in pipes:
+            ours.send(True)
+        return sum(float(ours.recv()) for ours, _ in pipes) / 2
+
+    children: list[Any] = [context.Process(target=serve, args=(core,), daemon=True) for core in range(2)]
+    for child, (_, theirs) in zip(children, pipes):
         child.start()
-    for child in children:
-        child.join()
-    if any(child.exitcode for child in children):
-        raise SystemExit("A run in a second process failed.")
-    return float(times.get() + times.get()) / 2
+        theirs.close()  # so that a child that dies is an error, and not an endless wait
+    try:
+        yield ask
+    finally:
+        for child in children:
+            child.terminate()
+            child.join()
 
 
 def print_threads(workloads: Workloads, targets: Targets) -> None:
@@ -133,16 +140,17 @@ def print_threads(workloads: Workloads, targets: Targets) -> None:
         return
 
     def rows() -> Iterator[list[str]]:
-        for scene, count in _SCENES:
+        for scene, count in (("ME", 3), ("ME", 6), ("NL", 3), ("EV", 3)):
             cube, spectra = workloads.cube(scene, count)
             for model in ("fcls", "me") if scene == "ME" else (scene.lower(),):
                 _ours(cube[:32], spectra, model, 1)
                 task, rounds = partial(_ours, cube, spectra, model), []
-                for _ in range(workloads.repeats if scene == "ME" or count == 3 else 2):
-                    with _on_cores(1):
-                        alone = _seconds(partial(task, 1))
-                    with _on_cores(2):
-                        rounds.append((alone, _seconds(partial(task, 2)), _side_by_side(partial(task, 1))))
+                with _side_by_side(partial(task, 1)) as pair_of_runs:
+                    for _ in range(workloads.repeats * (3 if model == "fcls" else 1)):
+                        with _on_cores(1):
+                            alone = _seconds(partial(task, 1))
+                        with _on_cores(2):
+                            rounds.append((alone, _seconds(partial(task, 2)), pair_of_runs()))
                 one, two, pair = np.min(rounds, axis=0)
                 yield [
                     f"{TITLES[model]}, R = {count}",
@@ -151,4 +159,4 @@ def print_threads(workloads: Workloads, targets: Targets) -> None:
                 ]
 
     header = ["Model", "One thread, s", "Two threads, s", "Gain", "Gain of two separate runs", "Ratio"]
-    print_table("A second thread (best of 2 for CDA-NL and CDA-EV at R = 6)", header, rows())
+    print_table("A second thread (FCLS is brief, and gets three times as many runs)", header, rows())

@@ -94,6 +94,7 @@ class Kernels(Protocol):
 
         ``coefficients`` (N, R + K) holds a guess at which of b are above 0, and receives [b u]. ``squares`` (N,)
         receives ‖u‖², and ``terms`` (N,) the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²).
+        To save time, ``coefficients`` may stop after b, and ``terms`` may be empty.
         """
 
     def solve_bilinear(

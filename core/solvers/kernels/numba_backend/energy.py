@@ -5,15 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import Array, inline, kernel
-from .lanes import LANES, Lanes, larger, where
+from .lanes import LANES, Lanes, larger, spread, where
 from .loops import upto
-from .memory import read_inside, write
+from .memory import read, read_inside, write
 
 
 @inline
 def _sum_of_four(grid: Array, j: int, upper: int, lower: int) -> Lanes:
     left = read_inside(grid, (j, upper)) + read_inside(grid, (j, lower))
     return left + (read_inside(grid, (j + 1, upper)) + read_inside(grid, (j + 1, lower)))
+
+
+@inline
+def _all(valid: Array, row: int) -> bool:
+    every = True
+    for j in upto(valid.shape[1]):
+        every &= valid[row, j]
+    return every
 
 
 @kernel
@@ -28,10 +36,17 @@ def relax_energy(
     ring, room = passes + 2, width + 2 * LANES
     present, own, weight = np.zeros((ring, room)).T, np.zeros((ring, room)).T, np.zeros((ring, room)).T
     inverse, w, latest = np.zeros((2 * passes + 2, room)).T, np.zeros((2 * passes, room)).T, np.zeros(room)
-    taken = given = 0
+    full, inside, taken, given = np.zeros(ring, np.bool_), present[: width + 1], 0, 0
     for newest in upto(height + passes):
         here = newest % ring
-        for j in upto(width):
+        full[here] = newest < height and _all(valid, newest)
+        for j in upto(0, width if full[here] else 0, LANES):
+            write(inside, (j + 1, here), spread(1.0))
+            write(latest, j + 1, read(energy, taken + j))
+            write(own, (j + 1, here), read(squares, taken + j))
+            write(weight, (j + 1, here), read(terms, taken + j))
+        taken += width * full[here]
+        for j in upto(0 if full[here] else width):
             present[j + 1, here] = shown = newest < height and valid[newest, j]
             if shown:
                 latest[j + 1], own[j + 1, here], weight[j + 1, here] = energy[taken], squares[taken], terms[taken]
@@ -58,7 +73,13 @@ def relax_energy(
                     new = where(read_inside(present, (j, before)), 1.0 / new, 0.0)
                     write(inverse, (j, pair + 2 + (row + 1) % 2), new)
 
-        for j in upto(width if newest >= passes else 0):
-            if valid[newest - passes, j]:
-                energy[given] = latest[j + 1]
-                given += 1
+        if newest >= passes and full[(newest - passes) % ring]:
+            row_of_energy = energy[given : given + width]
+            for j in upto(0, width, LANES):
+                write(row_of_energy, j, read_inside(latest, j + 1))
+            given += width
+        elif newest >= passes:
+            for j in upto(width):
+                if valid[newest - passes, j]:
+                    energy[given] = latest[j + 1]
+                    given += 1

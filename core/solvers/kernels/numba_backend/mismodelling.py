@@ -67,10 +67,12 @@ def solve_mismodelling(
                 value += cross[k, i] * b[i]
             u = z[k] - s[k] * value
             length += u * u
-            write(coefficients, (n, count + k), u)
+            if coefficients.shape[1] > count:
+                write(coefficients, (n, count + k), u)
         write(squares, n, length)
         for i in upto(count):
             write(coefficients, (n, i), b[i])
             index[i], passive[i] = i, spread(1.0)
-        factorise(g, passive, index, count, work)
-        write(terms, n, _count_terms(work, cross, strength, s, precision, h))
+        if len(terms):
+            factorise(g, passive, index, count, work)
+            write(terms, n, _count_terms(work, cross, strength, s, precision, h))

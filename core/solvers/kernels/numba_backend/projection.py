@@ -13,7 +13,7 @@ _GROUP = 3
 """Vectors taken together. Their twelve running sums and the operands fill the sixteen registers of AVX2."""
 
 _PIXELS_AHEAD = 8
-_PIXELS_HELD = 64
+_PIXELS_HELD = 63  # an odd number, so that the rows of a buffer do not evict one another
 _CANCELLED = 1e-6
 
 
@@ -136,23 +136,21 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
             write(values, (n, count + 1), outside)
 
 
-@helper
-def _accumulate(y: Array, weights: Array, held: int, symmetric: bool, products: Array) -> None:
-    for part in upto(len(y)):
-        for first in upto(0, min(len(products), LANES * (part + 1)) if symmetric else len(products), _GROUP):
-            a, b, c = products[first, part], products[first + 1, part], products[first + 2, part]
-            for n in upto(held):
-                x = y[part, n]
-                a, b, c = a + x * weights[n, first], b + x * weights[n, first + 1], c + x * weights[n, first + 2]
-            products[first, part], products[first + 1, part], products[first + 2, part] = a, b, c
+@inline
+def _accumulate(y: Array, part: int, weights: Array, first: int, held: int, products: Array) -> None:
+    a, b = products[first, part], products[first + 1, part]
+    for n in upto(held):
+        a, b = a + y[part, n] * weights[n, first], b + y[part, n] * weights[n, first + 1]
+    products[first, part], products[first + 1, part] = a, b
 
 
 @kernel
 def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
     bands, count, symmetric = pixels.T, len(products), weights.shape[1] == 0
-    parts, rows = -(-len(bands) // LANES), -(-count // _GROUP) * _GROUP
+    parts, rows = -(-len(bands) // LANES), count + count % 2
     y, found = space((parts, _PIXELS_HELD)), space((rows, parts))
     w = np.zeros((_PIXELS_HELD, rows + LANES))
+    columns = w.T
     for v in upto(rows):
         for part in upto(parts):
             found[v, part] = spread(0.0)
@@ -160,14 +158,18 @@ def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
         held = min(_PIXELS_HELD, len(pixels) - start)
         for n in upto(held):
             for part in upto(parts):
-                y[part, n] = read(bands, (LANES * part, start + n))
+                foresee(pixels, (start + n, LANES * part), _PIXELS_AHEAD * pixels.strides[0])
+                y[part, n] = value = read(bands, (LANES * part, start + n))
                 if symmetric:
-                    write(w.T, (LANES * part, n), y[part, n])
+                    write(columns, (LANES * part, n), value)
             for v in upto(weights.shape[1]):
                 w[n, v] = weights[start + n, v]
-        _accumulate(y, w, held, symmetric, found)
+        for part in upto(parts):
+            for first in upto(0, min(rows, LANES * (part + 1)) if symmetric else rows, 2):
+                _accumulate(y, part, w, first, held, found)
+    columns = products.T
     for v in upto(count):
         for part in upto(parts):
-            write(products.T, (LANES * part, v), found[v, part])
+            write(columns, (LANES * part, v), found[v, part])
         for band in upto(v if symmetric else 0):
             products[v, band] = products[band, v]

@@ -30,7 +30,11 @@ def solve_mismodelling(
 
     b = pivot_within(g, h, lowest, highest, count, coefficients[:, :count].T > 0)
     u = s * (z - product(b.T, cross.T).T)
-    coefficients[:, :count], coefficients[:, count:], squares[:] = b.T, u.T, np.einsum("kn,kn->n", u, u)
+    coefficients[:, :count], squares[:] = b.T, np.einsum("kn,kn->n", u, u)
+    if coefficients.shape[1] > count:
+        coefficients[:, count:] = u.T
+    if not len(terms):
+        return
 
     inverse = invert(factorise(g, np.ones(b.shape, bool)))
     spread = product((s * s).T, pairs.T).T.reshape(g.shape)

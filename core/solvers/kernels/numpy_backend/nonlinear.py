@@ -13,6 +13,10 @@ from .pivoting import factorise, forward, invert, pivot_within
 _LOWEST, _HIGHEST, _STEPS = -30, 10, 512
 
 
+def _for_each(gram: Array, pixels: int) -> Array:
+    return np.broadcast_to(gram[:, :, None], (*gram.shape, pixels)).copy()
+
+
 def solve_bilinear(
     gram: Array,
     count: int,
@@ -25,7 +29,7 @@ def solve_bilinear(
     c, bilinear = coefficients[:, :count].sum(1), coefficients[:, count:]
     ridge = 1 / (energy * c**4)
     slope = np.einsum("nd,nd->n", bilinear, bilinear) * ridge / c
-    g, h, diagonal = np.repeat(gram[:, :, None], len(c), 2), projections.T.copy(), np.arange(count, len(gram))
+    g, h, diagonal = _for_each(gram, len(c)), projections.T.copy(), np.arange(count, len(gram))
     g[diagonal, diagonal] += ridge
     g[:count, :count] += 10 * slope / c
     h[:count] += 12 * slope
@@ -64,7 +68,7 @@ def average_bilinear(
     terms: Array,
 ) -> None:
     tau, nu = np.moveaxis(sites, 0, 2).copy()
-    g, diagonal = np.repeat(gram[:, :, None], len(variance), 2), np.arange(len(gram))
+    g, diagonal = _for_each(gram, len(variance)), np.arange(len(gram))
     g[diagonal, diagonal] += tau + (diagonal >= count)[:, None] / variance
     mean, spread = _marginals(factorise(g, np.ones(tau.shape, bool)), projections.T + nu)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, pick
 from ...products import product
 from .pivoting import pivot
 
@@ -23,10 +23,10 @@ def solve_variability(
     next_guess: Array,
 ) -> None:
     count, sigma = len(gram), gain[:, None]
-    guess, shifts, next_guess = (np.moveaxis(values, 0, 2) for values in (guess, shifts, next_guess))
-    prior = 4 * guess.take(neighbours[:, 0], 2)
+    shifts, next_guess = (np.moveaxis(values, 0, 2) for values in (shifts, next_guess))
+    prior = 4 * pick(guess, neighbours[:, 0])
     for neighbour in neighbours.T[1:]:
-        prior += guess.take(neighbour, 2)
+        prior += pick(guess, neighbour)
     for around in prior:
         around[:] = product(around.T, pull).T
     own, z = parts[:, :, None] + prior * sigma, projections[:, count:].T.copy()
