@@ -3,6 +3,8 @@
 import itertools
 import json
 import os
+import resource
+import signal
 import subprocess
 import tracemalloc
 from contextlib import contextmanager
@@ -218,6 +220,18 @@ def refused_in_little_memory(message):
         assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
+
+
+@contextmanager
+def files_limited_to(size):
+    """Writes past so many bytes fail, as on a full disk."""
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
 
 
 class SceneFiles:

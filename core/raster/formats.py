@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import re
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import OutputError
@@ -89,26 +90,36 @@ def convert(
         copy = gdal.GetDriverByName(driver).Create(
             str(draft), grid.columns, grid.rows, len(names), gdal.GDT_Float32, options
         )
-        if copy is None:
-            return
         label(copy, grid, [name.translate(_HEADER_SAFE) for name in names] if envi else names, wavelengths)
-        _copy_values(source, copy, ending in ("bil", "bip"), feedback)
-        add_overviews(copy, feedback)
-        del copy
         if envi:
+            copy = None
+            _write_raw(source, draft, ending, feedback)
             _finish_envi(draft, names, wavelengths)
+            copy = gdal.Open(str(draft))
+        else:
+            for bands, strip, data in _parts(source, False, feedback):
+                copy.WriteRaster(0, strip.top, strip.columns, strip.rows, data, band_list=bands)
+                copy.GetRasterBand(bands[0]).FlushCache()
+        add_overviews(copy, feedback)
 
 
-def _copy_values(source: gdal.Dataset, copy: gdal.Dataset, interleaved: bool, feedback: Feedback) -> None:
-    """A few rows at a time, and out of GDAL's cache at once, as `CreateCopy` would not."""
+def _parts(source: gdal.Dataset, together: bool, feedback: Feedback) -> Iterator[tuple[list[int], Window, bytes]]:
+    """A few rows at a time, of all the bands ``together`` or of each in turn. `CreateCopy` would fill GDAL's cache."""
     numbers, width = list(range(1, source.RasterCount + 1)), source.RasterXSize
-    for bands in [numbers] if interleaved else [[number] for number in numbers]:
+    for bands in [numbers] if together else [[number] for number in numbers]:
         for strip in Window(0, 0, source.RasterYSize, width).strips(max(1, _COPIED_VALUES // (width * len(bands)))):
             feedback.check()
-            data = source.ReadRaster(0, strip.top, width, strip.rows, band_list=bands)
-            copy.WriteRaster(0, strip.top, width, strip.rows, data, band_list=bands)
-            for dataset, number in itertools.product((source, copy), bands):
-                dataset.GetRasterBand(number).FlushCache()
+            yield bands, strip, source.ReadRaster(0, strip.top, width, strip.rows, band_list=bands)
+            source.FlushCache()
+
+
+def _write_raw(source: gdal.Dataset, draft: Path, ending: str, feedback: Feedback) -> None:
+    """Not through GDAL, whose ENVI driver can crash the process when the disk fills."""
+    axes = {"bil": (1, 0, 2), "bip": (1, 2, 0)}.get(ending)
+    with draft.open("wb") as file:
+        for bands, strip, data in _parts(source, axes is not None, feedback):
+            values = np.frombuffer(data, np.float32).reshape(len(bands), strip.rows, strip.columns)
+            file.write(values.transpose(axes or (0, 1, 2)).tobytes())
 
 
 def _name_bands(dataset: gdal.Dataset, names: Sequence[str]) -> None:

@@ -51,6 +51,9 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
             _release_datasets(error)
             if isinstance(error, RuntimeError):
                 raise fail(str(error)) from error
+            # With exceptions off a call that fails returns None, and Python stumbles over that a line later.
+            if failures and isinstance(error, Exception) and not isinstance(error, (UnmixingError, MemoryError)):
+                raise fail(failures[0]) from error
             raise
     if failures:
         raise fail(failures[0])

@@ -39,6 +39,7 @@ def add_overviews(dataset: gdal.Dataset, feedback: Feedback) -> None:
                         target.WriteRaster(left // 2, top // 2, *half.shape[::-1], half.tobytes())
                     source.FlushCache()
                     target.FlushCache()
+    dataset.FlushCache()  # an error in closing it could go unseen
 
 
 def _halved(values: Array) -> Array:

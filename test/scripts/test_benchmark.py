@@ -4,12 +4,14 @@ import os
 import subprocess
 
 import numpy as np
+import pytest
 
+from cda_unmixing.scripts.benchmarks import targets
 from support import ROOT, needs_shared, spectra, write_csv
 
 
-def benchmark(*arguments, cwd, **environment):
-    command = [ROOT / "scripts" / "benchmark", "accuracy", *arguments]
+def benchmark(*arguments, cwd, kind="accuracy", **environment):
+    command = [ROOT / "scripts" / "benchmark", kind, *arguments]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env={**os.environ, **environment})
 
 
@@ -47,3 +49,31 @@ def test_the_real_scenes(tmp_path):
     np.testing.assert_allclose(
         [float(cell.split()[0]) for cell in table["FCLS"][:4]], [21.6, 21.6, 5.5, 8.5], atol=0.05
     )
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it measures two cores")
+def test_the_speed_benchmark_prints_a_verdict_that_its_exit_status_follows(tmp_path):
+    run = benchmark("--only", "threads", "--size", "24", "--repeats", "1", kind="speed", cwd=tmp_path)
+    *models, _, verdict = (line.strip("| ").split(" | ") for line in run.stdout.splitlines() if line.startswith("| "))
+    ratios = [float(row[-1].split()[0]) for row in models[1:]]
+    assert len(ratios) == 6
+    assert float(verdict[1].split()[0]) == min(ratios)
+    assert run.returncode == (verdict[-1] == "MISSED"), run.stderr
+
+
+@pytest.mark.parametrize(
+    ("target", "values", "verdict"),
+    [
+        (targets.ME, [9, 1.9], "MISSED"),
+        (targets.ME, [2, 9], "holds"),
+        (targets.ME, [5], "goal met"),
+        (targets.MEMORY, [5, 101], "MISSED"),
+        (targets.MEMORY, [100], "holds"),
+    ],
+)
+def test_a_target_is_judged_by_its_worst_figure(target, values, verdict, capsys):
+    found = targets.Targets()
+    for value in values:
+        found.note(target, value)
+    assert found.print_verdicts() == (verdict != "MISSED")
+    assert capsys.readouterr().out.endswith(f"| {verdict} |\n")

@@ -2,8 +2,6 @@
 
 import gzip
 import os
-import resource
-import signal
 
 import numpy as np
 import pytest
@@ -25,6 +23,7 @@ from support import (
     TRANSFORM,
     band_names,
     contents,
+    files_limited_to,
     me_scene,
     read_raster,
     wkt,
@@ -320,15 +319,9 @@ def test_a_cancelled_run_changes_nothing(files, when):
 def test_a_write_that_fails_midway_changes_nothing(files):
     files.unmix()
     before = contents(files.folder)
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     outputs = {"ABUNDANCES": files.folder / "out.tif", "RECONSTRUCTION": files.folder / "full.tif"}
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
-    try:
-        with pytest.raises(OutputError, match=r"Cannot write .*full\.tif"):
-            unmix_raster(files.image, files.library, outputs)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+    with pytest.raises(OutputError, match=r"Cannot write .*full\.tif"), files_limited_to(100_000):
+        unmix_raster(files.image, files.library, outputs)
     assert contents(files.folder) == before
 
 

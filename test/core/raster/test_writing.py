@@ -16,7 +16,7 @@ from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.writer import RasterWriter
 from cda_unmixing.core.spectra.export import format_library
 from cda_unmixing.core.spectra.library import Library
-from support import band_names, contents, me_scene, read_raster, wkt, write_csv, write_envi
+from support import band_names, contents, files_limited_to, me_scene, read_raster, wkt, write_csv, write_envi
 
 NAMES = ('=SUM(1,2) "x"', "a} bands = 9 {b", "<b>Gewässer</b> &amp; 水")
 
@@ -134,3 +134,18 @@ def test_bigtiff_when_a_map_could_pass_4_gb(tmp_path, side, magic):
     with pytest.raises(Cancelled), RasterWriter(path, path, grid, "abc", None, Feedback()):
         raise Cancelled
     assert path.read_bytes()[:3] == magic
+
+
+@pytest.mark.parametrize("raising", [True, False])
+@pytest.mark.parametrize("ending", ["tif", "bip", "img"])
+def test_a_write_that_fails_at_any_stage_keeps_the_earlier_map(files, request, ending, raising):
+    request.addfinalizer(gdal.UseExceptions if gdal.GetUseExceptions() else gdal.DontUseExceptions)
+    (gdal.UseExceptions if raising else gdal.DontUseExceptions)()
+    cube, m, _ = me_scene(32, 1100, 6)
+    image, library = files.raster("wide.tif", cube, wavelengths=None), write_csv(files.library, m, None)
+    unmix_raster(image, library, output := files.folder / f"a.{ending}", "fcls")
+    before, size = contents(files.folder), output.stat().st_size
+    for share in (0.01, 0.5, 0.8, 0.9, 0.999):
+        with pytest.raises(OutputError, match=rf"Cannot write .*a\.{ending}"), files_limited_to(int(share * size)):
+            unmix_raster(image, library, output, "nnls")
+        assert contents(files.folder) == before

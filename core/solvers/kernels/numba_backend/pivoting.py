@@ -85,7 +85,7 @@ def pivot(
     of the factor, so a sparse problem costs little however large it is.
     """
     count = len(target)
-    found, wrong = count, count + 2
+    found, descents, wrong = count, count + 1, count + 2
     fewest, chances, slack = spread(count + 1), spread(3.0), spread(1e-15)
     while True:
         size = 0
@@ -98,7 +98,7 @@ def pivot(
         for i in upto(size):
             x[index[i]] = where(pending, work[found, i], x[index[i]])
 
-        faults = spread(0.0)
+        faults = steepest = leaving = spread(0.0)
         for r in upto(count):
             fault = x[r] < 0.0
             if anywhere(pending - passive[r]):
@@ -109,17 +109,22 @@ def pivot(
                     descent -= term
                     scale += magnitude(term)
                 fault = where(passive[r], fault, descent > slack * scale)
+                work[descents, r] = descent
+                steepest = larger(where(fault - passive[r], descent, 0.0), steepest)
             work[wrong, r] = fault = fault * pending
             faults += fault
+            leaving += fault * passive[r]
         if not anywhere(faults):
             return
         pending = faults > 0.0
-        chances, fewest = where(faults < fewest, 3.0, chances - 1.0), smaller(faults, fewest)
-        single, allowed = chances < 0.0, spread(1.0)
+        chances = where((faults < fewest) * (chances > -1.0), 3.0, chances - 1.0)
+        fewest, careful, single = smaller(faults, fewest), chances < 0.0, chances < -4.0 * count
         slack *= 1.0 + 0.02 * single
+        allowed, open_to_all = spread(1.0), 1.0 - careful * (1.0 - single)
         for done in upto(count):
             r = count - 1 - done
-            swap = work[wrong, r] * allowed
+            enters = larger(open_to_all, where(leaving, 0.0, 1.0 - (work[descents, r] < steepest)))
+            swap = work[wrong, r] * allowed * larger(passive[r], enters)
             passive[r] = magnitude(passive[r] - swap)
             allowed -= swap * single
 
@@ -154,11 +159,12 @@ def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array
     g, h, x, passive = space((count, count)), space(count), space(count), space(count)
     index, work = np.empty(count, np.uint32), space((count + SPARE_ROWS, count))
     for i in upto(count):
+        passive[i] = spread(1.0)  # after that, each lane starts from its last answer, which is that of a pixel nearby
         for j in upto(i + 1):
             g[i, j] = spread(gram[i, j])
     for n in upto(0, len(targets), LANES):
         for r in upto(count):
-            h[r], passive[r] = read(targets, (n, r)), spread(1.0)
+            h[r] = read(targets, (n, r))
         pivot(g, h, spread(total), count, spread(1.0), passive, x, index, work)
         for r in upto(count):
             write(solution, (n, r), x[r])

@@ -51,9 +51,10 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
 
     ``totals`` fix the sum of the first ``summed`` unknowns.
 
-    Solve on the passive set, then swap every variable that is negative or that would lower the cost if freed. After
-    three steps with no fewer such faults, swap only the last one, which cannot cycle in exact arithmetic. Rounding
-    could make it cycle, so each single swap also widens the slack on the slope a little, from one rounding error.
+    Solve on the passive set, then swap every variable that is negative or that would lower the cost if freed. That
+    thrashes among many similar spectra. So after three steps with no fewer such faults, drop the negative ones, or if
+    there are none free only the steepest. After 4R such steps swap only the last fault, which cannot cycle in exact
+    arithmetic. Rounding could make it cycle, so each single swap also widens the slack on the slope a little.
     """
     count, pixels = targets.shape
     solution, pending, passive = np.empty((count, pixels)), np.arange(pixels), start
@@ -73,8 +74,14 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
         scale = np.einsum("ijn,jn->in", np.abs(gram), np.abs(x)) + np.abs(targets) + np.abs(multiplier)
         wrong = np.where(passive, x < 0, slope < -slack * scale)
         faults = wrong.sum(0)
-        chances = np.where(faults < fewest, 3, chances - 1)
-        single = np.flatnonzero((chances < 0) & (faults > 0))
+        chances = np.where((faults < fewest) & (chances >= 0), 3, chances - 1)
+        careful = np.flatnonzero((chances < 0) & (chances >= -4 * count) & (faults > 0))
+        leaving, slopes = (
+            wrong[:, careful] & passive[:, careful],
+            np.where(wrong[:, careful], slope[:, careful], np.inf),
+        )
+        wrong[:, careful] = np.where(leaving.any(0), leaving, slopes == slopes.min(0))
+        single = np.flatnonzero((chances < -4 * count) & (faults > 0))
         wrong[:, single] &= np.cumsum(wrong[:, single], axis=0) == faults[single]
         slack[single] *= 1.02
 
