@@ -22,7 +22,8 @@ from .job import KERNELS, Job, Solved
 from .maps import Totals, reconstruct
 from .pool import crew_of, for_each_tile
 from .problem import Problem
-from .tiling import Tile, count_cores, count_workers, plan_tiles
+from .scene import Storage
+from .tiling import RESERVED_MB, Tile, count_cores, count_workers, plan_tiles
 
 _RECONSTRUCTED_SIDE = 64
 
@@ -113,6 +114,7 @@ def solve_scene(
     if runner:
         runner.run(job, names, tiles, deliver, feedback.part(split, 1))
     else:
+        _warn_of_large_blocks(scene.storage, resources, feedback)
         workers = count_workers(tiles, job.footprint, resources)
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
         for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback.part(split, 1))
@@ -135,6 +137,14 @@ def solve_scene(
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
     feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
     return summary
+
+
+def _warn_of_large_blocks(storage: Storage | None, resources: Resources, feedback: Feedback) -> None:
+    if storage and (needed := storage.bytes_held / 2**20) > max(resources.memory - RESERVED_MB, 64):
+        feedback.warn(
+            f"The image is stored in blocks of {storage.columns} × {storage.rows} pixels, and reading one takes about "
+            f"{needed:.0f} MB, so the run may pass its memory budget. To avoid that, save the image in smaller blocks."
+        )
 
 
 def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import PATCH, SAMPLE_PIXELS, Array, Block, Window, turn
+from ..arrays import PATCH, SAMPLE_PIXELS, Array, Block, Window, batches, turn
 from ..feedback import Feedback
 from ..solvers.crew import ALONE, Crew
 from .scene import Scene
@@ -56,16 +56,23 @@ def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE, thinning: 
             patches += [row.kept[patch] for patch in sorted(row.kept)]
         visits, found = numbers.stop, sum(patch.found for patch in patches)
         feedback.advance(min(1, max(found / size, visits / len(strips))))
+    return _stacked(scene, patches, crew)
 
+
+def _stacked(scene: Scene, patches: list[_Patch], crew: Crew) -> Block:
+    starts = np.cumsum([0, *(patch.found for patch in patches)])
+    pixels = np.empty((starts[-1], scene.band_count), patches[0].stored.dtype if patches else float)
     valid = np.zeros((len(patches), PATCH + 1, PATCH), bool)
-    pixels, start = np.empty((found, scene.band_count), patches[0].stored.dtype if patches else float), 0
-    for slot, (stored, own, count) in zip(valid, patches):
-        slot[: own.shape[0], : own.shape[1]] = own
-        if count == own.size:
-            pixels[start : start + count].reshape(stored.shape)[:] = stored
-        else:
-            pixels[start : start + count] = stored[own]
-        start += count
+
+    def copy(part: slice) -> None:
+        for (stored, own, count), slot, start in zip(patches[part], valid[part], starts[part]):
+            slot[: own.shape[0], : own.shape[1]] = own
+            if count == own.size:
+                pixels[start : start + count].reshape(stored.shape)[:] = stored
+            else:
+                pixels[start : start + count] = stored[own]
+
+    crew.each(copy, batches(len(patches), 32), Feedback())
     return Block(valid.reshape(-1, PATCH), scene.spectra(pixels))
 
 

@@ -17,7 +17,7 @@ _Span = tuple[int, int, int, int]
 
 _SIDES = (256, 128, 64, 32)
 
-_RESERVED_MB = 208
+RESERVED_MB = 208
 """For Numba, the sample and the writing."""
 _TILE_SHARE, _CHUNK_SHARE = 0.2, 0.4
 _CHUNK_ROWS, _CHUNK_COLUMNS = (32, 512), (256, 1024)
@@ -101,7 +101,7 @@ def rows_of(tiles: Sequence[Tile]) -> Iterator[list[Tile]]:
 
 def _room(resources: Resources) -> float:
     """The bytes for tiles and chunks. A budget that the reserve would use up cannot be kept, but still sizes them."""
-    return max(resources.memory - _RESERVED_MB, 0.75 * min(resources.memory, 64)) * 2**20
+    return max(resources.memory - RESERVED_MB, 0.75 * min(resources.memory, 64)) * 2**20
 
 
 def _fitted(block: int, least: int, most: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -76,7 +77,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
     if not np.isfinite([gain, offset]).all():
         raise InputError(f"{name} declares a scale or an offset that is not a number. Correct or remove it.")
     nodata = np.array([as_number(band.GetNoDataValue()) for band in bands])
-    metadata, (block_columns, block_rows) = BandMetadata(dataset, header), bands[0].GetBlockSize()
+    metadata = BandMetadata(dataset, header)
     structure = bands[0].GetMetadata("IMAGE_STRUCTURE") or {}
     return Raster(
         source,
@@ -90,7 +91,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         offset,
         np.where(np.isnan(nodata), header.number("data_ignore_value"), nodata),
         reduce(gdal.DataTypeUnion, {band.DataType for band in bands}),
-        (block_rows, block_columns),
+        _block_shape(dataset),
         driver=driver,
         interleave=dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") or "",
         is_plain_tiff=driver == "GTiff"
@@ -99,6 +100,18 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
         notes=tuple(notes),
     )
+
+
+def _block_shape(dataset: gdal.Dataset) -> tuple[int, int]:
+    """A virtual raster's own blocks mean nothing, so it gets those of its first source."""
+    columns, rows = dataset.GetRasterBand(1).GetBlockSize()
+    sources = (dataset.GetFileList() or ())[1:] if dataset.GetDriver().ShortName == "VRT" else ()
+    for path in [path for path in sources if not path.lower().endswith((".ovr", ".msk", ".xml"))][:1]:
+        with suppress(InputError), opened(path, strict=False) as first:
+            if first.RasterCount:
+                columns, rows = first.GetRasterBand(1).GetBlockSize()
+                columns = dataset.RasterXSize if columns >= first.RasterXSize else columns
+    return rows, columns
 
 
 def _what_applies(header: Header, dataset: gdal.Dataset) -> dict[str, str]:

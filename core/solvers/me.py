@@ -22,7 +22,7 @@ from .kernels import Kernels
 from .kernels.numpy_backend.pivoting import factorise
 from .linear import require_distinct
 from .noise import least_noise
-from .products import product, squared_lengths
+from .products import product, squared_lengths, sum_of_logs
 from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
@@ -149,7 +149,7 @@ class MismodellingDescent(Descent):
         pairs = (cross[:, :, None] * cross[:, None]).reshape(len(strength), count**2)
         left = gram[:, :, None] - product((energy / growth).T, pairs).T.reshape(count, count, -1)
         inverse_roots = factorise(left, np.ones(left.shape[1:], bool)).diagonal()
-        return float(twice + np.log(growth).sum() - 2 * np.log(inverse_roots).sum())
+        return float(twice + sum_of_logs(growth) - 2 * sum_of_logs(inverse_roots.T))
 
 
 def calibrate(

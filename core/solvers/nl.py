@@ -21,7 +21,7 @@ from .descent import BRIGHTNESS_RANGE, Descent
 from .energy import EnergyField
 from .kernels import Kernels
 from .linear import require_distinct
-from .products import product, squared_lengths
+from .products import product, squared_lengths, sum_of_logs
 from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
@@ -150,7 +150,7 @@ class NonlinearDescent(Descent):
         twice += (squared_lengths(self.residual(batch)) / energy).sum()
         if self.solver.model.estimator == "published":
             return float(twice + len(self.basis) * np.log(energy).sum())
-        return float(twice + np.log(1 + self.signal_to_noise(batch)).sum())
+        return float(twice + sum_of_logs(1 + self.signal_to_noise(batch)))
 
 
 class ModeDescent(NonlinearDescent):

@@ -56,6 +56,11 @@ def squared_lengths(rows: Array) -> Array:
     return np.einsum("nk,nk->n", rows, rows)
 
 
+def sum_of_logs(values: Array) -> float:
+    """Of ``values`` (K, N) between 1e-70 and 1e70. Products of four spare most of the logarithms, which are slow."""
+    return sum(float(np.log(values[rows].prod(0)).sum()) for rows in batches(len(values), 4))
+
+
 def band_products(pixels: Array) -> Array:
     """Y'Y, (L, L), of ``pixels`` (N, L), in double precision."""
     total, blas = np.zeros((pixels.shape[1],) * 2), _detour()

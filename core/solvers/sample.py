@@ -75,9 +75,8 @@ class Sample(Block):
     def misfit_squares(self, coefficients: Array, spectra: Array) -> Array:
         """‖y − ŷ‖², (N,), where ŷ = ``coefficients`` @ ``spectra``."""
         design, coordinates, outside = self.reduced(spectra)
-        inside = product(coefficients, design)
-        inside -= coordinates
-        return outside + squared_lengths(inside)
+        parts = self._each(lambda rows: squared_lengths(product(coefficients[rows], design) - coordinates[rows]))
+        return outside + np.concatenate(parts)
 
     def misfit_moments(self, coefficients: Array, spectra: Array, chosen: Array | None = None) -> Array:
         """The mean of (y − ŷ)(y − ŷ)', (L, L), over all the pixels or over those ``chosen``, which are nearly all."""

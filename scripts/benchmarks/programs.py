@@ -21,6 +21,7 @@ from .workloads import LAYOUTS, Workloads
 _QGIS = str(Path(__file__).resolve().parents[1] / "qgis-process")
 _ALGORITHMS = {"fcls": "cda:unmix_linear", "me": "cda:unmix_me", "nl": "cda:unmix_nl", "ev": "cda:unmix_ev"}
 _SMALL_BUDGET = 256
+_NOT_AS_USERS_HAVE_IT = ("OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
 
 _LOADING = """
 import time
@@ -46,7 +47,7 @@ class Run(NamedTuple):
 
 def _measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
     """A child starts with its parent's peak memory, so a small program stands between."""
-    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    environment = {name: value for name, value in os.environ.items() if name not in _NOT_AS_USERS_HAVE_IT}
     words, start = ["/usr/bin/time", "-f", "%M", "-o", folder / "peak.txt", *command], time.perf_counter()
     run = subprocess.run(list(map(str, words)), capture_output=True, text=True, env={**environment, **variables})  # noqa: S603
     seconds = time.perf_counter() - start
@@ -102,8 +103,8 @@ def print_scale(workloads: Workloads, targets: Targets) -> None:
                 start, first, second = (min(_unmix(model, path, table) for _ in range(3)) for path in (tiny, *images))
                 growth = (second.seconds - start.seconds) / 10 / max(first.seconds - start.seconds, 0.01)
                 full, tight = (
-                    _unmix(model, images[1], table, f"MEMORY={budget}", everything=True)
-                    for budget in (Resources.memory, _SMALL_BUDGET)
+                    _unmix(model, image, table, f"MEMORY={budget}", everything=True)
+                    for image, budget in ((images[1], Resources.memory), (images[0], _SMALL_BUDGET))
                 )
                 yield [
                     TITLES[model],
@@ -120,13 +121,17 @@ def print_scale(workloads: Workloads, targets: Targets) -> None:
         plain = workloads.raster(workloads.cube("ME", 3)[0], (2 * size, 2 * size))
         for layout in LAYOUTS:
             image = workloads.relaid(plain, layout)
-            run = min(_unmix("me", image, table) for _ in range(2))
+            run = _unmix("me", image, table)
             yield [layout, f"{run.seconds:.1f} s, {memory(run)}"]
 
-    header = ["Model", "16 × 16", f"{size**2:,} pixels", "Ten times that", "Time per pixel", "And every output"]
+    header = ["Model", "16 × 16", f"{size**2:,} pixels", "Ten times that", "Time per pixel", "With every output"]
     title = f"qgis_process at R = 3, and its peak memory beyond the {idle.megabytes:.0f} MB of QGIS"
-    print_table(f"{title} (best of 3; every output once)", [*header, f"And MEMORY={_SMALL_BUDGET}"], sizes())
-    print_table(f"CDA-ME on {2 * size} × {2 * size} pixels of int16 (best of 2)", ["Layout", "Run"], layouts())
+    print_table(
+        f"{title} (best of 3; every output once)",
+        [*header, f"{size**2:,}, every output, MEMORY={_SMALL_BUDGET}"],
+        sizes(),
+    )
+    print_table(f"CDA-ME on {2 * size} × {2 * size} pixels of int16 (once)", ["Layout", "Run"], layouts())
 
 
 def print_start(workloads: Workloads, targets: Targets) -> None:

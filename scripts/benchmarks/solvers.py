@@ -21,6 +21,8 @@ from .workloads import Workloads
 
 _SCENES = [(scene, count) for scene in ("ME", "NL", "EV") for count in (3, 6)]
 _NNLS_PIXELS = 20_000
+# A fair time needs both cores undisturbed, which is rarer than one, so the brief runs are repeated more.
+_THREAD_ROUNDS = {"fcls": 5, "me": 3, "nl": 2, "ev": 1}
 
 Task = Callable[[], object]
 
@@ -146,7 +148,7 @@ def print_threads(workloads: Workloads, targets: Targets) -> None:
                 _ours(cube[:32], spectra, model, 1)
                 task, rounds = partial(_ours, cube, spectra, model), []
                 with _side_by_side(partial(task, 1)) as pair_of_runs:
-                    for _ in range(workloads.repeats * (3 if model == "fcls" else 1)):
+                    for _ in range(workloads.repeats * _THREAD_ROUNDS[model]):
                         with _on_cores(1):
                             alone = _seconds(partial(task, 1))
                         with _on_cores(2):
@@ -159,4 +161,4 @@ def print_threads(workloads: Workloads, targets: Targets) -> None:
                 ]
 
     header = ["Model", "One thread, s", "Two threads, s", "Gain", "Gain of two separate runs", "Ratio"]
-    print_table("A second thread (FCLS is brief, and gets three times as many runs)", header, rows())
+    print_table("A second thread (FCLS gets five times as many runs, CDA-ME three and CDA-NL two)", header, rows())

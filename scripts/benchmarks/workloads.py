@@ -70,7 +70,8 @@ class Workloads:
         for row in range(height):
             line = np.resize(cube[row % len(cube)], (width, bands)).astype(np.float32)
             dataset.WriteRaster(0, row, width, 1, line.tobytes(), buf_pixel_space=4 * bands, buf_band_space=4)
-            dataset.FlushCache()
+            if row % 16 == 0:
+                dataset.FlushCache()
         del dataset
         os.sync()  # or writing it out would slow the first run
         return path

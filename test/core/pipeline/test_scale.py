@@ -15,6 +15,7 @@ from cda_unmixing.core.pipeline.chunks import Chunks
 from cda_unmixing.core.pipeline.raster_scene import RasterScene
 from cda_unmixing.core.pipeline.scene import Reduced, Storage
 from cda_unmixing.core.pipeline.tiling import Footprint, plan_tiles
+from cda_unmixing.core.raster.metadata import describe
 from support import contents, me_scene, read_raster
 
 LAYOUTS = {
@@ -55,6 +56,17 @@ def test_any_layout_at_any_budget_gives_the_maps_of_the_array(files, stored, nam
     for memory in (1, 12, 1000):
         found = files.unmix(image, model="fcls", memory=memory, image_options=ImageOptions(exclude="790-880"))
         np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "blocks"), [("bil.dat", (1, 330)), ("tiles.tif", (80, 48))])
+def test_a_virtual_mosaic_is_read_in_the_blocks_of_its_parts(files, stored, name, blocks):
+    whole, parts = laid_out(files, stored, name), [str(files.folder / f"{side} {name}") for side in ("west", "east")]
+    for path, window in zip(parts, ((0, 0, 200, 150), (200, 0, 130, 150))):
+        driver = "ENVI" if name.endswith("dat") else "GTiff"
+        gdal.Translate(path, str(whole), format=driver, srcWin=window, creationOptions=LAYOUTS[name].split())
+    gdal.BuildVRT(mosaic := str(files.folder / "mosaic.vrt"), parts)
+    assert describe(mosaic).block_shape == blocks
+    np.testing.assert_allclose(files.unmix(mosaic, model="fcls"), files.unmix(whole, model="fcls"), atol=1e-6)
 
 
 def test_a_tiled_file_that_is_cut_short_is_refused(files, stored):
@@ -131,3 +143,11 @@ def test_a_killed_run_leaves_nothing_like_a_result(files, stored, name, when, mo
     assert list(files.folder.rglob("*.part"))
     unmix_raster(image, files.library, output)
     assert read_raster(output).shape == (150, 330, 3)
+
+
+def test_blocks_too_large_for_the_budget_are_warned_of(files, log):
+    options = ["TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512", "COMPRESS=PACKBITS"]
+    gdal.Translate(str(image := files.folder / "blocks.tif"), str(files.image), creationOptions=options)
+    for memory in (1024, 256):
+        files.unmix(image, memory=memory, feedback=log.feedback)
+    assert [text[:49] for text in log.warnings] == ["The image is stored in blocks of 512 × 512 pixels"]

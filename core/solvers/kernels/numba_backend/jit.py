@@ -9,6 +9,7 @@ import numpy as np
 
 Array = np.ndarray
 
+_CHECKED_VERSIONS = (0, 56), (0, 68)
 _DIGEST = __name__.partition(".")[0].rpartition("_")[2]
 
 # For what only kernels call. It may not allocate, and so need not count references to its arrays at every call.
@@ -25,6 +26,24 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ += f"_{_DIGEST}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder for the cache is writable
         return numba.njit(**options)(function)
+    if _CHECKED_VERSIONS[0] <= tuple(numba.version_info.short) <= _CHECKED_VERSIONS[1]:
+        _load_lightly(dispatcher._cache)
+    return dispatcher
+
+
+def _load_lightly(cache: Any) -> None:
+    """Before it reads its cache, Numba imports all that it could compile. That is half of the time it takes to load.
+
+    A compiled kernel needs only the runtime. This uses private names, so other versions go the long way.
+    """
+    from numba.core.runtime import rtsys
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
