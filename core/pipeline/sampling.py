@@ -88,18 +88,23 @@ class _Row:
     def __init__(self, number: int, strip: Window, quota: int) -> None:
         self.number, self.strip, self.quota = number, strip, quota
         self.kept: dict[Window, _Patch] = {}
+        self.ranks = turn(np.arange(math.ceil(strip.columns / PATCH)), (number + 1) * 0.37)
 
     def rank(self, patch: Window) -> float:
-        return float(turn(patch.left // PATCH, (self.number + 1) * 0.37))
+        return float(self.ranks[patch.left // PATCH])
+
+    def ranks_in(self, columns: Window) -> Array:
+        return self.ranks[columns.left // PATCH :][: math.ceil(columns.columns / PATCH)]
 
     def part(self, columns: Window) -> Window:
         return self.strip._replace(left=columns.left, columns=columns.columns)
 
     def hopefuls(self, columns: Window) -> Iterator[Window]:
         """The patches in some ``columns`` that could still be kept, best first."""
+        lefts = columns.left + PATCH * np.argsort(self.ranks_in(columns))
         return takewhile(
             lambda patch: len(self.kept) < self.quota or self.rank(patch) < max(map(self.rank, self.kept)),
-            sorted(self.part(columns).columns_by(PATCH), key=self.rank),
+            (self.strip.meet(self.strip._replace(left=left, columns=PATCH)) for left in lefts.tolist()),
         )
 
     def offer(self, scene: Scene, columns: Window, values: Array, wanted: Array) -> None:
@@ -116,7 +121,7 @@ def _search(scene: Scene, rows: list[_Row], feedback: Feedback) -> None:
     """Fill some ``rows`` that share the file's blocks. No block is read twice, nor one that cannot matter."""
     stored, first = scene.storage, rows[0]
     width = math.ceil(stored.columns / PATCH) * PATCH if stored and stored.columns < scene.shape[1] else _READ_WIDTH
-    for columns in sorted(first.strip.columns_by(width), key=lambda part: min(map(first.rank, part.columns_by(PATCH)))):
+    for columns in sorted(first.strip.columns_by(width), key=lambda part: first.ranks_in(part).min()):
         feedback.check()
         masks = {row: scene.wanted(row.part(columns)) for row in rows if next(row.hopefuls(columns), None)}
         if needy := [row for row, wanted in masks.items() if wanted.any()]:
