@@ -89,17 +89,21 @@ class Cluster:
         tasks = enumerate(
             _on_its_own(row[part]) for row in rows_of(tiles) for part in batches(len(row), _TILES_PER_TASK)
         )
-        running: deque[tuple[list[Tile], Any]] = deque()
-        done, backends, watch = 0, set(), _Watch(self.client, sum(threads.values()))
+        running: deque[tuple[list[Tile], Any, str]] = deque()
+        done, backends, watch = 0, set(), _Watch(self.client, threads)
         try:
             with self._talking():
                 # The result of a task, unlike scattered data, can be made again. Dask does not look inside a partial.
                 parcel = self.client.submit(partial(SimpleNamespace, **contents), key=key)
             while done < len(tiles):
                 with self._talking():
-                    for number, task in islice(tasks, max(0, 2 * watch.threads + 2 - len(running))):
+                    for number, task in islice(tasks, max(0, 2 * sum(watch.threads.values()) + 2 - len(running))):
                         own = SimpleNamespace(packed=parcels.pack(task))
-                        running.append((task, self.client.submit(enter, parcel, own, key=(f"{key}-tiles", number))))
+                        # Left to itself, Dask would queue them all on the worker that holds the parcel.
+                        worker = watch.least_busy([address for _, _, address in running])
+                        hint = {"workers": [worker], "allow_other_workers": True} if worker else {}
+                        future = self.client.submit(enter, parcel, own, key=(f"{key}-tiles", number), **hint)
+                        running.append((task, future, worker))
                     result = watch.result_of(running[0][1])
                 if isinstance(result, str):
                     raise InputError(f"On a worker of the cluster: {result}")
@@ -113,7 +117,7 @@ class Cluster:
         finally:
             with suppress(Exception):
                 if running and self.client.status == "running":
-                    self.client.cancel([future for _, future in running])
+                    self.client.cancel([future for _, future, _ in running])
         feedback.info(f"Back end on the workers: {' and '.join(sorted(backends))}.")
 
     def _require_same_python(self) -> None:
@@ -139,16 +143,20 @@ class Cluster:
 class _Watch:
     """Waits for results, and notices a cluster that will never give them."""
 
-    def __init__(self, client: Any, threads: int) -> None:
+    def __init__(self, client: Any, threads: dict[str, int]) -> None:
         self.client, self.threads = client, threads
         self.asked = self.staffed = time.monotonic()
+
+    def least_busy(self, busy: list[str]) -> str:
+        """The address of a worker, given that of each task under way. Empty if there is none."""
+        return min(self.threads, key=lambda worker: busy.count(worker) / self.threads[worker], default="")
 
     def result_of(self, future: Any) -> Any:
         """None if it is not there yet."""
         if self.client.status != "running":
             raise UnmixingError(f"The connection to the Dask scheduler was lost. {_WAY_OUT}")
         if (now := time.monotonic()) > self.asked + 1:
-            self.asked, self.threads = now, sum(self.client.nthreads().values())
+            self.asked, self.threads = now, self.client.nthreads()
             self.staffed = now if self.threads else self.staffed
             if now > self.staffed + _IDLE_SECONDS:
                 raise UnmixingError(
