@@ -17,6 +17,8 @@ class Plugin:
         if self._provider is None:
             self._provider = Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
+            self._provider.add_models()
+            self._provider.algorithmsLoaded.emit()
 
     def initGui(self) -> None:
         self.initProcessing()

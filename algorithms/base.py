@@ -30,7 +30,7 @@ def icon_path(name: str) -> str:
     return os.path.join(os.path.dirname(os.path.dirname(__file__)), "icons", f"{name}.svg")
 
 
-def _refusal(parameter: QgsProcessingParameterDefinition, value: Any) -> str:
+def refusal(parameter: QgsProcessingParameterDefinition, value: Any) -> str:
     label = f"{parameter.name()} ('{parameter.description()}')"
     if value is None or value == "":
         return f"{label} is required. {parameter.help()}"
@@ -66,7 +66,7 @@ class Algorithm(QgsProcessingAlgorithm):
         for parameter in self.parameterDefinitions():
             value = parameters.get(parameter.name())
             if not parameter.checkValueIsAcceptable(value, context):
-                return False, _refusal(parameter, value)
+                return False, refusal(parameter, value)
         return True, ""
 
     def prepareAlgorithm(

@@ -18,12 +18,16 @@ LAYOUTS = (
 )
 
 
+def image_parameter() -> Parameter:
+    return parameters.raster("INPUT", "Image", "A raster with one band per wavelength.")
+
+
 def image_parameters() -> tuple[Parameter, ...]:
     return (
         parameters.raster(
             "MASK",
             "Mask",
-            "Only the pixels where this raster is neither zero nor no-data are unmixed. It may be on any grid. "
+            "Only the pixels where this raster is neither zero nor no-data are used. It may be on any grid. "
             "Use it to leave out clouds, or everything outside a study area.",
             optional=True,
         ),
@@ -95,6 +99,14 @@ def library_scale_parameter() -> Parameter:
         None,
         least=0,
     )
+
+
+def seed_parameter(default: int) -> Parameter:
+    return parameters.number("SEED", "Random seed", "The same seed gives the same spectra.", default, 0, decimals=0)
+
+
+def endmembers_output() -> Parameter:
+    return parameters.file_output("OUTPUT", "Endmembers", "The CSV to unmix with.", "CSV files (*.csv)", optional=False)
 
 
 def library_options(values: Values) -> LibraryOptions:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
-    QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QTimer
 
@@ -22,7 +22,7 @@ _waiting: list[_Styler] = []
 
 
 class Arrival(NamedTuple):
-    """A raster that the output parameter ``name`` wrote."""
+    """A layer that the output parameter ``name`` wrote."""
 
     name: str
     path: str
@@ -51,7 +51,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         self.style, self.rank, self.loaded = style, rank, loaded
 
     def postProcessLayer(
-        self, layer: QgsRasterLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         if self in _waiting:
             _waiting.remove(self)
@@ -67,7 +67,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
         # Newer QGIS adds the layers after styling them all, in an order that depends on what is selected.
         # The slot must not refer to the project, or one that never gets the layer outlives QGIS and crashes it.
-        def stack_once_added(layers: list[QgsRasterLayer]) -> None:
+        def stack_once_added(layers: list[QgsMapLayer]) -> None:
             owner = layers[0].project()
             owner.layersAdded.disconnect(stack_once_added)
             QTimer.singleShot(0, lambda: _stack(owner, loaded))

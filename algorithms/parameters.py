@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingContext,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
@@ -46,6 +51,19 @@ def library(name: str, title: str, explanation: str, *, optional: bool = False) 
     return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
 
 
+def features(name: str, title: str, explanation: str) -> Parameter:
+    kinds = [QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon]
+    return _explained(QgsProcessingParameterFeatureSource(name, title, kinds), explanation)
+
+
+def field(name: str, title: str, explanation: str, layer: str) -> Parameter:
+    return _explained(QgsProcessingParameterField(name, title, parentLayerParameterName=layer), explanation)
+
+
+def switch(name: str, title: str, explanation: str) -> Parameter:
+    return _explained(QgsProcessingParameterBoolean(name, title, False), explanation)
+
+
 def folder(name: str, title: str, explanation: str) -> Parameter:
     behaviour = QgsProcessingParameterFile.Behavior.Folder
     return _explained(QgsProcessingParameterFile(name, title, behaviour, optional=True), explanation)
@@ -75,6 +93,12 @@ def number(
 def raster_output(name: str, title: str, explanation: str, *, optional: bool = False, usual: bool = True) -> Parameter:
     destination = QgsProcessingParameterRasterDestination(name, title, optional=optional, createByDefault=usual)
     return _explained(destination, explanation)
+
+
+def points_output(name: str, title: str, explanation: str) -> Parameter:
+    """Optional, and made by default in the dialog."""
+    kind = QgsProcessing.SourceType.TypeVectorPoint
+    return _explained(QgsProcessingParameterVectorDestination(name, title, kind, optional=True), explanation)
 
 
 def file_output(name: str, title: str, explanation: str, files: str, *, optional: bool = True) -> Parameter:

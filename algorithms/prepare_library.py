@@ -36,9 +36,7 @@ class PrepareLibrary(Algorithm):
             ),
             *inputs.class_parameters(),
             *parameters.advanced(inputs.library_scale_parameter(), *inputs.image_parameters()),
-            parameters.file_output(
-                "OUTPUT", "Endmembers", "The CSV to unmix with.", "CSV files (*.csv)", optional=False
-            ),
+            inputs.endmembers_output(),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:

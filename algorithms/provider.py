@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..core.options import RASTER_FORMATS
+from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
 from .assess import Assess
 from .base import icon_path
+from .estimate_noise import EstimateNoise
+from .extract_endmembers import ExtractEndmembers
 from .prepare_library import PrepareLibrary
+from .ready_models import MODELS, ReadyModel
+from .sample_endmembers import SampleEndmembers
 from .simulate import Simulate
 from .unmix_ev import UnmixEv
 from .unmix_linear import UnmixLinear
 from .unmix_me import UnmixMe
 from .unmix_nl import UnmixNl
+
+_ALGORITHMS = (
+    UnmixMe,
+    UnmixNl,
+    UnmixEv,
+    UnmixLinear,
+    PrepareLibrary,
+    EstimateNoise,
+    ExtractEndmembers,
+    SampleEndmembers,
+    Simulate,
+    Assess,
+)
 
 
 class Provider(QgsProcessingProvider):
@@ -32,11 +49,21 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (UnmixMe, UnmixNl, UnmixEv, UnmixLinear, PrepareLibrary, Simulate, Assess):
+        for algorithm in _ALGORITHMS:
             self.addAlgorithm(algorithm())
+        if QgsApplication.processingRegistry().providerById(self.ID) is self:
+            self.add_models()
+
+    def add_models(self) -> None:
+        """Only once the provider is in the registry, which is after its first `loadAlgorithms`."""
+        for path in MODELS:
+            self.addAlgorithm(ReadyModel(path))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(RASTER_FORMATS)
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return list(VECTOR_FORMATS)
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False

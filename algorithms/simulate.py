@@ -81,8 +81,8 @@ class Simulate(Algorithm):
             materials=values.integer("MATERIALS") if values.is_set("MATERIALS") else None,
         )
         image, truth, spectra = (
-            values.raster_output("OUTPUT"),
-            values.raster_output("TRUTH"),
+            values.layer_output("OUTPUT"),
+            values.layer_output("TRUTH"),
             values.file_output("SPECTRA"),
         )
         simulate(options, values.file("ENDMEMBERS"), inputs.library_options(values), image, truth, spectra, feedback)

@@ -11,14 +11,20 @@ from qgis.core import (
     QgsContrastEnhancement,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsMapLayer,
+    QgsMarkerSymbol,
     QgsMultiBandColorRenderer,
+    QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
 )
 from qgis.PyQt.QtGui import QColor
 
-Style = Callable[[QgsRasterLayer], None]
+Style = Callable[[QgsMapLayer], None]
 
 # Viridis, spelled out because a profile's style library may lack it.
 _VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
@@ -71,6 +77,18 @@ def ramp(layer: QgsRasterLayer) -> None:
     renderer.setClassificationMax(high)
     renderer.setShader(shader)
     layer.setRenderer(renderer)
+
+
+def labelled_points(layer: QgsVectorLayer) -> None:
+    """Points that show on any image, each with its class beside it."""
+    marker = {"color": "white", "outline_color": "black", "outline_width": "0.5", "size": "3"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))
+    labels = QgsPalLayerSettings()
+    labels.fieldName, labels.dist, text = "class", 2, labels.format()
+    text.buffer().setEnabled(True)
+    labels.setFormat(text)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
 
 
 def _robust_range(layer: QgsRasterLayer, band: int) -> tuple[float, float]:

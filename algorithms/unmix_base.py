@@ -29,7 +29,7 @@ class UnmixAlgorithm(Algorithm):
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
-            parameters.raster("INPUT", "Image", "The raster to unmix, with one band per wavelength."),
+            inputs.image_parameter(),
             parameters.library(
                 "ENDMEMBERS",
                 "Endmembers (CSV or library)",
@@ -40,6 +40,12 @@ class UnmixAlgorithm(Algorithm):
             *inputs.library_parameters(),
             *self.model_parameters(),
             *parameters.advanced(
+                parameters.switch(
+                    "ADAPT",
+                    "Adapt the library to the image",
+                    "For spectra from the field or from another sensor: each class that has pure pixels in the image "
+                    "is moved to their mean. Leave it off for spectra that already match, which it makes worse.",
+                ),
                 parameters.number(
                     "THREADS",
                     "Threads (0 for all cores)",
@@ -81,7 +87,7 @@ class UnmixAlgorithm(Algorithm):
         from ..core import unmix_raster
 
         image = values.raster("INPUT")
-        paths = {output: path for output in self.MODEL.maps if (path := values.raster_output(output.name))}
+        paths = {output: path for output in self.MODEL.maps if (path := values.layer_output(output.name))}
         files = {output.name: path for output, path in paths.items()}
         summary = unmix_raster(
             image,
@@ -90,6 +96,7 @@ class UnmixAlgorithm(Algorithm):
             self.model(values),
             image_options=inputs.image_options(values),
             library_options=inputs.library_options(values),
+            adapt=values.switch("ADAPT"),
             threads=values.integer("THREADS"),
             memory=values.number("MEMORY"),
             feedback=feedback,

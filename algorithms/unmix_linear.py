@@ -19,10 +19,12 @@ class UnmixLinear(UnmixAlgorithm):
         "<b>FCLS</b> gives abundances that are never negative and add up to 1. <b>Scaled NNLS</b> does too, but lets "
         "each pixel be brighter or darker than its endmembers. <b>NNLS</b> does not make them add up to 1, and "
         "<b>unconstrained</b> also lets them be negative.",
+        "<b>Best spectrum per class</b> is for a library with several spectra of each class. Like MESMA, it tries "
+        "every combination in each pixel and keeps the closest fit. The other methods use each class's mean.",
         "<b>Residual norm</b> is the distance between each measured spectrum and its fit.",
         inputs.LAYOUTS,
     )
-    TAGS = ("endmember", "fcls", "nnls", "least squares", "spectral mixture analysis")
+    TAGS = ("endmember", "fcls", "nnls", "least squares", "mesma", "spectral mixture analysis")
     MODEL = LinearModel
 
     def model_parameters(self) -> tuple[Parameter, ...]:
@@ -31,8 +33,15 @@ class UnmixLinear(UnmixAlgorithm):
                 "METHOD",
                 "Method",
                 "The constraints on the abundances. FCLS: non-negative, with sum 1. Scaled NNLS: non-negative, then "
-                "divided by their sum. NNLS: non-negative. Unconstrained: none.",
-                ("Fully constrained (FCLS)", "Scaled NNLS", "Non-negative (NNLS)", "Unconstrained"),
+                "divided by their sum. NNLS: non-negative. Unconstrained: none. Best spectrum per class: FCLS "
+                "with whichever spectrum of each class fits the pixel best.",
+                (
+                    "Fully constrained (FCLS)",
+                    "Scaled NNLS",
+                    "Non-negative (NNLS)",
+                    "Unconstrained",
+                    "Best spectrum per class (MESMA)",
+                ),
                 METHODS.index(LinearModel.method),
             ),
         )

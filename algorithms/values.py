@@ -47,6 +47,9 @@ class Values:
     def integer(self, name: str) -> int:
         return self.algorithm.parameterAsInt(self.parameters, name, self.context)
 
+    def switch(self, name: str) -> bool:
+        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
+
     def choice(self, name: str, options: tuple[str, ...]) -> str:
         return options[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
 
@@ -57,7 +60,7 @@ class Values:
         """Empty for an optional output that is skipped."""
         return self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
 
-    def raster_output(self, name: str) -> str:
+    def layer_output(self, name: str) -> str:
         """Empty for an optional output that is skipped."""
         return self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
 

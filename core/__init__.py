@@ -11,9 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
-from .options import ImageOptions, LibraryOptions, LinearModel, MismodellingModel, NonlinearModel, VariabilityModel
+from .options import (
+    ExtractionOptions,
+    ImageOptions,
+    LibraryOptions,
+    LinearModel,
+    MismodellingModel,
+    NonlinearModel,
+    VariabilityModel,
+)
 
 if TYPE_CHECKING:
+    from .pipeline.estimate_noise import Noise, estimate_noise
+    from .pipeline.extract_endmembers import Extracted, extract_endmembers
     from .pipeline.in_memory import Result, unmix
     from .pipeline.on_disk import unmix_raster
     from .pipeline.prepare_library import prepare_library
@@ -21,18 +31,23 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cancelled",
+    "Extracted",
+    "ExtractionOptions",
     "Feedback",
     "ImageOptions",
     "InputError",
     "LibraryOptions",
     "LinearModel",
     "MismodellingModel",
+    "Noise",
     "NonlinearModel",
     "OutputError",
     "Result",
     "Summary",
     "UnmixingError",
     "VariabilityModel",
+    "estimate_noise",
+    "extract_endmembers",
     "prepare_library",
     "unmix",
     "unmix_raster",
@@ -44,6 +59,10 @@ _LAZY = {
     "unmix_raster": "on_disk",
     "Summary": "run",
     "prepare_library": "prepare_library",
+    "Noise": "estimate_noise",
+    "estimate_noise": "estimate_noise",
+    "Extracted": "extract_endmembers",
+    "extract_endmembers": "extract_endmembers",
 }
 
 

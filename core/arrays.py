@@ -44,6 +44,11 @@ class Window(NamedTuple):
         bottom, right = (min(first.stop, second.stop) for first, second in zip(self.slices, other.slices))
         return Window(top, left, max(0, bottom - top), max(0, right - left))
 
+    def places(self, chosen: Array, width: int) -> Array:
+        """Row · ``width`` + column, for each of its ``chosen`` pixels (rows, columns)."""
+        rows, columns = np.nonzero(chosen)
+        return (rows + self.top).astype(np.int64) * width + columns + self.left
+
     def strips(self, height: int) -> Iterator[Window]:
         """Its rows, cut where the row number is a multiple of ``height``."""
         bottom = self.top + self.rows
@@ -92,6 +97,15 @@ class Block:
 def turn(index: Any, phase: float = 0.5) -> Any:
     """Sorting by this visits a line so that any first few are evenly spread along it."""
     return (index * _GOLDEN + phase) % 1
+
+
+def lottery(places: Array, seed: int) -> Array:
+    """A random number from 0 to 1 for each of the ``places``, which does not depend on what else is drawn."""
+    bits = places.astype(np.uint64)
+    for factor in np.random.default_rng(seed).integers(2**63, size=3, dtype=np.uint64):
+        bits = (bits + factor) * (factor | np.uint64(1))
+        bits ^= bits >> np.uint64(32)
+    return bits / 2.0**64
 
 
 def planes(pixels: int, *shape: int, dtype: type = np.float64) -> Array:

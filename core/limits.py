@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
+
 from .errors import InputError
 
 CLASSES = 100
+COMBINATIONS = 1_000_000
+EXTRACTED = 30
+SAMPLED_CLASSES = 1000
 IMAGE_BANDS = 3000
 IMAGE_SIDE = 1_000_000
 IMAGE_PIXELS = 10**10
@@ -16,6 +22,11 @@ LIBRARY_FILES = 50_000
 TABLE_SIDE = 250_000
 TEXT_BYTES = 256 * 2**20
 HEADER_BYTES = 16 * 2**20
+
+
+def count_combinations(sizes: Iterable[int]) -> int:
+    """The ways to take a spectrum from each of one or more classes of these ``sizes``."""
+    return math.prod(size + 1 for size in sizes) - 1
 
 
 def require_within(name: str, count: int, limit: int, what: str, remedy: str) -> None:

@@ -7,13 +7,14 @@ import os
 from dataclasses import dataclass
 from typing import ClassVar, Union
 
-from . import outputs
+from . import limits, outputs
 from .errors import InputError
 
 # Saved models store positions in these tuples: append, never reorder.
 ESTIMATORS = ("robust", "published")
 COVARIANCES = ("automatic", "smooth", "library")
-METHODS = ("fcls", "scaled_nnls", "nnls", "unconstrained")
+METHODS = ("fcls", "scaled_nnls", "nnls", "unconstrained", "best_spectrum")
+EXTRACTIONS = ("refined", "vca", "nfindr", "bundles")
 SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
 
 RASTER_FORMATS = {
@@ -23,6 +24,9 @@ RASTER_FORMATS = {
     "pix": "PCIDSK",
 }
 """GDAL's driver for each ending that a map's name may have."""
+
+VECTOR_FORMATS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "csv": "CSV"}
+"""The same for a layer of points."""
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -195,6 +199,34 @@ class LibraryOptions:
 
     def __post_init__(self) -> None:
         _require_positive("library scale", self.scale)
+
+
+@dataclass(frozen=True)
+class ExtractionOptions:
+    """How to find endmembers in an image. ``count`` is estimated where it is None."""
+
+    count: int | None = None
+    method: str = "refined"
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        _require_at_least("number of materials", self.count, 2)
+        if (self.count or 0) > limits.EXTRACTED:
+            raise InputError(f"The number of materials is {self.count}. Give {limits.EXTRACTED} or fewer.")
+        _require_choice("method", self.method, EXTRACTIONS)
+        _require_at_least("seed", self.seed, 0)
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """The most spectra to take of each class, and the seed that chooses among pixels that are equally good."""
+
+    max_spectra: int = 100
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        _require_at_least("number of spectra per class", self.max_spectra, 1)
+        _require_at_least("seed", self.seed, 0)
 
 
 @dataclass(frozen=True)

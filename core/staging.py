@@ -14,7 +14,8 @@ from .errors import OutputError
 from .options import FilePath
 
 # Statistics, overviews, masks and the header of a file that is replaced: GDAL would show them as the new file's.
-_SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr")
+# SQLite would apply its journals to it.
+_SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr", "-wal", "-shm")
 _ABANDONED_SECONDS = 7 * 24 * 3600
 
 
@@ -51,8 +52,12 @@ def staged(
 
 def write_text(draft: Path, target: FilePath, text: str) -> None:
     """Fill the draft of ``target`` with UTF-8 text."""
+    write_bytes(draft, target, text.encode("utf-8"))
+
+
+def write_bytes(draft: Path, target: FilePath, contents: bytes) -> None:
     try:
-        draft.write_bytes(text.encode("utf-8"))
+        draft.write_bytes(contents)
     except OSError as error:
         raise unwritable(target, error.strerror) from error
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal, osr
+from scipy.optimize import linear_sum_assignment
 
 from cda_unmixing.core import Feedback, InputError, unmix_raster
 from cda_unmixing.core.arrays import Block, Window
@@ -109,7 +110,8 @@ def holed_block(cube, seed):
 
 
 def endmembers_of(m):
-    return Endmembers("test", tuple(f"class {r}" for r in range(len(m))), m, np.arange(m.shape[1]), 0 * m)
+    names = tuple(f"class {r}" for r in range(len(m)))
+    return Endmembers("test", names, m, np.arange(m.shape[1]), 0 * m, np.arange(len(m)))
 
 
 def corners(valid, energy):
@@ -140,6 +142,13 @@ def simplex_fit(y, columns):
             if a.min() >= 0 and (error := np.linalg.norm(y - columns @ a)) < least:
                 best, least = a, error
     return best
+
+
+def matched_angles(found, expected):
+    """The angle of each ``expected`` spectrum to its partner among those ``found``."""
+    first, second = (values / np.linalg.norm(values, axis=1, keepdims=True) for values in (expected, found))
+    angles = np.arccos((first @ second.T).clip(-1, 1))
+    return angles[linear_sum_assignment(angles)]
 
 
 def wkt(epsg):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Window
+from ..endmembers.adaptation import adapt_library
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, Model, RasterSource, Resources, as_model
@@ -33,6 +34,7 @@ def unmix_raster(
     *,
     image_options: ImageOptions | None = None,
     library_options: LibraryOptions | None = None,
+    adapt: bool = False,
     threads: int = Resources.threads,
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
@@ -43,6 +45,7 @@ def unmix_raster(
     ``outputs`` is the path for the abundances, or maps output names (``"ABUNDANCES"``, ``"RESIDUAL"`` and so on, in
     either case) to paths. ``model`` is as for `unmix`. Unless the whole run succeeds, no file is made or changed.
 
+    ``adapt`` moves the classes that the image has pure pixels of to those pixels, for a library from elsewhere.
     With a ``client``, a ``distributed.Client`` or the address of a Dask scheduler, its workers solve the tiles.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
@@ -68,6 +71,8 @@ def unmix_raster(
         # Spectra may differ only in bands that were left out.
         library, bands = merge_identical(prepared.library, feedback), prepared.scene.bands
         require_classes(library, raster.name, len(bands))
+        if adapt:
+            library = adapt_library(library, prepared.sample, feedback.part(0.05, 0.05))
         warn_of_collinear(library, feedback)
         image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in bands]
         writers = {}

@@ -24,7 +24,7 @@ from .problem import require_pixels
 from .raster_scene import RasterScene
 from .sampling import draw_sample
 from .tiling import count_readers
-from .units import settle_scales
+from .units import settle_image_scale, settle_scales
 
 _ENOUGH_TO_VARY = 8
 
@@ -68,13 +68,38 @@ def prepare(
 
     With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
     """
+    raster = image.raster
+    choice, scene, sample = _survey(image, resources, feedback.part(0, 0.5))
+    feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
+    matched = match_bands(library, raster.name, raster.bands, choice.used, feedback)
+    _drop_uncovered(choice, library, matched, raster, gaps)
+    scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
+    multiplier, scaled = settle_scales(
+        raster, scene.bands, sample.pixels, matched.take_bands(scene.bands), image.options.scale, feedback
+    )
+    positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
+    return Prepared(*_scaled(scene, sample, multiplier, scaled.spectra), scaled, positions)
+
+
+def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
+    """The scene and its sample, as `prepare` makes them, where there is no library."""
+    resources = Resources()
+    scene, sample = _on_chosen_bands(
+        *_survey(image, resources, feedback.part(0, 0.5)), resources, feedback.part(0.5, 1)
+    )
+    multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
+    return _scaled(
+        scene, sample, multiplier, np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
+    )
+
+
+def _survey(image: Image, resources: Resources, feedback: Feedback) -> tuple[_BandChoice, RasterScene, Block]:
+    """The bands that the image itself offers, and a sample on all those that were read."""
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
     for note in raster.notes:
         feedback.info(note)
     feedback.info(f"{name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
-    feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
-
     choice = _BandChoice(name, np.ones(count, bool), feedback)
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(
@@ -84,30 +109,32 @@ def prepare(
     scene = RasterScene(
         raster, image.mask, choice.indices, options.nodata, Fills(0 if len(choice.indices) > 2 else math.inf)
     )
-    sample = _sample(replace(scene, gaps=True), resources, feedback.part(0, 0.5))
+    sample = _sample(replace(scene, gaps=True), resources, feedback)
     _drop_empty_and_constant(choice, sample.pixels)
-    matched = match_bands(library, name, raster.bands, choice.used, feedback)
-    _drop_uncovered(choice, library, matched, raster, gaps)
+    return choice, scene, sample
 
+
+def _on_chosen_bands(
+    choice: _BandChoice, scene: RasterScene, sample: Block, resources: Resources, feedback: Feedback
+) -> tuple[RasterScene, Block]:
+    """The scene and the sample without the bands that were dropped, and without values too large to be real."""
     if len(choice.indices) < scene.band_count:  # a fill may show only now
         kept, scene = choice.used[scene.bands], replace(scene, bands=choice.indices)
-        sample = _narrowed(sample, kept, scene) or _sample(scene, resources, feedback.part(0.5, 1))
-    gain, offset = raster.gain[scene.bands], raster.offset[scene.bands]
-    peaks = peaks_of(_unscaled(sample.pixels, gain, offset))
+        sample = _narrowed(sample, kept, scene) or _sample(scene, resources, feedback)
+    peaks = peaks_of(_unscaled(sample.pixels, *scene.scale))
     beyond = absurd_size(peaks[~np.isnan(peaks)]) if not np.isnan(peaks).all() else 0
     sample = sample.keep(peaks < beyond)
-    require_pixels(sample, name, image.mask.raster.name if image.mask else None)
+    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
+    return replace(scene, fills=replace(scene.fills, beyond=beyond)), sample
 
-    multiplier, scaled = settle_scales(
-        raster, scene.bands, sample.pixels, matched.take_bands(scene.bands), options.scale, feedback
-    )
-    flat = highest_flat_spectrum(scaled.spectra)
-    fills = Fills(flat and float(np.max((flat / multiplier - offset) / gain)), beyond)
-    return Prepared(
+
+def _scaled(scene: RasterScene, sample: Block, multiplier: Array, spectra: Array) -> tuple[RasterScene, Block]:
+    """Both in reflectance. The ``spectra`` of materials show how bright a real pixel with equal bands could be."""
+    (gain, offset), flat = scene.scale, highest_flat_spectrum(spectra)
+    fills = replace(scene.fills, flat_above=flat and float(np.max((flat / multiplier - offset) / gain)))
+    return (
         replace(scene, multiplier=multiplier, fills=fills),
         sample if (multiplier == 1).all() else Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
-        scaled,
-        band_positions(matched.bands.wavelengths, count)[scene.bands],
     )
 
 

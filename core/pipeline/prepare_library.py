@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bands import Bands
-from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
-from ..spectra.export import format_library
+from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library, listed
 from ..spectra.reading import read_library
 from ..spectra.scale import in_reflectance
@@ -32,17 +30,14 @@ def prepare_library(
     With an ``image``, they are put on those of its usable bands that any of them covers.
     """
     feedback = feedback or Feedback()
-    if not str(output).lower().endswith((".csv", ".txt")):
-        raise InputError(f"{output} would hold comma-separated text. End its name with .csv.")
+    require_csv_name(output)
     opened = None if image is None else Image.open(image, image_options or ImageOptions())
     bands = opened.raster.bands if opened else None
     library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
     with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
         if opened:
             prepared = prepare(opened, library, Resources(), feedback.part(0.6, 0.9), gaps=True)
-            library, numbers = prepared.library, prepared.scene.bands + 1
-            if opened.raster.bands.wavelengths is None:  # only numbers can say which of its bands were left out
-                library = replace(library, bands=Bands(len(numbers), numbers=numbers))
+            library = replace(prepared.library, bands=prepared.scene.used_bands)
         else:
             library = _without_empty_bands(in_reflectance(library, feedback), feedback)
         _warn_of_gaps(library, feedback)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 from .. import limits
 from ..arrays import Array, Block
 from ..errors import InputError
-from ..options import Model, NonlinearModel
+from ..options import LinearModel, Model, NonlinearModel
 from ..solvers.protocol import Endmembers
 from ..spectra.library import Library
 from .scene import Scene
@@ -39,12 +40,20 @@ def require_classes(library: Library, image: str, bands: int) -> None:
 
 
 def require_suitable(library: Library, model: Model) -> None:
-    """Refuse a library with more classes than the model can solve for."""
+    """Refuse a library with more classes or spectra than the model can solve for."""
     count = len(library.classes)
     if isinstance(model, NonlinearModel) and count > model.max_classes:
         raise InputError(
             f"{library.source} has {count} classes, which make {count * (count + 1) // 2} interactions, and CDA-NL "
             f"takes at most {model.max_classes} classes. Use CDA-ME, or choose fewer classes."
+        )
+    if model == LinearModel("best_spectrum") and len(library.labels) > count:
+        limits.require_within(
+            library.source,
+            limits.count_combinations(Counter(library.labels).values()),
+            limits.COMBINATIONS,
+            "combinations of its spectra",
+            "Keep fewer spectra or classes, or use CDA-ME or CDA-EV, which take any number of spectra",
         )
 
 
@@ -60,4 +69,5 @@ def require_pixels(sample: Block, image: str, mask: str | None) -> None:
 
 def endmembers_of(library: Library, positions: Array) -> Endmembers:
     """One endmember per class, for a library that is already on the scene's bands and in its units."""
-    return Endmembers(library.source, library.classes, library.class_means(), positions, library.deviations())
+    means, numbers = library.class_means(), library.class_numbers()
+    return Endmembers(library.source, library.classes, means, positions, library.deviations(), numbers)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Window
+from ..bands import Bands
 from ..raster.description import Raster
 from ..raster.mask import Mask
 from ..raster.reader import bytes_held, read_strips, read_together
@@ -41,6 +42,12 @@ class RasterScene(Scene):
     @property
     def storage(self) -> Storage:
         return Storage(*read_together(self.raster), bytes_held(self.raster))
+
+    @property
+    def used_bands(self) -> Bands:
+        """Without wavelengths, only numbers can say which bands were left out."""
+        own = self.raster.bands
+        return Bands(len(self.bands), numbers=self.bands + 1) if own.wavelengths is None else own.take(self.bands)
 
     def anchored(self) -> RasterScene:
         """The same scene with absolute paths, for a process that has another working folder."""

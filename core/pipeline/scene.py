@@ -17,6 +17,7 @@ from ..solvers.projected import Frame
 from .fills import Fills
 
 _COPIED_VALUES, _VIEWED_VALUES = 2**20, 2**24
+_PANEL_SIDE, _BLOCK_PIXELS = 512, 8192
 
 
 class Storage(NamedTuple):
@@ -89,6 +90,26 @@ class Scene(ABC):
         (stored,) = self.stored([window], feedback)
         valid = self.usable(stored, wanted)
         return Block(valid, self.spectra(stored[valid]))
+
+    def panels(self) -> list[Window]:
+        """Windows that cover the scene, and in which to read it once."""
+        rows, columns = (self.storage or (1, self.shape[1]))[:2]
+        width = min(self.shape[1], columns * max(1, _PANEL_SIDE // columns), 16 * _PANEL_SIDE)
+        height = min(rows * max(1, _PANEL_SIDE**2 // width // rows), 4 * _PANEL_SIDE)
+        return [part for strip in Window(0, 0, *self.shape).strips(height) for part in strip.columns_by(width)]
+
+    def blocks(self, window: Window, wanted: Array) -> Generator[tuple[Window, Block], None, None]:
+        """The spectra of the ``wanted`` pixels of a window of any size, a few rows at a time."""
+        if not len(rows := np.flatnonzero(wanted.any(1))):
+            return
+        top = int(rows[0])
+        with closing(self.strips(window._replace(top=window.top + top, rows=int(rows[-1]) + 1 - top))) as strips:
+            for whole in strips:
+                for stored in (whole[part] for part in batches(len(whole), _BLOCK_PIXELS // window.columns)):
+                    valid = self.usable(stored, wanted[top : top + len(stored)])
+                    here = window._replace(top=window.top + top, rows=len(stored))
+                    yield here, Block(valid, self.spectra(stored[valid]))
+                    top += len(stored)
 
     def stored(self, windows: Sequence[Window], feedback: Feedback) -> list[Array]:
         """The `strips` of each of some small windows that lie one above another, in a single pass down the file."""

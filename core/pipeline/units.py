@@ -29,9 +29,7 @@ def settle_scales(
     """
     gain, offset = raster.gain[bands], raster.offset[bands]
     declared = bool((gain != 1).any())
-    # A scale that the user gives replaces the declared one, and keeps the stored value that means zero.
-    multiplier = 1 / gain / image_scale if image_scale else np.ones(len(bands))
-    pixels = pixels[:: max(1, len(pixels) // 500)] * multiplier
+    multiplier, pixels = _as_set(gain, pixels, image_scale)
     compared, spectra = _comparable(library)
     ratios = _brightness_ratios(pixels[:, compared], spectra, feedback)
     image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
@@ -43,14 +41,9 @@ def settle_scales(
     ):
         feedback.warn(f"{raster.name} declares a scale of {gain[0]:g}, which is ignored: it is in reflectance already.")
         image, own = gain[0], library.scale or scale_by_size(spectra)
-        how = "1 means reflectance 1, inferred from its values"
-    elif image_scale:
-        how = f"{image_scale:g} means reflectance 1, as you set"
-    elif declared:
-        how = "as declared, " + (f"× {gain[0]:g}" if (gain == gain[0]).all() else "band by band")
+        _report_scale(raster.name, np.ones(1), offset, None, 1, feedback)
     else:
-        how = f"{image:g} means reflectance 1, inferred from its values"
-    feedback.info(f"Scale of {raster.name}: {how}{', with its declared offset' if offset.any() else ''}.")
+        _report_scale(raster.name, gain, offset, image_scale, image, feedback)
     scaled = in_reflectance(library, feedback, own)
 
     if image != own and 1000 in (image, own) and library.scale != 1000:
@@ -66,6 +59,41 @@ def settle_scales(
             "scale or the library scale."
         )
     return multiplier / image, scaled
+
+
+def settle_image_scale(
+    raster: Raster, bands: Array, pixels: Array, image_scale: float | None, feedback: Feedback
+) -> Array:
+    """The first result of `settle_scales`, where there is no library to compare with."""
+    gain = raster.gain[bands]
+    multiplier, pixels = _as_set(gain, pixels, image_scale)
+    inferred = 1.0 if image_scale or (gain != 1).any() else scale_by_size(pixels)
+    if scale_by_size(pixels / inferred) > 1 and not image_scale:
+        feedback.warn(f"The values of {raster.name} are too large for reflectance, so they keep their own units.")
+        return multiplier
+    _report_scale(raster.name, gain, raster.offset[bands], image_scale, inferred, feedback)
+    return multiplier / inferred
+
+
+def _as_set(gain: Array, pixels: Array, image_scale: float | None) -> tuple[Array, Array]:
+    """What the user's scale multiplies the declared values by, and a few ``pixels`` after that.
+
+    It replaces the declared scale, and keeps the stored value that means zero.
+    """
+    multiplier = 1 / gain / image_scale if image_scale else np.ones(len(gain))
+    return multiplier, pixels[:: max(1, len(pixels) // 500)] * multiplier
+
+
+def _report_scale(
+    name: str, gain: Array, offset: Array, given: float | None, inferred: float, feedback: Feedback
+) -> None:
+    if given:
+        how = f"{given:g} means reflectance 1, as you set"
+    elif (gain != 1).any():
+        how = "as declared, " + (f"× {gain[0]:g}" if (gain == gain[0]).all() else "band by band")
+    else:
+        how = f"{inferred:g} means reflectance 1, inferred from its values"
+    feedback.info(f"Scale of {name}: {how}{', with its declared offset' if offset.any() else ''}.")
 
 
 def _comparable(library: Library) -> tuple[Array, Array]:

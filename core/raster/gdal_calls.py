@@ -10,14 +10,14 @@ from typing import Callable
 from ..errors import InputError, UnmixingError
 
 try:
-    from osgeo import gdal, osr
+    from osgeo import gdal, ogr, osr
 except ImportError as error:
     raise UnmixingError(
         "Reading and writing rasters needs GDAL's Python bindings (osgeo). Use the Python of QGIS, or install them: "
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "gdal", "opened", "osr", "reading", "setting"]
+__all__ = ["checked", "gdal", "ogr", "opened", "osr", "reading", "setting"]
 
 
 @contextmanager

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ..arrays import Window
-from .gdal_calls import gdal, osr
+import numpy as np
+
+from ..arrays import Array, Window
+from ..errors import InputError
+from .gdal_calls import checked, gdal, osr
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,32 @@ class Grid:
         x, y = gdal.ApplyGeoTransform(self.transform, window.left, window.top)
         t = self.transform or ()
         return replace(self, rows=window.rows, columns=window.columns, transform=(x, *t[1:3], y, *t[4:]))
+
+    def to_map(self, points: Array) -> Array:
+        """(x, y) of each (column, row). With no georeference that is (column, −row), where QGIS draws it."""
+        if self.control_points:
+            return self._by_control_points(points, inverse=False)
+        origin, steps = self._affine()
+        return origin + np.einsum("ij,nj->ni", steps, points)
+
+    def to_pixels(self, points: Array) -> Array:
+        """The inverse of `to_map`."""
+        if self.control_points:
+            return self._by_control_points(points, inverse=True)
+        origin, steps = self._affine()
+        return np.linalg.solve(steps, (points - origin).T).T
+
+    def _affine(self) -> tuple[Array, Array]:
+        matrix = np.reshape(self.transform or (0.0, 1, 0, 0, 0, -1), (2, 3))
+        return matrix[:, 0], matrix[:, 1:]
+
+    def _by_control_points(self, points: Array, *, inverse: bool) -> Array:
+        advice = "Georeference the image with more points"
+        with checked(lambda cause: InputError(f"The image's control points do not place it: {cause}. {advice}.")):
+            dataset = gdal.GetDriverByName("MEM").Create("", 1, 1)
+            self.apply_to(dataset)
+            moved = gdal.Transformer(dataset, None, []).TransformPoints(int(inverse), points.tolist())[0]
+        return np.array(moved)[:, :2]
 
     def coincides_with(self, other: Grid) -> bool:
         """Whether the two have the same pixels, as far as each says where it lies."""

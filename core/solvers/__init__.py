@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from ..arrays import Block
 from ..feedback import Feedback
 from ..options import LinearModel, MismodellingModel, Model, NonlinearModel, VariabilityModel
-from . import ev, linear, me, nl
+from . import best_spectrum, ev, linear, me, nl
 from .kernels import Kernels
 from .protocol import Endmembers, Solver
 
@@ -35,4 +35,6 @@ _IMPLEMENTATIONS: dict[type, Implementation] = {
 
 
 def implementation_of(model: Model) -> Implementation:
+    if model == LinearModel("best_spectrum"):
+        return best_spectrum
     return _IMPLEMENTATIONS[type(model)]

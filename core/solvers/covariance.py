@@ -10,8 +10,10 @@ from ..feedback import Feedback
 from .products import band_products
 from .protocol import Endmembers
 
-# The automatic choice trusts a library that has this many more spectra than classes.
-_ENOUGH_SPARE_SPECTRA = 20
+# The automatic choice trusts a library wholly once it has this many more spectra than classes.
+_ENOUGH_SPARE_SPECTRA = 40
+# So that a larger library costs a pixel no more.
+_MOST_TERMS = 24
 
 
 def smooth_basis(positions: Array) -> Array:
@@ -26,11 +28,17 @@ def smooth_basis(positions: Array) -> Array:
     return (sizes[:, None] * axes)[sizes**2 > 1e-8 * sizes[0] ** 2]
 
 
-def library_basis(deviations: Array) -> Array:
-    """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1."""
+def library_basis(deviations: Array, smooth: Array | None = None, weight: float = 1.0) -> Array:
+    """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1.
+
+    That has the ``weight``, and the covariance of the ``smooth`` basis has the rest.
+    """
     scatter = band_products(deviations)
-    values, vectors = np.linalg.eigh(scatter / scatter.diagonal().mean())
-    kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1]
+    scatter *= weight / scatter.diagonal().mean()
+    if smooth is not None:
+        scatter += (1 - weight) * band_products(smooth)
+    values, vectors = np.linalg.eigh(scatter)
+    kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:_MOST_TERMS]
     return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
@@ -43,11 +51,14 @@ def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> A
             f"{endmembers.source} has only one spectrum per class, so it gives no covariance. "
             "Add more spectra of each class, or choose the smooth covariance."
         )
-    enough = varies and len(endmembers.deviations) - count >= _ENOUGH_SPARE_SPECTRA
-    if choice == "library" or (choice == "automatic" and enough):
+    weight = 1 if choice == "library" else (len(endmembers.deviations) - count) / _ENOUGH_SPARE_SPECTRA
+    if choice == "smooth" or not varies:
+        basis, origin = smooth_basis(endmembers.positions), "smooth"
+    elif weight >= 1:
         basis, origin = library_basis(endmembers.deviations), "from the spread of the library"
     else:
-        basis, origin = smooth_basis(endmembers.positions), "smooth"
+        basis = library_basis(endmembers.deviations, smooth_basis(endmembers.positions), weight)
+        origin = f"{weight:.0%} from the spread of the library, which has few spectra, and the rest smooth"
     # Half of what the endmembers leave free must stay free, or no misfit remains to estimate the noise from.
     supported = (bands - count) // 2
     cut = f", cut from {len(basis)} to suit {bands} bands" if len(basis) > supported else ""

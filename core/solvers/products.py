@@ -68,3 +68,9 @@ def band_products(pixels: Array) -> Array:
         y = np.ascontiguousarray(pixels[batch], np.float64)
         total += blas.dsyrk(1.0, y.T) if blas else y.T @ y
     return np.triu(total) + np.triu(total, 1).T
+
+
+def principal_axes(pixels: Array) -> tuple[Array, Array]:
+    """The mean square of the ``pixels`` (N, L) along each eigenvector of Y'Y, and those as rows; strongest first."""
+    values, vectors = np.linalg.eigh(band_products(pixels))
+    return values[::-1] / len(pixels), vectors.T[::-1]

@@ -28,6 +28,8 @@ class Endmembers:
     """(L,): each band's number on the sensor, so that removed bands leave gaps."""
     deviations: Array
     """(S, L): each library spectrum less its class's mean."""
+    classes: Array
+    """(S,): the number of its class."""
 
 
 @dataclass(frozen=True)

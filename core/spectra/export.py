@@ -8,10 +8,17 @@ import math
 
 import numpy as np
 
+from ..errors import InputError
+from ..options import FilePath
 from .formats import headings, table
 from .formats.delimited import is_missing, is_number
 from .formats.source import escape
 from .library import Library
+
+
+def require_csv_name(path: FilePath) -> None:
+    if not str(path).lower().endswith((".csv", ".txt")):
+        raise InputError(f"{path} would hold comma-separated text. End its name with .csv.")
 
 
 def format_library(library: Library) -> str:
@@ -27,7 +34,9 @@ def format_library(library: Library) -> str:
     if len(library.classes) == len(labels) and all(map(_suits_a_heading, labels)):
         header, firsts, rows = [heading, *labels], bands, library.spectra.T
     else:
-        header, firsts, rows = ["class", *bands], labels, library.spectra
+        # Alone, a high band number would be read as a wavelength.
+        titles = [f"band {number}" for number in bands] if heading == "band" else bands
+        header, firsts, rows = ["class", *titles], labels, library.spectra
     writer.writerow(header)
     for first, row in zip(firsts, rows):
         writer.writerow([first, *("" if math.isnan(value) else f"{value:.8g}" for value in row.tolist())])

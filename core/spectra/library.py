@@ -37,14 +37,13 @@ class Library:
 
     def class_means(self) -> Array:
         """(R, L)"""
-        index = self._class_index()
-        sums = np.zeros((index.max() + 1, self.spectra.shape[1]))
-        np.add.at(sums, index, self.spectra)
-        return sums / np.bincount(index)[:, None]
+        index = self.class_numbers()
+        sizes = np.bincount(index)
+        return np.add.reduceat(self.spectra[np.argsort(index, kind="stable")], sizes.cumsum() - sizes) / sizes[:, None]
 
     def deviations(self) -> Array:
         """(S, L): each spectrum less the mean of its class."""
-        return self.spectra - self.class_means()[self._class_index()]
+        return self.spectra - self.class_means()[self.class_numbers()]
 
     def take_bands(self, bands: Array) -> Library:
         """The library on the given band indices."""
@@ -58,7 +57,8 @@ class Library:
         """The names of the spectra whose ``counts`` (S,) are above zero, highest first and once each."""
         return list(dict.fromkeys(self.names[index] for index in np.argsort(-counts, kind="stable") if counts[index]))
 
-    def _class_index(self) -> Array:
+    def class_numbers(self) -> Array:
+        """(S,): where each spectrum's class is in `classes`."""
         order = {name: index for index, name in enumerate(self.classes)}
         return np.array([order[label] for label in self.labels])
 

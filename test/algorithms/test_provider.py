@@ -21,8 +21,9 @@ from qgis.PyQt.QtSvg import QSvgRenderer
 from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel, NonlinearModel, VariabilityModel
 from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
-INPUTS = "INPUT ENDMEMBERS MASK EXCLUDE NODATA IMAGE_SCALE WAVELENGTHS CLASS_FIELD CLASSES LIBRARY_SCALE"
-SHARED = f"{INPUTS} THREADS MEMORY SCHEDULER"
+IMAGE = "INPUT MASK EXCLUDE NODATA IMAGE_SCALE WAVELENGTHS"
+INPUTS = f"{IMAGE} ENDMEMBERS CLASS_FIELD CLASSES LIBRARY_SCALE"
+SHARED = f"{INPUTS} ADAPT THREADS MEMORY SCHEDULER"
 MAPS = "ABUNDANCES RESIDUAL DEPARTURE FIT RECONSTRUCTION"
 FIGURES = "RE SAM ITERATIONS CONVERGED BACKEND"
 DESCENT = {"ESTIMATOR": 1, "MAX_ITERATIONS": 7, "TOLERANCE": 1e-9}
@@ -53,12 +54,27 @@ SURFACE = {
     ),
     "cda:prepare_library": ("OUTPUT", f"{INPUTS} FOLDER", ""),
     "cda:assess": ("INPUT REFERENCE", "REPORT", "RMSE MAE"),
+    "cda:estimate_noise": ("INPUT", f"{IMAGE} OUTPUT", "SUBSPACE COUNT"),
+    "cda:extract_endmembers": ("INPUT OUTPUT", f"{IMAGE} COUNT METHOD SEED LOCATIONS", "MATERIALS"),
+    "cda:sample_endmembers": ("INPUT FEATURES FIELD OUTPUT", f"{IMAGE} MAX_SPECTRA SEED", ""),
+}
+MODELS = {
+    "cda:image_to_abundances": (
+        "INPUT spectra:ENDMEMBERS unmix:ABUNDANCES",
+        f"{IMAGE} COUNT spectra:LOCATIONS unmix:RESIDUAL",
+        "",
+    ),
+    "cda:polygons_to_abundances": (
+        "INPUT FEATURES FIELD spectra:ENDMEMBERS unmix:ABUNDANCES",
+        f"{IMAGE} MAX_SPECTRA unmix:RESIDUAL",
+        "",
+    ),
 }
 
 
 def test_the_public_names(qgis):
-    assert {algorithm.id() for algorithm in qgis.providerById("cda").algorithms()} == set(SURFACE)
-    for name, (required, others, figures) in SURFACE.items():
+    assert {algorithm.id() for algorithm in qgis.providerById("cda").algorithms()} == {*SURFACE, *MODELS}
+    for name, (required, others, figures) in {**SURFACE, **MODELS}.items():
         algorithm = qgis.algorithmById(name)
         parameters = {parameter.name(): parameter for parameter in algorithm.parameterDefinitions()}
         assert set(parameters) == {*required.split(), *others.split()}
@@ -99,7 +115,9 @@ def unmix(qgis, files, name="cda:unmix_me", **parameters):
     return read_raster(run_algorithm(qgis, name, **{**defaults, **parameters})["ABUNDANCES"])
 
 
-@pytest.mark.parametrize(("index", "method"), list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained"])))
+@pytest.mark.parametrize(
+    ("index", "method"), list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained", "best_spectrum"]))
+)
 def test_each_linear_method(qgis, files, index, method):
     np.testing.assert_array_equal(unmix(qgis, files, "cda:unmix_linear", METHOD=index), files.unmix(model=method))
 

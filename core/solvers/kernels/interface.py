@@ -72,6 +72,17 @@ class Kernels(Protocol):
         them. A pixel that has not settled in 4R rounds gets NaN as its first unknown.
         """
 
+    def search_combinations(
+        self, gram: Array, squares: Array, ends: Array, targets: Array, chosen: Array, shares: Array
+    ) -> None:
+        """For each pixel y, the mixture nearest to it of at most one spectrum s from each of R classes.
+
+        The S spectra are in order of class, and ``ends`` (S,), intp, gives the first of the next class. ``squares``
+        (S,) is s's, ``targets`` (N, S) is y's, and ``gram`` has a row of products with all the spectra for each that is
+        not in the last class. ``chosen`` (N, R) receives the numbers of the spectra, and ``shares`` (N, R) their
+        abundances, which are positive with sum 1. Where fewer than R are used, the last shares are 0.
+        """
+
     def solve_mismodelling(
         self,
         gram: Array,

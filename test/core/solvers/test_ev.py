@@ -113,11 +113,11 @@ def test_the_variability_shows_which_material_and_where(prior, least):
 def test_a_library_gives_the_shape_of_the_variability(log):
     random, m = np.random.default_rng(0), spectra()
     shapes = np.array([np.sin(np.linspace(0, 25, 48)), m[0] - m[1], m[1]])
-    library = np.repeat(m, 10, axis=0) + random.normal(0, 0.05, (30, 3)) @ shapes
+    library = np.repeat(m, 15, axis=0) + random.normal(0, 0.05, (45, 3)) @ shapes
     truth = random.dirichlet(np.ones(3), (20, 20))
     cube = truth @ m + random.normal(0, 0.05, (20, 20, 1)) * shapes[0] + random.normal(0, 0.002, (20, 20, 48))
     automatic, smooth = (
-        unmix(cube, library, VariabilityModel(covariance=choice), classes=np.repeat(CLASSES, 10), feedback=log.feedback)
+        unmix(cube, library, VariabilityModel(covariance=choice), classes=np.repeat(CLASSES, 15), feedback=log.feedback)
         for choice in ("automatic", "smooth")
     )
     assert "from the spread of the library, 3 terms" in log.text

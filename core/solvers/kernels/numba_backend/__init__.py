@@ -4,6 +4,7 @@ This package imports nothing from outside itself: `loader` imports it under a na
 folder.
 """
 
+from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
 from .faces import search_faces
@@ -22,6 +23,7 @@ __all__ = [
     "compare",
     "project",
     "relax_energy",
+    "search_combinations",
     "search_faces",
     "solve_bilinear",
     "solve_mismodelling",

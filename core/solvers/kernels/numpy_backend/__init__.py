@@ -4,6 +4,7 @@ Inside this package the pixel is the last axis: the loops run over a few materia
 every pixel.
 """
 
+from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
 from .faces import search_faces
@@ -20,6 +21,7 @@ __all__ = [
     "compare",
     "project",
     "relax_energy",
+    "search_combinations",
     "search_faces",
     "solve_bilinear",
     "solve_mismodelling",

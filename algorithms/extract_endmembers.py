@@ -1,0 +1,76 @@
+"""cda:extract_endmembers"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..core.feedback import Feedback
+from ..core.options import EXTRACTIONS, ExtractionOptions
+from . import inputs, parameters, styles
+from .base import ENDMEMBERS, Algorithm
+from .loading import Arrival, present
+from .values import Values
+
+
+class ExtractEndmembers(Algorithm):
+    NAME = "extract_endmembers"
+    TITLE = "Extract endmembers from the image"
+    GROUP = ENDMEMBERS
+    SUMMARY = "Finds the spectra of the materials in an image from its purest pixels, with no library."
+    HELP = (
+        "Each material needs a few nearly pure pixels. Mask clouds first, or they will be a material. A lone bright "
+        "or dead pixel is passed over.",
+        "The materials are numbered from the brightest. See what each is from its <b>location</b> on the map, and "
+        "then rename it in the CSV.",
+        "<b>Refined</b> averages the nearly pure pixels, which resists noise. <b>VCA</b> and <b>N-FINDR</b> give "
+        "single pixels. <b>Bundles</b> gives several spectra of each material, whose spread CDA-ME and CDA-EV use.",
+    )
+    TAGS = ("endmember", "vca", "n-findr", "bundles", "pure pixels", "unsupervised")
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        self.add(
+            inputs.image_parameter(),
+            parameters.number(
+                "COUNT",
+                "Number of materials",
+                "If not set, the number of dominant materials is estimated. Raise it to find minor ones.",
+                None,
+                least=2,
+                decimals=0,
+            ),
+            parameters.choice(
+                "METHOD",
+                "Method",
+                "Refined suits most images. Bundles suits materials that vary across the image.",
+                ("Refined (recommended)", "VCA", "N-FINDR", "Bundles"),
+                EXTRACTIONS.index(ExtractionOptions.method),
+            ),
+            *inputs.image_parameters(),
+            *parameters.advanced(inputs.seed_parameter(ExtractionOptions.seed)),
+            inputs.endmembers_output(),
+            parameters.points_output(
+                "LOCATIONS",
+                "Endmember locations",
+                "The pixel that each spectrum is from; for a mean of pixels, the one most like it.",
+            ),
+        )
+        self.addOutput(QgsProcessingOutputNumber("MATERIALS", "Number of materials"))
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        from ..core import extract_endmembers
+
+        count = values.integer("COUNT") if values.is_set("COUNT") else None
+        output, locations = values.file_output("OUTPUT"), values.layer_output("LOCATIONS")
+        found = extract_endmembers(
+            values.raster("INPUT"),
+            output,
+            ExtractionOptions(count, values.choice("METHOD", EXTRACTIONS), values.integer("SEED")),
+            locations=locations,
+            image_options=inputs.image_options(values),
+            feedback=feedback,
+        )
+        feedback.info(f"To unmix, choose this file as the endmembers: {output}")
+        present(values, [Arrival("LOCATIONS", locations, styles.labelled_points)] if locations else [])
+        return {"OUTPUT": output, **({"LOCATIONS": locations} if locations else {}), "MATERIALS": found.count}

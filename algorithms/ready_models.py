@@ -1,0 +1,50 @@
+"""The graphical models in models/, as algorithms of the provider."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProcessingParameterRasterLayer
+from qgis.PyQt.QtGui import QIcon
+
+from .base import icon_path, refusal
+
+MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.model3"))
+
+
+class ReadyModel(QgsProcessingModelAlgorithm):
+    """Its id is its file's name. It finds its steps in the registry, so the provider must be there first."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+        self.fromFile(str(path))
+        for name in self.parameterComponents():  # QGIS 3.22 does not load a parameter's own help
+            self.parameterDefinition(name).setHelp(self.helpContent().get(name, ""))
+
+    def createInstance(self) -> ReadyModel:
+        return ReadyModel(self._path)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        """QGIS's own check, but for loading rasters, which `parameters.RasterInput` avoids too."""
+        for parameter in self.parameterDefinitions():
+            own = None if parameter.type() == QgsProcessingParameterRasterLayer.typeName() else context
+            if not parameter.checkValueIsAcceptable(value := parameters.get(parameter.name()), own):
+                return False, refusal(parameter, value)
+        return True, ""
+
+    def name(self) -> str:
+        return self._path.stem
+
+    def displayName(self) -> str:
+        return self._path.stem.replace("_", " ").capitalize()
+
+    def groupId(self) -> str:
+        return "ready_models"
+
+    def svgIconPath(self) -> str:
+        return icon_path("model")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())

@@ -1,0 +1,1 @@
+"""Finding materials among pixels: arrays in, arrays out."""
