@@ -37,7 +37,7 @@ def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> No
             continue
         details = values.context.layerToLoadOnCompletionDetails(arrival.path)
         title = values.algorithm.parameterDefinition(arrival.name).description()
-        if details.name in ("", title):  # else a model or a script has named it
+        if details.name in ("", title, arrival.name):  # else a model or a script has named it
             details.name, details.forceName = title + suffix, True
         _waiting.append(_Styler(arrival.style, rank, loaded))
         details.setPostProcessor(_waiting[-1])

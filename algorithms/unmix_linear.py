@@ -19,8 +19,9 @@ class UnmixLinear(UnmixAlgorithm):
         "<b>FCLS</b> gives abundances that are never negative and add up to 1. <b>Scaled NNLS</b> does too, but lets "
         "each pixel be brighter or darker than its endmembers. <b>NNLS</b> does not make them add up to 1, and "
         "<b>unconstrained</b> also lets them be negative.",
-        "<b>Best spectrum per class</b> is for a library with several spectra of each class. Like MESMA, it tries "
-        "every combination in each pixel and keeps the closest fit. The other methods use each class's mean.",
+        "<b>Best spectrum per class</b> is for a library with several spectra of each class. It tries every "
+        "combination in each pixel and keeps the closest fit. To match MESMA, which is usually more accurate, allow "
+        "shade and set the fusion threshold to 0.007. The other methods use each class's mean.",
         "<b>Residual norm</b> is the distance between each measured spectrum and its fit.",
         inputs.LAYOUTS,
     )
@@ -44,7 +45,21 @@ class UnmixLinear(UnmixAlgorithm):
                 ),
                 METHODS.index(LinearModel.method),
             ),
+            *parameters.advanced(
+                parameters.switch(
+                    "SHADE",
+                    "Best spectrum: allow shade",
+                    "Lets a pixel be darker than its spectra, and divides the abundances by their sum, as MESMA does.",
+                ),
+                parameters.number(
+                    "FUSION",
+                    "Best spectrum: fusion threshold",
+                    "A pixel takes one more class only if that lowers its RMSE by this much. MESMA uses 0.007.",
+                    LinearModel.fusion,
+                    least=0,
+                ),
+            ),
         )
 
     def model(self, values: Values) -> LinearModel:
-        return LinearModel(values.choice("METHOD", METHODS))
+        return LinearModel(values.choice("METHOD", METHODS), values.switch("SHADE"), values.number("FUSION"))

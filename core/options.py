@@ -133,14 +133,30 @@ class VariabilityModel:
 
 @dataclass(frozen=True)
 class LinearModel:
-    """y = Ma by least squares, under the constraints that ``method`` names."""
+    """y = Ma by least squares, under the constraints that ``method`` names.
+
+    The other two are for ``best_spectrum``: whether a pixel may be darker than its spectra, and the least by which
+    one more class must lower its RMSE.
+    """
 
     maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.RESIDUAL, *_FIT_MAPS)
 
     method: str = "fcls"
+    shade: bool = False
+    fusion: float = 0.0
 
     def __post_init__(self) -> None:
         _require_choice("method", self.method, METHODS)
+        _require_at_least("fusion threshold", self.fusion, 0)
+        if (self.shade or self.fusion) and self.method != "best_spectrum":
+            raise InputError(
+                "Shade and the fusion threshold are only for the best spectrum per class. Choose that method, or "
+                "leave them unset."
+            )
+
+    def searches(self, sizes: list[int]) -> bool:
+        """Whether it has combinations to try, given the number of spectra in each class."""
+        return self.method == "best_spectrum" and (max(sizes) > 1 or self.shade or self.fusion > 0)
 
 
 Model = Union[MismodellingModel, NonlinearModel, VariabilityModel, LinearModel]

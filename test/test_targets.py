@@ -2,13 +2,14 @@
 
 import itertools
 import runpy
+import shutil
 from functools import partial
 
 import numpy as np
 import pytest
 from osgeo import gdal
 
-from support import SHARED, band_names, needs_shared, qgis_process, read_raster, run_algorithm
+from support import ROOT, SHARED, band_names, matched_angles, needs_shared, qgis_process, read_raster, run_algorithm
 
 pytestmark = needs_shared
 DATA = SHARED / "data"
@@ -125,6 +126,48 @@ def test_ev_uses_the_spread_of_the_library_on_berlin(qgis, tmp_path):
     folder = DATA / "berlin"
     error = against(qgis, folder / "reference.tif", "MAE")
     assert measure(qgis, tmp_path, folder / "EnMAP_BerlinUrbanGradient.bsq", folder / "bundles.csv", error, "ev") <= 8
+
+
+@pytest.mark.parametrize(("scene", "count", "target"), [("samson", 3, 0.06), ("jasper", 4, 0.12)])
+def test_extracted_endmembers_are_near_the_reference(qgis, tmp_path, scene, count, target):
+    output = tmp_path / "found.csv"
+    run_algorithm(qgis, "cda:extract_endmembers", INPUT=DATA / scene / "cube.tif", COUNT=count, OUTPUT=output)
+    found, expected = (
+        np.loadtxt(path, delimiter=",", skiprows=1).T[1:] for path in (output, DATA / scene / "endmembers.csv")
+    )
+    assert matched_angles(found, expected).mean() <= target
+
+
+@pytest.mark.parametrize("count", [3, 5, 6])
+def test_the_subspace_of_i1_is_exact(qgis, tmp_path, count):
+    for _ in scenes(qgis, tmp_path, "I1", count, 5):
+        results = run_algorithm(qgis, "cda:estimate_noise", INPUT=tmp_path / "cube.tif")
+        assert results["SUBSPACE"] == count
+        assert results["COUNT"] == 3 or count > 3
+
+
+@pytest.mark.parametrize(("scene", "count"), [("samson", 3), ("jasper", 4), ("moffett", 3)])
+def test_the_count_of_real_scenes_is_within_one(qgis, scene, count):
+    assert abs(run_algorithm(qgis, "cda:estimate_noise", INPUT=DATA / scene / "cube.tif")["COUNT"] - count) <= 1
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+def test_both_ready_models_on_berlin_from_the_command_line(tmp_path, as_file):
+    for path in (DATA / "berlin").glob("*BerlinUrbanGradient.*"):  # a model leaves QGIS's statistics beside its input
+        shutil.copyfile(path, tmp_path / path.name)
+    common = {"INPUT": "EnMAP_BerlinUrbanGradient.bsq", "spectra:ENDMEMBERS": "e.csv", "unmix:ABUNDANCES": "a.tif"}
+    polygons = {"FEATURES": "LandCov_BerlinUrbanGradient.shp", "FIELD": "Level_1"}
+    for name, own in (("image_to_abundances", {}), ("polygons_to_abundances", polygons)):
+        run = qgis_process(ROOT / "models" / f"{name}.model3" if as_file else f"cda:{name}", tmp_path, **common, **own)
+        assert run.returncode == 0, run.stderr
+        found = read_raster(tmp_path / "a.tif")
+        assert found.shape == (80, 60, 4)
+        np.testing.assert_allclose(found.sum(2), 1, atol=1e-5)
+    assert band_names(tmp_path / "a.tif") == ("Vegetation", "Other", "Impervious", "Soil")
+    reference = read_raster(DATA / "berlin" / "reference.tif")
+    error = np.abs(found[..., [2, 0, 3, 1]] - reference)[reference[..., 0] >= 0].mean()
+    print(f"\nBerlin from its polygons: MAE {100 * error:.2f}")
+    assert error < 0.109
 
 
 def test_berlin_from_the_command_line(tmp_path):

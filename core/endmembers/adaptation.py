@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Block
 from ..feedback import Feedback
+from ..solvers.products import unit
 from ..spectra.library import Library, listed
-from .extraction import purities, unit
+from .extraction import purities
 from .screening import without_lone
 
 _LEAST_PURITY, _WIDTH, _LEAST_PIXELS = 0.8, 0.05, 4

@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..feedback import Feedback
 from ..solvers.kernels import numpy_backend
 from ..solvers.linear import nonnegative_fit
-from ..solvers.products import principal_axes, product, squared_lengths
+from ..solvers.products import principal_axes, product, squared_lengths, unit
 from .subspace import find_subspace
 from .vertices import TooFlat, flattened, nfindr, vca
 
+# The farthest of some thousands of pixels lies about three standard deviations out.
 _SPREADS, _WIDEST = 3, 0.2
 _SUBSET_SHARE, _SUBSETS = 0.1, (4, 20)
 
@@ -42,10 +43,6 @@ def extract(pixels: Array, count: int, method: str, seed: int, feedback: Feedbac
     levels = [np.mean([one.spectrum for one in found if one.material == material]) for material in range(count)]
     ranks = np.argsort(np.argsort(np.negative(levels)))
     return sorted((one._replace(material=int(ranks[one.material])) for one in found), key=lambda one: one.material)
-
-
-def unit(spectra: Array) -> Array:
-    return spectra / np.sqrt(np.maximum(squared_lengths(spectra), 1e-300))[:, None]
 
 
 def purities(pixels: Array, spectra: Array, feedback: Feedback) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Block, batches
-from ..solvers.products import principal_axes, product, squared_lengths
+from ..solvers.products import principal_axes, product, squared_lengths, unit
 
 _AXES = 16
 _LIKE = 0.3
@@ -27,8 +27,7 @@ class Screen:
 
     @classmethod
     def of(cls, pixels: Array) -> Screen:
-        directions = pixels / np.sqrt(np.maximum(squared_lengths(pixels), 1e-30))[:, None]
-        axes = principal_axes(directions)[1][:_AXES]
+        axes = principal_axes(unit(pixels))[1][:_AXES]
         spare = pixels.shape[1] - len(axes)
         beyond = float(np.median(cls(axes, 0).coordinates(pixels)[:, -1] ** 2))
         return cls(axes, 4 * len(axes) * beyond / max(spare, len(axes)))

@@ -47,10 +47,11 @@ def require_suitable(library: Library, model: Model) -> None:
             f"{library.source} has {count} classes, which make {count * (count + 1) // 2} interactions, and CDA-NL "
             f"takes at most {model.max_classes} classes. Use CDA-ME, or choose fewer classes."
         )
-    if model == LinearModel("best_spectrum") and len(library.labels) > count:
+    sizes = list(Counter(library.labels).values())
+    if isinstance(model, LinearModel) and model.searches(sizes):
         limits.require_within(
             library.source,
-            limits.count_combinations(Counter(library.labels).values()),
+            limits.count_combinations(sizes),
             limits.COMBINATIONS,
             "combinations of its spectra",
             "Keep fewer spectra or classes, or use CDA-ME or CDA-EV, which take any number of spectra",

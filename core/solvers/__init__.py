@@ -35,6 +35,6 @@ _IMPLEMENTATIONS: dict[type, Implementation] = {
 
 
 def implementation_of(model: Model) -> Implementation:
-    if model == LinearModel("best_spectrum"):
+    if isinstance(model, LinearModel) and model.method == "best_spectrum":
         return best_spectrum
     return _IMPLEMENTATIONS[type(model)]

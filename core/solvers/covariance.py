@@ -42,23 +42,29 @@ def library_basis(deviations: Array, smooth: Array | None = None, weight: float 
     return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
-def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> Array:
-    """The basis that ``choice`` asks for, with no more terms than the bands can support."""
-    count, bands = endmembers.spectra.shape
+def _library_weight(choice: str, endmembers: Endmembers) -> float:
+    """The share of the covariance, from 0 to 1, that ``choice`` takes from the library."""
     varies = np.abs(endmembers.deviations).max(initial=0) > 1e-9 * np.abs(endmembers.spectra).max()
     if choice == "library" and not varies:
         raise InputError(
             f"{endmembers.source} has only one spectrum per class, so it gives no covariance. "
             "Add more spectra of each class, or choose the smooth covariance."
         )
-    weight = 1 if choice == "library" else (len(endmembers.deviations) - count) / _ENOUGH_SPARE_SPECTRA
-    if choice == "smooth" or not varies:
+    if choice == "automatic" and varies:
+        return min(1, (len(endmembers.deviations) - len(endmembers.spectra)) / _ENOUGH_SPARE_SPECTRA) ** 2
+    return float(choice == "library")
+
+
+def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> Array:
+    """The basis that ``choice`` asks for, with no more terms than the bands can support."""
+    (count, bands), weight = endmembers.spectra.shape, _library_weight(choice, endmembers)
+    if weight == 0:
         basis, origin = smooth_basis(endmembers.positions), "smooth"
-    elif weight >= 1:
+    elif weight == 1:
         basis, origin = library_basis(endmembers.deviations), "from the spread of the library"
     else:
         basis = library_basis(endmembers.deviations, smooth_basis(endmembers.positions), weight)
-        origin = f"{weight:.0%} from the spread of the library, which has few spectra, and the rest smooth"
+        origin = f"{weight:.1%} from the spread of the library, which has few spectra, and the rest smooth"
     # Half of what the endmembers leave free must stay free, or no misfit remains to estimate the noise from.
     supported = (bands - count) // 2
     cut = f", cut from {len(basis)} to suit {bands} bands" if len(basis) > supported else ""

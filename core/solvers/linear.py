@@ -12,7 +12,7 @@ from ..feedback import Feedback
 from ..options import LinearModel
 from .faces import tabulate
 from .kernels import Kernels, batch_size
-from .products import product
+from .products import product, unit
 from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
@@ -49,6 +49,13 @@ def fit_sample(sample: Sample, spectra: Array, feedback: Feedback, *, sum_to_one
     """`nonnegative_fit`, by way of the pixels' coordinates in the span of the ``spectra``."""
     design, coordinates, _ = sample.reduced(spectra)
     return nonnegative_fit(coordinates, design, sample.kernels, feedback, sum_to_one=sum_to_one)
+
+
+def normalise(abundances: Array, pixels: Array, spectra: Array) -> None:
+    """Make them add up to 1. A pixel that is fitted with nothing at all goes to the spectrum at the smallest angle."""
+    dark = np.flatnonzero(abundances.sum(1) == 0)
+    abundances[dark, product(pixels[dark], unit(spectra).T).argmax(1)] = 1
+    abundances /= abundances.sum(1, keepdims=True)
 
 
 def require_distinct(endmembers: Endmembers, *, sum_to_one: bool) -> None:
@@ -93,11 +100,7 @@ class LinearSolver:
             abundances = self._fit_with_shade(pixels, self.shade, kernels, feedback)
         if self.method == "scaled_nnls":
             brightness = abundances.sum(1)
-            # A pixel that NNLS explains with nothing at all goes to the endmember at the smallest angle.
-            dark = np.flatnonzero(brightness == 0)
-            directions = spectra / np.maximum(np.linalg.norm(spectra, axis=1, keepdims=True), 1e-300)
-            abundances[dark, product(pixels[dark], directions.T).argmax(1)] = 1
-            abundances /= abundances.sum(1, keepdims=True)
+            normalise(abundances, pixels, spectra)
         return Solution(abundances, brightness, np.empty((len(pixels), 0)), self.frame.spectra[:0])
 
     def _look_up(self, pixels: Array, faces: Array, kernels: Kernels, feedback: Feedback) -> Array:

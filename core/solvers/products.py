@@ -56,6 +56,11 @@ def squared_lengths(rows: Array) -> Array:
     return np.einsum("nk,nk->n", rows, rows)
 
 
+def unit(rows: Array) -> Array:
+    """Each at length 1, unless it is zero."""
+    return rows / np.sqrt(np.maximum(squared_lengths(rows), np.finfo(rows.dtype).tiny))[:, None]
+
+
 def sum_of_logs(values: Array) -> float:
     """Of ``values`` (K, N) between 1e-70 and 1e70. Products of four spare most of the logarithms, which are slow."""
     return sum(float(np.log(values[rows].prod(0)).sum()) for rows in batches(len(values), 4))

@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 
 from ...core import UnmixingError
-from . import programs, real, solvers, synthetic
+from . import endmembers, libraries, programs, real, solvers, synthetic
 from .targets import Targets
 from .workloads import Workloads
 
-_ACCURACY = ("images", "sweeps", "real")
+_ACCURACY = ("images", "sweeps", "real", "libraries", "endmembers")
 _SPEED = {
     "solvers": solvers.print_solvers,
     "threads": solvers.print_threads,
@@ -35,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     accuracy = commands.add_parser(
         "accuracy",
         help="the paper's experiments, and the real scenes",
-        description="Print abundance errors at default settings, beside those of linear solvers and of the paper.",
+        description="Print abundance errors at default settings, beside those of linear solvers, MESMA and the paper.",
     )
     speed = commands.add_parser(
         "speed",
@@ -72,15 +72,27 @@ def main() -> None:
 
 def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -> None:
     parts = [arguments.only] if arguments.only else _ACCURACY
-    if parts != ["real"]:
+    if {"images", "sweeps"}.intersection(parts):
         experiments = synthetic.Experiments(spectra, arguments.seeds)
         print(experiments.introduction())
         if "images" in parts:
             experiments.print_images()
         if "sweeps" in parts:
             experiments.print_sweeps()
-    if "real" in parts:
-        real.print_real_scenes(data)
+    if not {"real", "libraries", "endmembers"}.intersection(parts):
+        return
+    if not data.is_dir():
+        print(f"\nThe real scenes are left out, because they are not in {data}. CDA_SHARED names the folder above it.")
+        return
+    with tempfile.TemporaryDirectory(prefix="cda-benchmark-") as folder:
+        if "real" in parts:
+            real.print_real_scenes(data, Path(folder))
+        if "libraries" in parts:
+            trials = libraries.Libraries(data, Path(folder), arguments.seeds)
+            trials.print_small()
+            trials.print_foreign()
+        if "endmembers" in parts:
+            endmembers.print_endmembers(data, Path(folder), arguments.seeds)
 
 
 def _speed(arguments: argparse.Namespace, spectra: Path | None) -> None:

@@ -70,6 +70,28 @@ def inspect_project(name):
     return described
 
 
+def find_endmembers(image):
+    """Extract, sample under the locations, and run both models. Returns what each run added to the project."""
+    project, added = QgsProject.instance(), {}
+
+    def run(name, **parameters):
+        before = set(project.mapLayers())
+        results = press_run(f"cda:{name}", {"INPUT": image, **parameters})
+        pause(500)
+        iface.mainWindow().grab().save(str(FOLDER / f"{name}_canvas.png"))
+        new = [layer for key, layer in project.mapLayers().items() if key not in before]
+        added[name] = {layer.name(): layer.renderer().type() for layer in new}
+        return new, results
+
+    added["count"] = run("estimate_noise")[1]["COUNT"]
+    (points,), _ = run("extract_endmembers")
+    added["labelled"] = points.labelsEnabled()
+    run("sample_endmembers", FEATURES=points.id(), FIELD="class")
+    run("polygons_to_abundances", FEATURES=points.id(), FIELD="class")
+    run("image_to_abundances")
+    return added
+
+
 def main():
     try:
         iface.mainWindow().resize(1300, 850)
@@ -82,6 +104,7 @@ def main():
         for name, more in (("me", {}), ("ev", {}), ("nl", {"INTERACTIONS": temporary_layer()})):
             press_run(f"cda:unmix_{name}", {**inputs, **more})
             report[name] = inspect_project(name)
+        report["endmembers"] = find_endmembers(made["OUTPUT"])
         unloadPlugin("cda_unmixing")
         report["unloaded"] = QgsApplication.processingRegistry().providerById("cda") is None
     except Exception:

@@ -42,13 +42,19 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
         np.testing.assert_allclose(layer["ranges"][0], expected, atol=np.ptp(expected) / 200)
     assert np.abs(values[abundances["name"]] - values[truth["name"]]).mean() < 0.04
 
-    for name, titles in (
+    for name, own in (
         ("ev", ["Abundances", "Endmember variability", "Residual norm"]),
         ("nl", ["Abundances", "Illumination variation", "Residual norm", "Interactions"]),
     ):
-        assert [layer["name"].partition(" – ")[0] for layer in report[name][:-2]] == titles
+        assert [layer["name"].partition(" – ")[0] for layer in report[name][:-2]] == own
     for name, layer in (("ev", report["ev"][1]), ("nl", report["nl"][3])):
         heights = np.percentile(read_raster(tmp_path / f"{name} {layer['name']}.tif"), 98, axis=(0, 1))
         assert (layer["renderer"], layer["bands"]) == ("multibandcolor", sorted(heights.argsort()[-3:] + 1))
         np.testing.assert_allclose(layer["ranges"], [[0, heights.max()]] * 3, rtol=0.01)
+    added, maps = report["endmembers"], {titles[0]: "multibandcolor", titles[2]: "singlebandpseudocolor"}
+    assert added["count"] >= 3
+    assert added["labelled"]
+    assert added["extract_endmembers"] == {"Endmember locations": "singleSymbol"}
+    assert added["polygons_to_abundances"] == maps
+    assert added["image_to_abundances"] == {**maps, **added["extract_endmembers"]}
     assert report["unloaded"]

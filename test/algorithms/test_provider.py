@@ -18,7 +18,14 @@ from qgis.core import (
 )
 from qgis.PyQt.QtSvg import QSvgRenderer
 
-from cda_unmixing.core import ImageOptions, LibraryOptions, MismodellingModel, NonlinearModel, VariabilityModel
+from cda_unmixing.core import (
+    ImageOptions,
+    LibraryOptions,
+    LinearModel,
+    MismodellingModel,
+    NonlinearModel,
+    VariabilityModel,
+)
 from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
 IMAGE = "INPUT MASK EXCLUDE NODATA IMAGE_SCALE WAVELENGTHS"
@@ -46,7 +53,7 @@ SURFACE = {
         f"{SHARED} {MAPS} ESTIMATOR COVARIANCE AMPLITUDE ROUGHNESS MAX_ITERATIONS TOLERANCE VARIABILITY",
         FIGURES,
     ),
-    "cda:unmix_linear": ("INPUT ENDMEMBERS ABUNDANCES", f"{SHARED} {MAPS} METHOD", FIGURES),
+    "cda:unmix_linear": ("INPUT ENDMEMBERS ABUNDANCES", f"{SHARED} {MAPS} METHOD SHADE FUSION", FIGURES),
     "cda:simulate": (
         "OUTPUT",
         "SCENE ENDMEMBERS SIZE SNR SEED MATERIALS CLASS_FIELD CLASSES LIBRARY_SCALE TRUTH SPECTRA",
@@ -120,6 +127,13 @@ def unmix(qgis, files, name="cda:unmix_me", **parameters):
 )
 def test_each_linear_method(qgis, files, index, method):
     np.testing.assert_array_equal(unmix(qgis, files, "cda:unmix_linear", METHOD=index), files.unmix(model=method))
+
+
+def test_shade_and_fusion_reach_the_core_and_need_their_method(qgis, files):
+    found = unmix(qgis, files, "cda:unmix_linear", METHOD=4, SHADE=True, FUSION=0.01)
+    np.testing.assert_array_equal(found, files.unmix(model=LinearModel("best_spectrum", True, 0.01)))
+    with pytest.raises(QgsProcessingException, match="only for the best spectrum"):
+        unmix(qgis, files, "cda:unmix_linear", SHADE=True)
 
 
 def test_preparing_a_library_from_a_file_or_a_folder(qgis, files):

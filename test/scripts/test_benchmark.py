@@ -45,10 +45,26 @@ def test_a_missing_file_is_named(tmp_path):
 @needs_shared
 def test_the_real_scenes(tmp_path):
     table = {row[0]: row[1:] for row in rows(benchmark("--only", "real", cwd=tmp_path))}
-    assert len(table) == 9
+    assert len(table) == 13
     np.testing.assert_allclose(
         [float(cell.split()[0]) for cell in table["FCLS"][:4]], [21.6, 21.6, 5.5, 8.5], atol=0.05
     )
+    peer, ours = (float(table[name][1].split()[0]) for name in ("The mesma package", "Best spectrum, shade and fusion"))
+    assert peer == pytest.approx(10.9, abs=0.1)
+    assert ours == pytest.approx(peer, abs=0.5)
+
+
+@needs_shared
+def test_libraries_from_elsewhere(tmp_path):
+    table = {row[0]: row[1:] for row in rows(benchmark("--only", "libraries", "--seeds", "1", cwd=tmp_path))}
+    field = dict(zip(table["Scene"], map(float, table["HySU, field spectra (area)"])))
+    assert field["CDA-ME, adapted"] < 25 < 39 < field["CDA-ME"]
+
+
+@needs_shared
+def test_endmembers_of_the_real_scenes(tmp_path):
+    table = {row[0]: row[1:] for row in rows(benchmark("--only", "endmembers", "--seeds", "1", cwd=tmp_path))}
+    np.testing.assert_allclose([float(table[name][5]) for name in ("Samson", "Jasper Ridge")], [0.07, 0.16], atol=1e-3)
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it measures two cores")

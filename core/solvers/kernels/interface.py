@@ -73,10 +73,19 @@ class Kernels(Protocol):
         """
 
     def search_combinations(
-        self, gram: Array, squares: Array, ends: Array, targets: Array, chosen: Array, shares: Array
+        self,
+        gram: Array,
+        squares: Array,
+        ends: Array,
+        free: int,
+        most: int,
+        targets: Array,
+        chosen: Array,
+        shares: Array,
     ) -> None:
         """For each pixel y, the mixture nearest to it of at most one spectrum s from each of R classes.
 
+        It has no more than ``most`` spectra, not counting the first ``free``, which is 0 or else the first class.
         The S spectra are in order of class, and ``ends`` (S,), intp, gives the first of the next class. ``squares``
         (S,) is s's, ``targets`` (N, S) is y's, and ``gram`` has a row of products with all the spectra for each that is
         not in the last class. ``chosen`` (N, R) receives the numbers of the spectra, and ``shares`` (N, R) their

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from cda_unmixing.core import InputError, unmix
+from cda_unmixing.core import InputError, LinearModel, unmix
 from support import simplex_fit, spectra
 
 
@@ -31,6 +31,37 @@ def test_it_is_the_best_fcls_of_all_combinations(backend, sizes, bands):
         np.testing.assert_allclose(result.abundances[pixel], a, atol=1e-7)
         np.testing.assert_allclose(result.reconstruction[pixel], a @ used, atol=1e-7)
         np.testing.assert_allclose([result.residual[pixel], result.fit[pixel][0] * bands**0.5], error, atol=1e-7)
+
+
+@pytest.mark.parametrize("sizes", [(3, 2, 2), (1, 1, 1)])
+@pytest.mark.parametrize(("shade", "fusion"), [(True, 0), (False, 0.01), (True, 0.005)])
+def test_shade_and_the_fusion_threshold(backend, sizes, shade, fusion):
+    random = np.random.default_rng(1)
+    m, classes = library(sizes, 20, random)
+    cube = random.uniform(0.5, 1.1, (4, 6, 1)) * random.dirichlet(np.full(len(m), 0.3), (4, 6)) @ m
+    cube += random.normal(0, 0.01, cube.shape)
+    result = unmix(cube, m, LinearModel("best_spectrum", shade, fusion), classes=classes, reconstruction=True)
+    members = [np.flatnonzero(classes == int(name)) for name in result.classes]
+    for pixel in np.ndindex(4, 6):
+        last = np.inf
+        for size in (1, 2, 3):
+            fits = []
+            for used in itertools.combinations(range(3), size):
+                for own in itertools.product(*(members[number] for number in used)):
+                    columns = np.vstack([m[list(own)], np.zeros((int(shade), 20))]).T
+                    a = simplex_fit(cube[pixel], columns)
+                    fits.append((np.sqrt(((columns @ a - cube[pixel]) ** 2).mean()), used, a[:size], columns @ a))
+            rmse, used, a, fitted = min(fits, key=lambda fit: fit[0])
+            if last - rmse >= fusion:
+                expected, spectrum = np.bincount(used, a / a.sum(), 3), fitted
+            last = rmse
+        np.testing.assert_allclose(result.abundances[pixel], expected, atol=1e-7)
+        np.testing.assert_allclose(result.reconstruction[pixel], spectrum, atol=1e-7)
+
+
+def test_a_pixel_that_is_all_shade_still_has_abundances(backend):
+    result = unmix(-spectra()[None], spectra(), LinearModel("best_spectrum", shade=True))
+    np.testing.assert_array_equal(result.abundances.sum(2), 1)
 
 
 def test_exact_mixtures_are_recovered_with_a_shade_class_and_a_shared_spectrum(backend):

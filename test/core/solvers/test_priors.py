@@ -5,9 +5,10 @@ import pytest
 
 from cda_unmixing.core import InputError, MismodellingModel, unmix
 from cda_unmixing.core.solvers import noise
-from cda_unmixing.core.solvers.covariance import library_basis, smooth_basis
+from cda_unmixing.core.solvers.covariance import library_basis, residual_basis, smooth_basis
+from cda_unmixing.core.solvers.protocol import Endmembers
 from cda_unmixing.core.solvers.stopping import LIMIT, Iterate, StoppingRules
-from support import me_scene, smooth_covariance, spectra
+from support import CLASSES, me_scene, smooth_covariance, spectra
 
 
 def test_hysime_is_the_regression_of_each_band_on_the_others():
@@ -43,6 +44,22 @@ def test_the_library_basis_is_the_pooled_covariance():
     deviations -= deviations.mean(0)
     basis, expected = library_basis(deviations), np.cov(deviations.T)
     np.testing.assert_allclose(basis.T @ basis, expected / np.diag(expected).mean(), atol=1e-12)
+
+
+def test_a_small_library_is_blended_and_a_huge_one_is_cut(log):
+    random, m = np.random.default_rng(0), spectra(100)
+
+    def basis(each):
+        deviations = random.normal(0, 0.01, (3 * each, 100))
+        endmembers = Endmembers("", CLASSES, m, np.arange(100), deviations, np.repeat([0, 1, 2], each))
+        return residual_basis("automatic", endmembers, log.feedback), deviations.T @ deviations
+
+    few, scatter = basis(4)
+    weight = (9 / 40) ** 2
+    expected = weight * scatter / scatter.diagonal().mean() + (1 - weight) * smooth_covariance(100)
+    np.testing.assert_allclose(few.T @ few, expected, atol=1e-4)
+    assert "5.1% from the spread" in log.text
+    assert len(basis(25)[0]) == len(basis(1200)[0]) == 24
 
 
 def test_a_large_library_lends_its_covariance(log):

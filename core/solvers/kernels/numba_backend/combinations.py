@@ -11,7 +11,9 @@ from .memory import read, space, write
 
 
 @kernel
-def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array, chosen: Array, shares: Array) -> None:
+def search_combinations(
+    gram: Array, squares: Array, ends: Array, free: int, most: int, targets: Array, chosen: Array, shares: Array
+) -> None:
     """Its twin in `numpy_backend` explains it. Row d of each work array is for a combination of d spectra."""
     spectra, count = len(ends), shares.shape[1]
     along, a, errors = space((count, spectra)), space((count + 1, count)), space(count)
@@ -37,8 +39,10 @@ def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array
             else:
                 s += 1
                 continue
-            if ends[s] < spectra or anywhere(error < best):
-                path[depth], a[depth + 1, depth], least = s, share, share
+            path[depth] = s
+            full = ends[s] == spectra or depth + (path[0] >= free) == most
+            if not full or anywhere(error < best):
+                a[depth + 1, depth] = least = share
                 for i in upto(depth):
                     a[depth + 1, i] = value = a[depth, i] - share * mix[depth, s, i]
                     least = smaller(value, least)
@@ -48,7 +52,7 @@ def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array
                     for i in upto(count):
                         best_shares[i] = where(better, a[depth + 1, i] if i <= depth else spread(0.0), best_shares[i])
                         best_spectra[i] = where(better, path[min(i, depth)], best_spectra[i])
-            if ends[s] == spectra:
+            if full:
                 s += 1
                 continue
 

@@ -14,7 +14,7 @@ SIGNATURES = {
     "weigh_bands": [(pixels, _r2, _w2) for pixels in _pixels],
     "compare": [(_r2, _i, _r2, _r2, _r2, _r1, _r2, _w2)],
     "search_faces": [(_f[:, :, ::1], _r2, _w2)],
-    "search_combinations": [(_r2, _r1, _i[:], _r2, _w2, _w2)],
+    "search_combinations": [(_r2, _r1, _i[:], _i, _i, _r2, _w2, _w2)],
     "solve_nonnegative": [(_r2, _r2, _f, _w2)],
     "solve_mismodelling": [(_r2, _r2, _r1, _r2, _r1, _f, _f, _w2, _w1, _w1)],
     "solve_bilinear": [(_r2, _i, _r2, _r1, _f, _f, _w2)],

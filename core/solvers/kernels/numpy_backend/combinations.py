@@ -32,7 +32,9 @@ class _Fit(NamedTuple):
     """(d − 1, T): each spectrum's coordinates along its edges, made orthonormal."""
 
 
-def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array, chosen: Array, shares: Array) -> None:
+def search_combinations(
+    gram: Array, squares: Array, ends: Array, free: int, most: int, targets: Array, chosen: Array, shares: Array
+) -> None:
     spectra, tiny, z = len(ends), 1e-12 * squares.max(), np.ascontiguousarray(targets.T)
     alone = squares[:, None] - 2 * z
     best, pixels = alone.min(0), np.arange(len(targets))
@@ -52,7 +54,7 @@ def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array
             shares[found, :depth] = (fit.shares[:, found] - added[last, found] * fit.mix[:, last]).T
             shares[found, depth], chosen[found, depth] = added[last, found], start + last
 
-        for own in np.flatnonzero(usable & (ends[start:] < spectra)):
+        for own in np.flatnonzero(usable & (ends[start:] < spectra) & (depth + (first >= free) < most)):
             s, length = start + own, fit.lengths[own]
             later, rest = slice(ends[s], None), slice(ends[s] - start, None)
             cross = gram[s, later] - gram[first, s] - gram[first, later] + squares[first]
@@ -70,7 +72,7 @@ def search_combinations(gram: Array, squares: Array, ends: Array, targets: Array
                 )
             )
 
-    for s, row in enumerate(gram):
+    for s, row in enumerate(gram if most > 1 else gram[:free]):
         later, ones = slice(ends[s], None), np.ones((1, spectra - ends[s]))
         along, lengths = z[later] - z[s] + (squares[s] - row[later, None]), squares[later] - 2 * row[later] + squares[s]
         extend(_Fit((s,), np.ones((1, len(pixels))), alone[s], along, lengths, ones, ones[:0]))
