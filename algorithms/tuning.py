@@ -93,7 +93,7 @@ def covariance_parameter(default: MismodellingModel | VariabilityModel, title: s
         "COVARIANCE",
         title,
         f"What {subject} may look like: any smooth curve, or the ways in which the library's spectra differ within "
-        "their classes. Automatic uses the library when it has many more spectra than classes.",
+        "their classes. Automatic blends the two, and trusts the library more the more spectra it has.",
         ("Automatic", "Smooth", "From the library"),
         COVARIANCES.index(default.covariance),
     )

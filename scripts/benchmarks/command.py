@@ -20,6 +20,7 @@ _SPEED = {
     "orfeo": programs.print_orfeo,
     "scale": programs.print_scale,
     "start": programs.print_start,
+    "endmembers": programs.print_endmembers,
 }
 
 

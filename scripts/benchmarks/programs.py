@@ -9,8 +9,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 from ...core.options import Resources, as_model
 from . import targets as wanted
@@ -132,6 +133,35 @@ def print_scale(workloads: Workloads, targets: Targets) -> None:
         sizes(),
     )
     print_table(f"CDA-ME on {2 * size} × {2 * size} pixels of int16 (once)", ["Layout", "Run"], layouts())
+
+
+def print_endmembers(workloads: Workloads, targets: Targets) -> None:
+    cube, size, folder = workloads.cube("EV", 3)[0], workloads.size, workloads.folder
+    images = [workloads.raster(cube, (side, side), f"{side}.tif") for side in (size, 2 * size)]
+    idle, few, many = (
+        _measure([_QGIS, "help", _ALGORITHMS["me"]], folder),
+        workloads.bundles(75),
+        workloads.bundles(3725),
+    )
+
+    def finding(name: str, image: Path) -> Run:
+        return _measure([_QGIS, "run", f"cda:{name}", "--", f"INPUT={image}", f"OUTPUT={folder / 'found.csv'}"], folder)
+
+    tasks: dict[str, Callable[[Path], Run]] = {
+        "Estimate noise": partial(finding, "estimate_noise"),
+        "Extract endmembers": partial(finding, "extract_endmembers"),
+        "Best spectrum, 75 spectra": lambda image: _unmix("fcls", image, few, "METHOD=4"),
+        "CDA-ME, 75 spectra": partial(_unmix, "me", table=few),
+        "CDA-ME, 3,725 spectra": partial(_unmix, "me", table=many),
+    }
+
+    def shown(task: Callable[[Path], Run], image: Path) -> str:
+        run = min(task(image) for _ in range(3))
+        return f"{run.seconds:.1f} s, {run.megabytes - idle.megabytes:.0f} MB"
+
+    rows = ([title, *(shown(task, image) for image in images)] for title, task in tasks.items())
+    header = ["Run", f"{size**2:,} pixels", "Four times that"]
+    print_table("qgis_process on the EV scene at R = 3, and its peak memory beyond QGIS (best of 3)", header, rows)
 
 
 def print_start(workloads: Workloads, targets: Targets) -> None:

@@ -62,6 +62,15 @@ class Workloads:
         path.write_text(format_library(chosen), "utf-8")
         return path
 
+    def bundles(self, count: int) -> Path:
+        """So many spectra in three classes, each a random walk away from its class's."""
+        classes, path = np.arange(count) % 3, self.folder / f"bundles{count}.csv"
+        walks = np.random.default_rng(0).normal(0, 0.003, (count, self.library.bands.count)).cumsum(1)
+        names = tuple(self.library.labels[number] for number in classes)
+        library = replace(self.library, spectra=self.library.spectra[classes] + walks, labels=names, names=names)
+        path.write_text(format_library(library), "utf-8")
+        return path
+
     def raster(self, cube: Array, shape: tuple[int, int], name: str = "scene.tif") -> Path:
         """A GeoTIFF in GDAL's default layout, filled with copies of the ``cube``."""
         path, (height, width), bands = self.folder / name, shape, cube.shape[2]
