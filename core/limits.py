@@ -1,4 +1,4 @@
-"""The largest inputs that are taken. docs/inputs.md states them."""
+"""The largest inputs that are taken. docs/inputs.md and docs/algorithms.md state them."""
 
 from __future__ import annotations
 
