@@ -16,7 +16,7 @@ from ..arrays import Array, Window
 from ..errors import OutputError
 from ..feedback import Feedback
 from ..options import RASTER_FORMATS, FilePath
-from ..staging import staged
+from ..staging import staged, unwritable
 from .gdal_calls import gdal, setting
 from .grid import Grid
 from .overviews import add_overviews
@@ -90,6 +90,8 @@ def convert(
         copy = gdal.GetDriverByName(driver).Create(
             str(draft), grid.columns, grid.rows, len(names), gdal.GDT_Float32, options
         )
+        if copy is None:  # with no room for its header, ENVI's driver gives no reason
+            raise unwritable(target, "GDAL could not create it")
         label(copy, grid, [name.translate(_HEADER_SAFE) for name in names] if envi else names, wavelengths)
         if envi:
             copy = None

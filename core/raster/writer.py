@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -78,14 +79,36 @@ class RasterWriter:
     def _finish(self) -> None:
         if self._tiff == self._draft:
             add_overviews(self._dataset, self._feedback)
-            return
         self._dataset = None
+        self._require_whole(self._tiff)
+        if self._tiff == self._draft:
+            return
         with setting("GTIFF_DIRECT_IO", "YES"):  # or a few rows of a wide map would load whole rows of its blocks
             source = gdal.Open(str(self._tiff))
         if source is not None:
             convert(source, self._draft, self._target, self._names, self._wavelengths, self._feedback)
             del source
             gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
+            for overviews in self._draft.parent.glob("*.ovr"):
+                self._require_whole(overviews)
+
+    def _require_whole(self, tiff: Path) -> None:
+        """GDAL 3.10 does not report a failure to write the last 64 KB that it has buffered."""
+        dataset, size, total = gdal.Open(str(tiff)), tiff.stat().st_size, 0
+        for start, length in _stored_blocks(dataset):
+            total += length
+            if max(start + length, total) > size:
+                raise unwritable(self._target, "only part of it could be written")
 
     def _checked(self) -> AbstractContextManager[list[str]]:
         return checked(lambda cause: unwritable(self._target, cause))
+
+
+def _stored_blocks(tiff: gdal.Dataset) -> Iterator[tuple[int, int]]:
+    """Where each block of each band and overview starts in the file, and its length."""
+    for band in map(tiff.GetRasterBand, range(1, tiff.RasterCount + 1)):
+        for level in (band, *map(band.GetOverview, range(band.GetOverviewCount()))):
+            width, height = level.GetBlockSize()
+            for x, y in product(range(math.ceil(level.XSize / width)), range(math.ceil(level.YSize / height))):
+                if start := level.GetMetadataItem(f"BLOCK_OFFSET_{x}_{y}", "TIFF"):
+                    yield int(start), 4 * width * height
