@@ -217,7 +217,8 @@ def test_classes_in_rows_are_averaged_in_order_of_appearance(files):
     lines = [("class", *files.wavelengths), *((name, *values) for name, values in rows)]
     library = files.folder / "rows.csv"
     library.write_text("\n".join(",".join(map(str, line)) for line in lines))
-    found = files.unmix(library=library, library_options=LibraryOptions(classes="soil, Grass,roof"))
+    options = LibraryOptions(classes="soil, Grass,roof")
+    found = files.unmix(library=library, model=MismodellingModel(covariance="smooth"), library_options=options)
     assert band_names(files.folder / "out.tif") == ("roof", "soil", "grass")
     assert_same(found, files.unmix()[..., [2, 0, 1]])
 
