@@ -54,10 +54,11 @@ class SampleEndmembers(Algorithm):
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core.pipeline.sample_endmembers import sample_endmembers
 
-        output = values.file_output("OUTPUT")
+        output, features = values.file_output("OUTPUT"), self._features
+        del self._features  # QGIS never frees an algorithm that fails, nor what it holds
         sample_endmembers(
             values.raster("INPUT"),
-            self._features.labelled_by(values.text("FIELD"), feedback),
+            features.labelled_by(values.text("FIELD"), feedback),
             output,
             SamplingOptions(values.integer("MAX_SPECTRA"), values.integer("SEED")),
             inputs.image_options(values),

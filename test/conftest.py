@@ -74,5 +74,20 @@ def qgis():
     plugin.initProcessing()
     yield application.processingRegistry()
     plugin.unload()
-    gc.collect()  # a dataset that is closed after QGIS has shut GDAL down crashes the process
+    _close_layers()
     application.exitQgis()
+
+
+def _close_layers():
+    """A dataset that is closed after QGIS has shut GDAL down crashes the process.
+
+    QGIS never frees an exception that an algorithm raises, so the locals of every test of a refusal are still alive.
+    """
+    from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject
+    from qgis.PyQt import sip
+
+    gc.collect()
+    for kind in (QgsProcessingContext, QgsProject, QgsMapLayer):
+        for item in gc.get_objects():
+            if issubclass(type(item), kind) and not sip.isdeleted(item) and sip.ispyowned(item):
+                sip.delete(item)

@@ -1,5 +1,6 @@
 """The endmember algorithms and the ready models, in real QGIS."""
 
+import gc
 import uuid
 
 import numpy as np
@@ -11,6 +12,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProject,
@@ -133,6 +135,8 @@ def test_features_that_give_no_spectra(qgis, files, features, field, message):
     with pytest.raises(QgsProcessingException, match=message):
         sample(qgis, files, layer_of(features), FIELD=field)
     assert not (files.folder / "sampled.csv").exists()
+    gc.collect()
+    assert not [item for item in gc.get_objects() if type(item) is QgsProcessingFeatureSource]
 
 
 def test_the_features_are_not_overwritten(qgis, files):
