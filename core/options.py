@@ -53,6 +53,7 @@ def _require_descent(estimator: str, max_iterations: int, tolerance: float) -> N
 
 
 _FIT_MAPS = (outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
+_POSTERIOR_MAPS = (*_FIT_MAPS, outputs.UNCERTAINTY)
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class MismodellingModel:
         outputs.ILLUMINATION,
         outputs.RESIDUAL,
         outputs.BRIGHTNESS,
-        *_FIT_MAPS,
+        *_POSTERIOR_MAPS,
     )
 
     estimator: str = "robust"
@@ -91,7 +92,7 @@ class NonlinearModel:
         outputs.RESIDUAL,
         outputs.INTERACTIONS,
         outputs.BRIGHTNESS,
-        *_FIT_MAPS,
+        *_POSTERIOR_MAPS,
     )
     max_classes: ClassVar[int] = 12
     """A pixel's time grows as the sixth power of the number of classes."""
@@ -115,7 +116,7 @@ class VariabilityModel:
     ``amplitude`` α² and ``roughness`` β² are estimated from the scene where they are None.
     """
 
-    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.VARIABILITY, outputs.RESIDUAL, *_FIT_MAPS)
+    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.VARIABILITY, outputs.RESIDUAL, *_POSTERIOR_MAPS)
 
     estimator: str = MismodellingModel.estimator
     covariance: str = MismodellingModel.covariance

@@ -68,6 +68,12 @@ RECONSTRUCTION = Output(
     "Reconstruction",
     "The fitted spectrum of each pixel, in the bands that were used, with their wavelengths.",
 )
+UNCERTAINTY = Output(
+    "UNCERTAINTY",
+    "Uncertainty",
+    "The standard deviation of each abundance: one band per class. If the model holds, nine true abundances in ten "
+    "lie within 1.64 times this of the estimate.",
+)
 
 
 def pairs(count: int) -> list[tuple[int, int]]:

@@ -31,7 +31,7 @@ from .tiling import count_cores
 class Result(Summary):
     """A run's figures and its maps, which are NaN at the pixels that were skipped.
 
-    Those that the model does not have, and the reconstruction unless it was asked for, are None.
+    Those that the model does not have, and the reconstruction and the uncertainty unless asked for, are None.
     """
 
     abundances: Array
@@ -52,6 +52,8 @@ class Result(Summary):
     """(rows, columns, D): γ, for each class with itself and then for every other pair."""
     variability: Array | None = None
     """(rows, columns, R): ‖kᵣ‖"""
+    uncertainty: Array | None = None
+    """(rows, columns, R): the posterior standard deviation of each abundance."""
 
 
 def unmix(
@@ -63,6 +65,7 @@ def unmix(
     mask: Array | None = None,
     wavelengths: Array | None = None,
     reconstruction: bool = False,
+    uncertainty: bool = False,
     threads: int = Resources.threads,
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
@@ -75,6 +78,9 @@ def unmix(
     band is NaN, and where every band is zero. ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
+    asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty}
+    if uncertainty and outputs.UNCERTAINTY not in model.maps:
+        raise InputError("A linear model gives no uncertainty. Choose me, nl or ev.")
     cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
     library = _library(endmembers, classes, cube.shape[2])
     require_suitable(library, model)
@@ -97,7 +103,7 @@ def unmix(
     sample = sample.keep(peaks < scene.fills.beyond)
     problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
 
-    wanted = [output for output in model.maps if reconstruction or output != outputs.RECONSTRUCTION]
+    wanted = [output for output in model.maps if asked.get(output, True)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
     summary = solve_scene(problem, model, wanted, sink, resources, feedback.part(0.05, 1))

@@ -43,6 +43,7 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
     several = {
         outputs.ABUNDANCES: classes,
         outputs.VARIABILITY: classes,
+        outputs.UNCERTAINTY: classes,
         outputs.INTERACTIONS: [
             f"{classes[first]} × {classes[second]}" for first, second in outputs.pairs(len(classes))
         ],
@@ -77,6 +78,8 @@ def compute_maps(
     def made_of(output: Output) -> Array:
         if output in fit.own_maps:
             return fit.own_maps[output]
+        if output == outputs.UNCERTAINTY and fit.uncertainty:
+            return fit.uncertainty()
         return {
             outputs.ILLUMINATION: lambda: np.abs(1 - fit.brightness),
             outputs.RESIDUAL: lambda: figures[:, 2],

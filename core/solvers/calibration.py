@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypedDict
+
 import numpy as np
 
 from ..arrays import SAMPLE_PIXELS, Array
@@ -14,6 +16,14 @@ from .stopping import LIMIT, Iterate, StoppingRules
 
 _NOISE_ROUNDS = 4
 _SWEEPS_PER_ROUND = 5
+
+
+class Course(TypedDict):
+    """The fields of a solver that say how its descent went."""
+
+    iterations: int
+    converged: bool
+    costs: tuple[float, ...]
 
 
 def affordable(sample: Sample, effort: float) -> Sample:
@@ -38,14 +48,14 @@ def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: 
     return 1.0
 
 
-def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback) -> tuple[int, bool]:
-    """How many sweeps the ``rules`` ask of a new ``descent``, and whether it converged. The log says too."""
+def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback) -> Course:
+    """The sweeps that the ``rules`` ask of a new ``descent``. The log says too."""
     reason, costs = converge(descent, rules, feedback)
     if reason == LIMIT:
         feedback.warn(f"Not converged after {len(costs)} iterations. Raise the maximum, or the tolerance.")
     else:
         feedback.info(f"Converged in {len(costs)} iterations: {reason}.")
-    return len(costs), reason != LIMIT
+    return Course(iterations=len(costs), converged=reason != LIMIT, costs=tuple(costs))
 
 
 def converge(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
 from .stopping import StoppingRules
+from .uncertainty import variability_deviations
 from .variability_prior import LAPLACIAN_BOUND, Moments, VariabilityPrior, neighbour_table
 
 KERNELS = ("weigh_bands", "solve_nonnegative", "solve_variability")
@@ -67,6 +68,7 @@ class VariabilitySolver:
     noise_variance: Array
     iterations: int = 1
     converged: bool = False
+    costs: tuple[float, ...] = ()
 
     @cached_property
     def system(self) -> _System:
@@ -169,7 +171,15 @@ class VariabilityDescent(Descent):
                 variability[batch, r] = np.sqrt(np.einsum("nk,nk->n", k, k))
 
         self.each(finish)
-        return Solution(a, np.ones(len(a)), mixed, self.prior.basis, {outputs.VARIABILITY: variability})
+        return Solution(
+            a,
+            np.ones(len(a)),
+            mixed,
+            self.prior.basis,
+            {outputs.VARIABILITY: variability},
+            partial(variability_deviations, self.spectra, self.prior, self.noise_variance, a),
+            lambda pixels: np.einsum("nrj,jk->nrk", self.shifts[pixels], self.system.turn),
+        )
 
     def cost(self) -> float:
         """−log posterior, for either estimator."""
@@ -221,8 +231,7 @@ def calibrate(
         calibration.fit_noise(model.estimator, descent, rules, rest.part(0, 0.5))
         solver, rest = replace(solver, noise_variance=descent.noise_variance), rest.part(0.5, 1)
     descent = VariabilityDescent(solver, moments.sample, kernels)
-    iterations, converged = calibration.count_sweeps(descent, rules, rest)
-    return replace(solver, iterations=iterations, converged=converged)
+    return replace(solver, **calibration.count_sweeps(descent, rules, rest))
 
 
 def _choose_prior(

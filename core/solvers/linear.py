@@ -85,6 +85,8 @@ class LinearSolver:
     halo: int = 0
     iterations: int = 1
     converged: bool = True
+    costs: tuple[float, ...] = ()
+    noise_variance: None = None
 
     @property
     def state_size(self) -> int:

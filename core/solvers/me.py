@@ -7,7 +7,7 @@ docs/method.md has the derivation.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
 from .stopping import StoppingRules
+from .uncertainty import Marginal
 
 KERNELS = ("weigh_bands", "solve_nonnegative", "solve_mismodelling", "relax_energy")
 
@@ -42,6 +43,10 @@ class _System:
         self.cross = (self.basis / variance) @ spectra.T
         self.vectors = np.vstack([spectra, self.basis]) / variance
 
+    @property
+    def marginal(self) -> Marginal:
+        return Marginal(self.gram, self.cross, self.strength)
+
 
 @dataclass(frozen=True)
 class MismodellingSolver:
@@ -54,6 +59,7 @@ class MismodellingSolver:
     field: EnergyField
     iterations: int = 1
     converged: bool = False
+    costs: tuple[float, ...] = ()
 
     @cached_property
     def system(self) -> _System:
@@ -122,7 +128,8 @@ class MismodellingDescent(Descent):
     def solution(self) -> Solution:
         b, u = self.coefficients[:, : self.count], self.coefficients[:, self.count :]
         brightness = b.sum(1)
-        return Solution(b / brightness[:, None], brightness, u, self.system.basis)
+        uncertainty = partial(self.system.marginal.deviations, self.energy, b)
+        return Solution(b / brightness[:, None], brightness, u, self.system.basis, uncertainty=uncertainty)
 
     def residual(self) -> Array:
         axes = np.linalg.qr(self.solver.basis.T)[0]
@@ -145,9 +152,7 @@ class MismodellingDescent(Descent):
         twice += (squared_lengths(x[:, count:]) / energy).sum()
         if self.solver.model.estimator == "published":
             return float(twice + len(strength) * np.log(energy).sum())
-        growth = 1 + np.outer(strength, energy)
-        pairs = (cross[:, :, None] * cross[:, None]).reshape(len(strength), count**2)
-        left = gram[:, :, None] - product((energy / growth).T, pairs).T.reshape(count, count, -1)
+        growth, left = 1 + np.outer(strength, energy), self.system.marginal.precision(energy)
         inverse_roots = factorise(left, np.ones(left.shape[1:], bool)).diagonal()
         return float(twice + sum_of_logs(growth) - 2 * sum_of_logs(inverse_roots.T))
 
@@ -168,5 +173,4 @@ def calibrate(
     calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.05, 0.6))
     solver = replace(solver, noise_variance=descent.noise_variance)
     descent = MismodellingDescent(solver, sample, kernels)
-    iterations, converged = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1))
-    return replace(solver, iterations=iterations, converged=converged)
+    return replace(solver, **calibration.count_sweeps(descent, rules, feedback.part(0.6, 1)))

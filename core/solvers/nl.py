@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
 from .stopping import StoppingRules
+from .uncertainty import Marginal
 
 KERNELS = ("weigh_bands", "solve_nonnegative", "solve_bilinear", "average_bilinear", "relax_energy")
 
@@ -34,6 +35,7 @@ KERNELS = ("weigh_bands", "solve_nonnegative", "solve_bilinear", "average_biline
 _NOISE_LIKE = 20
 _DAMPING = 0.8
 _WARM_UP_SWEEPS = 10
+_HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 
 
 def bilinear_spectra(spectra: Array) -> Array:
@@ -57,6 +59,7 @@ class NonlinearSolver:
     """Whether γ is the posterior mean, and not the mode."""
     iterations: int = 1
     converged: bool = False
+    costs: tuple[float, ...] = ()
 
     @cached_property
     def frame(self) -> Frame:
@@ -137,7 +140,19 @@ class NonlinearDescent(Descent):
     def solution(self) -> Solution:
         b, g = self.linear_part(), self.coefficients[:, self.count :]
         c = b.sum(1, keepdims=True)
-        return Solution(b / c, c[:, 0], g, self.basis, {outputs.INTERACTIONS: g / c**2})
+        return Solution(b / c, c[:, 0], g, self.basis, {outputs.INTERACTIONS: g / c**2}, partial(self._deviations, b))
+
+    def bounds(self) -> Array | None:
+        """The precision that b ≥ 0 adds to b, (N, R), if the descent knows it."""
+        return None
+
+    def _deviations(self, b: Array) -> Array:
+        """With a Gaussian of the same variance in place of g's half-normal prior."""
+        count, variance = self.count, _HALF_NORMAL_VARIANCE * self.energy * _fourth_power(self.brightness())
+        strength, rotation = np.linalg.eigh(self.gram[count:, count:])
+        cross = product(rotation.T, self.gram[count:, :count])
+        marginal = Marginal(self.gram[:count, :count], cross, np.maximum(strength, 0))
+        return marginal.deviations(variance, b, self.bounds())
 
     def cost(self) -> float:
         """For the published estimator, −log posterior. The robust one has a log determinant in place of D log ε²."""
@@ -186,7 +201,7 @@ class MeanDescent(NonlinearDescent):
         # The first sites give g the mean and the variance of its half-normal prior.
         self.sites = planes(len(block), 2, len(self.gram))
         self.sites[:, :, : self.count] = 0
-        variance = (1 - 2 / np.pi) * solver.field.start
+        variance = _HALF_NORMAL_VARIANCE * solver.field.start
         self.sites[:, 0, self.count :] = 1 / variance - 1 / solver.field.start
         self.sites[:, 1, self.count :] = np.sqrt(2 / np.pi * solver.field.start) / variance
 
@@ -210,6 +225,9 @@ class MeanDescent(NonlinearDescent):
         squares /= scale
         squares += inertia * energy
         terms += inertia
+
+    def bounds(self) -> Array:
+        return self.sites[:, 0, : self.count]
 
     def linear_part(self) -> Array:
         """The mode, because the mean of b is never zero and would put every material in every pixel."""
@@ -252,8 +270,7 @@ def calibrate(
         solver = _starting_from(descent, solver)
     estimate = "mean, because the misfit looks like noise" if solver.averaged else "mode"
     feedback.info(f"Interactions: {len(basis)} pairs of materials, estimated by their posterior {estimate}.")
-    iterations, converged = calibration.count_sweeps(solver.descent(sample, kernels), rules, feedback.part(0.7, 1))
-    return replace(solver, iterations=iterations, converged=converged)
+    return replace(solver, **calibration.count_sweeps(solver.descent(sample, kernels), rules, feedback.part(0.7, 1)))
 
 
 def _starting_from(descent: NonlinearDescent, solver: NonlinearSolver) -> NonlinearSolver:

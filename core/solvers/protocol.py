@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Callable, Protocol
 
 import numpy as np
 
@@ -46,6 +46,10 @@ class Solution:
     """(K, L). A linear model has K = 0."""
     own_maps: Mapping[Output, Array] = field(default_factory=dict)
     """The maps that only this model has, each (N, bands)."""
+    uncertainty: Callable[[], Array] | None = None
+    """Works out the posterior standard deviation of the abundances, (N, R), if the model has one."""
+    shifts: Callable[[Array], Array] | None = None
+    """For some pixels' numbers, the weights (n, R, K) that sum the basis to each endmember's own change, if any."""
 
     def coefficients(self) -> Array:
         """(N, R + K): how much of each endmember and then of each basis spectrum is in ŷ."""
@@ -78,6 +82,14 @@ class Solver(Protocol):
     @property
     def converged(self) -> bool:
         """False if the limit on iterations ended the calibration."""
+
+    @property
+    def costs(self) -> tuple[float, ...]:
+        """The sample's cost after each sweep. A model that is solved in one pass has none."""
+
+    @property
+    def noise_variance(self) -> Array | None:
+        """(L,): what the bands are weighed by, unless they count alike."""
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         """Unmix a block that has at least one pixel."""
