@@ -30,23 +30,25 @@ class Assess(Algorithm):
         self.add(
             parameters.raster("INPUT", "Abundances", "The result of unmixing, with one band per class."),
             parameters.raster("REFERENCE", "Reference", "The true fractions, on the same grid."),
-            parameters.file_output("REPORT", "Report", "A table of the errors by class.", "HTML files (*.html)"),
+            parameters.report_output("The errors of each class, and a plot of its estimates against the reference."),
         )
         self.addOutput(QgsProcessingOutputNumber("RMSE", "Root mean square error"))
         self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core.analysis.accuracy import assess
-        from ..core.analysis.report import accuracy_report
         from ..core.raster.metadata import describe
+        from ..core.report.accuracy import accuracy_report
         from ..core.staging import staged, write_text
 
         estimate, reference = describe(values.raster("INPUT")), describe(values.raster("REFERENCE"))
         files = {"REPORT": report} if (report := values.file_output("REPORT")) else {}
         with staged(files, [*estimate.files, *reference.files]) as drafts:
+            feedback, messages = feedback.recorded()
             accuracy = assess(estimate, reference, feedback)
             if report:
-                write_text(drafts["REPORT"], report, accuracy_report(accuracy, estimate.name, reference.name))
+                page = accuracy_report(accuracy, estimate.name, reference.name, messages, feedback)
+                write_text(drafts["REPORT"], report, page)
         for name, rmse, mae in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae):
             feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}")
         feedback.info(f"All classes, {accuracy.pixels:,} pixels: RMSE {accuracy.rmse:.4f}, MAE {accuracy.mae:.4f}")

@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
 from ..core.options import EXTRACTIONS, ExtractionOptions
-from . import inputs, parameters, styles
+from . import inputs, parameters
 from .base import ENDMEMBERS, Algorithm
 from .loading import Arrival, present
 from .values import Values
@@ -60,6 +60,7 @@ class ExtractEndmembers(Algorithm):
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core import extract_endmembers
+        from ..core.raster.styles import LOCATIONS
 
         count = values.integer("COUNT") if values.is_set("COUNT") else None
         output, locations = values.file_output("OUTPUT"), values.layer_output("LOCATIONS")
@@ -72,5 +73,5 @@ class ExtractEndmembers(Algorithm):
             feedback=feedback,
         )
         feedback.info(f"To unmix, choose this file as the endmembers: {output}")
-        present(values, [Arrival("LOCATIONS", locations, styles.labelled_points)] if locations else [])
+        present(values, [Arrival("LOCATIONS", locations, lambda: LOCATIONS)] if locations else [])
         return {"OUTPUT": output, **({"LOCATIONS": locations} if locations else {}), "MATERIALS": found.count}

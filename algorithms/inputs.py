@@ -22,6 +22,15 @@ def image_parameter() -> Parameter:
     return parameters.raster("INPUT", "Image", "A raster with one band per wavelength.")
 
 
+def endmembers_parameter() -> Parameter:
+    return parameters.library(
+        "ENDMEMBERS",
+        "Endmembers (CSV or library)",
+        "The spectra of the materials in the scene: a table or a spectral library. They are resampled to the image's "
+        "wavelengths.",
+    )
+
+
 def image_parameters() -> tuple[Parameter, ...]:
     return (
         parameters.raster(

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Callable, NamedTuple
 
 from qgis.core import (
     QgsMapLayer,
+    QgsMapLayerStyle,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
@@ -14,8 +16,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QTimer
 
-from .styles import Style
+from ..core.outputs import Output
 from .values import Values
+
+if TYPE_CHECKING:
+    from ..core.raster.styles import Style
 
 # QGIS silently skips a post-processor that Python no longer refers to.
 _waiting: list[_Styler] = []
@@ -26,7 +31,14 @@ class Arrival(NamedTuple):
 
     name: str
     path: str
-    style: Style
+    style: Callable[[], Style]
+
+    @classmethod
+    def of(cls, name: str, path: str, output: Output, cover: Sequence[float] = ()) -> Arrival:
+        """A raster that is drawn as that ``output`` is."""
+        from ..core.raster.styles import style_of
+
+        return cls(name, path, partial(style_of, output, path, cover))
 
 
 def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> None:
@@ -39,7 +51,7 @@ def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> No
         title = values.algorithm.parameterDefinition(arrival.name).description()
         if details.name in ("", title, arrival.name):  # else a model or a script has named it
             details.name, details.forceName = title + suffix, True
-        _waiting.append(_Styler(arrival.style, rank, loaded))
+        _waiting.append(_Styler(arrival.style(), rank, loaded))
         details.setPostProcessor(_waiting[-1])
 
 
@@ -55,7 +67,9 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         if self in _waiting:
             _waiting.remove(self)
-        self.style(layer)
+        QgsMapLayerStyle(self.style.usual).writeToLayer(layer)
+        for name, text in self.style.alternatives.items():
+            layer.styleManager().addStyle(name, QgsMapLayerStyle(text))
         layer.triggerRepaint()
         self.loaded[self.rank] = layer.id()
         project, loaded = context.project(), self.loaded

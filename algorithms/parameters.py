@@ -106,6 +106,11 @@ def file_output(name: str, title: str, explanation: str, files: str, *, optional
     return _explained(QgsProcessingParameterFileDestination(name, title, files, optional=optional), explanation)
 
 
+def report_output(explanation: str) -> Parameter:
+    """QGIS lists it in its results viewer, because of the filter."""
+    return file_output("REPORT", "Report", explanation, "HTML files (*.html)")
+
+
 def _explained(parameter: Parameter, explanation: str) -> Parameter:
     parameter.setHelp(explanation)
     return parameter

@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
 from .assess import Assess
 from .base import icon_path
+from .diagnose import Diagnose
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .prepare_library import PrepareLibrary
@@ -24,6 +25,7 @@ _ALGORITHMS = (
     UnmixNl,
     UnmixEv,
     UnmixLinear,
+    Diagnose,
     PrepareLibrary,
     EstimateNoise,
     ExtractEndmembers,

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.feedback import Feedback
 from ..core.options import SCENES, SimulationOptions
-from . import inputs, parameters, styles
+from . import inputs, parameters
 from .base import EVALUATION, Algorithm
 from .loading import Arrival, present
 from .values import Values
@@ -71,7 +71,7 @@ class Simulate(Algorithm):
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.analysis.simulation import simulate
+        from ..core.analysis.simulation import DRAWN_AS, simulate
 
         options = SimulationOptions(
             scene=values.choice("SCENE", SCENES),
@@ -88,6 +88,6 @@ class Simulate(Algorithm):
         simulate(options, values.file("ENDMEMBERS"), inputs.library_options(values), image, truth, spectra, feedback)
         if spectra:
             feedback.info(f"To unmix the image, choose this file as the endmembers: {spectra}")
-        arrivals = [Arrival("OUTPUT", image, styles.natural_colour), Arrival("TRUTH", truth, styles.composite(()))]
-        present(values, arrivals)
-        return {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}
+        files = {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}
+        present(values, [Arrival.of(name, files[name], look) for name, look in DRAWN_AS.items() if name in files])
+        return files

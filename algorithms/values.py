@@ -82,7 +82,7 @@ class Values:
                 value, self.context, False, QgsProcessingUtils.LayerHint.Raster
             )
             if layer is None:
-                return RasterSource(_gdal_path(value))
+                return RasterSource(gdal_path(value))
         else:
             layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
         if layer is None:
@@ -94,7 +94,8 @@ class Values:
         return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
 
 
-def _gdal_path(source: str) -> str:
+def gdal_path(source: str) -> str:
+    """A layer's source without what only QGIS understands."""
     return re.split(r"\|(?:option|credential):", source)[0]
 
 
@@ -106,7 +107,7 @@ def _source_of(layer: QgsRasterLayer) -> RasterSource:
             "Export it as a GeoTIFF, and choose that."
         )
     if not layer.isValid():  # opening it will tell why
-        return RasterSource(_gdal_path(layer.source()))
+        return RasterSource(gdal_path(layer.source()))
     provider, crs = layer.dataProvider(), layer.crs()
     ranges = {
         (-math.inf if math.isnan(span.min()) else span.min(), math.inf if math.isnan(span.max()) else span.max())
@@ -115,7 +116,7 @@ def _source_of(layer: QgsRasterLayer) -> RasterSource:
         if not (math.isnan(span.min()) and math.isnan(span.max()))
     }
     return RasterSource(
-        _gdal_path(layer.source()),
+        gdal_path(layer.source()),
         crs.toWkt(type(crs).WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() and crs != provider.crs() else None,
         tuple(sorted(ranges)),
         layer.name(),

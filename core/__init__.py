@@ -6,12 +6,12 @@ starts without them and `unmix` works where there is no GDAL.
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
 from .options import (
+    Diagnosis,
     ExtractionOptions,
     ImageOptions,
     LibraryOptions,
@@ -20,17 +20,20 @@ from .options import (
     NonlinearModel,
     VariabilityModel,
 )
+from .summary import Summary
 
 if TYPE_CHECKING:
+    from .pipeline.diagnose import Advice, diagnose
     from .pipeline.estimate_noise import Noise, estimate_noise
     from .pipeline.extract_endmembers import Extracted, extract_endmembers
     from .pipeline.in_memory import Result, unmix
     from .pipeline.on_disk import unmix_raster
     from .pipeline.prepare_library import prepare_library
-    from .pipeline.run import Summary
 
 __all__ = [
+    "Advice",
     "Cancelled",
+    "Diagnosis",
     "Extracted",
     "ExtractionOptions",
     "Feedback",
@@ -46,6 +49,7 @@ __all__ = [
     "Summary",
     "UnmixingError",
     "VariabilityModel",
+    "diagnose",
     "estimate_noise",
     "extract_endmembers",
     "prepare_library",
@@ -57,7 +61,8 @@ _LAZY = {
     "Result": "in_memory",
     "unmix": "in_memory",
     "unmix_raster": "on_disk",
-    "Summary": "run",
+    "Advice": "diagnose",
+    "diagnose": "diagnose",
     "prepare_library": "prepare_library",
     "Noise": "estimate_noise",
     "estimate_noise": "estimate_noise",
@@ -69,4 +74,5 @@ _LAZY = {
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".pipeline.{_LAZY[name]}", __name__), name)
+    # Not importlib: QGIS unloads only the modules that it has seen go through __import__.
+    return getattr(__import__(f"pipeline.{_LAZY[name]}", globals(), fromlist=[name], level=1), name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import Callable, NamedTuple
 
 from .errors import Cancelled
 
@@ -12,6 +12,11 @@ _LOG = logging.getLogger("cda_unmixing")
 
 POLL_SECONDS = 0.05
 """How often a thread that waits for another looks for a cancellation."""
+
+
+class Message(NamedTuple):
+    text: str
+    is_warning: bool
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,19 @@ class Feedback:
         """Report progress, and stop here if cancelled."""
         self.progress(fraction)
         self.check()
+
+    def recorded(self) -> tuple[Feedback, list[Message]]:
+        """The same feedback, and a list that gets a copy of each message."""
+        messages: list[Message] = []
+
+        def copying(say: Callable[[str], object], is_warning: bool) -> Callable[[str], object]:
+            def copy(text: str) -> None:
+                messages.append(Message(text, is_warning))
+                say(text)
+
+            return copy
+
+        return replace(self, info=copying(self.info, False), warn=copying(self.warn, True)), messages
 
     def part(self, start: float, end: float) -> Feedback:
         """Feedback for a stage whose own 0 to 1 covers ``start`` to ``end`` of this one."""

@@ -60,6 +60,7 @@ _POSTERIOR_MAPS = (*_FIT_MAPS, outputs.UNCERTAINTY)
 class MismodellingModel:
     """CDA-ME: y = c·Ma + d, with illumination c and a residual spectrum d."""
 
+    title: ClassVar[str] = "CDA-ME"
     maps: ClassVar[tuple[outputs.Output, ...]] = (
         outputs.ABUNDANCES,
         outputs.ILLUMINATION,
@@ -86,6 +87,7 @@ class MismodellingModel:
 class NonlinearModel:
     """CDA-NL: y = c·Ma + c²Qγ, where Q holds the products of pairs of endmembers and γ ≥ 0 their weights."""
 
+    title: ClassVar[str] = "CDA-NL"
     maps: ClassVar[tuple[outputs.Output, ...]] = (
         outputs.ABUNDANCES,
         outputs.ILLUMINATION,
@@ -116,7 +118,13 @@ class VariabilityModel:
     ``amplitude`` α² and ``roughness`` β² are estimated from the scene where they are None.
     """
 
-    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.ABUNDANCES, outputs.VARIABILITY, outputs.RESIDUAL, *_POSTERIOR_MAPS)
+    title: ClassVar[str] = "CDA-EV"
+    maps: ClassVar[tuple[outputs.Output, ...]] = (
+        outputs.ABUNDANCES,
+        outputs.VARIABILITY,
+        outputs.RESIDUAL,
+        *_POSTERIOR_MAPS,
+    )
 
     estimator: str = MismodellingModel.estimator
     covariance: str = MismodellingModel.covariance
@@ -155,12 +163,41 @@ class LinearModel:
                 "leave them unset."
             )
 
+    @property
+    def title(self) -> str:
+        return ("FCLS", "scaled NNLS", "NNLS", "least squares", "the best spectrum per class")[
+            METHODS.index(self.method)
+        ]
+
     def searches(self, sizes: list[int]) -> bool:
         """Whether it has combinations to try, given the number of spectra in each class."""
         return self.method == "best_spectrum" and (max(sizes) > 1 or self.shade or self.fusion > 0)
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    """A pixel departs from linear mixing if the test rejects it and the departure is at least ``min_effect``."""
+
+    title: ClassVar[str] = "scaled NNLS"
+    """The fit that it tests."""
+    maps: ClassVar[tuple[outputs.Output, ...]] = (outputs.DIAGNOSIS, outputs.EFFECT)
+
+    significance: float = 0.01
+    min_effect: float = 0.01
+    """As a share of the length of the scene's typical spectrum."""
+
+    def __post_init__(self) -> None:
+        if not 1e-300 < self.significance <= 0.5:
+            raise InputError(
+                f"The significance is {self.significance:g}. Give a share above 0 and up to 0.5, such as 0.01."
+            )
+        if not 0 <= self.min_effect < 1:
+            raise InputError(f"The least effect is {self.min_effect:g}. Give a share from 0 to below 1, such as 0.01.")
+
+
 Model = Union[MismodellingModel, NonlinearModel, VariabilityModel, LinearModel]
+Task = Union[Model, Diagnosis]
+"""Anything that is calibrated on a sample and then mapped tile by tile."""
 
 _MODELS: dict[str, Model] = {
     "me": MismodellingModel(),
@@ -189,6 +226,10 @@ class RasterSource:
     """Closed ranges of values to skip, compared after the declared scale and offset."""
     title: str = ""
     """The name of its layer."""
+
+
+def as_source(raster: FilePath | RasterSource) -> RasterSource:
+    return raster if isinstance(raster, RasterSource) else RasterSource(os.fspath(raster))
 
 
 @dataclass(frozen=True)

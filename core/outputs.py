@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import combinations
 
 
@@ -74,8 +76,32 @@ UNCERTAINTY = Output(
     "The standard deviation of each abundance: one band per class. If the model holds, nine true abundances in ten "
     "lie within 1.64 times this of the estimate.",
 )
+DIAGNOSIS = Output(
+    "OUTPUT",
+    "Diagnosis",
+    "How each pixel departs from linear mixing: 0 it does not, 1 nonlinear mixing, 2 endmember variability, 3 other.",
+    usual=True,
+)
+EFFECT = Output(
+    "EFFECT",
+    "Size of the departure",
+    "What linear mixing leaves unexplained, less the noise, as a share of the scene's typical spectrum.",
+)
+
+
+class Kind(IntEnum):
+    """The values of `DIAGNOSIS`."""
+
+    LINEAR = 0
+    NONLINEAR = 1
+    VARIABILITY = 2
+    OTHER = 3
 
 
 def pairs(count: int) -> list[tuple[int, int]]:
     """The classes of each band of `INTERACTIONS`, in the paper's order: each with itself, then every other pair."""
     return [*zip(range(count), range(count)), *combinations(range(count), 2)]
+
+
+def pair_names(classes: Sequence[str]) -> list[str]:
+    return [f"{classes[first]} × {classes[second]}" for first, second in pairs(len(classes))]

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Window
+from ..arrays import Array, Window, lottery
 from ..errors import InputError
 from ..feedback import Feedback
 from ..raster.description import Raster
 from ..raster.reader import read_values
 from ..spectra.library import listed
 from ..wavelengths import band_title
+
+_SAMPLED = 3000
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Accuracy:
     class_rmse: Array
     class_mae: Array
     class_bias: Array
+    class_r2: Array
+    """The squared correlation; NaN where either raster is constant."""
+    class_cover: Array
+    """The reference's mean."""
+    sample: Array
+    """(2, n, R): the estimate and the reference in a random few of the pixels."""
 
     @property
     def rmse(self) -> float:
@@ -43,12 +51,14 @@ def assess(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
             "Warp the reference to the grid of the abundances."
         )
     own, other = _pair_bands(estimate, reference, feedback)
-    sums, pixels = np.zeros((3, len(own))), 0
+    sums, pixels = np.zeros((7, len(own))), 0
+    sample: Array = np.empty((2, 0, len(own)))
+    tickets: Array = np.empty(0)
     rows, columns = estimate.grid.shape
     for strip in Window(0, 0, rows, columns).strips(max(1, 2**20 // (columns * len(own)))):
         found, truth = read_values(estimate, strip, own), read_values(reference, strip, other)
         both = np.isfinite(found).all(2) & np.isfinite(truth).all(2)
-        found, truth = found[both], truth[both]
+        found, truth = found[both].astype(float), truth[both].astype(float)
         wild = truth[(truth < -0.5) | (truth > 1.5)]
         if len(wild):
             raise InputError(
@@ -56,13 +66,20 @@ def assess(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
                 "Divide percentages by 100, or declare the value as no-data."
             )
         error = found - truth
-        sums += [(error**2).sum(0), np.abs(error).sum(0), error.sum(0)]
+        sums += [part.sum(0) for part in (error**2, np.abs(error), error, truth, truth**2, found**2, found * truth)]
         pixels += len(error)
+        new = lottery(strip.places(both, columns), 0)
+        hopeful = new < (tickets[-1] if len(tickets) == _SAMPLED else 1)
+        kept = np.argsort(tickets := np.concatenate([tickets, new[hopeful]]))[:_SAMPLED]
+        sample, tickets = np.concatenate([sample, [found[hopeful], truth[hopeful]]], axis=1)[:, kept], tickets[kept]
         feedback.advance((strip.top + strip.rows) / rows)
     if not pixels:
         raise InputError(f"{estimate.name} and {reference.name} have no valid pixel in common. Check their no-data.")
     classes = tuple(estimate.band_names[band] or band_title(band, None) for band in own)
-    return Accuracy(classes, pixels, np.sqrt(sums[0] / pixels), sums[1] / pixels, sums[2] / pixels)
+    squared, absolute, bias, cover, *squares, products = sums / pixels
+    variances = np.array(squares) - np.square([cover, cover + bias])
+    r2 = (products - cover * (cover + bias)) ** 2 / np.where(variances > 1e-12, variances, np.nan).prod(0)
+    return Accuracy(classes, pixels, np.sqrt(squared), absolute, bias, r2, cover, sample)
 
 
 def _pair_bands(estimate: Raster, reference: Raster, feedback: Feedback) -> tuple[Array, Array]:

@@ -10,9 +10,13 @@ import numpy as np
 from ..arrays import Window
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, LibraryOptions, SimulationOptions
-from ..raster.formats import staged_rasters
+from ..options import SCENES, FilePath, LibraryOptions, SimulationOptions
+from ..outputs import ABUNDANCES, RECONSTRUCTION
+from ..provenance import Provenance, library_parameters
+from ..raster.formats import Labels, staged_rasters
 from ..raster.grid import Grid
+from ..raster.qml import keep_styles
+from ..raster.styles import style_of
 from ..raster.writer import BLOCK, RasterWriter
 from ..spectra.builtin import builtin_library
 from ..spectra.export import format_library
@@ -22,6 +26,9 @@ from ..spectra.scale import in_reflectance
 from ..staging import write_text
 from ..wavelengths import band_title
 from .synthetic import SyntheticScene
+
+DRAWN_AS = {"OUTPUT": RECONSTRUCTION, "TRUTH": ABUNDANCES}
+"""The map whose style each raster takes."""
 
 _USUAL_MATERIALS = 3
 
@@ -48,18 +55,25 @@ def simulate(
     grid = Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))
     rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
     wavelengths = library.bands.wavelengths
-    with (
-        staged_rasters(rasters, {"SPECTRA": spectra} if spectra else {}, library.files) as drafts,
-        ExitStack() as stack,
-    ):
+    settings = {name.upper(): value for name, value in vars(options).items()}
+    settings.update(library_parameters(endmembers, library_options), SCENE=SCENES.index(options.scene))
+    made = Provenance.of("cda:simulate", **settings)
+    names = [band_title(band, wavelengths) for band in range(scene.spectra.shape[1])]
+    labels = {
+        "OUTPUT": Labels(names, wavelengths, made.metadata("OUTPUT")),
+        "TRUTH": Labels(known, None, made.metadata("TRUTH")),
+    }
+    with staged_rasters(rasters, {"SPECTRA": spectra} if spectra else {}, library.files) as drafts:
         if spectra:
             listing = replace(library, spectra=scene.spectra, labels=known, names=known)
             write_text(drafts["SPECTRA"], spectra, format_library(listing))
-        names = [band_title(band, wavelengths) for band in range(scene.spectra.shape[1])]
-        writers = [stack.enter_context(RasterWriter(drafts["OUTPUT"], image, grid, names, wavelengths, feedback))]
-        if truth:
-            writers.append(stack.enter_context(RasterWriter(drafts["TRUTH"], truth, grid, known, None, feedback)))
-        _write_tiles(scene, writers, feedback)
+        with ExitStack() as stack:
+            writers = [
+                stack.enter_context(RasterWriter(drafts[name], path, grid, labels[name], feedback))
+                for name, path in rasters.items()
+            ]
+            _write_tiles(scene, writers, feedback)
+        keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).usual for name in rasters}, drafts, rasters, feedback)
 
 
 def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: Feedback) -> None:

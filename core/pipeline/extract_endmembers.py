@@ -14,8 +14,11 @@ from ..endmembers.subspace import find_subspace
 from ..endmembers.vertices import TooFlat
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import ExtractionOptions, FilePath, ImageOptions, RasterSource
+from ..options import EXTRACTIONS, ExtractionOptions, FilePath, ImageOptions, RasterSource
+from ..provenance import Provenance, image_parameters
 from ..raster.locations import Location, vector_ending, write_locations
+from ..raster.qml import keep_styles
+from ..raster.styles import LOCATIONS
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library
 from ..staging import staged, write_text
@@ -76,7 +79,10 @@ def extract_endmembers(
         library = Library(name, result.spectra, labels, labels, scene.used_bands)
         write_text(drafts["OUTPUT"], output, format_library(library))
         if locations:
-            write_locations(drafts["LOCATIONS"], locations, grid, result.locations)
+            settings = {"COUNT": options.count, "METHOD": EXTRACTIONS.index(options.method), "SEED": options.seed}
+            made = Provenance.of("cda:extract_endmembers", **image_parameters(*opened.anchored()), **settings)
+            write_locations(drafts["LOCATIONS"], locations, grid, result.locations, made.metadata("LOCATIONS"))
+            keep_styles({"LOCATIONS": LOCATIONS.usual}, drafts, {"LOCATIONS": locations}, feedback)
         feedback.advance(1)
     feedback.info(f"Wrote {len(labels)} spectra of {count} materials, numbered from the brightest to the darkest.")
     return result

@@ -16,12 +16,13 @@ from ..feedback import Feedback
 from ..options import LinearModel, Model, Resources, as_model
 from ..outputs import Output
 from ..spectra.library import Library
+from ..summary import Summary
 from ..wavelengths import band_positions
 from .fills import Fills, absurd_size, peaks_of
 from .maps import band_names
 from .pool import crew_of
 from .problem import Problem, endmembers_of, require_classes, require_pixels, require_suitable
-from .run import Summary, solve_scene
+from .run import solve_scene
 from .sampling import draw_sample
 from .scene import ArrayScene
 from .tiling import count_cores
@@ -106,7 +107,7 @@ def unmix(
     wanted = [output for output in model.maps if asked.get(output, True)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
-    summary = solve_scene(problem, model, wanted, sink, resources, feedback.part(0.05, 1))
+    summary = solve_scene(problem, model, wanted, sink, resources, feedback.part(0.05, 1)).summary
     named: dict[str, Any] = {
         output.name.lower(): layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
         for output, layers in sink.maps.items()

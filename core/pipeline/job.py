@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, NamedTuple
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..outputs import Output
+from ..outputs import UNCERTAINTY, Output
 from ..solvers.kernels import Kernels
 from ..solvers.projected import Projected
 from ..solvers.protocol import Solver
 from .chunks import Chunks
+from .glimpse import Glimpse, Lattice
 from .maps import Totals, compute_maps
 from .scene import Scene
 from .tiling import Footprint, Tile
@@ -26,6 +27,7 @@ class Solved(NamedTuple):
 
     maps: dict[Output, Array]
     totals: Totals
+    glimpse: Glimpse | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Job:
     wanted: Sequence[Output]
     precision: type
     """Of the maps."""
+    lattice: Lattice | None = None
+    """The pixels to keep for a report."""
 
     @property
     def footprint(self) -> Footprint:
@@ -60,9 +64,10 @@ class Job:
             block = Projected.of(reduced.valid, reduced.values, frame)
             del reduced
             fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
+            if UNCERTAINTY in self.wanted and fit.uncertainty:
+                fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
-            return Solved(
-                {name: values.astype(self.precision, copy=False) for name, values in maps.items()}, totals + met
-            )
+            maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
+            return Solved(maps, totals + met, Glimpse.of(self.lattice, tile, block, fit) if self.lattice else None)
 
         return solve

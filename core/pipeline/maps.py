@@ -25,6 +25,7 @@ class Totals:
     """Of the mean over bands."""
     angle: float = 0.0
     abundances: Array | float = 0.0
+    tallies: Array | float = 0.0
     fills: frozenset[float] = frozenset()
     """Some of the undeclared fill values that were met."""
 
@@ -34,6 +35,7 @@ class Totals:
             self.squared_error + other.squared_error,
             self.angle + other.angle,
             self.abundances + other.abundances,
+            self.tallies + other.tallies,
             self.fills | other.fills,
         )
 
@@ -44,9 +46,7 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
         outputs.ABUNDANCES: classes,
         outputs.VARIABILITY: classes,
         outputs.UNCERTAINTY: classes,
-        outputs.INTERACTIONS: [
-            f"{classes[first]} × {classes[second]}" for first, second in outputs.pairs(len(classes))
-        ],
+        outputs.INTERACTIONS: outputs.pair_names(classes),
         outputs.FIT: ("RMSE", "Spectral angle"),
         outputs.RECONSTRUCTION: image_bands,
     }
@@ -78,8 +78,6 @@ def compute_maps(
     def made_of(output: Output) -> Array:
         if output in fit.own_maps:
             return fit.own_maps[output]
-        if output == outputs.UNCERTAINTY and fit.uncertainty:
-            return fit.uncertainty()
         return {
             outputs.ILLUMINATION: lambda: np.abs(1 - fit.brightness),
             outputs.RESIDUAL: lambda: figures[:, 2],
@@ -91,7 +89,8 @@ def compute_maps(
     known = {outputs.ABUNDANCES: on_grid(fit.abundances), outputs.FIT: on_grid(figures[:, :2])}
     rmse, angle = (plane.ravel() if whole else plane[valid] for plane in known[outputs.FIT])
     cover = np.einsum("rij->r", known[outputs.ABUNDANCES] if whole else np.where(valid, known[outputs.ABUNDANCES], 0))
-    totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover)
+    tallies = 0.0 if fit.tallies is None else np.nansum(on_grid(fit.tallies), (1, 2))
+    totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover, tallies)
     return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
 
 

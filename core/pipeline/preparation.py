@@ -21,7 +21,7 @@ from ..wavelengths import band_positions, describe_bands, excluded_bands, typed_
 from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of
 from .pool import crew_of
 from .problem import require_pixels
-from .raster_scene import RasterScene
+from .raster_scene import RasterScene, anchored
 from .sampling import draw_sample
 from .tiling import count_readers
 from .units import settle_image_scale, settle_scales
@@ -48,6 +48,11 @@ class Image:
     @property
     def files(self) -> tuple[str, ...]:
         return self.raster.files + (self.mask.raster.files if self.mask else ())
+
+    def anchored(self) -> tuple[RasterSource, ImageOptions]:
+        """What would open it again from any folder."""
+        mask = anchored(self.mask.raster).source if self.mask else None
+        return anchored(self.raster).source, replace(self.options, mask=mask)
 
 
 @dataclass(frozen=True)

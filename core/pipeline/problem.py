@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..arrays import Array, Block
 from ..errors import InputError
-from ..options import LinearModel, Model, NonlinearModel
+from ..options import LinearModel, NonlinearModel, Task
 from ..solvers.protocol import Endmembers
 from ..spectra.library import Library
 from .scene import Scene
@@ -39,7 +39,7 @@ def require_classes(library: Library, image: str, bands: int) -> None:
         )
 
 
-def require_suitable(library: Library, model: Model) -> None:
+def require_suitable(library: Library, model: Task) -> None:
     """Refuse a library with more classes or spectra than the model can solve for."""
     count = len(library.classes)
     if isinstance(model, NonlinearModel) and count > model.max_classes:

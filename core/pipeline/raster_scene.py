@@ -51,8 +51,8 @@ class RasterScene(Scene):
 
     def anchored(self) -> RasterScene:
         """The same scene with absolute paths, for a process that has another working folder."""
-        raster = _anchored(self.raster)
-        return replace(self, raster=raster, mask=self.mask and Mask(_anchored(self.mask.raster), raster))
+        raster = anchored(self.raster)
+        return replace(self, raster=raster, mask=self.mask and Mask(anchored(self.mask.raster), raster))
 
     def wanted(self, window: Window) -> Array:
         return self.mask.read(window) if self.mask else np.ones((window.rows, window.columns), bool)
@@ -64,7 +64,8 @@ class RasterScene(Scene):
         return super().spectra(pixels).astype(np.float32, copy=False)
 
 
-def _anchored(raster: Raster) -> Raster:
+def anchored(raster: Raster) -> Raster:
+    """With an absolute path."""
     file, path = raster.files[0], raster.source.path
     if file not in path or not os.path.exists(file):
         return raster

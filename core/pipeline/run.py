@@ -12,12 +12,15 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array, Window
 from ..feedback import Feedback
-from ..options import Model, Resources
+from ..options import Resources, Task
 from ..outputs import Output
 from ..solvers import implementation_of
 from ..solvers.kernels import Kernels, load_kernels
+from ..solvers.protocol import Solver
 from ..solvers.sample import Sample
 from ..spectra.library import listed
+from ..summary import Summary
+from .glimpse import Glimpse, Lattice
 from .job import KERNELS, Job, Solved
 from .maps import Totals, reconstruct
 from .pool import crew_of, for_each_tile
@@ -55,52 +58,55 @@ class Runner(Protocol):
 
 
 @dataclass(frozen=True)
-class Summary:
-    """The figures of a run."""
+class Outcome:
+    """A run's figures, and what a report needs besides."""
 
-    classes: tuple[str, ...]
-    cover: tuple[float, ...]
-    """The mean abundance of each class."""
-    pixels: int
-    """How many were unmixed."""
-    reconstruction_error: float
-    """RE: the root mean square of y − ŷ over those pixels and the bands used."""
-    spectral_angle: float
-    """SAM: the mean angle between y and ŷ, in radians."""
-    iterations: int
-    converged: bool
-    backend: str
-    """``numba`` or ``numpy``."""
+    summary: Summary
+    solver: Solver
+    kernels: Kernels
+    tallies: Array
+    glimpse: Glimpse | None
+
+
+def kernel_names(task: Task) -> tuple[str, ...]:
+    return (*KERNELS, *implementation_of(task).KERNELS)
+
+
+def calibrate(problem: Problem, task: Task, kernels: Kernels, resources: Resources, feedback: Feedback) -> Solver:
+    with crew_of(count_cores(resources)) as crew:
+        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
+        return implementation_of(task).calibrate(task, problem.endmembers, sample, kernels, feedback)
 
 
 def solve_scene(
     problem: Problem,
-    model: Model,
+    task: Task,
     wanted: Sequence[Output],
     sink: Sink,
     resources: Resources,
     feedback: Feedback,
     runner: Runner | None = None,
-) -> Summary:
+    *,
+    glimpsed: bool = False,
+) -> Outcome:
     """Send the ``wanted`` maps to ``sink``, one tile at a time."""
-    scene, endmembers = problem.scene, problem.endmembers
+    scene, endmembers, names = problem.scene, problem.endmembers, kernel_names(task)
     area = scene.shape[0] * scene.shape[1]
-    implementation = implementation_of(model)
-    names = (*KERNELS, *implementation.KERNELS)
     kernels, feedback = _load(names, feedback)
     # Calibration goes over the sample about five times as often as solving goes over the scene.
     effort = 5 * len(problem.sample)
     split = effort / (effort + area)
-    with crew_of(count_cores(resources)) as crew:
-        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
-        solver = implementation.calibrate(model, endmembers, sample, kernels, feedback.part(0, split))
+    solver = calibrate(problem, task, kernels, resources, feedback.part(0, split))
 
-    job, totals = Job(scene, solver, wanted, sink.precision), Totals()
+    job = Job(scene, solver, wanted, sink.precision, Lattice.over(scene.shape, solver.frame) if glimpsed else None)
+    totals, glimpses = Totals(), []
     tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
 
     def deliver(tile: Tile, solved: Solved) -> None:
         nonlocal totals
         totals += solved.totals
+        if solved.glimpse:
+            glimpses.append(solved.glimpse)
         if not solved.maps:
             sink.skip(tile.inner)
         for output, values in solved.maps.items():
@@ -135,8 +141,8 @@ def solve_scene(
         feedback.warn(f"Some pixels hold a fill value that is not declared ({fills}). They are left as no-data.")
     skipped = " The others are masked, no-data or fill." if totals.pixels < area else ""
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
-    feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
-    return summary
+    feedback.info(f"Fit of {task.title}: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
+    return Outcome(summary, solver, kernels, np.asarray(totals.tallies), Glimpse.joined(glimpses) if glimpses else None)
 
 
 def _warn_of_large_blocks(storage: Storage | None, resources: Resources, feedback: Feedback) -> None:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +19,23 @@ from ..staging import staged, unwritable
 from .gdal_calls import gdal, setting
 from .grid import Grid
 from .overviews import add_overviews
+from .scratch import scratch_folder
 
 _COPIED_VALUES = 2**22
 
 # An ENVI header has no way to quote what ends an item or a list.
 _HEADER_SAFE = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a map says of itself, besides its grid."""
+
+    names: Sequence[str]
+    wavelengths: Array | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    categorical: bool = False
+    """Whether its values are codes, which must not be averaged."""
 
 
 def driver_for(target: FilePath) -> str:
@@ -48,24 +59,23 @@ def staged_rasters(
 
 def require_grid(target: FilePath, grid: Grid) -> None:
     """Refuse a format that would put the map elsewhere, as ENVI does with a sheared grid. Call it as `convert`."""
-    folder, probe = f"/vsimem/cda-{uuid.uuid4().hex}", gdal.GetDriverByName("MEM").Create("", 8, 8, 1, gdal.GDT_Float32)
+    probe = gdal.GetDriverByName("MEM").Create("", 8, 8, 1, gdal.GDT_Float32)
     grid.apply_to(probe)
-    try:
-        with setting("GDAL_PAM_ENABLED", "YES"):
-            gdal.GetDriverByName(driver_for(target)).CreateCopy(path := f"{folder}/probe.dat", probe)
-            kept = Grid.of(gdal.Open(path)).transform
-    finally:
-        for name in gdal.ReadDir(folder) or ():
-            gdal.Unlink(f"{folder}/{name}")
+    with scratch_folder() as folder, setting("GDAL_PAM_ENABLED", "YES"):
+        gdal.GetDriverByName(driver_for(target)).CreateCopy(path := f"{folder}/probe.dat", probe)
+        kept = Grid.of(gdal.Open(path)).transform
     if grid.transform and not (kept and replace(grid, transform=kept).coincides_with(grid)):
         raise OutputError(
             f"Cannot write {target}: its format cannot describe the image's grid. End the name with .tif."
         )
 
 
-def label(dataset: gdal.Dataset, grid: Grid, names: Sequence[str], wavelengths: Array | None) -> None:
-    """Give a new map its grid, and its bands their names, no-data value and any wavelengths."""
+def label(dataset: gdal.Dataset, grid: Grid, labels: Labels) -> None:
+    """Give a new map its grid and metadata, and its bands their names, no-data value and any wavelengths."""
+    names, wavelengths = labels.names, labels.wavelengths
     grid.apply_to(dataset)
+    for key, value in labels.metadata.items():
+        dataset.SetMetadataItem(key, value)
     _name_bands(dataset, names)
     for index in range(len(names)):
         band = dataset.GetRasterBand(index + 1)
@@ -74,17 +84,10 @@ def label(dataset: gdal.Dataset, grid: Grid, names: Sequence[str], wavelengths: 
             band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
 
 
-def convert(
-    source: gdal.Dataset,
-    draft: Path,
-    target: FilePath,
-    names: Sequence[str],
-    wavelengths: Array | None,
-    feedback: Feedback,
-) -> None:
+def convert(source: gdal.Dataset, draft: Path, target: FilePath, labels: Labels, feedback: Feedback) -> None:
     """Copy ``source`` to the ``draft`` of ``target``, with overviews. Call it where GDAL's errors are checked."""
     driver, ending, grid = driver_for(target), Path(target).suffix.lower()[1:], Grid.of(source)
-    envi = driver == "ENVI"
+    envi, names = driver == "ENVI", labels.names
     options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if envi else []
     with setting("GDAL_PAM_ENABLED", "YES"):
         copy = gdal.GetDriverByName(driver).Create(
@@ -92,17 +95,17 @@ def convert(
         )
         if copy is None:  # with no room for its header, ENVI's driver gives no reason
             raise unwritable(target, "GDAL could not create it")
-        label(copy, grid, [name.translate(_HEADER_SAFE) for name in names] if envi else names, wavelengths)
+        label(copy, grid, replace(labels, names=[name.translate(_HEADER_SAFE) for name in names]) if envi else labels)
         if envi:
             copy = None
             _write_raw(source, draft, ending, feedback)
-            _finish_envi(draft, names, wavelengths)
+            _finish_envi(draft, names, labels.wavelengths)
             copy = gdal.Open(str(draft))
         else:
             for bands, strip, data in _parts(source, False, feedback):
                 copy.WriteRaster(0, strip.top, strip.columns, strip.rows, data, band_list=bands)
                 copy.GetRasterBand(bands[0]).FlushCache()
-        add_overviews(copy, feedback)
+        add_overviews(copy, feedback, categorical=labels.categorical)
 
 
 def _parts(source: gdal.Dataset, together: bool, feedback: Feedback) -> Iterator[tuple[list[int], Window, bytes]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,6 +83,27 @@ class Grid:
             self.apply_to(dataset)
             moved = gdal.Transformer(dataset, None, []).TransformPoints(int(inverse), points.tolist())[0]
         return np.array(moved)[:, :2]
+
+    def crs_name(self) -> str:
+        with checked(lambda cause: InputError(f"The image's CRS cannot be read: {cause}. Assign it another.")):
+            return str(osr.SpatialReference(self.crs).GetName() or "") if self.crs else ""
+
+    def pixel_area(self) -> float | None:
+        """In m²: the nominal one or, where that is in degrees or over 1 % out, the true one of the middle pixel."""
+        if not (self.crs and (self.transform or self.control_points)):
+            return None
+        areas = []
+        with suppress(InputError), checked(InputError):  # a local CRS, or another planet's, has only the nominal one
+            corners = self.to_map(np.array([(0, 0), (1, 0), (0, 1)]) + np.array([self.columns, self.rows]) / 2)
+            own, equal_area = osr.SpatialReference(self.crs), osr.SpatialReference()
+            if not own.IsGeographic():
+                areas.append(abs(np.linalg.det(corners[1:] - corners[0])) * own.GetLinearUnits() ** 2)
+            equal_area.ImportFromEPSG(6933)
+            own.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+            corners = np.array(osr.CoordinateTransformation(own, equal_area).TransformPoints(corners.tolist()))[:, :2]
+            if np.isfinite(corners).all() and np.ptp(corners[:, 0]) < 1e7:  # or it straddles the date line
+                areas.append(abs(np.linalg.det(corners[1:] - corners[0])))
+        return float(areas[0] if math.isclose(areas[0], areas[-1], rel_tol=0.01) else areas[-1]) if areas else None
 
     def coincides_with(self, other: Grid) -> bool:
         """Whether the two have the same pixels, as far as each says where it lies."""

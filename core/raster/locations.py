@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from ..options import VECTOR_FORMATS, FilePath
 from ..staging import unwritable, write_bytes
 from .gdal_calls import checked, gdal, ogr, osr
 from .grid import Grid
+from .scratch import contents_of, scratch_folder
 
 _FIELDS = {"class": ogr.OFTString, "row": ogr.OFTInteger, "column": ogr.OFTInteger, "pixels": ogr.OFTInteger}
 # A shapefile gets an index so that none is left from an earlier file.
@@ -38,29 +38,27 @@ def vector_ending(target: FilePath) -> str:
     return ending
 
 
-def write_locations(draft: Path, target: FilePath, grid: Grid, locations: Sequence[Location]) -> None:
+def write_locations(
+    draft: Path, target: FilePath, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]
+) -> None:
     """Fill the draft of ``target`` with the centres of some pixels, by way of memory: some drivers miss a full disk."""
-    ending, folder = vector_ending(target), f"/vsimem/cda-{uuid.uuid4().hex}"
+    ending = vector_ending(target)
     files = {"prj": b""} if ending == "shp" else {}  # or, with no CRS, that of an earlier file would stay
-    with checked(lambda cause: unwritable(target, cause)):
-        try:
-            gdal.Mkdir(folder, 0o700)
-            _create(f"{folder}/locations.{ending}", ending, grid, locations)
-            files.update({name.partition(".")[2]: _contents(f"{folder}/{name}") for name in gdal.ReadDir(folder)})
-        finally:
-            for name in gdal.ReadDir(folder) or ():
-                gdal.Unlink(f"{folder}/{name}")
-            gdal.Rmdir(folder)
+    with checked(lambda cause: unwritable(target, cause)), scratch_folder() as folder:
+        _create(f"{folder}/locations.{ending}", ending, grid, locations, metadata)
+        files.update({name.partition(".")[2]: contents_of(f"{folder}/{name}") for name in gdal.ReadDir(folder)})
     for own, contents in files.items():
         write_bytes(draft if own == ending else draft.with_suffix(f".{own}"), target, contents)
 
 
-def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location]) -> None:
+def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]) -> None:
     crs = osr.SpatialReference(grid.crs) if grid.crs else None
     if crs is not None:
         crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
     layer = dataset.CreateLayer("locations", crs, ogr.wkbPoint, _OPTIONS.get(ending, []))
+    if ending == "gpkg":  # the others have no place for it
+        layer.SetMetadata(dict(metadata))
     for name, kind in _FIELDS.items():
         layer.CreateField(ogr.FieldDefn(name, kind))
     places = grid.to_map(np.array([(one.column, one.row) for one in locations]) + 0.5)
@@ -71,11 +69,3 @@ def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location]) -
         point.AddPoint_2D(*place)
         feature.SetGeometry(point)
         layer.CreateFeature(feature)
-
-
-def _contents(path: str) -> bytes:
-    file = gdal.VSIFOpenL(path, "rb")
-    try:
-        return bytes(gdal.VSIFReadL(1, gdal.VSIStatL(path).size, file))
-    finally:
-        gdal.VSIFCloseL(file)

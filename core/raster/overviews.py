@@ -14,7 +14,7 @@ _LARGEST_WITHOUT, _SMALLEST = 1024, 512
 _ROWS, _COLUMNS = 512, 2048
 
 
-def add_overviews(dataset: gdal.Dataset, feedback: Feedback) -> None:
+def add_overviews(dataset: gdal.Dataset, feedback: Feedback, *, categorical: bool = False) -> None:
     """Halve the map until it is small, if it is large. Call it where GDAL's errors are checked.
 
     GDAL could fill them itself, but would keep up to its whole block cache in memory while it did.
@@ -33,8 +33,12 @@ def add_overviews(dataset: gdal.Dataset, feedback: Feedback) -> None:
             for strip in Window(0, 0, source.YSize, source.XSize).strips(_ROWS):
                 for top, left, rows, columns in strip.columns_by(_COLUMNS):
                     feedback.check()
-                    values = np.frombuffer(source.ReadRaster(left, top, columns, rows), np.float32)
-                    half = _halved(values.reshape(rows, columns))[: target.YSize - top // 2, : target.XSize - left // 2]
+                    values = np.frombuffer(source.ReadRaster(left, top, columns, rows), np.float32).reshape(
+                        rows, columns
+                    )
+                    half = (values[::2, ::2] if categorical else _halved(values))[
+                        : target.YSize - top // 2, : target.XSize - left // 2
+                    ]
                     if half.size:
                         target.WriteRaster(left // 2, top // 2, *half.shape[::-1], half.tobytes())
                     source.FlushCache()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from itertools import product
 from pathlib import Path
@@ -15,7 +15,7 @@ from ..errors import OutputError
 from ..feedback import Feedback
 from ..options import FilePath
 from ..staging import unwritable
-from .formats import convert, driver_for, label, require_grid
+from .formats import Labels, convert, driver_for, label, require_grid
 from .gdal_calls import checked, gdal, setting
 from .grid import Grid
 from .overviews import add_overviews
@@ -29,17 +29,9 @@ class RasterWriter:
     Other formats are copied from a GeoTIFF at the end.
     """
 
-    def __init__(
-        self,
-        draft: Path,
-        target: FilePath,
-        grid: Grid,
-        band_names: Sequence[str],
-        wavelengths: Array | None,
-        feedback: Feedback,
-    ) -> None:
+    def __init__(self, draft: Path, target: FilePath, grid: Grid, labels: Labels, feedback: Feedback) -> None:
         self._draft, self._target, self._feedback = draft, target, feedback
-        self._names, self._wavelengths = band_names, wavelengths
+        self._labels, band_names = labels, labels.names
         self._tiff = draft if driver_for(target) == "GTiff" else draft.with_suffix(".tiles")
         block = BLOCK if len(band_names) <= 16 else BLOCK // 4  # a spectrum is read by reading one block per band
         width, height = (min(block, 16 * math.ceil(side / 16)) for side in (grid.columns, grid.rows))
@@ -53,7 +45,7 @@ class RasterWriter:
                 str(self._tiff), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
             )
         with self._checked():
-            label(self._dataset, grid, band_names, wavelengths)
+            label(self._dataset, grid, labels)
 
     def write(self, window: Window, values: Array) -> None:
         """Store ``values``, (bands, rows, columns), at once, so that GDAL's cache does not grow with the scene."""
@@ -78,7 +70,7 @@ class RasterWriter:
 
     def _finish(self) -> None:
         if self._tiff == self._draft:
-            add_overviews(self._dataset, self._feedback)
+            add_overviews(self._dataset, self._feedback, categorical=self._labels.categorical)
         self._dataset = None
         self._require_whole(self._tiff)
         if self._tiff == self._draft:
@@ -86,7 +78,7 @@ class RasterWriter:
         with setting("GTIFF_DIRECT_IO", "YES"):  # or a few rows of a wide map would load whole rows of its blocks
             source = gdal.Open(str(self._tiff))
         if source is not None:
-            convert(source, self._draft, self._target, self._names, self._wavelengths, self._feedback)
+            convert(source, self._draft, self._target, self._labels, self._feedback)
             del source
             gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
             for overviews in self._draft.parent.glob("*.ovr"):

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 from ..arrays import Block
 from ..feedback import Feedback
-from ..options import LinearModel, MismodellingModel, Model, NonlinearModel, VariabilityModel
-from . import best_spectrum, ev, linear, me, nl
+from ..options import Diagnosis, LinearModel, MismodellingModel, NonlinearModel, Task, VariabilityModel
+from . import best_spectrum, diagnosis, ev, linear, me, nl
 from .kernels import Kernels
 from .protocol import Endmembers, Solver
 
@@ -31,10 +31,11 @@ _IMPLEMENTATIONS: dict[type, Implementation] = {
     MismodellingModel: me,
     NonlinearModel: nl,
     VariabilityModel: ev,
+    Diagnosis: diagnosis,
 }
 
 
-def implementation_of(model: Model) -> Implementation:
+def implementation_of(model: Task) -> Implementation:
     if isinstance(model, LinearModel) and model.method == "best_spectrum":
         return best_spectrum
     return _IMPLEMENTATIONS[type(model)]

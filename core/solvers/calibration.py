@@ -101,14 +101,19 @@ def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> 
     )
 
 
-def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
+def sensor_noise(sample: Sample, spectra: Array, misfit: Array) -> tuple[Array, str]:
+    """HySime's noise variance (L,), or else that of the ``misfit``; and which it is, for the log."""
     # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
-    count, bands = descent.spectra.shape
-    prior, origin = noise.hysime_noise(descent.sample.pixels) if bands >= 3 * count else None, "HySime"
-    if prior is None:
-        prior, origin = descent.noise_variance, "the linear misfit (too few pixels or bands for HySime)"
+    count, bands = spectra.shape
+    variance, origin = noise.hysime_noise(sample.pixels) if bands >= 3 * count else None, "HySime"
+    if variance is None:
+        variance, origin = misfit, "the misfit (too few pixels or bands for HySime)"
     # A constant or repeated band is not noiseless.
-    prior = np.maximum(prior, max(noise.least_noise(descent.spectra), 1e-4 * float(np.median(prior))))
+    return np.maximum(variance, max(noise.least_noise(spectra), 1e-4 * float(np.median(variance)))), origin
+
+
+def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
+    prior, origin = sensor_noise(descent.sample, descent.spectra, descent.noise_variance)
     descent.set_noise(prior)
     converge(descent, rules, feedback, prior)
     feedback.info(

@@ -178,7 +178,7 @@ class VariabilityDescent(Descent):
             self.prior.basis,
             {outputs.VARIABILITY: variability},
             partial(variability_deviations, self.spectra, self.prior, self.noise_variance, a),
-            lambda pixels: np.einsum("nrj,jk->nrk", self.shifts[pixels], self.system.turn),
+            lambda pixels, classes: product(self.shifts[pixels, classes], self.system.turn),
         )
 
     def cost(self) -> float:

@@ -12,7 +12,7 @@ from ..feedback import Feedback
 from ..options import LinearModel
 from .faces import tabulate
 from .kernels import Kernels, batch_size
-from .products import product, unit
+from .products import product, squared_lengths, unit
 from .projected import Frame, Projected
 from .protocol import Endmembers, Solution
 from .sample import Sample
@@ -32,17 +32,29 @@ def nonnegative_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: F
         centre = spectra.mean(0)
         spectra = spectra - centre
         gram = spectra @ spectra.T
-        gram += np.trace(gram) / len(gram) ** 2
-    else:
-        gram = spectra @ spectra.T
+        return _solve(pixels, spectra, gram + np.trace(gram) / len(gram) ** 2, centre, kernels, feedback)
+    return _solve(pixels, spectra, spectra @ spectra.T, None, kernels, feedback)
+
+
+def _solve(
+    pixels: Array, spectra: Array, gram: Array, centre: Array | None, kernels: Kernels, feedback: Feedback
+) -> Array:
+    """With a ``centre``, the solution adds up to 1."""
     solution = planes(len(pixels), len(gram))
     for batch in batches(len(pixels), min(batch_size(kernels, len(gram)), _IN_CACHE)):
         targets = product(pixels[batch], spectra.T)
-        if sum_to_one:
+        if centre is not None:
             targets -= spectra @ centre
-        kernels.solve_nonnegative(gram, targets, float(sum_to_one), solution[batch])
+        kernels.solve_nonnegative(gram, targets, float(centre is not None), solution[batch])
         feedback.advance(batch.stop / len(pixels))
     return solution
+
+
+def ridge_fit(pixels: Array, spectra: Array, kernels: Kernels, feedback: Feedback) -> tuple[Array, Array]:
+    """NNLS and its squared misfit (N,), with just enough of a ridge for ``spectra`` that depend on one another."""
+    ridge = 1e-4 * np.sqrt(np.maximum(squared_lengths(spectra), 1e-4 * squared_lengths(spectra).max()))
+    solution = _solve(pixels, spectra, product(spectra, spectra.T) + np.diag(ridge**2), None, kernels, feedback)
+    return solution, squared_lengths(pixels - product(solution, spectra))
 
 
 def fit_sample(sample: Sample, spectra: Array, feedback: Feedback, *, sum_to_one: bool) -> Array:

@@ -48,8 +48,10 @@ class Solution:
     """The maps that only this model has, each (N, bands)."""
     uncertainty: Callable[[], Array] | None = None
     """Works out the posterior standard deviation of the abundances, (N, R), if the model has one."""
-    shifts: Callable[[Array], Array] | None = None
-    """For some pixels' numbers, the weights (n, R, K) that sum the basis to each endmember's own change, if any."""
+    shifts: Callable[[Array, Array], Array] | None = None
+    """For some pixels and a class of each, the weights (n, K) that sum the basis to that endmember's own change."""
+    tallies: Array | None = None
+    """(N, T): figures of the model's own, to be summed over the scene."""
 
     def coefficients(self) -> Array:
         """(N, R + K): how much of each endmember and then of each basis spectrum is in ŷ."""

@@ -11,7 +11,7 @@ import numpy as np
 from ...core import LinearModel, MismodellingModel, NonlinearModel, VariabilityModel, unmix_raster
 from ...core.arrays import Window
 from ...core.options import Model
-from ...core.raster.formats import staged_rasters
+from ...core.raster.formats import Labels, staged_rasters
 from ...core.raster.writer import RasterWriter
 from .scenes import QUIET, RealScene, with_own_libraries
 from .tables import TITLES, cell, print_table
@@ -70,7 +70,7 @@ def _mesma(scene: RealScene, output: Path) -> str:
     abundances[:, block.valid] = fractions / np.where(modelled, fractions.sum(0), np.nan)
     with (
         staged_rasters({"map": output}, {}, ()) as drafts,
-        RasterWriter(drafts["map"], output, prepared.scene.raster.grid, library.classes, None, QUIET) as writer,
+        RasterWriter(drafts["map"], output, prepared.scene.raster.grid, Labels(library.classes), QUIET) as writer,
     ):
         writer.write(whole, abundances)
     return f"{_cell(scene, output, float(np.sqrt((rmse[modelled] ** 2).mean())))}, on {modelled.mean() * 100:.0f} %"

@@ -217,8 +217,8 @@ def test_a_failed_run_keeps_the_earlier_files(files, ending):
 @pytest.mark.parametrize("ending", ["gpkg", "geojson", "shp", "csv"])
 def test_locations_that_do_not_fit_the_disk_are_an_error(tmp_path, ending):
     grid, places = Grid.in_epsg(32633, 99, 99, TRANSFORM), [Location("material 1", row, 5, 120) for row in range(40)]
-    write_locations(tmp_path / "whole.part", f"p.{ending}", grid, places)
+    write_locations(tmp_path / "whole.part", f"p.{ending}", grid, places, {})
     size = max(path.stat().st_size for path in tmp_path.iterdir())
     for number, room in enumerate((0, size // 3, size - 40, size - 3)):
         with pytest.raises(OutputError, match=f"Cannot write p.{ending}"), files_limited_to(room):
-            write_locations(tmp_path / f"{number}.part", f"p.{ending}", grid, places)
+            write_locations(tmp_path / f"{number}.part", f"p.{ending}", grid, places, {})

@@ -11,6 +11,7 @@ from cda_unmixing.core import Cancelled, Feedback, OutputError, unmix_raster
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.envi import read_header
 from cda_unmixing.core.options import RASTER_FORMATS
+from cda_unmixing.core.raster.formats import Labels
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.writer import RasterWriter
@@ -131,7 +132,7 @@ def test_a_large_map_gets_overviews_that_average_its_valid_pixels(files, ending)
 @pytest.mark.parametrize(("side", "magic"), [(1000, b"II*"), (20_000, b"II+")])
 def test_bigtiff_when_a_map_could_pass_4_gb(tmp_path, side, magic):
     path, grid = tmp_path / "a.tif", Grid(side, side)
-    with pytest.raises(Cancelled), RasterWriter(path, path, grid, "abc", None, Feedback()):
+    with pytest.raises(Cancelled), RasterWriter(path, path, grid, Labels("abc"), Feedback()):
         raise Cancelled
     assert path.read_bytes()[:3] == magic
 

@@ -1,0 +1,98 @@
+"""HTML in which all text is escaped unless it was made here."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Union
+
+from ..colours import BLUE, RED, VIRIDIS
+from ..provenance import VERSION
+
+_LONGEST_TEXT = 20_000
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = f"""
+body{{font:16px/1.45 system-ui,sans-serif;color:#111;background:#fff;max-width:62em;margin:1.5em auto;padding:0 1em;
+overflow-wrap:anywhere}}
+h1{{font-size:1.6em;margin-bottom:.3em}}h2{{font-size:1.2em;margin:1.6em 0 .4em;border-bottom:2px solid {BLUE}}}
+h3{{font-size:1em;margin:1.1em 0 .1em}}p{{margin:.4em 0 .7em;max-width:48em}}
+table{{border-collapse:collapse;margin:.5em 0;font-variant-numeric:tabular-nums}}
+th,td{{padding:.25em .8em;border-bottom:1px solid #ccd;text-align:right;vertical-align:top}}
+th:first-child,.words td,.words th{{text-align:left}}tbody th{{font-weight:400}}.words th{{white-space:nowrap}}
+.bar{{display:block;width:12em;height:1em;margin-top:.25em}}.bar span{{display:block;height:100%;background:{BLUE}}}
+.row{{display:flex;flex-wrap:wrap;gap:.8em 1.2em;align-items:flex-start}}figure{{margin:0;max-width:100%}}
+figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-rendering:pixelated}}
+.ramp{{height:.7em;margin-top:.3em;background:linear-gradient(to right,{",".join(VIRIDIS)})}}
+.ends{{display:flex;justify-content:space-between;font-size:.85em}}
+.key{{display:inline-block;margin-right:1em;white-space:nowrap}}
+.swatch{{display:inline-block;width:1em;height:1em;margin-right:.4em;vertical-align:-.15em;border:1px solid #111}}
+.note{{border-left:5px solid {BLUE};background:#eef5fb;padding:.5em 1em;max-width:none}}
+.warning{{border-color:{RED};background:#fdf0f2}}
+pre{{white-space:pre-wrap;background:#eef5fb;padding:.7em 1em;user-select:all}}summary{{cursor:pointer}}
+*{{print-color-adjust:exact}}figure,tr{{break-inside:avoid}}
+"""
+
+
+class Html(str):
+    """Markup, as opposed to text."""
+
+
+Content = Union[str, None, Iterable["Content"]]
+
+
+def _markup(content: Content) -> str:
+    if isinstance(content, Html):
+        return content
+    if isinstance(content, str):
+        return escape(content if len(content) <= _LONGEST_TEXT else f"{content[:_LONGEST_TEXT]}…")
+    return "".join(map(_markup, content or ()))
+
+
+def tag(name: str, /, *children: Content, **attributes: object) -> Html:
+    listed = "".join(f' {word.rstrip("_")}="{escape(str(value))}"' for word, value in attributes.items())
+    return Html(f"<{name}{listed}>" + ("" if name in ("img", "meta") else f"{_markup(children)}</{name}>"))
+
+
+def section(title: str, *children: Content) -> Html:
+    return Html(tag("section", tag("h2", title), *children) + "\n")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], *, words: bool = False) -> Html:
+    """The first cell of each row is its heading. The others are numbers, unless they are ``words``."""
+    head = tag("thead", tag("tr", (tag("th", text, scope="col") for text in headings))) if headings else None
+    body = (tag("tr", tag("th", first, scope="row"), (tag("td", cell) for cell in rest)) for first, *rest in rows)
+    return tag("table", head, tag("tbody", body), class_="words" if words else "numbers")
+
+
+def bar(share: float) -> Html:
+    return tag("span", tag("span", style=f"width:{100 * min(max(share, 0), 1):.1f}%"), class_="bar")
+
+
+def key(colour: str, label: str) -> Html:
+    """An entry of a legend."""
+    return tag("span", tag("span", class_="swatch", style=f"background:{colour}"), label, class_="key")
+
+
+def image(png: bytes, description: str, width: int, **attributes: object) -> Html:
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return tag("img", src=source, alt=description[:300], width=width, **attributes)
+
+
+def row(*figures: Content) -> Html:
+    return tag("div", *figures, class_="row")
+
+
+def document(title: str, *body: Content) -> str:
+    """A whole page, which can load nothing and run nothing."""
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width"),
+        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        tag("title", title),
+        tag("style", Html(_STYLE)),
+    )
+    footer = tag("footer", tag("p", tag("small", f"Made by CDA Unmixing {VERSION}.")))
+    page = tag("html", head, tag("body", tag("h1", title), *body, footer), lang="en")
+    return f"<!DOCTYPE html>\n{page}\n".encode(errors="replace").decode()  # a file's name need not be valid Unicode

@@ -1,0 +1,57 @@
+"""What the reports of unmixing and of a diagnosis are made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Callable, NamedTuple
+
+from ..arrays import Array
+from ..feedback import Message
+from ..options import FilePath, Task
+from ..outputs import Output
+from ..provenance import Provenance
+from ..raster.description import Raster
+from ..solvers.protocol import Endmembers, Solver
+from ..summary import Summary
+from .axis import SpectralAxis
+
+
+class Envelope(NamedTuple):
+    """The 5th, 50th and 95th percentiles of a material's spectrum in the scene, each (L,)."""
+
+    low: Array
+    middle: Array
+    high: Array
+
+
+class Comparison(NamedTuple):
+    """The run's fit and then that of FCLS, on the same ``pixels``."""
+
+    pixels: int
+    errors: Sequence[float]
+    angles: Sequence[float]
+    difference: float
+    """The mean absolute difference between their abundances."""
+
+
+@dataclass(frozen=True)
+class Record:
+    task: Task
+    provenance: Provenance
+    files: Mapping[str, FilePath]
+    messages: Sequence[Message]
+    raster: Raster
+    axis: SpectralAxis
+    endmembers: Endmembers
+    summary: Summary
+    solver: Solver
+    tallies: Array
+    step: int
+    maps: Mapping[Output, Array]
+    """(bands, rows, columns), of every ``step``-th row and column."""
+    comparison: Comparison
+    envelope: Callable[[int], Envelope | None]
+    """For a class's number."""
+    sensor_noise: Array | None
+    """HySime's variance, (L,)."""

@@ -1,0 +1,113 @@
+"""The sections that the reports of unmixing and of a diagnosis share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Message
+from . import plots
+from .page import Content, Html, bar, row, section, table, tag
+from .record import Record
+
+_CITATION = (
+    "A. Halimi, P. Honeine and J. Bioucas-Dias, “Hyperspectral Unmixing in Presence of Endmember Variability, "
+    "Nonlinearity or Mismodelling Effects”, IEEE Transactions on Image Processing 25(10), 2016."
+)
+_MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_ROWS = 60, 1500, 500
+
+
+def short(name: str, most: int = 80) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"
+
+
+def _listed(messages: Sequence[Message], *, warnings: bool) -> list[Html]:
+    texts = list(dict.fromkeys(message.text for message in messages if message.is_warning == warnings))
+    if len(texts) > _MOST_MESSAGES:  # those of many library files come first
+        texts[_MOST_MESSAGES // 2 : -_MOST_MESSAGES // 2] = [f"({len(texts) - _MOST_MESSAGES} more are in the log.)"]
+    return [tag("li", short(text, _LONGEST_MESSAGE)) for text in texts]
+
+
+def warnings(messages: Sequence[Message]) -> Html:
+    items = _listed(messages, warnings=True)
+    return (
+        tag("div", tag("b", "Warnings"), tag("ul", items), class_="note warning") if items else tag("p", "No warnings.")
+    )
+
+
+def areas(record: Record, pixels: list[float]) -> tuple[str, list[str]]:
+    """A heading and a cell for each number of ``pixels``, in a unit that suits the scene."""
+    if (size := record.raster.grid.pixel_area()) is None:
+        return "Area (pixels)", [f"{count:,.1f}" for count in pixels]
+    total = size * record.summary.pixels
+    unit, factor = ("km²", 1e6) if total >= 1e8 else ("ha", 1e4) if total >= 1e5 else ("m²", 1)
+    digits = 2 if total / factor >= 1 else 6
+    return f"Area ({unit})", [f"{count * size / factor:,.{digits}f}" for count in pixels]
+
+
+def percent(share: float) -> tuple[str, Html]:
+    """Two cells: the figure, and a bar of that length."""
+    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}", bar(share)
+
+
+def lattice_note(record: Record) -> str:
+    return f" The pictures show one row and column in {record.step}." if record.step > 1 else ""
+
+
+def noise(record: Record, plotter: plots.Plotter, sensor: Array | None, used: Array | None) -> Content:
+    """The variance of the ``sensor`` and that by which the model weighs the bands, where each is known."""
+    series = {"Sensor noise": sensor, "Noise that the model assumes": used}
+    if not (known := {name: np.sqrt(variance) for name, variance in series.items() if variance is not None}):
+        return None
+    axis, step = record.axis, 1 + len(record.axis.values) // _MOST_ROWS
+    cells = np.array([axis.values, *known.values()]).T[::step]
+    by_band = table([axis.title, *known], ([f"{at:g}", *(f"{it:.3g}" for it in rest)] for at, *rest in cells))
+    return section(
+        "Noise per band",
+        tag(
+            "p",
+            "Standard deviations in reflectance.",
+            None if sensor is None else " A band whose sensor noise stands far above the rest is worth excluding.",
+            None if used is None else " The model counts misfit as noise too, so on real scenes it assumes more.",
+        ),
+        row(plotter.figure(name, plots.noise(axis, deviation)) for name, deviation in known.items()),
+        table(["", "Median band"], ([name, f"{np.median(deviation):.2g}"] for name, deviation in known.items())),
+        tag("details", tag("summary", "Band by band" if step == 1 else f"One band in {step}"), by_band),
+    )
+
+
+def origin(record: Record) -> Content:
+    """What was read and assumed, how to repeat the run, and whom to cite."""
+    raster, grid, parameters = record.raster, record.raster.grid, record.provenance.parameters
+    facts = [
+        ("Image", parameters["INPUT"]),
+        ("Size", f"{grid.columns:,} × {grid.rows:,} pixels, of which {record.summary.pixels:,} were used"),
+        ("Bands", f"{len(record.axis.values):,} of {raster.bands}"),
+        ("CRS", grid.crs_name() or "none"),
+        ("Endmembers", parameters["ENDMEMBERS"]),
+        ("Back end", record.summary.backend),
+    ]
+    return (
+        section(
+            "What was read and assumed",
+            table((), facts, words=True),
+            tag("ul", _listed(record.messages, warnings=False)),
+        ),
+        _repeating(record),
+        section("Citation", tag("p", _CITATION)),
+    )
+
+
+def _repeating(record: Record) -> Html:
+    provenance = record.provenance
+    caveat = (
+        f" The QGIS project gave {' and '.join(provenance.project)} a CRS or no-data values, which a command cannot. "
+        "Export the layer first, and name that file."
+    )
+    return section(
+        "Repeat this run",
+        tag("p", "This command writes the same files again.", caveat if provenance.project else None),
+        tag("pre", provenance.command(record.files)),
+    )

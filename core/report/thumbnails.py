@@ -1,0 +1,32 @@
+"""Small pictures of maps, each with its caption and its scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..colours import VIRIDIS, channels
+from ..raster.png import paletted_png
+from .page import Content, Html, image, tag
+
+_LEVELS, _LEAST_WIDTH = 64, 140
+
+
+def shaded(caption: str, values: Array, low: float, high: float, side: int = 220) -> Html:
+    """``values`` (rows, columns) on the Viridis ramp."""
+    stops = np.array([channels(colour) for colour in VIRIDIS]).T
+    places = np.linspace(0, len(VIRIDIS) - 1, _LEVELS)
+    palette = np.rint([np.interp(places, np.arange(len(VIRIDIS)), channel) for channel in stops]).astype(int).T
+    levels = np.rint(((values - low) / (high - low)).clip(0, 1) * (_LEVELS - 1))
+    ends = tag("div", tag("span", f"{low:g}"), tag("span", f"{high:g}"), class_="ends")
+    return coded(caption, levels, palette.tolist(), side, tag("div", class_="ramp"), ends)
+
+
+def coded(caption: str, codes: Array, palette: Sequence[Sequence[int]], side: int, *legend: Content) -> Html:
+    """``codes`` (rows, columns) are places in the ``palette``, or NaN. Its longer edge is ``side``."""
+    height, width = (max(2, round(side * length / max(codes.shape))) for length in codes.shape)
+    picture = image(paletted_png(codes, palette), f"Map of {caption}", width, height=height)
+    style = f"width:{max(width, _LEAST_WIDTH)}px"
+    return tag("figure", tag("figcaption", caption), picture, *legend, class_="map", style=style)
