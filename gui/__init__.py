@@ -1,0 +1,1 @@
+"""The map tool. Only the desktop imports it."""

@@ -1,0 +1,109 @@
+"""A pixel's spectra, drawn by Qt, since QGIS may have no Matplotlib."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
+from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
+from qgis.PyQt.QtWidgets import QWidget
+
+from ..core.arrays import Array
+from ..core.colours import BLACK, BLUE, PALE, RED, YELLOW
+from ..core.pipeline.inspection import PixelFit
+
+_CENTRED, _RIGHT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+class Curve(NamedTuple):
+    name: str
+    values: Array
+    pen: QPen
+
+
+def ticks(low: float, high: float, most: int) -> list[float]:
+    """Round numbers from ``low`` to ``high``, no more than about ``most`` of them."""
+    least = (high - low) / max(most, 2)
+    step = next(size for factor in (1, 2, 5, 10) if (size := factor * 10 ** math.floor(math.log10(least))) >= least)
+    return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    margin = 0.03 * (high - low or 1)
+    return low - margin, high + margin
+
+
+class SpectrumPlot(QWidget):
+    """Always on white, for which its colours are chosen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fit: PixelFit | None = None
+        self.setMinimumSize(420, 170)
+
+    def sizeHint(self) -> QSize:
+        return QSize(600, 230)
+
+    def display(self, fit: PixelFit | None) -> None:
+        self.fit = fit
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        painter = QPainter(self)
+        try:
+            painter.fillRect(self.rect(), QColor("white"))
+            if self.fit is not None:
+                self._draw(painter, self.fit)
+        finally:
+            painter.end()
+
+    def _draw(self, painter: QPainter, fit: PixelFit) -> None:
+        curves = (
+            Curve("Measured", fit.measured, QPen(QColor(BLACK), 1)),
+            Curve("Fit", fit.fitted, QPen(QColor(YELLOW), 3)),
+            Curve("Linear part", fit.linear, QPen(QColor(BLUE), 2, Qt.PenStyle.DashLine)),
+            Curve("Residual", fit.residual, QPen(QColor(RED), 2, Qt.PenStyle.DotLine)),
+        )
+        line = self.fontMetrics().height()
+        frame = QRectF(self.rect()).adjusted(4.5 * line, 1.8 * line, -1.5 * line, -2.6 * line)
+        across, up = _limits(fit.axis.values), _limits(np.concatenate([[0], *(curve.values for curve in curves)]))
+        self._draw_axes(painter, frame, across, up, fit.axis.title)
+
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        xs = np.interp(fit.axis.values, across, (frame.left(), frame.right())).tolist()
+        for curve in sorted(curves, key=lambda curve: -curve.pen.width()):  # so that none hides another
+            ys = np.interp(curve.values, up, (frame.bottom(), frame.top())).tolist()
+            painter.setPen(curve.pen)
+            for run in fit.axis.runs:
+                painter.drawPolyline(QPolygonF(list(map(QPointF, xs[run], ys[run]))))
+        left = 0.5 * line
+        for curve in curves:
+            painter.setPen(curve.pen)
+            painter.drawLine(QPointF(left, line), QPointF(left + 1.4 * line, line))
+            painter.setPen(QColor(BLACK))
+            painter.drawText(QPointF(left + 1.7 * line, 1.3 * line), curve.name)
+            left += 2.4 * line + self.fontMetrics().horizontalAdvance(curve.name)
+
+    def _draw_axes(
+        self, painter: QPainter, frame: QRectF, across: tuple[float, float], up: tuple[float, float], title: str
+    ) -> None:
+        line = self.fontMetrics().height()
+        for value in ticks(*up, int(frame.height() / (1.3 * line))):
+            y = float(np.interp(value, up, (frame.bottom(), frame.top())))
+            painter.setPen(QColor(PALE))
+            painter.drawLine(QPointF(frame.left(), y), QPointF(frame.right(), y))
+            painter.setPen(QColor(BLACK))
+            painter.drawText(QRectF(0, y - line, frame.left() - 0.3 * line, 2 * line), _RIGHT, f"{value:g}")
+        painter.setPen(QColor(BLACK))
+        for value in ticks(*across, int(frame.width() / (4 * line))):
+            x = float(np.interp(value, across, (frame.left(), frame.right())))
+            painter.drawLine(QPointF(x, frame.bottom()), QPointF(x, frame.bottom() + 3))
+            painter.drawText(QRectF(x - 3 * line, frame.bottom() + 3, 6 * line, line), _CENTRED, f"{value:g}")
+        painter.drawRect(frame)
+        painter.drawText(QRectF(frame.left(), frame.bottom() + 1.3 * line, frame.width(), line), _CENTRED, title)
+        painter.rotate(-90)
+        painter.drawText(QRectF(-frame.bottom(), 0.2 * line, frame.height(), line), _CENTRED, "Reflectance")
+        painter.resetTransform()
