@@ -15,6 +15,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
+import numpy as np
+
 from ...errors import Cancelled
 from ...feedback import POLL_SECONDS, Feedback
 from . import crash_guard, numpy_backend
@@ -22,9 +24,10 @@ from .interface import Kernels
 
 _SOURCE = Path(__file__).with_name("numba_backend")
 _IMPORT_LOCK, _COMPILE_LOCK = threading.Lock(), threading.Lock()
+# Left to itself, pip may replace the NumPy that QGIS's GDAL was built for.
 _HOW_TO_INSTALL = (
     "The maps are the same, but Numba is faster on large scenes. Install it into the Python that QGIS uses "
-    "and restart QGIS: 'python -m pip install numba' in the OSGeo4W Shell on Windows, "
+    f"and restart QGIS: 'python -m pip install numba numpy=={np.__version__}' in the OSGeo4W Shell on Windows, "
     "'sudo apt install python3-numba' on Debian and Ubuntu."
 )
 
@@ -112,9 +115,18 @@ def _compile(names: Sequence[str], abandoned: threading.Event) -> Any:
             kernel = getattr(backend, name)
             for signature in backend.SIGNATURES[name]:
                 if signature not in kernel.signatures:
-                    kernel.compile(signature)
+                    _compile_one(kernel, signature)
             kernel.disable_compile()  # or it would compile again for each layout of its arrays
     return backend
+
+
+def _compile_one(kernel: Any, signature: Any) -> None:
+    """Numba raises on a cache file that a power cut has damaged, and would do so for ever."""
+    try:
+        kernel.compile(signature)
+    except Exception:
+        kernel.recompile()  # empties its cache
+        kernel.compile(signature)
 
 
 def _interruptible(abandoned: threading.Event) -> AbstractContextManager[Any]:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from cda_unmixing.core import Cancelled, Feedback
@@ -48,7 +49,7 @@ def test_with_only_numpy(tmp_path):
     backend, log, _ = outcome(start(tmp_path, prelude=absent))
     assert backend == "numpy"
     assert "Numba is not installed" in log
-    assert "pip install numba" in log
+    assert f"pip install numba numpy=={np.__version__}" in log
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,7 @@ def test_a_concurrent_trial_is_waited_for(tmp_path):
     assert crash_guard.has_passed(marker)
 
 
-def test_the_cache_survives_a_cancelled_compilation_and_renaming_the_folder(tmp_path):
+def test_the_cache_survives_a_cancelled_compilation_renaming_the_folder_and_damage(tmp_path):
     shutil.copytree(ROOT / "core", tmp_path / "first" / "core", ignore=shutil.ignore_patterns("__pycache__"))
     cancel = (
         "import sys\nfrom first.core import Cancelled, Feedback\nfrom first.core.solvers.kernels import load_kernels\n"
@@ -102,6 +103,11 @@ def test_the_cache_survives_a_cancelled_compilation_and_renaming_the_folder(tmp_
     )
     assert outcome(start(tmp_path, prelude=cancel, package="first"))[::2] == ["numba", 0]
     (tmp_path / "first").rename(tmp_path / "second")
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
+
+    (index,) = tmp_path.rglob("*.solve_nonnegative*.nbi")
+    index.write_bytes(index.read_bytes()[:50])
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 0]
     assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
 
     with (tmp_path / "second" / "core" / "solvers" / "kernels" / "numba_backend" / "lanes.py").open("a") as source:
