@@ -37,7 +37,8 @@ class User:
         assert subprocess.run([*UNPRIVILEGED, "touch", folder / "probe"], capture_output=True).returncode == 1
 
     def qgis_process(self, *arguments):
-        program = shutil.which("qgis_process.bin") or "qgis_process"
+        program = shutil.which("qgis_process")
+        program = shutil.which(f"{program}.bin") or program  # on Debian 12, the first is a broken wrapper
         return succeed(*UNPRIVILEGED, program, *arguments, env=self.environment, cwd=self.home, timeout=600)
 
     def run(self, job):
