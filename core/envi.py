@@ -15,7 +15,10 @@ from .arrays import Array
 from .errors import InputError
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_DATA_ENDINGS = ("", ".sli", ".bsq", ".bil", ".bip", ".img", ".dat", ".raw", ".bin", ".envi", ".slb", ".tif", ".tiff")
+_DATA_ENDINGS = (
+    *("", ".sli", ".bsq", ".bil", ".bip", ".img", ".dat", ".raw", ".bin", ".envi"),
+    *(".slb", ".esl", ".tif", ".tiff"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Header:
         """NumPy's name for the type of the values, with their byte order; None unless they are real numbers."""
         kind = next((name for code, name in _TYPES.items() if self.number("data_type") == code), None)
         return kind and (">" if self.number("byte_order") == 1 else "<") + kind
+
+    def differences(self, other: Header) -> set[str]:
+        """The keys that both have, with other numbers."""
+        shared = self.items.keys() & other.items.keys()
+        return {key for key in shared if not np.array_equal(self.numbers(key), other.numbers(key), equal_nan=True)}
 
     def text(self, key: str) -> str:
         return self.items.get(key, "").strip("{} \t\n")

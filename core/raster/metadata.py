@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import envi, limits
+from ..arrays import Array
 from ..envi import Header, as_number
 from ..errors import InputError
 from ..options import FilePath, RasterSource
 from .description import Raster
+from .envi_image import layout_of, needs_stand_in, stand_in
 from .gdal_calls import gdal, opened
 from .grid import Grid
-from .long_envi import layout_of, stand_in
 from .products import describe_product
 from .spectral import BandMetadata, items_of
 
@@ -38,12 +41,13 @@ def describe(source: FilePath | RasterSource) -> Raster:
     if raster:
         _require_size(raster.name, *raster.grid.shape, raster.band_count)
         return raster
-    path = envi.header_beside(Path(file))
+    data, path = Path(file), envi.header_beside(Path(file))
     header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
     if header and file.lower().endswith(".sli"):
         _require_image(file, header)
-    if header and (layout := layout_of(header)):
-        with stand_in(header) as empty, opened(empty, strict=False) as dataset:
+    if path and header and needs_stand_in(data, path, header):
+        layout = layout_of(data, path, header)
+        with stand_in(data, header) as empty, opened(empty, strict=False) as dataset:
             return replace(_describe(dataset, source, file), files=(file, str(path)), layout=layout)
     with opened(source.path, strict=False) as dataset:
         return _describe(dataset, source, file)
@@ -57,32 +61,28 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         raise InputError(f"{source.path} has no bands of its own. Choose one of its sub-layers.")
     if gdal.DataTypeIsComplex(bands[0].DataType):
         raise InputError(f"{source.path} holds complex numbers. Convert it to real values first.")
-    files, notes = [file, *(dataset.GetFileList() or ())], []
-    header = Header(items_of(dataset, "ENVI"))
+    header, overruled, beside, notes = _header_of(dataset, Path(file))
     if driver == "ENVI":
         _require_whole(dataset, header, source.path)
-    elif (path := envi.header_beside(Path(file))) and (beside := envi.read_header(path)):
-        header = Header({**_what_applies(beside, dataset), **header.items})
-        files.append(str(path))
-        applies = beside.number("bands") == len(bands)
-        notes.append(
-            f"{path.name}, beside {name}, {'describes its bands' if applies else 'is for other bands and is ignored'}."
-        )
 
-    gain = np.array([band.GetScale() or 1.0 for band in bands])
-    offset = np.array([band.GetOffset() or 0.0 for band in bands])
+    def declared(key: str, found: list[float]) -> Array:
+        listed = header.numbers(key)
+        return np.resize(listed, len(bands)) if key in overruled and len(listed) in (1, len(bands)) else np.array(found)
+
+    gain = declared("data_gain_values", [band.GetScale() or 1.0 for band in bands])
+    offset = declared("data_offset_values", [band.GetOffset() or 0.0 for band in bands])
     factor = Header({**items_of(dataset), **header.items}).number("reflectance_scale_factor")
     if 0 < factor < np.inf and (gain == 1).all():  # a file that gives both states one scale twice
         gain, offset = gain / factor, offset / factor
     if not np.isfinite([gain, offset]).all():
         raise InputError(f"{name} declares a scale or an offset that is not a number. Correct or remove it.")
-    nodata = np.array([as_number(band.GetNoDataValue()) for band in bands])
-    metadata = BandMetadata(dataset, header)
+    nodata = declared("data_ignore_value", [as_number(band.GetNoDataValue()) for band in bands])
+    metadata = BandMetadata(dataset, header, overruled)
     structure = bands[0].GetMetadata("IMAGE_STRUCTURE") or {}
     return Raster(
         source,
         name,
-        tuple(files),
+        (file, *(dataset.GetFileList() or ()), *beside),
         Grid.of(dataset, source.crs),
         metadata.names,
         metadata.bands(),
@@ -98,8 +98,32 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         and dataset.GetMetadata("IMAGE_STRUCTURE") == {"INTERLEAVE": "PIXEL"}
         and not structure,
         has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
-        notes=tuple(notes),
+        notes=notes,
     )
+
+
+class _Described(NamedTuple):
+    header: Header
+    overruled: Collection[str] = ()
+    """The keys for which GDAL has other numbers than the header."""
+    files: tuple[str, ...] = ()
+    """The header, where GDAL does not list it."""
+    notes: tuple[str, ...] = ()
+
+
+def _header_of(dataset: gdal.Dataset, file: Path) -> _Described:
+    """What GDAL keeps as ENVI metadata, together with the header on the disk."""
+    kept, path, count = Header(items_of(dataset, "ENVI")), envi.header_beside(file), dataset.RasterCount
+    if path is None or (own := envi.read_header(path)) is None:
+        return _Described(kept)
+    if dataset.GetDriver().ShortName != "ENVI":
+        use = "describes its bands" if own.number("bands") == count else "is for other bands and is ignored"
+        header = Header({**_what_applies(own, dataset), **kept.items})
+        return _Described(header, files=(str(path),), notes=(f"{path.name}, beside {file.name}, {use}.",))
+    # GDAL copies a header into the .aux.xml along with statistics, and prefers that copy once the header is edited.
+    overruled, listed = own.differences(kept), len(own.texts("wavelength"))
+    notes = (f"{path.name} lists {listed} wavelengths for {count} bands. The first {count} are used.",)
+    return _Described(Header({**kept.items, **own.items}), overruled, notes=notes if listed > count else ())
 
 
 def _block_shape(dataset: gdal.Dataset) -> tuple[int, int]:

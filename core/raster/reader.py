@@ -12,8 +12,8 @@ from ..arrays import Array, Window
 from ..errors import InputError
 from .cubes import read_cube
 from .description import Cube, Raster
+from .envi_image import read_plain
 from .gdal_calls import gdal, opened, reading, setting
-from .long_envi import read_long
 
 _STRIP_BYTES = 4 * 2**20
 _FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2", gdal.GDT_Float32: "f4"}
@@ -64,7 +64,7 @@ def read_values(raster: Raster, window: Window, bands: Array) -> Array:
 
 def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:
     if raster.layout:
-        return read_long(raster.source.path, raster.layout, (*raster.grid.shape, raster.band_count), strip, bands)
+        return read_plain(raster.source.path, raster.layout, (*raster.grid.shape, raster.band_count), strip, bands)
     return read_cube(raster.source.path, cast(Cube, raster.cube), strip, bands)
 
 

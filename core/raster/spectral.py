@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,11 +32,15 @@ def _decoded(text: str | bytes) -> str:
 
 
 class BandMetadata:
-    """What a dataset, its bands and an ENVI ``header`` say about each band."""
+    """What a dataset, its bands and an ENVI ``header`` say about each band.
 
-    def __init__(self, dataset: gdal.Dataset, header: Header) -> None:
+    A band's own item comes before the header's list, unless its key is ``overruled``.
+    """
+
+    def __init__(self, dataset: gdal.Dataset, header: Header, overruled: Collection[str]) -> None:
         self._bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-        self._own = [{**items_of(band, "ENVI"), **items_of(band)} for band in self._bands]
+        found = ({**items_of(band, "ENVI"), **items_of(band)} for band in self._bands)
+        self._own = [{key: value for key, value in own.items() if key not in overruled} for own in found]
         self._shared = Header({**items_of(dataset), **header.items})
         listed = header.texts("band_names")
         listed = listed if len(listed) == len(self._bands) else [""] * len(self._bands)
@@ -48,7 +53,10 @@ class BandMetadata:
         return np.array([as_number(own.get(key, text)) for own, text in zip(self._own, fallback)])
 
     def bands(self) -> Bands:
-        return next((bands for bands in self._candidates() if bands.wavelengths is not None), Bands(len(self.names)))
+        bands = next((bands for bands in self._candidates() if bands.wavelengths is not None), Bands(len(self.names)))
+        if bands.fwhm is not None and np.isnan(bands.fwhm).all() and (widths := self._imagery().fwhm) is not None:
+            return replace(bands, fwhm=widths)  # all that is left of them in a copy that GDAL made of an ENVI image
+        return bands
 
     def _candidates(self) -> Iterator[Bands]:
         """The most exact first."""
@@ -60,12 +68,15 @@ class BandMetadata:
             yield Bands.at(
                 np.array([as_number((wavelength_in(name) or "").replace(",", ".")) for name in names]), "", fwhm
             )
+        yield self._imagery()
+        yield self._bare_names(fwhm)
+
+    def _imagery(self) -> Bands:
         imagery = [items_of(band, "IMAGERY") for band in self._bands]
         centres, widths = (
             np.array([as_number(own.get(key)) for own in imagery]) for key in ("central_wavelength_um", "fwhm_um")
         )
-        yield Bands.at(centres, "", widths)
-        yield self._bare_names(fwhm)
+        return Bands.at(centres, "", widths)
 
     def _bare_names(self, fwhm: Array) -> Bands:
         """Names that are only numbers may also be years or band numbers."""

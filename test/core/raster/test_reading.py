@@ -1,6 +1,7 @@
 """However a raster is stored and labelled, its values and its bands come out the same."""
 
 import contextlib
+import gzip
 
 import numpy as np
 import pytest
@@ -44,6 +45,79 @@ def test_long_integers_keep_their_header_and_must_be_whole(tmp_path):
     assert (describe(path).grid.transform, describe(path).bands.wavelengths[0]) == ((5, 30, 0, 6, 0, -30), NM[0])
 
 
+def test_long_integers_are_interleaved_as_their_name_says(tmp_path):
+    CUBE.astype("<i8").tofile(tmp_path / "a.bip")
+    (tmp_path / "a.hdr").write_text("ENVI\nsamples = 7\nlines = 5\nbands = 12\ndata type = 14\n")
+    np.testing.assert_array_equal(stored_values(tmp_path / "a.bip"), CUBE)
+    gdal.Translate(str(tmp_path / "a.vrt"), str(write_raster(tmp_path / "b.tif", CUBE.astype("i2") + 1)))
+    np.testing.assert_array_equal(stored_values(tmp_path / "a.vrt"), CUBE + 1)
+
+
+PADDED = "{" + f",{' ' * 1000}".join(map(str, NM)) + "}"
+STORAGE = "samples = 7\nlines = 5\nbands = 12\ndata type = 4\n"
+ORDER = "interleave = bip\nbyte order = 1\n"
+MEANING = f"data ignore value = 5.1\nmap info = {{UTM,1,1,5,6,30,30,33,North}}\ndata gain values = {braces([2] * 12)}\n"
+BEYOND_GDAL = {
+    "a long line before the map": f"ENVI\n{STORAGE}{ORDER}wavelength = {PADDED}\n{MEANING}",
+    "a long line before the byte order": f"ENVI\n{STORAGE}wavelength = {PADDED}\n{ORDER}{MEANING}",
+    "a long line at the end": f"ENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {PADDED}\n",
+    "a long remark": f"ENVI\nhistory = {'a=b ' * 3000}\n{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "a byte-order mark": f"\ufeffENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "a tab": f"ENVI\n{STORAGE}\t{ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "spaces": f"ENVI\n{STORAGE}  {ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "a comment in a list": f"ENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {{\n; blue\n{braces(NM)[1:]}\n",
+}
+
+
+@pytest.mark.parametrize("case", BEYOND_GDAL)
+def test_headers_that_gdal_reads_only_in_part(tmp_path, case):
+    cube = (CUBE + 0.1).astype(">f4")
+    cube.tofile(path := tmp_path / "a.img")
+    (tmp_path / "a.hdr").write_text(BEYOND_GDAL[case], "utf-8")
+    raster = describe(path)
+    assert (raster.grid.transform, raster.gain[0]) == ((5, 30, 0, 6, 0, -30), 2)
+    np.testing.assert_array_equal(raster.bands.wavelengths, NM)
+    np.testing.assert_array_equal(stored_values(path), np.where(CUBE == 5, np.nan, cube))
+
+
+def test_a_compressed_image_with_a_long_line(tmp_path):
+    (path := tmp_path / "a.img").write_bytes(gzip.compress(CUBE.astype(">f4").tobytes()))
+    (tmp_path / "a.hdr").write_text(f"ENVI\n{STORAGE}{ORDER}file compression = 1\nwavelength = {PADDED}\n{MEANING}")
+    assert describe(path).gain[0] == 2
+    np.testing.assert_array_equal(stored_values(path), CUBE)
+    (tmp_path / "a.hdr").write_text(f"ENVI\n{STORAGE}{ORDER}wavelength = {PADDED}\nfile compression = 1\n")
+    with pytest.raises(InputError, match=r"GDAL cannot read all of a\.hdr"):
+        describe(path)
+
+
+def test_a_header_that_is_edited_after_qgis_has_saved_statistics(tmp_path):
+    def write(number):
+        lists = {"wavelength": NM + number, "fwhm": [number] * 12, "bbl": 1 * (np.arange(12) != number)}
+        lists["data offset values"] = [number] * 12
+        items = "".join(f"{key} = {braces(values)}\n" for key, values in lists.items())
+        return envi(f"{items}data ignore value = {number}\nreflectance scale factor = {10**number}")(tmp_path)
+
+    dataset = gdal.Open(str(write(2)))
+    dataset.GetRasterBand(1).ComputeStatistics(False)
+    del dataset
+    assert "wavelength" in (tmp_path / "a.bsq.aux.xml").read_text()
+    raster = describe(write(4))
+    assert (raster.bands.wavelengths[0], raster.bands.fwhm[0], raster.good.argmin()) == (NM[0] + 4, 4, 4)
+    assert (raster.nodata[0], raster.gain[0], raster.offset[0]) == (4, 1e-4, 4e-4)
+
+
+def test_band_items_that_were_set_on_purpose_come_before_the_header(tmp_path):
+    dataset = gdal.Open(str(path := envi(f"wavelength = {braces(NM)}")(tmp_path)))
+    dataset.GetRasterBand(1).SetMetadataItem("wavelength", "444")
+    del dataset
+    assert describe(path).bands.wavelengths[:2].tolist() == [444, 560]
+
+
+def test_more_wavelengths_than_bands_are_reported(tmp_path):
+    (note,) = describe(envi(f"wavelength = {braces([*NM, 2500])}")(tmp_path)).notes
+    assert "lists 13 wavelengths for 12 bands" in note
+
+
 def test_a_header_in_a_windows_code_page(tmp_path):
     path = write_envi(tmp_path / "a.bsq", CUBE, f"band names = {braces(f'é {nm / 1000} µm' for nm in NM)}")
     (header := tmp_path / "a.hdr").write_bytes(header.read_text().encode("cp1252"))
@@ -81,6 +155,14 @@ def tiff_beside_header(folder):
     return tiff()(folder)
 
 
+def tiff_with_widths_in_imagery(folder):
+    path = tiff(lambda nm: {"CENTRAL_WAVELENGTH_UM": round(nm / 1000, 3), "FWHM_UM": 0.115}, "IMAGERY")(folder)
+    dataset = gdal.Open(str(path), gdal.GA_Update)
+    for number, nm in enumerate(NM, 1):
+        dataset.GetRasterBand(number).SetMetadataItem("wavelength", str(nm))
+    return path
+
+
 PLACES = {
     "ENVI in nm": (envi(f"wavelength = {braces(NM)}\nfwhm = {braces([8] * 12)}\nwavelength units = nm"), 8),
     "ENVI with no unit": (envi(f"Wavelength = {braces(NM / 1000)}\nFWHM = {braces([0.008] * 12)}"), 8),
@@ -96,6 +178,7 @@ PLACES = {
     "a list on the dataset": (tiff(whole={"wavelength": braces(NM)}), None),
     "a list in the ENVI domain": (tiff(domain="ENVI", whole={"wavelength": braces(NM), "fwhm": braces([8] * 12)}), 8),
     "IMAGERY": (tiff(lambda nm: {"CENTRAL_WAVELENGTH_UM": nm / 1000, "FWHM_UM": 0.008}, "IMAGERY"), 8),
+    "only the widths in IMAGERY": (tiff_with_widths_in_imagery, 115),
     "names with units": (tiff(name=lambda nm: f"B2_{nm}nm"), None),
     "names with decimal commas": (tiff(name=lambda nm: f"{nm} Nanometers".replace(".", ",")), None),
     "bare names": (tiff(name=str), None),
