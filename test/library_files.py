@@ -91,10 +91,11 @@ def ecostress(folder, unit="Reflectance (percent)"):
     )
 
 
-def usgs(folder):
-    def record(path, title, values):
-        return lines(path, f" splib07a Record=1: {title}", *(f" {value:.7e}" for value in values))
+def record(path, title, values):
+    return lines(path, f" splib07a Record=1: {title}", *(f" {value:.7e}" for value in values))
 
+
+def usgs(folder):
     (folder / "chapter").mkdir()
     record(folder / "splib07a_Wavelengths_ASD_12_ch.txt", "Wavelengths ASD 12 ch", NM / 1000)
     record(folder / "splib07a_Wavelengths_BECK.txt", "Wavelengths BECK", NM[:5] / 1000)
@@ -126,10 +127,15 @@ def scp(folder):
     return lines(folder / "soil.csv", *(f"{y}, {x / 1000}, 0.02" for x, y in zip(NM, VALUES[0])))
 
 
+def scp_7(folder):
+    rows = (f"{x / 1000};{y};0.02;µm (1 E-6m)" for x, y in zip(NM, VALUES[0]))
+    return lines(folder / "soil.csv", "wavelength;reflectance;standardDeviation;waveLengthUnit ", *rows)
+
+
 # Each writer, and the names that its spectra get.
 WRITERS = {
     **dict.fromkeys((table, workbook, envi_library, envi_plot, geojson, geopackage), NAMES),
-    **dict.fromkeys((ecostress, sed, sig, scp), ("soil",)),
+    **dict.fromkeys((ecostress, sed, sig, scp, scp_7), ("soil",)),
     usgs: ("soil ASDHRa AREF",),
     asd: ("soil.asd",),
     pairs: ("soil", "soil"),

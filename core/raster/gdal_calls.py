@@ -39,8 +39,9 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
     """
     failures: list[str] = []
     with ExitStack() as stack:
-        if hasattr(gdal, "ExceptionMgr"):  # from GDAL 3.7, which warns unless told whether to raise
-            stack.enter_context(gdal.ExceptionMgr(useExceptions=False))
+        for module in (gdal, ogr, osr):
+            if hasattr(module, "ExceptionMgr"):  # from GDAL 3.7, where each warns unless told whether to raise
+                stack.enter_context(module.ExceptionMgr(useExceptions=False))
         # Reading a gzip file would otherwise leave a .properties file beside it.
         stack.enter_context(setting("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO"))
         gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)

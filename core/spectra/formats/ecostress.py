@@ -27,12 +27,13 @@ def read(source: Source) -> list[Spectrum]:
     }
     said = {key.lower(): text for key, text in items.items()}
     quantity = said.get("y units", "").lower()
-    if re.search("transmi|emissiv|absorb", quantity):
+    if re.search("trans|emissiv|absorb", quantity):
         raise InputError(f"{source.name} holds {quantity} and not reflectance. Choose a reflectance spectrum.")
-    axis, values = number_lines(source, start, 2).T
-    if len(axis) < as_number(said.get("number of x values")):
+    pairs = number_lines(source, start, 2)
+    axis, values = pairs[pairs[:, 0] != 0].T  # some files are padded with zeros
+    if len(pairs) < as_number(said.get("number of x values")):
         source.feedback.warn(
-            f"{source.name} has {len(axis)} of its {said['number of x values']} values. It may be cut short."
+            f"{source.name} has {len(pairs)} of its {said['number of x values']} values. It may be cut short."
         )
     bands = bands_along(source.name, axis, said.get("x units", ""))
     fields = {key: text for key, text in items.items() if key.lower() in _FIELDS and text}

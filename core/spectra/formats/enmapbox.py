@@ -23,6 +23,8 @@ TITLE = "an EnMAP-Box library"
 
 _SQLITE = b"SQLite format 3\0"
 _OLD_ENCODINGS = re.compile(rb"\x80[\x02-\x05]|qbjs")
+_PREFERRED = ("profiles", "reflectance", "target")
+"""From a spectrometer's files it makes the fields reference, target and reflectance. The first is the white panel."""
 
 
 def recognises(source: Source) -> bool:
@@ -37,7 +39,7 @@ def read(source: Source) -> list[Spectrum]:
     for row in _database_rows(source) if source.start.startswith(_SQLITE) else _features(source):
         source.feedback.check()
         profiles = {key: profile for key, value in row.items() if (profile := _profile(value, source))}
-        column = column or ("profiles" if "profiles" in profiles else next(iter(profiles), None))
+        column = column or next((key for key in (*_PREFERRED, *profiles) if key in profiles), None)
         if column not in profiles:
             empty += 1
             continue

@@ -56,13 +56,21 @@ def read(source: Source) -> list[Spectrum]:
         bands = Bands.at(centres, header.text("wavelength_units"), header.numbers("fwhm"))
     values[:, np.flatnonzero(flags == 0)] = np.nan
 
-    kept = [index for index, name in enumerate(names) if not usgs.NOT_A_SPECTRUM.match(name)]
+    kept = [index for index, name in enumerate(names) if _is_spectrum(name, values[index], header)]
     if not kept:
         raise InputError(f"{data.name} holds only wavelengths or error bars. Choose a library of spectra.")
     if len(kept) < len(names):
         source.feedback.info(f"{data.name}: {len(names) - len(kept)} rows of wavelengths or error bars are left out.")
     fields, scale = _attributes(source, data.path, names), _scale(source, header, values[kept])
     return [Spectrum(names[index], values[index], bands, fields[index], scale) for index in kept]
+
+
+def _is_spectrum(name: str, values: Array, header: envi.Header) -> bool:
+    """False for the USGS's other records. A word further on in a name counts only if the row repeats the header."""
+    if usgs.NOT_A_SPECTRUM.match(name):
+        return False
+    lists = (header.numbers(key) for key in ("wavelength", "fwhm") if usgs.subject_of(name))
+    return not any(own.shape == values.shape and np.allclose(own, values, 1e-3) for own in lists)
 
 
 def _header_path(source: Source) -> Path | None:

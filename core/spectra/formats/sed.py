@@ -25,4 +25,5 @@ def read(source: Source) -> list[Spectrum]:
         )
     columns = number_lines(source, start + 1, len(titles)).T
     bands = bands_along(source.name, columns[[title.lower() for title in titles].index("wvl")])
-    return [Spectrum(source.path.stem, columns[found[0]], bands, scale=100 if "%" in titles[found[0]] else None)]
+    scale = 100 if "%" in titles[found[0]] else 1 if "[1.0]" in titles[found[0]] else None
+    return [Spectrum(source.path.stem, columns[found[0]], bands, scale=scale)]

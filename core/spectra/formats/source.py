@@ -23,6 +23,8 @@ from ...errors import InputError
 from ...feedback import Feedback
 from .delimited import ASCII_DIGITS
 
+START_BYTES = 4096
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -77,7 +79,7 @@ class Source:
     @cached_property
     def start(self) -> bytes:
         with self.opened() as file:
-            return file.read(4096)
+            return file.read(START_BYTES)
 
     @cached_property
     def head(self) -> str:
@@ -110,6 +112,8 @@ class Source:
             if self.start.startswith(mark):
                 return encoding
         if b"\0" not in self.start.rstrip(b"\0") and self.start[:1] != b"\0":
+            return "utf-8"
+        if b"Text conversion of header" in self.start:  # ViewSpec copies the zeros that pad the instrument's notes
             return "utf-8"
         odd, even = self.start[1::2], self.start[::2]
         for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):

@@ -1,7 +1,10 @@
 import itertools
+import json
 import os
 import pickle
 import string
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -84,6 +87,79 @@ def test_usgs_rows_that_are_not_spectra_and_fills(tmp_path, read):
 
 def test_usgs_widths_are_those_of_the_instrument(tmp_path, read):
     np.testing.assert_allclose(read(write.usgs(tmp_path)).bands.fwhm, 4)
+
+
+def test_usgs_folders_for_other_sensors(tmp_path, read, log):
+    records = {
+        "HyMap2 wavelengths 12ch": NM / 1000,
+        "HyMap2 bandpass (FWHM) um": [0.015] * 12,
+        "HyMap2 bandpass (FWHM) nm": [15] * 12,
+        "SRF Band 3 Green": VALUES[1],
+        "Sand waves ASDFRa AREF": VALUES[0],
+    }
+    for title, values in records.items():
+        write.record(tmp_path / f"s07_HY14_{title.replace(' ', '_')}.txt", title, values)
+    write.record(tmp_path / "errorbars_for_s07_HY14_Sand.txt", "Sand waves ASDFRa AREF", VALUES[0] / 100)
+    library = read(tmp_path)
+    assert (library.labels, log.warnings) == (("Sand waves ASDFRa AREF",), [])
+    np.testing.assert_allclose([library.bands.wavelengths, library.bands.fwhm], [NM, [15] * 12])
+
+
+def test_usgs_files_that_macos_has_copied_to_another_disk(tmp_path, read):
+    (tmp_path / "._splib07a_Wavelengths_ASD_12_ch.txt").write_bytes(b"\0\5\x16\7\0\2\0\0Mac OS X" + bytes(100))
+    np.testing.assert_allclose(read(write.usgs(tmp_path)).bands.wavelengths, NM)
+
+
+def test_an_envi_row_is_wavelengths_only_if_it_holds_them(tmp_path, read):
+    names = ("HyMap2 wavelengths 12ch", "ocean waves", "high resolution soil")
+    assert read(write.envi_library(tmp_path, values=[NM / 1000, *VALUES], names=names)).labels == names[1:]
+
+
+def test_an_envi_library_that_ends_in_esl(tmp_path, read):
+    write.envi_library(tmp_path).rename(tmp_path / "a.esl")
+    assert read(tmp_path / "a.hdr").labels == NAMES
+
+
+def test_viewspec_notes_that_are_padded_with_zeros(tmp_path, read):
+    path = changed(write.asd(tmp_path), "----\n", "----\nplot 7" + "\0" * 150 + "\n")
+    np.testing.assert_array_equal(read(path).spectra, VALUES[:1])
+
+
+def test_a_sed_file_of_fractions_declares_its_scale(tmp_path, read):
+    assert read(write.sed(tmp_path, "Reflect. [1.0]")).scale == 1
+
+
+def test_ecostress_rows_with_no_wavelength(tmp_path, read):
+    path = changed(write.ecostress(tmp_path), "none\n", "none\n0.0000 0.0000\n")
+    np.testing.assert_allclose(read(path).bands.wavelengths, NM[::-1])
+
+
+def test_an_scp_signature_that_rises_like_wavelengths(tmp_path, read):
+    values = np.linspace(800, 2500, 12)
+    library = read(write.lines(tmp_path / "1_soil_2_sand.csv", *(f"{y},{x},20" for x, y in zip(NM, values))))
+    np.testing.assert_array_equal([library.bands.wavelengths, *library.spectra], [NM, values])
+
+
+def test_an_scp_signature_by_band_number(tmp_path, read):
+    library = read(write.lines(tmp_path / "soil.csv", *(f"{y},{n}.0,0.02" for n, y in enumerate(VALUES[0], 1))))
+    np.testing.assert_array_equal([library.bands.numbers, *library.spectra], [range(1, 13), VALUES[0]])
+
+
+@pytest.mark.parametrize("fields", [("reference", "target", "reflectance"), ("reference", "target")])
+def test_profiles_from_a_spectrometer_are_not_those_of_its_white_panel(tmp_path, read, fields):
+    row = {field: {"x": NM.tolist(), "y": (VALUES[0] * number).tolist()} for number, field in enumerate(fields, 1)}
+    path = write.lines(tmp_path / "a.geojson", json.dumps({"features": [{"properties": row}]}))
+    np.testing.assert_allclose(read(path).spectra, VALUES[:1] * len(fields))
+
+
+def test_gdal_does_not_warn_about_exceptions_in_a_fresh_process(tmp_path):
+    script = (
+        "import sys; from cda_unmixing.core import Feedback, LibraryOptions;"
+        "from cda_unmixing.core.spectra.reading import read_library;"
+        "print(len(read_library(sys.argv[1], LibraryOptions(), Feedback()).labels))"
+    )
+    run = subprocess.run([sys.executable, "-c", script, write.workbook(tmp_path)], capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == ("2\n", "")
 
 
 def test_ecostress_groups_by_its_own_fields_on_request(tmp_path, read):
