@@ -84,7 +84,7 @@ def read_header(path: Path) -> Header | None:
             f"{path.name} is over {limits.HEADER_BYTES >> 20} MB, too large for a header. Use a smaller one."
         )
     items = {}
-    lines = (line for line in re.split(r"\r\n?|\n", text) if not line.lstrip().startswith(";"))
+    lines = (line for line in re.split(r"\r\n?|\n", text.replace("\xa0", " ")) if not line.lstrip().startswith(";"))
     for line in lines:
         key, equals, value = line.partition("=")
         parts = [value.strip()]

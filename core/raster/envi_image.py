@@ -73,7 +73,8 @@ def _unseen(path: Path, header: Header) -> set[str]:
     for line in text.splitlines() if text.startswith(b"ENVI") else ():
         if len(line) > _LONGEST_LINE:
             break
-        if match := re.match(rb"(\w+(?: \w+)*)[ \t]*=", line):
+        # To GDAL a no-break space is no space, and a number after one is 0.
+        if (match := re.match(rb"(\w+(?: \w+)*)[ \t]*=", line)) and b"\xa0" not in line:
             seen.add(match[1].decode().lower().replace(" ", "_"))
     return header.items.keys() - seen
 
@@ -99,7 +100,7 @@ def stand_in(data: Path, header: Header) -> Iterator[str]:
 def _in_short_lines(value: str) -> str:
     """GDAL joins the lines within braces again. Any other value that is so long is only a remark."""
     if not value.startswith("{"):
-        return value[:_PART]
+        return value[:_PART].replace("{", "(")  # a brace that is left open would swallow the keys below
     return "\n".join(value[start : start + _PART] for start in range(0, len(value), _PART))
 
 

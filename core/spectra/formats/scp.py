@@ -7,13 +7,13 @@ wavelength first.
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ...bands import are_band_numbers
 from ...envi import as_number
-from ...errors import InputError
-from .delimited import split_table
+from . import table
 from .source import START_BYTES, Source, Spectrum, bands_along, number_lines
 
 TITLE = "a Semi-Automatic Classification Plugin signature"
@@ -46,12 +46,6 @@ def _starts_with_values(source: Source) -> bool:
 
 def read(source: Source) -> list[Spectrum]:
     if _has_header(source):
-        table = split_table(source.name, source.text, source.feedback)
-        start = next((index for index, row in enumerate(table.rows) if row.cells[0].lower() == "wavelength"), None)
-        rows = [] if start is None else [row for row in table.rows[start + 1 :] if not row.is_comment]
-        if not rows or any(len(row.cells) < 2 for row in rows):
-            raise InputError(f"{source.name} lacks a wavelength and a value on each line. Export the signature again.")
-        wavelengths, values = table.numbers(rows, [0, 1]).T
-    else:
-        values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
+        return [replace(spectrum, name=source.path.stem) for spectrum in table.read(source)]
+    values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
     return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]

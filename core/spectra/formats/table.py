@@ -22,7 +22,7 @@ from .source import Source, Spectrum, bands_along, unescape
 
 TITLE = "a table"
 
-NOT_SPECTRA = re.compile(r"fwhm(\b|_).*|bbl|f?id|index", re.I)
+NOT_SPECTRA = re.compile(r"fwhm(\b|_).*|bbl|f?id|index|standard[ _]?deviation", re.I)
 PLACES = re.compile(r"[xy]|lat(itude)?|lon(g|gitude)?", re.I)
 _FIELD_ROWS = re.compile(r"[^\W\d].*")
 

@@ -54,6 +54,7 @@ def test_long_integers_are_interleaved_as_their_name_says(tmp_path):
 
 
 PADDED = "{" + f",{' ' * 1000}".join(map(str, NM)) + "}"
+REMARK = "history = x{" + "a=b " * 3000 + "}\n"
 STORAGE = "samples = 7\nlines = 5\nbands = 12\ndata type = 4\n"
 ORDER = "interleave = bip\nbyte order = 1\n"
 MEANING = f"data ignore value = 5.1\nmap info = {{UTM,1,1,5,6,30,30,33,North}}\ndata gain values = {braces([2] * 12)}\n"
@@ -61,10 +62,11 @@ BEYOND_GDAL = {
     "a long line before the map": f"ENVI\n{STORAGE}{ORDER}wavelength = {PADDED}\n{MEANING}",
     "a long line before the byte order": f"ENVI\n{STORAGE}wavelength = {PADDED}\n{ORDER}{MEANING}",
     "a long line at the end": f"ENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {PADDED}\n",
-    "a long remark": f"ENVI\nhistory = {'a=b ' * 3000}\n{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "a long remark": f"ENVI\n{REMARK}{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n",
     "a byte-order mark": f"\ufeffENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n",
     "a tab": f"ENVI\n{STORAGE}\t{ORDER}{MEANING}wavelength = {braces(NM)}\n",
     "spaces": f"ENVI\n{STORAGE}  {ORDER}{MEANING}wavelength = {braces(NM)}\n",
+    "no-break spaces": f"ENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {braces(NM)}\n".replace("= ", "=\xa0"),
     "a comment in a list": f"ENVI\n{STORAGE}{ORDER}{MEANING}wavelength = {{\n; blue\n{braces(NM)[1:]}\n",
 }
 

@@ -140,6 +140,11 @@ def test_an_scp_signature_that_rises_like_wavelengths(tmp_path, read):
     np.testing.assert_array_equal([library.bands.wavelengths, *library.spectra], [NM, values])
 
 
+def test_a_column_of_standard_deviations_is_no_spectrum(tmp_path, read):
+    path = write.lines(tmp_path / "a.csv", "Standard deviation,nm,sand", "0.01,450,0.2", "0.02,550,0.3")
+    assert read(path).labels == ("sand",)
+
+
 def test_an_scp_signature_by_band_number(tmp_path, read):
     library = read(write.lines(tmp_path / "soil.csv", *(f"{y},{n}.0,0.02" for n, y in enumerate(VALUES[0], 1))))
     np.testing.assert_array_equal([library.bands.numbers, *library.spectra], [range(1, 13), VALUES[0]])
