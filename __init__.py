@@ -5,8 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-# When QGIS upgrades or disables a plugin, it forgets only the modules that an import statement named. Those that `core`
-# imports on first use would stay, and would not know the classes of the new copy.
+# Version 0.1.0 leaves some of its modules behind when QGIS upgrades it, and they would not know the new classes.
 for _stale in [name for name in list(sys.modules) if name.startswith(f"{__name__}.")]:
     del sys.modules[_stale]
 

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import sys
+from contextlib import ExitStack
+from typing import Any
 
 from qgis.core import QgsApplication
 
 from .algorithms.provider import Provider
-
-if TYPE_CHECKING:
-    from .gui.action import InspectAction
 
 
 class Plugin:
     """The desktop calls ``initGui``; ``qgis_process`` calls only ``initProcessing``."""
 
     def __init__(self, iface: Any) -> None:
-        self._iface = iface
+        self._iface, self._desktop = iface, ExitStack()
         self._provider: Provider | None = None
-        self._action: InspectAction | None = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -29,15 +27,18 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        if self._action is None and self._iface is not None:
+        if self._iface is not None:
+            from .gui import batch_reports
             from .gui.action import InspectAction
 
-            self._action = InspectAction(self._iface)
+            self._desktop.callback(InspectAction(self._iface).remove)
+            self._desktop.callback(batch_reports.mend())
 
     def unload(self) -> None:
-        if self._action is not None:
-            self._action.remove()
-            self._action = None
+        self._desktop.close()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(Provider.ID)
             self._provider = None
+        # QGIS now forgets the modules that it has seen imported by name, so show it those that came another way.
+        for name in [name for name in list(sys.modules) if name.startswith(f"{__package__}.")]:
+            __import__(name, fromlist=["__name__"])

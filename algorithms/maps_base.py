@@ -47,7 +47,7 @@ class MapsAlgorithm(Algorithm):
         )
 
     def file_parameters(self, report: str) -> tuple[Parameter, ...]:
-        """The maps and the ``report``. Those that a dialog makes come first, and the others are under Advanced."""
+        """The maps and the ``report``. Those that a dialog makes come first, so that they need no scrolling."""
         maps = {
             output: parameters.raster_output(
                 output.name, output.title, output.meaning, optional=output != self.MODEL.maps[0], usual=output.usual

@@ -46,7 +46,7 @@ def raster(name: str, title: str, explanation: str, *, optional: bool = False) -
 
 def library(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     # QGIS refuses any path outside the filter, and its own *.* refuses files with no extension.
-    endings = "csv txt tsv xlsx xls ods sli hdr gpkg geojson sed sig"
+    endings = "csv txt tsv xlsx xls ods sli esl hdr gpkg geojson sed sig"
     files = f"Spectra (*.{' *.'.join(f'{endings} {endings.upper()}'.split())});;All files (*)"
     return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
 

@@ -6,6 +6,7 @@ starts without them and `unmix` works where there is no GDAL.
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError, OutputError, UnmixingError
@@ -74,5 +75,4 @@ _LAZY = {
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    # Not importlib: QGIS unloads only the modules that it has seen go through __import__.
-    return getattr(__import__(f"pipeline.{_LAZY[name]}", globals(), fromlist=[name], level=1), name)
+    return getattr(import_module(f".pipeline.{_LAZY[name]}", __name__), name)

@@ -1,1 +1,1 @@
-"""The map tool. Only the desktop imports it."""
+"""What only the desktop needs, above all the map tool. qgis_process never imports it."""

@@ -14,8 +14,6 @@ from ..algorithms.base import icon_path
 if TYPE_CHECKING:
     from .tool import InspectTool
 
-_MENU = "CDA Unmixing"
-
 
 class InspectAction:
     def __init__(self, iface: QgisInterface) -> None:
@@ -27,7 +25,7 @@ class InspectAction:
         self._action.setCheckable(True)
         self._action.triggered.connect(self._switch)
         iface.addToolBarIcon(self._action)
-        iface.addPluginToRasterMenu(_MENU, self._action)
+        iface.rasterMenu().addAction(self._action)  # QGIS would never delete a submenu of our own
 
     def _switch(self, on: bool) -> None:
         if self._tool is None:
@@ -41,5 +39,4 @@ class InspectAction:
         if self._tool is not None:
             self._tool.remove()
         self._iface.removeToolBarIcon(self._action)
-        self._iface.removePluginRasterMenu(_MENU, self._action)
         sip.delete(self._action)

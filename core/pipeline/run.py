@@ -141,7 +141,7 @@ def solve_scene(
         feedback.warn(f"Some pixels hold a fill value that is not declared ({fills}). They are left as no-data.")
     skipped = " The others are masked, no-data or fill." if totals.pixels < area else ""
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
-    feedback.info(f"Fit of {task.title}: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad.")
+    feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({task.title}).")
     return Outcome(summary, solver, kernels, np.asarray(totals.tallies), Glimpse.joined(glimpses) if glimpses else None)
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,9 +36,10 @@ class Grid:
 
     @classmethod
     def in_epsg(cls, code: int, rows: int, columns: int, transform: tuple[float, ...]) -> Grid:
-        crs = osr.SpatialReference()
-        crs.ImportFromEPSG(code)
-        return cls(rows, columns, transform, crs.ExportToWkt())
+        with _reading_crs():
+            crs = osr.SpatialReference()
+            crs.ImportFromEPSG(code)
+            return cls(rows, columns, transform, crs.ExportToWkt())
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,7 +87,7 @@ class Grid:
         return np.array(moved)[:, :2]
 
     def crs_name(self) -> str:
-        with checked(lambda cause: InputError(f"The image's CRS cannot be read: {cause}. Assign it another.")):
+        with _reading_crs():
             return str(osr.SpatialReference(self.crs).GetName() or "") if self.crs else ""
 
     def pixel_area(self) -> float | None:
@@ -93,7 +95,7 @@ class Grid:
         if not (self.crs and (self.transform or self.control_points)):
             return None
         areas = []
-        with suppress(InputError), checked(InputError):  # a local CRS, or another planet's, has only the nominal one
+        with suppress(InputError), _reading_crs():  # a local CRS, or another planet's, has only the nominal one
             corners = self.to_map(np.array([(0, 0), (1, 0), (0, 1)]) + np.array([self.columns, self.rows]) / 2)
             own, equal_area = osr.SpatialReference(self.crs), osr.SpatialReference()
             if not own.IsGeographic():
@@ -121,6 +123,15 @@ class Grid:
         )
 
 
+@contextmanager
+def _reading_crs() -> Iterator[None]:
+    """Complaints are dropped: one about a CRS that PROJ cannot spell is an answer, not a fault."""
+    with checked(lambda cause: InputError(f"A CRS cannot be read: {cause}. Assign the layer another.")) as failures:
+        yield
+        failures.clear()
+
+
 def _same_crs(first: str, second: str) -> bool:
-    one, two = osr.SpatialReference(first), osr.SpatialReference(second)
-    return bool(one.IsSame(two)) or one.ExportToProj4() == two.ExportToProj4() != ""
+    with _reading_crs():
+        one, two = osr.SpatialReference(first), osr.SpatialReference(second)
+        return bool(one.IsSame(two)) or one.ExportToProj4() == two.ExportToProj4() != ""

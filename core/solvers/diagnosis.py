@@ -150,19 +150,29 @@ def calibrate(
     axes = departure_axes(spectra, [bilinear, smooth], 1e-6)
 
     sample = calibration.screen(Sample.of(sample, kernels), spectra, feedback.part(0, 0.3))[0]
-    # Half of the bands that the endmembers leave free stay free, to show what no model explains.
-    explained = np.linalg.qr(np.vstack([spectra, axes[: (bands - count) // 2]]).T)[0].T
-    moments = beyond(beyond(sample.moments, explained).T, explained) / len(sample) * bands / (bands - len(explained))
-    floor = noise.least_noise(spectra)
-    widened, factor = noise.widened_noise(moments, len(sample), floor)
-    variance, origin = calibration.sensor_noise(sample, spectra, widened / factor)
-    feedback.info(f"Noise: standard deviation {np.sqrt(variance.mean()):.2g} by {origin}.")
-
-    power = max(float(sample.moments.trace()) / len(sample), floor)
+    variance, leftover = _noise(sample, spectra, axes, feedback)
+    power = max(float(sample.moments.trace()) / len(sample), noise.least_noise(spectra))
     free, fixed = (
         sample.misfit_squares(fit_sample(sample, spectra, feedback.part(1, 1), sum_to_one=summed), spectra).mean()
         for summed in (False, True)
     )
     test = LinearityTest.of(options.significance, spectra, [bilinear, smooth], variance, sample.pixels)
     shading = float(np.sqrt(max(fixed - free, 0) / power))
-    return DiagnosisSolver(options, spectra, bilinear, smooth, axes, test, float(widened.mean()), power**0.5, shading)
+    return DiagnosisSolver(options, spectra, bilinear, smooth, axes, test, leftover, power**0.5, shading)
+
+
+def _noise(sample: Sample, spectra: Array, axes: Array, feedback: Feedback) -> tuple[Array, float]:
+    """The sensor's variance (L,), and the widened variance of what no model explains."""
+    count, bands = spectra.shape
+    # Half of the bands that the endmembers leave free stay free, to show that.
+    explained = np.linalg.qr(np.vstack([spectra, axes[: (bands - count) // 2]]).T)[0].T
+    moments = beyond(beyond(sample.moments, explained).T, explained) / len(sample)
+    free = np.maximum(1 - (explained**2).sum(0), 1e-6)
+    unexplained = np.maximum(moments.diagonal() / free, noise.least_noise(spectra))
+    variance, origin = calibration.sensor_noise(sample, spectra, unexplained)
+    # HySime runs high, since the bands that it predicts from are noisy too. Noise cannot be more than what is left.
+    variance = variance * min(1, float(unexplained @ free / (variance @ free)))
+    feedback.info(f"Noise: standard deviation {np.sqrt(variance.mean()):.2g} by {origin}.")
+    return variance, float(unexplained.mean()) * noise.widened_noise(moments, len(sample), noise.least_noise(spectra))[
+        1
+    ]

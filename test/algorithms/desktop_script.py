@@ -1,27 +1,22 @@
-"""Runs inside the QGIS desktop: fills in the real dialog, presses Run, and reports on the project as JSON."""
+"""Runs inside the QGIS desktop: fills in the real dialog, presses Run, and reports on the project."""
 
-import json
-import os
-import traceback
 from pathlib import Path
 
 import processing
-from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProject
-from qgis.PyQt.QtCore import QEventLoop, QTimer
-from qgis.utils import iface, loadPlugin, startPlugin, unloadPlugin
+from processing.core.ProcessingResults import resultsList
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.PyQt.QtWidgets import QScrollArea, QTextEdit
+from qgis.utils import iface
 
-FOLDER = Path(os.environ["CDA_TEST_FOLDER"])
+from in_desktop import FOLDER, pause, wait_until
 
-
-def pause(milliseconds):
-    loop = QEventLoop()
-    QTimer.singleShot(milliseconds, loop.quit)
-    loop.exec()
+LOGS, HIDDEN = {}, {}
 
 
 def describe(layer):
     renderer = layer.renderer()
     facts = {"name": layer.name(), "path": layer.source(), "renderer": renderer.type(), "bands": renderer.usesBands()}
+    facts["styles"] = layer.styleManager().styles()
     if renderer.type() == "multibandcolor":
         stretches = [getattr(renderer, f"{colour}ContrastEnhancement")() for colour in ("red", "green", "blue")]
         facts["ranges"] = [[stretch.minimumValue(), stretch.maximumValue()] for stretch in stretches]
@@ -29,23 +24,41 @@ def describe(layer):
         items = renderer.shader().rasterShaderFunction().colorRampItemList()
         facts["ranges"] = [[items[0].value, items[-1].value]]
         facts["colours"] = [items[0].color.name(), items[-1].color.name()]
+    if "Only soil" in facts["styles"]:
+        usual = layer.styleManager().currentStyle()
+        layer.styleManager().setCurrentStyle("Only soil")
+        facts["alone"] = [layer.renderer().type(), layer.renderer().usesBands()]
+        layer.styleManager().setCurrentStyle(usual)
     return facts
+
+
+def out_of_sight(dialog):
+    """The basic inputs that cannot be seen whole without scrolling."""
+    window, wrappers = dialog.findChild(QScrollArea).viewport(), dialog.mainWidget().wrappers
+    return [
+        one.name()
+        for one in dialog.algorithm().parameterDefinitions()
+        if not (one.isDestination() or one.flags() & one.Flag.FlagAdvanced)
+        and not window.rect().contains(
+            (widget := wrappers[one.name()].wrappedWidget()).mapTo(window, widget.rect().bottomRight())
+        )
+    ]
 
 
 def press_run(algorithm, parameters):
     dialog = processing.createAlgorithmDialog(algorithm, parameters)
-    dialog.resize(950, 820)
+    dialog.resize(900, 700)  # as much as a small laptop has room for
     dialog.show()
     pause(300)
     name = algorithm.partition(":")[2]
     dialog.grab().save(str(FOLDER / f"{name}_dialog.png"))
+    HIDDEN[name] = out_of_sight(dialog)
     finished = []
     dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
     dialog.runButton().click()
-    for _ in range(1200):
-        pause(100)
-        if finished and dialog.runButton().isEnabled():
-            break
+    wait_until(lambda: finished and dialog.runButton().isEnabled())
+    pause(100)
+    LOGS[name] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
     dialog.grab().save(str(FOLDER / f"{name}_log.png"))
     results = dialog.results()
     dialog.close()
@@ -92,25 +105,21 @@ def find_endmembers(image):
     return added
 
 
-def main():
-    try:
-        iface.mainWindow().resize(1300, 850)
-        assert loadPlugin("cda_unmixing")
-        assert startPlugin("cda_unmixing")
-        made = press_run("cda:simulate", {})
-        prepared = press_run("cda:prepare_library", {"ENDMEMBERS": made["SPECTRA"]})
-        inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": prepared["OUTPUT"]}
-        report = {}
-        for name, more in (("me", {}), ("ev", {}), ("nl", {"INTERACTIONS": temporary_layer()})):
-            press_run(f"cda:unmix_{name}", {**inputs, **more})
-            report[name] = inspect_project(name)
-        report["endmembers"] = find_endmembers(made["OUTPUT"])
-        unloadPlugin("cda_unmixing")
-        report["unloaded"] = QgsApplication.processingRegistry().providerById("cda") is None
-    except Exception:
-        report = {"error": traceback.format_exc()}
-    (FOLDER / "report.json").write_text(json.dumps(report))
-    os._exit(0)
-
-
-QTimer.singleShot(0, main)
+def main(folder, odd_library):
+    iface.mainWindow().resize(1300, 850)
+    made = press_run("cda:simulate", {})
+    prepared = press_run("cda:prepare_library", {"ENDMEMBERS": made["SPECTRA"]})
+    inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": prepared["OUTPUT"]}
+    report = {}
+    for name, more in (("me", {}), ("ev", {}), ("nl", {"INTERACTIONS": temporary_layer()})):
+        results = press_run(f"cda:unmix_{name}", {**inputs, **more})
+        report[name] = inspect_project(name)
+    press_run("cda:assess", {"INPUT": str(folder / "me Abundances – Simulated image.tif"), "REFERENCE": made["TRUTH"]})
+    press_run("cda:unmix_linear", {**inputs, "ENDMEMBERS": odd_library})
+    report["linear"] = inspect_project("linear")
+    report["model"] = press_run("cda:diagnose", inputs)["MODEL"]
+    report["diagnosis"] = inspect_project("diagnosis")
+    report["endmembers"] = find_endmembers(made["OUTPUT"])
+    report["viewer"] = [Path(result.filename).read_text("utf-8")[:2000] for result in resultsList.getResults()]
+    assert results["REPORT"] in [result.filename for result in resultsList.getResults()]
+    return {**report, "logs": LOGS, "hidden": HIDDEN}

@@ -13,7 +13,7 @@ def test_a_run_returns_plain_values_and_writes_only_what_was_asked(files, backen
     before = set(contents(files.folder))
     run = qgis_process("cda:unmix_me", files.folder, INPUT="scene.tif", ENDMEMBERS="spectra.csv", ABUNDANCES="a ü.tif")
     assert run.returncode == 0, run.stderr
-    assert set(contents(files.folder)) == {*before, "a ü.tif"}
+    assert set(contents(files.folder)) == {*before, "a ü.tif", "a ü.qml"}
     assert (run.results["BACKEND"], run.results["CONVERGED"]) == (backend, True)
     assert run.results["RE"] == pytest.approx(0.005, rel=0.15)
     assert 0 < run.results["SAM"] < 0.05

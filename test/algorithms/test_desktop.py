@@ -1,33 +1,18 @@
 """The real dialogs in the real desktop, under Xvfb. Screenshots are left in the test's temporary folder."""
 
-import json
-import os
-import subprocess
 from pathlib import Path
 
 import numpy as np
 
-from support import ROOT, read_raster
+from cda_unmixing.core.spectra.builtin import builtin_library
+from desktop import run_in_desktop
+from support import read_raster, write_csv
 
 
 def test_pressing_run_brings_named_and_styled_layers(tmp_path):
-    plugins = tmp_path / "profiles" / "default" / "python" / "plugins"
-    plugins.mkdir(parents=True)
-    (plugins / "cda_unmixing").symlink_to(ROOT)
-    settings = tmp_path / "settings.ini"
-    settings.write_text(
-        "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n[app]\nnews-feed\\items\\httpsfeedqgisorg\\disabled=true\n"
-    )
-    environment = {**os.environ, "CDA_TEST_FOLDER": str(tmp_path), "QT_QPA_PLATFORM": "xcb", "TMPDIR": str(tmp_path)}
-    for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONPATH"):
-        del environment[name]
-    screen = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "240"]
-    options = ["--nologo", "--noversioncheck", "--profiles-path", tmp_path, "--globalsettingsfile", settings]
-    script = Path(__file__).with_name("desktop_script.py")
-    run = subprocess.run([*screen, "qgis", *options, "--code", script], env=environment, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    report = json.loads((tmp_path / "report.json").read_text())
-    assert "error" not in report, report["error"]
+    builtin, names = builtin_library(), ["<script>", "<b>bold", "a & b"]
+    odd = write_csv(tmp_path / "odd.csv", builtin.spectra[:3], builtin.bands.wavelengths, names=names)
+    report = run_in_desktop(Path(__file__).with_name("desktop_script.py"), tmp_path, odd_library=odd)
 
     titles = [f"{title} – Simulated image" for title in ("Abundances", "Illumination variation", "Residual norm")]
     assert [layer["name"] for layer in report["me"]] == [*titles, "Simulated image", "True abundances"]
@@ -57,4 +42,12 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     assert added["extract_endmembers"] == {"Endmember locations": "singleSymbol"}
     assert added["polygons_to_abundances"] == maps
     assert added["image_to_abundances"] == {**maps, **added["extract_endmembers"]}
-    assert report["unloaded"]
+
+    assert abundances["alone"] == ["singlebandpseudocolor", [1]]
+    assert (report["model"], report["diagnosis"][0]["renderer"]) == ("ev", "paletted")
+    assert {f"Only {name}" for name in names} < set(report["linear"][0]["styles"])
+    assert ", ".join(names) in report["logs"]["unmix_linear"]
+    kinds = [page.partition("<title>")[2].partition(" ")[0] for page in report["viewer"]]
+    assert kinds == [*["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis"]
+    assert report["hidden"] == {name: [] for name in report["logs"]}
+    assert len(report["logs"]) == 13

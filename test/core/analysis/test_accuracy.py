@@ -3,8 +3,8 @@ import pytest
 
 from cda_unmixing.core import InputError
 from cda_unmixing.core.analysis.accuracy import assess
-from cda_unmixing.core.analysis.report import accuracy_report
 from cda_unmixing.core.raster.metadata import describe
+from cda_unmixing.core.report.accuracy import accuracy_report
 from support import TRANSFORM, write_raster
 
 FOUND, TRUTH = np.random.default_rng(0).dirichlet(np.ones(3), (2, 7, 9))
@@ -56,9 +56,25 @@ def test_refusals(compare, reference, options, message):
         compare(reference, **options)
 
 
-def test_the_report_shows_names_as_text(compare):
+def test_the_report_shows_names_as_text(compare, log):
     accuracy = compare(TRUTH, names=NAMES)
-    page = accuracy_report(accuracy, "<img>.tif", "ref.tif")
+    page = accuracy_report(accuracy, "<img>.tif", "ref.tif", [], log.feedback)
+    assert page.count("data:image/png") == 3
     assert "<script>" not in page
     assert "<img>" not in page
     assert f"&lt;script&gt;</th><td>{accuracy.class_rmse[1]:.4f}" in page
+
+
+def test_the_correlation_and_the_plotted_pixels_of_a_large_map(compare):
+    random = np.random.default_rng(1)
+    truth = random.dirichlet(np.ones(3), (700, 600))
+    found = truth + random.normal(0, [0.01, 0.1, 0.3], truth.shape)
+    truth[..., 2] = 0.25
+    accuracy = compare(truth, found, names=NAMES)
+    expected = [np.corrcoef(found[..., r].ravel(), truth[..., r].ravel())[0, 1] ** 2 for r in (0, 1)]
+    np.testing.assert_allclose(accuracy.class_r2, [*expected, np.nan])
+    np.testing.assert_allclose(accuracy.class_cover, truth.mean((0, 1)))
+    places = np.flatnonzero(np.isin(found[..., 0], accuracy.sample[0, :, 0]))
+    assert len(places) == 3000
+    assert places.mean() == pytest.approx(700 * 600 / 2, rel=0.05)
+    assert set(truth[..., 1].ravel()[places]) == set(accuracy.sample[1, :, 1])

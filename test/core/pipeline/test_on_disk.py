@@ -44,7 +44,7 @@ def every_output(folder):
 def test_every_output_is_on_the_grid_named_and_equal_to_the_arrays(files):
     paths = every_output(files.folder)
     summary = unmix_raster(files.image, files.library, paths)
-    expected = unmix(files.cube, files.spectra, reconstruction=True)
+    expected = unmix(files.cube, files.spectra, reconstruction=True, uncertainty=True)
     for name, path in paths.items():
         dataset = gdal.Open(str(path))
         band = dataset.GetRasterBand(1)
@@ -58,7 +58,7 @@ def test_every_output_is_on_the_grid_named_and_equal_to_the_arrays(files):
     assert band_names(paths["FIT"]) == ("RMSE", "Spectral angle")
     dataset = gdal.Open(str(paths["RECONSTRUCTION"]))
     assert dataset.GetRasterBand(2).GetMetadata() == {"wavelength": "440", "wavelength_units": "Nanometers"}
-    assert len(contents(files.folder)) == len(paths) + 2
+    assert len(contents(files.folder)) == 2 * len(paths) + 2  # each with its style
 
 
 def test_one_and_two_threads_give_identical_files(files, backend, log):

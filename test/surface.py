@@ -1,0 +1,37 @@
+"""Describes all that scripts and saved models rely on."""
+
+import dataclasses
+import inspect
+
+
+def of_algorithm(algorithm):
+    facts = {f"returns {output.name()}": output.type() for output in algorithm.outputDefinitions()}
+    for parameter in algorithm.parameterDefinitions():
+        required = not parameter.checkValueIsAcceptable(None)
+        default = parameter.defaultValue()
+        facts[parameter.name()] = [parameter.type(), "required" if required else "optional", default or None]
+        for index, label in enumerate(parameter.options() if parameter.type() == "enum" else ()):
+            facts[f"{parameter.name()} {index}"] = label
+    return facts
+
+
+def of_export(value):
+    """Each argument's place, unless it is keyword-only or a result's field, and its default."""
+    if isinstance(value, type) and issubclass(value, Exception):
+        return {f"is {base.__name__}": True for base in value.__mro__}
+    if dataclasses.is_dataclass(value) and not value.__module__.endswith(("options", "feedback")):
+        return {field.name: "field" for field in dataclasses.fields(value)}
+    return {
+        name: [
+            "keyword" if one.kind is one.KEYWORD_ONLY else place,
+            "required" if one.default is one.empty else "optional",
+            None if one.default is one.empty or callable(one.default) else one.default,
+        ]
+        for place, (name, one) in enumerate(inspect.signature(value).parameters.items())
+    }
+
+
+def surface(registry, core):
+    algorithms = {algorithm.id(): of_algorithm(algorithm) for algorithm in registry.providerById("cda").algorithms()}
+    parts = {**algorithms, **{name: of_export(getattr(core, name)) for name in core.__all__}}
+    return {f"{part}: {name}": fact for part in sorted(parts) for name, fact in parts[part].items()}

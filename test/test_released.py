@@ -1,0 +1,37 @@
+"""What was released keeps working. test/released has the surface of each release, and no line there may change."""
+
+import json
+
+import pytest
+from surface import surface
+
+from cda_unmixing import core
+from cda_unmixing.core.provenance import VERSION
+from support import ROOT
+
+RELEASED = ROOT / "test" / "released"
+
+
+def released_by(version):
+    """Each file holds what its release added."""
+    paths = [
+        one for one in RELEASED.glob("*.json") if [*map(int, one.stem.split("."))] <= [*map(int, version.split("."))]
+    ]
+    return {name: fact for path in paths for name, fact in json.loads(path.read_text("utf-8")).items()}
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
+def test_nothing_that_was_released_has_changed(qgis, path):
+    then, now = released_by(path.stem), surface(qgis, core)
+    assert {name: now.get(name) for name in then} == then
+    parts = {name.rpartition(": ")[0] for name in then}
+    added = {name: fact for name, fact in now.items() if name not in then and name.rpartition(": ")[0] in parts}
+    assert not [name for name, fact in added.items() if isinstance(fact, list) and "required" in fact]
+
+
+def test_all_of_this_version_is_on_record(qgis, tmp_path):
+    now = surface(qgis, core)
+    known = released_by(VERSION)
+    lines = [f"  {json.dumps(name)}: {json.dumps(fact)}" for name, fact in now.items() if name not in known]
+    (draft := tmp_path / "added.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    assert not lines, f"Add the lines of {draft} to {RELEASED / VERSION}.json"
