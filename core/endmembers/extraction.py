@@ -32,13 +32,13 @@ class Found(NamedTuple):
 
 def extract(pixels: Array, count: int, method: str, seed: int, feedback: Feedback) -> list[Found]:
     """``count`` materials of the ``pixels`` (N, L), brightest first."""
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     if method == "refined":
-        found = _refined(pixels, count, random, feedback)
+        found = _refined(pixels, count, generator, feedback)
     elif method == "bundles":
-        found = _bundles(pixels, count, random, feedback)
+        found = _bundles(pixels, count, generator, feedback)
     else:
-        corners = (vca if method == "vca" else nfindr)(pixels, count, random, feedback)
+        corners = (vca if method == "vca" else nfindr)(pixels, count, generator, feedback)
         found = [Found(material, pixels[row].astype(float), int(row)) for material, row in enumerate(corners)]
     levels = [np.mean([one.spectrum for one in found if one.material == material]) for material in range(count)]
     ranks = np.argsort(np.argsort(np.negative(levels)))
@@ -51,12 +51,12 @@ def purities(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
     return shares / np.maximum(shares.sum(1, keepdims=True), 1e-300)
 
 
-def _refined(pixels: Array, count: int, random: np.random.Generator, feedback: Feedback) -> list[Found]:
+def _refined(pixels: Array, count: int, generator: np.random.Generator, feedback: Feedback) -> list[Found]:
     """N-FINDR's corners are the pixels that noise and variability have pushed out farthest.
 
     So each gives way to the mean of the pixels that are as pure as it, to within that scatter.
     """
-    corners = nfindr(pixels, count, random, feedback.part(0, 0.6))
+    corners = nfindr(pixels, count, generator, feedback.part(0, 0.6))
     axes, powers = find_subspace(pixels).axes, principal_axes(pixels)[0]
 
     def denoised(spectra: Array) -> Array:
@@ -78,20 +78,20 @@ def _refined(pixels: Array, count: int, random: np.random.Generator, feedback: F
     return found
 
 
-def _bundles(pixels: Array, count: int, random: np.random.Generator, feedback: Feedback) -> list[Found]:
+def _bundles(pixels: Array, count: int, generator: np.random.Generator, feedback: Feedback) -> list[Found]:
     """Somers et al. (2012): the corners of random subsets, clustered by k-means on their angles.
 
     There are as many subsets as leave the best spectrum per class within its limit on combinations.
     """
     subsets = int(np.clip(int(limits.COMBINATIONS ** (1 / count)) - 1, *_SUBSETS))
     size = min(len(pixels), max(int(_SUBSET_SHARE * len(pixels)), 10 * count))
-    whole = _refined(pixels, count, random, feedback.part(0, 0.3))
+    whole = _refined(pixels, count, generator, feedback.part(0, 0.3))
     rows = {one.pixel for one in whole}  # a rare material is in few subsets
     for done in range(subsets - 1):
-        subset = random.choice(len(pixels), size, replace=False)
+        subset = generator.choice(len(pixels), size, replace=False)
         try:
             rows.update(
-                subset[nfindr(pixels[subset], count, random, feedback.part(0.3, 1).step(done, subsets))].tolist()
+                subset[nfindr(pixels[subset], count, generator, feedback.part(0.3, 1).step(done, subsets))].tolist()
             )
         except TooFlat:
             continue

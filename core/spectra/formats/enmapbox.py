@@ -83,7 +83,8 @@ def _database_rows(source: Source) -> Iterator[dict[str, Any]]:
                 "WHERE type = 'table' AND name != 'layer_styles' AND data_type NOT LIKE '%tiles'"
             )
             for (name,) in tables.fetchall():
-                rows = base.execute('SELECT * FROM "{}"'.format(str(name).replace('"', '""')))  # noqa: S608  # quoted
+                quoted = str(name).replace('"', '""')  # a table's name cannot be a bound parameter
+                rows = base.execute(f'SELECT * FROM "{quoted}"')  # noqa: S608  # nosec
                 titles = [description[0] for description in rows.description]
                 yield from (dict(zip(titles, row)) for row in rows)
     except (sqlite3.Error, UnicodeError) as error:

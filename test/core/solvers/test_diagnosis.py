@@ -92,6 +92,7 @@ def test_few_bands_get_a_warning_and_too_few_a_refusal(files, log):
     def on(count):
         bands = np.linspace(0, 47, count).astype(int)
         image = files.raster("few.tif", SCENES["linear"](40, 40)[..., bands], wavelengths=files.wavelengths[bands])
+        write_csv(files.library, files.spectra[:, bands], files.wavelengths[bands])
         return diagnose(image, files.library, files.folder / "d.tif", feedback=log.feedback)
 
     assert on(6).model == "linear"
