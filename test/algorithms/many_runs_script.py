@@ -22,6 +22,8 @@ from qgis.utils import iface
 
 from in_desktop import pause, wait_until
 
+_COUNTED = ("cda_unmixing.", "matplotlib.figure")
+
 
 class Meeting(QgsProcessingFeedback):
     """Holds its run until the other has chosen a back end too, so that the two are sure to solve at once."""
@@ -91,7 +93,7 @@ def holdings():
         "descriptors": sum(files.values()),
         "threads": len(os.listdir("/proc/self/task")),
         "python threads": len(sys._current_frames()),
-        "objects": sum(str(type(item).__module__).startswith("cda_unmixing.") for item in gc.get_objects()),
+        "objects": sum(str(type(item).__module__).startswith(_COUNTED) for item in gc.get_objects()),
         "megabytes": int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6,
     }
 
