@@ -47,7 +47,8 @@ class Assess(Algorithm):
             feedback, messages = feedback.recorded()
             accuracy = assess(estimate, reference, feedback)
             if report:
-                page = accuracy_report(accuracy, estimate.name, reference.name, messages, feedback)
+                own, other = (raster.source.title or raster.name for raster in (estimate, reference))
+                page = accuracy_report(accuracy, own, other, messages, feedback)
                 write_text(drafts["REPORT"], report, page)
         for name, rmse, mae in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae):
             feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}")

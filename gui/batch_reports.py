@@ -1,6 +1,6 @@
-"""In older QGIS, a batch of any algorithm that has a report ends in a Python error and a dialog that is stuck.
+"""A batch of any algorithm that has a report ends in a Python error, and a dialog that is stuck.
 
-Its batch dialog lists the reports without the time that the results viewer requires (QGIS#47884).
+QGIS's batch dialog lists the reports without the time that its results viewer requires (QGIS#47884; 3.22 to 3.44).
 """
 
 from __future__ import annotations
@@ -11,17 +11,15 @@ from typing import Any, Callable
 
 
 def mend() -> Callable[[], object]:
-    """Give that time a default, if this QGIS has the fault. Returns what undoes it."""
+    """Give that time a default, unless QGIS or another plugin has changed the method. Returns what undoes it."""
     try:
         from processing.core.ProcessingResults import resultsList
-        from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 
-        faulty = "localtime" not in BatchAlgorithmDialog.loadHTMLResults.__code__.co_names
+        add = resultsList.addResult
+        if add.__defaults__ or add.__code__.co_varnames != ("self", "icon", "name", "timestamp", "result"):
+            return lambda: None
     except (ImportError, AttributeError):
-        faulty = False
-    if not faulty or "addResult" in vars(resultsList):
         return lambda: None
-    add = resultsList.addResult
 
     def add_result(icon: Any, name: str, timestamp: Any = None, result: str = "") -> None:
         add(icon, name, timestamp or time.localtime(), result)

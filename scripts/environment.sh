@@ -42,3 +42,10 @@ require_qgis() {
         require python3-numba || echo "Numba could not be installed. The NumPy back end will run." >&2
     fi
 }
+
+# Make $scratch, a folder that goes on exit, in which the checkout is the package whatever its own folder is called.
+link_package() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    ln -s "$root" "$scratch/cda_unmixing"
+}

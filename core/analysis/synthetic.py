@@ -73,7 +73,9 @@ class SyntheticScene:
         """NL has the paper's bilinear terms everywhere. I2 has, by region: none, those, GBM and PPNMM."""
         first, second = np.triu_indices(len(self.spectra))
         products, mixed = self.spectra[first] * self.spectra[second], first != second
-        weights = np.sqrt(_NONLINEAR_ENERGY * (1 + mixed)) * np.abs(generator.standard_normal((len(linear), len(first))))
+        weights = np.sqrt(_NONLINEAR_ENERGY * (1 + mixed)) * np.abs(
+            generator.standard_normal((len(linear), len(first)))
+        )
         if self.options.scene == "NL":
             return light**2 * weights @ products
         gbm = mixed * abundances[:, first] * abundances[:, second] * generator.uniform(0.8, 1, weights.shape)

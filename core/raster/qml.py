@@ -111,7 +111,14 @@ def labelled_points(field: str) -> str:
     labels = _element(
         "settings",
         _element(
-            "text-style", halo, fieldName=field, fontSize=10, fontSizeUnit="Point", textColor=black, textOpacity=1
+            "text-style",
+            halo,
+            fieldName=field,
+            fontSize=10,
+            fontWeight=50,
+            fontSizeUnit="Point",
+            textColor=black,
+            textOpacity=1,
         ),
         _element("placement", placement=0, dist=2, distUnits="MM", priority=5),
         _element("rendering", drawLabels=1, obstacle=1),

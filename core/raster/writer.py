@@ -46,7 +46,6 @@ class RasterWriter:
             )
         with self._checked():
             label(self._dataset, grid, labels)
-            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_Undefined)  # or a legend says "(Gray)"
 
     def write(self, window: Window, values: Array) -> None:
         """Store ``values``, (bands, rows, columns), at once, so that GDAL's cache does not grow with the scene."""

@@ -41,7 +41,7 @@ def accuracy_report(
     ]
     found, truth = accuracy.sample
     figures = [
-        plotter.figure(names[number], plots.scatter(truth[:, number], found[:, number]), 300, 274)
+        plotter.figure(names[number], plots.scatter(truth[:, number], found[:, number]), 276, 250)
         for number in sorted(np.argsort(-accuracy.class_cover, kind="stable")[:_MOST_PLOTS])
     ]
     caption = [

@@ -71,4 +71,4 @@ def diagnosis_report(record: Record, feedback: Feedback) -> str:
         ),
         sections.noise(record, plotter, record.solver.noise_variance, None),
     ]
-    return document(f"Diagnosis of {record.raster.name}", body, plotter.note(), sections.origin(record))
+    return document(f"Diagnosis of {record.title}", body, plotter.note(), sections.origin(record))

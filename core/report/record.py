@@ -55,3 +55,7 @@ class Record:
     """For a class's number."""
     sensor_noise: Array | None
     """HySime's variance, (L,)."""
+
+    @property
+    def title(self) -> str:
+        return self.raster.source.title or self.raster.name

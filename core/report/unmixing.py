@@ -37,7 +37,7 @@ def unmixing_report(record: Record, feedback: Feedback) -> str:
         _fit(record, plotter),
         sections.noise(record, plotter, record.sensor_noise, record.solver.noise_variance),
     ]
-    return document(f"Unmixing of {record.raster.name}", body, plotter.note(), sections.origin(record))
+    return document(f"Unmixing of {record.title}", body, plotter.note(), sections.origin(record))
 
 
 def _cover(record: Record) -> Content:

@@ -21,6 +21,7 @@ _SPEED = {
     "scale": programs.print_scale,
     "start": programs.print_start,
     "endmembers": programs.print_endmembers,
+    "reports": programs.print_reports,
 }
 
 

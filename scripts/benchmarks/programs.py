@@ -60,6 +60,7 @@ def _measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
 def _unmix(model: str, image: Path, table: Path, *extra: str, everything: bool = False, **variables: str) -> Run:
     (folder := image.parent / "maps").mkdir()
     maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).maps[: None if everything else 1]]
+    maps += [f"REPORT={folder / 'report.html'}"] if everything else []
     try:
         command = [_QGIS, "run", _ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table}", *maps, *extra]
         return _measure(command, image.parent, **variables)
@@ -162,6 +163,32 @@ def print_endmembers(workloads: Workloads, targets: Targets) -> None:
     rows = ([title, *(shown(task, image) for image in images)] for title, task in tasks.items())
     header = ["Run", f"{size**2:,} pixels", "Four times that"]
     print_table("qgis_process on the EV scene at R = 3, and its peak memory beyond QGIS (best of 3)", header, rows)
+
+
+def print_reports(workloads: Workloads, targets: Targets) -> None:
+    """A whole run's time varies by more than a report takes, so the runs with and without one take turns."""
+    size, page = workloads.size, workloads.folder / "report.html"
+    extras = (), (f"REPORT={page}",), (f"UNCERTAINTY={workloads.folder / 'uncertainty.tif'}",)
+    cases = ("me", 6, (200, size, 3 * size)), ("nl", 6, (200,)), ("nl", 3, (size,)), ("ev", 6, (200, size))
+
+    def rows() -> Iterator[list[str]]:
+        for model, count, sides in cases:
+            cube, table = workloads.cube(model.upper(), count)[0], workloads.table(count)
+            for side in sides:
+                image = workloads.raster(cube, (side, side))
+                rounds = [[_unmix(model, image, table, *extra) for extra in extras] for _ in range(workloads.repeats)]
+                plain, reported, doubted = (min(runs).seconds for runs in zip(*rounds))
+                yield [
+                    f"{TITLES[model]}, R = {count}",
+                    f"{side} × {side}",
+                    f"{plain:.1f} s",
+                    targets.note(wanted.REPORT_TIME, round(reported - plain, 1)),
+                    targets.note(wanted.REPORT_SIZE, round(page.stat().st_size / 1e6, 2)),
+                    f"{doubted - plain:.1f} s",
+                ]
+
+    header = ["Model", "Pixels", "Abundances alone", "A report adds", "Its size", "Uncertainty adds"]
+    print_table("qgis_process with and without a report, and with the uncertainty", header, rows())
 
 
 def print_start(workloads: Workloads, targets: Targets) -> None:

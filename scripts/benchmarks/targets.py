@@ -33,6 +33,8 @@ ORFEO_LARGE = Target("CDA-ME in qgis_process against Orfeo, larger scene", 1, 2)
 MEMORY = Target("Peak memory beyond QGIS, as a share of MEMORY", 100, unit="%", at_most=True)
 GROWTH = Target("Time per pixel at ten times the pixels", 1.25, at_most=True)
 COMPILING = Target("Compiling, in a first run", 20, unit="s", at_most=True)
+REPORT_TIME = Target("Added by a report", 2, unit="s", at_most=True)
+REPORT_SIZE = Target("Size of a report", 3, unit="MB", at_most=True)
 LOADING = Target("Added to the start of QGIS", 50, unit="ms", at_most=True)
 
 

@@ -15,21 +15,19 @@ class Jobs:
     def __init__(self, registry, files):
         self.registry, self.files, self.made = registry, files, []
 
-    def add(self, model, without=()):
+    def add(self, model):
         number, algorithm = len(self.made), self.registry.algorithmById(f"cda:unmix_{model}")
         cube, _, truth = me_scene(40, 48, seed=number)
         parameters = {"INPUT": self.files.raster(f"{number}.tif", cube.astype("f4")), "ENDMEMBERS": self.files.library}
         for output in algorithm.destinationParameterDefinitions():
-            if output.createByDefault() and output.name() not in without:
+            if output.createByDefault():
                 ending = output.defaultFileExtension()
                 parameters[output.name()] = self.files.folder / f"{number} {output.name()}.{ending}"
         self.made.append((model, parameters, truth))
         return algorithm.id(), parameters
 
     def round(self, pairs, batch):
-        together = [(self.add("me"), self.add("nl")) for _ in range(pairs)]
-        # QGIS's batch dialog raises a TypeError of its own when it lists an HTML output, of any algorithm.
-        return together, [self.add("me", without=["REPORT"]) for _ in range(batch)]
+        return [(self.add("me"), self.add("nl")) for _ in range(pairs)], [self.add("me") for _ in range(batch)]
 
     def check(self):
         for model, parameters, truth in self.made:

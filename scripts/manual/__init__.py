@@ -1,0 +1,1 @@
+"""What scripts/reference and scripts/screenshots run."""
