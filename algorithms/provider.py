@@ -64,6 +64,10 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(RASTER_FORMATS)
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this, and no longer the method above."""
+        return [(driver, ending) for ending, driver in RASTER_FORMATS.items()]
+
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return list(VECTOR_FORMATS)
 
