@@ -36,21 +36,8 @@ class Assess(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.analysis.accuracy import assess
-        from ..core.raster.metadata import describe
-        from ..core.report.accuracy import accuracy_report
-        from ..core.staging import staged, write_text
+        from ..core.pipeline.assess import assess
 
-        estimate, reference = describe(values.raster("INPUT")), describe(values.raster("REFERENCE"))
-        files = {"REPORT": report} if (report := values.file_output("REPORT")) else {}
-        with staged(files, [*estimate.files, *reference.files]) as drafts:
-            feedback, messages = feedback.recorded()
-            accuracy = assess(estimate, reference, feedback)
-            if report:
-                own, other = (raster.source.title or raster.name for raster in (estimate, reference))
-                page = accuracy_report(accuracy, own, other, messages, feedback)
-                write_text(drafts["REPORT"], report, page)
-        for name, rmse, mae in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae):
-            feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}")
-        feedback.info(f"All classes, {accuracy.pixels:,} pixels: RMSE {accuracy.rmse:.4f}, MAE {accuracy.mae:.4f}")
-        return {**files, "RMSE": accuracy.rmse, "MAE": accuracy.mae}
+        report = values.file_output("REPORT")
+        accuracy = assess(values.raster("INPUT"), values.raster("REFERENCE"), report, feedback)
+        return {**({"REPORT": report} if report else {}), "RMSE": accuracy.rmse, "MAE": accuracy.mae}

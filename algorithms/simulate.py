@@ -71,7 +71,7 @@ class Simulate(Algorithm):
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.analysis.simulation import DRAWN_AS, simulate
+        from ..core.pipeline.simulate import DRAWN_AS, simulate
 
         options = SimulationOptions(
             scene=values.choice("SCENE", SCENES),

@@ -165,9 +165,8 @@ class LinearModel:
 
     @property
     def title(self) -> str:
-        return ("FCLS", "scaled NNLS", "NNLS", "least squares", "the best spectrum per class")[
-            METHODS.index(self.method)
-        ]
+        titles = "FCLS", "scaled NNLS", "NNLS", "least squares", "the best spectrum per class"
+        return titles[METHODS.index(self.method)]
 
     def searches(self, sizes: list[int]) -> bool:
         """Whether it has combinations to try, given the number of spectra in each class."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -40,10 +41,10 @@ def record_of(
     messages: Sequence[Message],
 ) -> Record:
     raster, frame, endmembers, pixels = scene.raster, outcome.solver.frame, problem.endmembers, problem.sample.pixels
-    if outcome.glimpse is None:
+    if (glimpse := outcome.glimpse) is None:
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
     lattice = Lattice.over(scene.shape, frame)
-    block, fit = outcome.glimpse.as_scene(lattice[1:], frame)
+    block, fit = glimpse.as_scene(lattice[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL}
     shown = [output for output in task.maps if output in known]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
@@ -61,7 +62,7 @@ def record_of(
         lattice.step,
         compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.kernels)[0],
         _compared(block, fit, outcome),
-        lambda number: _envelope(outcome.glimpse, frame, number),
+        partial(_envelope, glimpse, frame),
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
     )
 
@@ -85,12 +86,10 @@ def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
     )
 
 
-def _envelope(glimpse: Glimpse | None, frame: Frame, number: int) -> Envelope | None:
+def _envelope(glimpse: Glimpse, frame: Frame, number: int) -> Envelope | None:
     """The spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
-    if glimpse is None or not glimpse.shifts.size:
-        return None
     main = np.flatnonzero(glimpse.abundances.argmax(1) == number)
-    if not len(main):
+    if not glimpse.shifts[main].size:
         return None
     purer = main[glimpse.abundances[main, number] >= np.median(glimpse.abundances[main, number])]
     some = purer[:: 1 + len(purer) * frame.spectra.shape[1] // _ENVELOPE_VALUES]

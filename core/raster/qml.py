@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from html import escape
@@ -11,8 +12,9 @@ from pathlib import Path
 from ..colours import VIRIDIS, channels
 from ..feedback import Feedback
 from ..options import FilePath
-from ..staging import write_text
+from ..staging import write_bytes
 
+_LARGEST_BYTES = 2**16
 # Files that may share a layer's name without taking its style.
 _NOT_LAYERS = [
     ".aux",
@@ -138,19 +140,23 @@ def keep_styles(
     """Put each named style beside its draft, unless it would replace somebody's own, or restyle another layer."""
     paths = {name: Path(os.path.realpath(targets[name])) for name in styles}
     for name, path in paths.items():
-        # QGIS drops this attribute when it saves a style, so one that has it has not been edited there.
-        opening, sidecar = f'<qgis defaultStyleOf="{escape(path.suffix)}"', path.with_suffix(".qml")
-        if _begins_with(sidecar, opening) or not (os.path.lexists(sidecar) or _has_namesake(path, paths.values())):
-            write_text(drafts[name].with_suffix(".qml"), sidecar, styles[name].replace("<qgis", opening, 1))
+        sidecar = path.with_suffix(".qml")
+        if _is_ours(sidecar, path) or not (os.path.lexists(sidecar) or _has_namesake(path, paths.values())):
+            write_bytes(drafts[name].with_suffix(".qml"), sidecar, _sealed(styles[name].encode(), path))
         else:
             feedback.info(f"No style is saved for {path.name}, since {sidecar.name} is your own or would be shared.")
 
 
-def _begins_with(path: Path, text: str) -> bool:
+def _sealed(style: bytes, layer: Path) -> bytes:
+    """With a last line that any edit makes untrue."""
+    return style + f"\n<!-- CDA Unmixing's default style {zlib.crc32(style + layer.suffix.encode()):08x} -->".encode()
+
+
+def _is_ours(sidecar: Path, layer: Path) -> bool:
+    """Whether we wrote it for that ``layer``, and it may be renewed."""
     with suppress(OSError):
-        if path.is_file() and os.access(path, os.W_OK):
-            with path.open("rb") as file:
-                return file.read(len(text)) == text.encode()
+        if sidecar.is_file() and os.access(sidecar, os.W_OK) and sidecar.stat().st_size < _LARGEST_BYTES:
+            return (text := sidecar.read_bytes()) == _sealed(text.rpartition(b"\n")[0], layer)
     return False
 
 

@@ -167,12 +167,10 @@ def _noise(sample: Sample, spectra: Array, axes: Array, feedback: Feedback) -> t
     # Half of the bands that the endmembers leave free stay free, to show that.
     explained = np.linalg.qr(np.vstack([spectra, axes[: (bands - count) // 2]]).T)[0].T
     moments = beyond(beyond(sample.moments, explained).T, explained) / len(sample)
-    free = np.maximum(1 - (explained**2).sum(0), 1e-6)
-    unexplained = np.maximum(moments.diagonal() / free, noise.least_noise(spectra))
+    free, floor = np.maximum(1 - (explained**2).sum(0), 1e-6), noise.least_noise(spectra)
+    unexplained = np.maximum(moments.diagonal() / free, floor)
     variance, origin = calibration.sensor_noise(sample, spectra, unexplained)
     # HySime runs high, since the bands that it predicts from are noisy too. Noise cannot be more than what is left.
     variance = variance * min(1, float(unexplained @ free / (variance @ free)))
     feedback.info(f"Noise: standard deviation {np.sqrt(variance.mean()):.2g} by {origin}.")
-    return variance, float(unexplained.mean()) * noise.widened_noise(moments, len(sample), noise.least_noise(spectra))[
-        1
-    ]
+    return variance, float(unexplained.mean()) * noise.widened_noise(moments, len(sample), floor)[1]

@@ -10,8 +10,8 @@ from statistics import fmean
 import numpy as np
 
 from ...core import LibraryOptions, MismodellingModel, VariabilityModel, unmix_raster
-from ...core.analysis.simulation import simulate
 from ...core.options import SimulationOptions
+from ...core.pipeline.simulate import simulate
 from ...core.solvers.covariance import smooth_basis
 from ...core.spectra.export import format_library
 from ...core.spectra.library import Library

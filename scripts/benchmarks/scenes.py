@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Feedback, ImageOptions, LibraryOptions
-from ...core.analysis.accuracy import assess
 from ...core.arrays import Window
 from ...core.options import Resources
+from ...core.pipeline.assess import compare
 from ...core.pipeline.preparation import Image, Prepared, prepare
 from ...core.raster.metadata import describe
 from ...core.raster.reader import read_values
@@ -43,7 +43,7 @@ class RealScene:
         if self.measure == "area":
             areas = np.nansum(read_values(raster, Window(0, 0, *raster.grid.shape), np.arange(_TARGETS)), (0, 1))
             return float(np.abs(areas / _TARGET_AREA - 1).mean())
-        accuracy = assess(raster, describe(self.image.with_name("reference.tif")), QUIET)
+        accuracy = compare(raster, describe(self.image.with_name("reference.tif")), QUIET)
         return accuracy.mae if self.measure == "MAE" else accuracy.rmse
 
 

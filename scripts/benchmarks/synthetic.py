@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Feedback, LibraryOptions, unmix
-from ...core.analysis.simulation import choose_materials
 from ...core.analysis.synthetic import SyntheticScene
 from ...core.arrays import Array, Window
 from ...core.options import SimulationOptions
+from ...core.pipeline.simulate import choose_materials
 from ...core.spectra.library import Library
 from . import paper
 from .paper import Setting

@@ -44,13 +44,17 @@ def test_a_diagnosis_and_locations(qgis, files):
     assert points.renderer().symbol().color().name() == "#ffffff"
 
 
-def test_our_style_is_renewed_and_one_that_was_saved_in_qgis_is_kept(qgis, files, log):
+@pytest.mark.parametrize("in_qgis", [True, False])
+def test_our_style_is_renewed_and_one_that_was_saved_or_edited_is_kept(qgis, files, log, in_qgis):
     path, style = files.folder / "a.tif", files.folder / "a.qml"
     unmix_raster(files.image, files.library, {"ABUNDANCES": path}, "fcls")
     unmix_raster(files.image, files.library, {"RESIDUAL": path}, "fcls")
     layer = QgsRasterLayer(str(path))
     assert layer.renderer().type() == "singlebandpseudocolor"
-    assert layer.saveNamedStyle(str(style))[1]
+    if in_qgis:
+        assert layer.saveNamedStyle(str(style))[1]
+    else:
+        style.write_text(style.read_text().replace("#440154", "#000000"))
     own = style.read_bytes()
     unmix_raster(files.image, files.library, path, "fcls", feedback=log.feedback)
     assert style.read_bytes() == own

@@ -80,11 +80,18 @@ def test_every_map_is_that_of_a_local_run(cluster, files, image, model, log, mon
     here, there = ({output.name: f"{place} {output.name}.tif" for output in as_model(model).maps} for place in "ht")
     local = unmix_raster(image.name, files.library, here, model, **options)
     remote = unmix_raster(
-        image.name, files.library, there, model, client=cluster.client, feedback=log.feedback, **options
+        image.name,
+        files.library,
+        {**there, "REPORT": "r.html"},
+        model,
+        client=cluster.client,
+        feedback=log.feedback,
+        **options,
     )
     for name in here:
         np.testing.assert_allclose(read_raster(there[name]), read_raster(here[name]), atol=1e-5)
     assert remote.pixels == local.pixels
+    assert 'alt="Map of grass"' in (files.folder / "r.html").read_text("utf-8")
     assert remote.reconstruction_error == pytest.approx(local.reconstruction_error)
     assert "Dask workers: 2, with 4 threads" in log.text
     assert "Back end on the workers: numba and numpy" in log.text

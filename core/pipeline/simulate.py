@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.synthetic import SyntheticScene
 from ..arrays import Window
 from ..errors import InputError
 from ..feedback import Feedback
@@ -25,7 +26,6 @@ from ..spectra.reading import read_library, select
 from ..spectra.scale import in_reflectance
 from ..staging import write_text
 from ..wavelengths import band_title
-from .synthetic import SyntheticScene
 
 DRAWN_AS = {"OUTPUT": RECONSTRUCTION, "TRUTH": ABUNDANCES}
 """The map whose style each raster takes."""

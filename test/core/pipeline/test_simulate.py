@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import nnls
 
 from cda_unmixing.core import Feedback, InputError, LibraryOptions, unmix
-from cda_unmixing.core.analysis.simulation import simulate
 from cda_unmixing.core.analysis.synthetic import SyntheticScene
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import SCENES, SimulationOptions
+from cda_unmixing.core.pipeline.simulate import simulate
 from cda_unmixing.core.spectra.builtin import builtin_library
 from cda_unmixing.core.spectra.reading import read_library
 from support import CLASSES, band_names, contents, read_raster

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cda_unmixing.core import InputError
-from cda_unmixing.core.analysis.accuracy import assess
+from cda_unmixing.core.pipeline import assess
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.report.accuracy import accuracy_report
 from support import TRANSFORM, write_raster
@@ -15,7 +15,9 @@ NAMES = ("soil", "<script>", "roof")
 def compare(tmp_path, log):
     def compare(reference, found=FOUND, **options):
         estimate = describe(write_raster(tmp_path / "a.tif", found, names=NAMES))
-        return assess(estimate, describe(write_raster(tmp_path / "ref.tif", reference, **options)), log.feedback)
+        return assess.compare(
+            estimate, describe(write_raster(tmp_path / "ref.tif", reference, **options)), log.feedback
+        )
 
     return compare
 
