@@ -7,13 +7,15 @@ from pathlib import Path
 
 from support import ROOT
 
-# No look for news or for updates, in the spelling of QGIS 3.22 and in that of later versions.
+# No look for news, fonts or updates, in the spelling of QGIS 3.22 and in that of later versions.
 _OFFLINE = r"""
 [core]
 NewsFeed\httpsfeedqgisorg\disabled=true
 [app]
 news-feed\items\httpsfeedqgisorg\disabled=true
 plugin_installer\checkOnStart=false
+[fonts]
+downloadMissingFonts=false
 [plugins]
 automatically-check-for-updates=false
 """

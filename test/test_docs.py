@@ -26,3 +26,11 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page(page):
         assert target.is_file(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+
+
+def test_the_python_examples_run(files, monkeypatch, capsys):
+    monkeypatch.chdir(files.folder)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.S)
+    for example in examples:
+        exec(example, {})
+    assert len(capsys.readouterr().out.splitlines()) == len(examples) > 3

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..arrays import Array, Window
 from ..envi import Header
 from ..errors import InputError
 from .description import Layout
-from .gdal_calls import gdal, reading, setting
+from .gdal_calls import gdal, opened, reading, setting
 
 _AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _OF_PIXELS = {
@@ -42,10 +42,10 @@ def needs_stand_in(data: Path, path: Path, header: Header) -> bool:
 
 def layout_of(data: Path, path: Path, header: Header) -> Layout | None:
     """None where the pixels are left to GDAL."""
-    is_misread = bool(_unseen(path, header) & _OF_PIXELS)
+    is_misread = bool(doubtful := _unseen(path, header) & _OF_PIXELS)
     is_plain = not (header.number("file_compression") > 0 or header.numbers("major_frame_offsets").any())
     if not (is_plain and header.stored_type):
-        if is_misread:
+        if is_misread and not _gdal_finds(data, header, doubtful):
             raise InputError(
                 f"GDAL cannot read all of {path.name}. Save it as plain text with no byte-order mark, no indented "
                 "keys and no line of 10,000 characters or more."
@@ -55,6 +55,14 @@ def layout_of(data: Path, path: Path, header: Header) -> Layout | None:
         return None
     skipped = header.number("header_offset")
     return Layout(header.stored_type, int(skipped) if 0 < skipped < 1e18 else 0, _AXES[_interleave(data, header)])
+
+
+def _gdal_finds(data: Path, header: Header, keys: set[str]) -> bool:
+    """Whether this GDAL reads those ``keys`` after all, as later ones do if they are only indented."""
+    with suppress(InputError), setting("GDAL_PAM_ENABLED", "NO"), opened(str(data), strict=False) as dataset:
+        found = {key.lower(): value for key, value in dataset.GetMetadata("ENVI").items()}
+        return all(found.get(key) == header.items[key] for key in keys)
+    return False
 
 
 def _is_long(header: Header) -> bool:

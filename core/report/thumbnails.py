@@ -11,7 +11,7 @@ from ..colours import VIRIDIS, channels
 from ..raster.png import paletted_png
 from .page import Content, Html, image, tag
 
-_LEVELS, _LEAST_WIDTH = 64, 140
+_LEVELS, _LEAST_WIDTH = 64, 200
 
 
 def shaded(caption: str, values: Array, low: float, high: float, side: int = 220) -> Html:

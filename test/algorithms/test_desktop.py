@@ -48,6 +48,6 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     assert {f"Only {name}" for name in names} < set(report["linear"][0]["styles"])
     assert ", ".join(names) in report["logs"]["unmix_linear"]
     kinds = [page.partition("<title>")[2].partition(" ")[0] for page in report["viewer"]]
-    assert kinds == [*["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis"]
+    assert kinds == [*["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis", *["Unmixing"] * 2]
     assert report["hidden"] == {name: [] for name in report["logs"]}
     assert len(report["logs"]) == 13

@@ -10,7 +10,7 @@ from osgeo import gdal
 from cda_unmixing.core import InputError
 from cda_unmixing.core.raster.metadata import describe
 from library_files import envi_library
-from support import refused_in_little_memory, stored_values, write_envi, write_raster
+from support import read_raster, refused_in_little_memory, stored_values, write_envi, write_raster
 
 NM = np.array([450.5, 560, 665, 660.25, 842, 1610, 2190, 2300, 2350, 2400, 2450, 2460])
 CUBE = np.arange(5 * 7 * 12).reshape(5, 7, 12) % 97 + 1
@@ -90,6 +90,16 @@ def test_a_compressed_image_with_a_long_line(tmp_path):
     (tmp_path / "a.hdr").write_text(f"ENVI\n{STORAGE}{ORDER}wavelength = {PADDED}\nfile compression = 1\n")
     with pytest.raises(InputError, match=r"GDAL cannot read all of a\.hdr"):
         describe(path)
+
+
+def test_a_compressed_image_with_an_indented_key_is_read_wherever_gdal_reads_it(tmp_path):
+    (path := tmp_path / "a.img").write_bytes(gzip.compress(CUBE.astype(">f4").tobytes()))
+    (tmp_path / "a.hdr").write_text(f"ENVI\n{STORAGE}  {ORDER}file compression = 1\n")
+    if np.array_equal(read_raster(path), CUBE):
+        np.testing.assert_array_equal(stored_values(path), CUBE)
+    else:
+        with pytest.raises(InputError, match=r"GDAL cannot read all of a\.hdr"):
+            describe(path)
 
 
 def test_a_header_that_is_edited_after_qgis_has_saved_statistics(tmp_path):
