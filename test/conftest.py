@@ -28,6 +28,14 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def gdal_raises(request):
+    """Every test starts with GDAL raising exceptions, as any other plugin may make it, unless it is given False."""
+    from osgeo import gdal
+
+    (gdal.UseExceptions if getattr(request, "param", True) else gdal.DontUseExceptions)()
+
+
 @pytest.fixture(params=["numba", "numpy"])
 def backend(request, monkeypatch):
     monkeypatch.setenv("CDA_BACKEND", request.param)

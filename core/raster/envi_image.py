@@ -34,9 +34,9 @@ def needs_stand_in(data: Path, path: Path, header: Header) -> bool:
     """Whether ``data`` is an ENVI image that GDAL would not describe as the ``header`` at ``path`` does."""
     if not (_is_long(header) or _unseen(path, header) & (_OF_PIXELS | _OF_MEANING)):
         return False
-    with reading(str(data)) as failures:
+    driver = None
+    with suppress(InputError), reading(str(data)):  # it complains of the very headers that need one
         driver = gdal.IdentifyDriver(str(data))
-        failures.clear()
     return driver is None or driver.ShortName == "ENVI"
 
 

@@ -12,6 +12,8 @@ from cda_unmixing.core.raster.metadata import describe
 from library_files import envi_library
 from support import read_raster, refused_in_little_memory, stored_values, write_envi, write_raster
 
+pytestmark = pytest.mark.parametrize("gdal_raises", [True, False], indirect=True)
+
 NM = np.array([450.5, 560, 665, 660.25, 842, 1610, 2190, 2300, 2350, 2400, 2450, 2460])
 CUBE = np.arange(5 * 7 * 12).reshape(5, 7, 12) % 97 + 1
 TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}

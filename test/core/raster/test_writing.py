@@ -97,8 +97,7 @@ def test_no_header_is_overwritten(files, outputs, message):
 
 
 @pytest.mark.parametrize("raising", [True, False])
-def test_cancelling_during_the_copy_keeps_the_earlier_map(files, request, raising):
-    request.addfinalizer(gdal.UseExceptions if gdal.GetUseExceptions() else gdal.DontUseExceptions)
+def test_cancelling_during_the_copy_keeps_the_earlier_map(files, raising):
     (gdal.UseExceptions if raising else gdal.DontUseExceptions)()
     unmix_raster(files.image, files.library, files.folder / "a.bsq", "fcls")
     before, lines = contents(files.folder), [""]
@@ -139,8 +138,7 @@ def test_bigtiff_when_a_map_could_pass_4_gb(tmp_path, side, magic):
 
 @pytest.mark.parametrize("raising", [True, False])
 @pytest.mark.parametrize("ending", ["tif", "bip", "img"])
-def test_a_write_that_fails_at_any_stage_keeps_the_earlier_map(files, request, ending, raising):
-    request.addfinalizer(gdal.UseExceptions if gdal.GetUseExceptions() else gdal.DontUseExceptions)
+def test_a_write_that_fails_at_any_stage_keeps_the_earlier_map(files, ending, raising):
     (gdal.UseExceptions if raising else gdal.DontUseExceptions)()
     cube, m, _ = me_scene(32, 1100, 6)
     image, library = files.raster("wide.tif", cube, wavelengths=None), write_csv(files.library, m, None)
