@@ -7,9 +7,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
-from . import parameters
-from .base import EVALUATION, Algorithm
-from .values import Values
+from .shared import parameters
+from .shared.base import EVALUATION, Algorithm
+from .shared.values import Values
 
 
 class Assess(Algorithm):
@@ -36,7 +36,7 @@ class Assess(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.pipeline.assess import assess
+        from ..core.tasks.assess import assess
 
         report = values.file_output("REPORT")
         accuracy = assess(values.raster("INPUT"), values.raster("REFERENCE"), report, feedback)

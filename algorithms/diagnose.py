@@ -8,9 +8,9 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
 from ..core.options import Diagnosis
-from . import inputs, parameters
-from .maps_base import MapsAlgorithm
-from .values import Values
+from .shared import inputs, parameters
+from .shared.maps_base import MapsAlgorithm
+from .shared.values import Values
 
 
 class Diagnose(MapsAlgorithm):

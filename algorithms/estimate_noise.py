@@ -7,9 +7,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
-from . import inputs, parameters
-from .base import ENDMEMBERS, Algorithm
-from .values import Values
+from .shared import inputs, parameters
+from .shared.base import ENDMEMBERS, Algorithm
+from .shared.values import Values
 
 
 class EstimateNoise(Algorithm):

@@ -8,10 +8,10 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
 from ..core.options import EXTRACTIONS, ExtractionOptions
-from . import inputs, parameters
-from .base import ENDMEMBERS, Algorithm
-from .loading import Arrival, present
-from .values import Values
+from .shared import inputs, parameters
+from .shared.base import ENDMEMBERS, Algorithm
+from .shared.loading import Arrival, present
+from .shared.values import Values
 
 
 class ExtractEndmembers(Algorithm):
@@ -60,7 +60,7 @@ class ExtractEndmembers(Algorithm):
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core import extract_endmembers
-        from ..core.raster.styles import LOCATIONS
+        from ..core.writing.styles import LOCATIONS
 
         count = values.integer("COUNT") if values.is_set("COUNT") else None
         output, locations = values.file_output("OUTPUT"), values.layer_output("LOCATIONS")

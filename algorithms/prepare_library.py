@@ -6,9 +6,9 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.feedback import Feedback
-from . import inputs, parameters
-from .base import ENDMEMBERS, Algorithm
-from .values import Values
+from .shared import inputs, parameters
+from .shared.base import ENDMEMBERS, Algorithm
+from .shared.values import Values
 
 
 class PrepareLibrary(Algorithm):

@@ -7,13 +7,13 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
 from .assess import Assess
-from .base import icon_path
 from .diagnose import Diagnose
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .prepare_library import PrepareLibrary
 from .ready_models import MODELS, ReadyModel
 from .sample_endmembers import SampleEndmembers
+from .shared.base import icon_path
 from .simulate import Simulate
 from .unmix_ev import UnmixEv
 from .unmix_linear import UnmixLinear

@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProcessingParameterRasterLayer
 from qgis.PyQt.QtGui import QIcon
 
-from .base import icon_path, refusal
+from .shared.base import icon_path, refusal
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.model3"))
 

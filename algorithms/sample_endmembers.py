@@ -8,10 +8,10 @@ from qgis.core import QgsProcessingContext, QgsProcessingFeedback
 
 from ..core.feedback import Feedback
 from ..core.options import SamplingOptions
-from . import inputs, parameters
-from .base import ENDMEMBERS, Algorithm
-from .features import FeatureSource
-from .values import Values
+from .shared import inputs, parameters
+from .shared.base import ENDMEMBERS, Algorithm
+from .shared.features import FeatureSource
+from .shared.values import Values
 
 
 class SampleEndmembers(Algorithm):
@@ -52,7 +52,7 @@ class SampleEndmembers(Algorithm):
         return bool(super().prepareAlgorithm(parameters, context, feedback))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.pipeline.sample_endmembers import sample_endmembers
+        from ..core.tasks.sample_endmembers import sample_endmembers
 
         output, features = values.file_output("OUTPUT"), self._features
         del self._features  # QGIS never frees an algorithm that fails, nor what it holds

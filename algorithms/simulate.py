@@ -6,10 +6,10 @@ from typing import Any
 
 from ..core.feedback import Feedback
 from ..core.options import SCENES, SimulationOptions
-from . import inputs, parameters
-from .base import EVALUATION, Algorithm
-from .loading import Arrival, present
-from .values import Values
+from .shared import inputs, parameters
+from .shared.base import EVALUATION, Algorithm
+from .shared.loading import Arrival, present
+from .shared.values import Values
 
 _SCENE_LABELS = (
     "I1: linear, with varying illumination",
@@ -71,7 +71,7 @@ class Simulate(Algorithm):
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.pipeline.simulate import DRAWN_AS, simulate
+        from ..core.tasks.simulate import DRAWN_AS, simulate
 
         options = SimulationOptions(
             scene=values.choice("SCENE", SCENES),

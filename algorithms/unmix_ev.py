@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ..core.options import COVARIANCES, VariabilityModel
-from . import inputs, parameters, tuning
-from .parameters import Parameter
-from .unmix_base import UnmixAlgorithm
-from .values import Values
+from .shared import inputs, parameters, tuning
+from .shared.parameters import Parameter
+from .shared.unmix_base import UnmixAlgorithm
+from .shared.values import Values
 
 
 class UnmixEv(UnmixAlgorithm):

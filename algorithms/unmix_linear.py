@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ..core.options import METHODS, LinearModel
-from . import inputs, parameters
-from .parameters import Parameter
-from .unmix_base import UnmixAlgorithm
-from .values import Values
+from .shared import inputs, parameters
+from .shared.parameters import Parameter
+from .shared.unmix_base import UnmixAlgorithm
+from .shared.values import Values
 
 
 class UnmixLinear(UnmixAlgorithm):

@@ -24,12 +24,12 @@ from .options import (
 from .summary import Summary
 
 if TYPE_CHECKING:
-    from .pipeline.diagnose import Advice, diagnose
-    from .pipeline.estimate_noise import Noise, estimate_noise
-    from .pipeline.extract_endmembers import Extracted, extract_endmembers
-    from .pipeline.in_memory import Result, unmix
-    from .pipeline.on_disk import unmix_raster
-    from .pipeline.prepare_library import prepare_library
+    from .tasks.diagnose import Advice, diagnose
+    from .tasks.estimate_noise import Noise, estimate_noise
+    from .tasks.extract_endmembers import Extracted, extract_endmembers
+    from .tasks.prepare_library import prepare_library
+    from .tasks.unmix_array import Result, unmix
+    from .tasks.unmix_raster import unmix_raster
 
 __all__ = [
     "Advice",
@@ -59,9 +59,9 @@ __all__ = [
 ]
 
 _LAZY = {
-    "Result": "in_memory",
-    "unmix": "in_memory",
-    "unmix_raster": "on_disk",
+    "Result": "unmix_array",
+    "unmix": "unmix_array",
+    "unmix_raster": "unmix_raster",
     "Advice": "diagnose",
     "diagnose": "diagnose",
     "prepare_library": "prepare_library",
@@ -75,4 +75,4 @@ _LAZY = {
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".pipeline.{_LAZY[name]}", __name__), name)
+    return getattr(import_module(f".tasks.{_LAZY[name]}", __name__), name)

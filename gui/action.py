@@ -9,7 +9,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
-from ..algorithms.base import icon_path
+from ..algorithms.shared.base import icon_path
 
 if TYPE_CHECKING:
     from .tool import InspectTool

@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..core.pipeline.inspection import PixelFit
+from ..core.tasks.inspect_pixel import PixelFit
 from .plot import SpectrumPlot
 
 _HINT = "Click on a result of CDA Unmixing to plot that pixel's spectrum and its fit."

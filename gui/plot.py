@@ -11,8 +11,8 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..core.arrays import Array
-from ..core.colours import BLACK, BLUE, PALE, RED, YELLOW
-from ..core.pipeline.inspection import PixelFit
+from ..core.tasks.inspect_pixel import PixelFit
+from ..core.writing.colours import BLACK, BLUE, PALE, RED, YELLOW
 
 _CENTRED, _RIGHT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 

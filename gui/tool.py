@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAction
 
-from ..algorithms.values import gdal_path
+from ..algorithms.shared.values import gdal_path
 from ..core.errors import UnmixingError
 from .panel import Panel
 from .worker import Click, Worker

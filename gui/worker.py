@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
-from ..core.pipeline.inspection import Inspector, Origin, PixelFit
+from ..core.tasks.inspect_pixel import Inspector, Origin, PixelFit
 
 
 class Click(NamedTuple):

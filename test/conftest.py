@@ -45,9 +45,12 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def kernels(backend):
     from cda_unmixing.core import Feedback
-    from cda_unmixing.core.pipeline import job
-    from cda_unmixing.core.solvers import ev, linear, me, nl
-    from cda_unmixing.core.solvers.kernels import load_kernels
+    from cda_unmixing.core.engine import job
+    from cda_unmixing.core.numerics.kernels import load_kernels
+    from cda_unmixing.core.solvers.fitting import least_squares as linear
+    from cda_unmixing.core.solvers.fitting import mismodelling as me
+    from cda_unmixing.core.solvers.fitting import nonlinear as nl
+    from cda_unmixing.core.solvers.fitting import variability as ev
 
     loaded = load_kernels([*job.KERNELS, *linear.KERNELS, *me.KERNELS, *nl.KERNELS, *ev.KERNELS], Feedback())
     assert backend == loaded.NAME

@@ -17,9 +17,9 @@ from scipy.optimize import linear_sum_assignment
 
 from cda_unmixing.core import Feedback, InputError, unmix_raster
 from cda_unmixing.core.arrays import Block, Window
+from cda_unmixing.core.numerics.protocol import Endmembers
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.reader import read_strips
-from cda_unmixing.core.solvers.protocol import Endmembers
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("CDA_SHARED", ROOT.parent / "shared"))

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import options
 from ..arrays import Array
+from ..numerics.protocol import Solver
 from ..outputs import Kind
-from ..solvers.diagnosis import DiagnosisSolver
-from ..solvers.protocol import Solver
+from ..solvers.fitting.departures import DiagnosisSolver
 
 _FEW = 0.05
 """The share of pixels, beyond what chance gives, that may depart in a scene that is called linear."""

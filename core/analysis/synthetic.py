@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, Window
+from ..numerics.covariance import smooth_basis
 from ..options import SimulationOptions
-from ..solvers.covariance import smooth_basis
 
 _REGIONS = 4
 _GRANULARITY = 0.8

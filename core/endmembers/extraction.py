@@ -9,9 +9,9 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..feedback import Feedback
-from ..solvers.kernels import numpy_backend
-from ..solvers.linear import nonnegative_fit
-from ..solvers.products import principal_axes, product, squared_lengths, unit
+from ..numerics.kernels import numpy_backend
+from ..numerics.matrices import principal_axes, product, squared_lengths, unit
+from ..solvers.fitting.least_squares import nonnegative_fit
 from .subspace import find_subspace
 from .vertices import TooFlat, flattened, nfindr, vca
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Block, batches
-from ..solvers.products import principal_axes, product, squared_lengths, unit
+from ..numerics.matrices import principal_axes, product, squared_lengths, unit
 
 _AXES = 16
 _LIKE = 0.3

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..solvers.noise import hysime_noise
-from ..solvers.products import band_products
+from ..numerics.matrices import band_products
+from ..numerics.noise import hysime_noise
 
 LEAST_BANDS = 8
 LEAST_PIXELS = 4 * LEAST_BANDS

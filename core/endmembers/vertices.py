@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..solvers.products import principal_axes, product, squared_lengths
+from ..numerics.matrices import principal_axes, product, squared_lengths
 
 _STARTS = 5
 

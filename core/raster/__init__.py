@@ -1,1 +1,1 @@
-"""Rasters on disk, through GDAL: what they hold, reading them and writing them."""
+"""Reading rasters through GDAL: what they hold, and their values."""

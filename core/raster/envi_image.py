@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, Window
-from ..envi import Header
 from ..errors import InputError
 from .description import Layout
+from .envi_header import Header
 from .gdal_calls import gdal, opened, reading, setting
 
 _AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}

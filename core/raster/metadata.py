@@ -13,16 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import envi, limits
+from .. import limits
 from ..arrays import Array
-from ..envi import Header, as_number
 from ..errors import InputError
 from ..options import FilePath, RasterSource
+from . import envi_header as envi
 from .description import Raster
+from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
 from .gdal_calls import gdal, opened
 from .grid import Grid
-from .products import describe_product
+from .products.neon_emit import describe_product
 from .spectral import BandMetadata, items_of
 
 _SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)

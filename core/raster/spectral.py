@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..bands import Bands, runs_one_way, wavelength_in
-from ..envi import Header, as_number
+from .envi_header import Header, as_number
 from .gdal_calls import gdal
 
 Items = dict[str, str]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..wavelengths import band_positions
+from ..spectra.band_lists import band_positions
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import cast
 
 from .. import outputs
 from ..analysis.advice import advise
-from ..colours import KINDS, channels
 from ..feedback import Feedback
 from ..options import Diagnosis
 from ..outputs import Kind
-from ..raster.preview import robust_range
+from ..writing.colours import KINDS, channels
+from ..writing.preview import robust_range
 from . import plots, sections
 from .page import document, key, row, section, table, tag
 from .record import Record

@@ -13,8 +13,8 @@ from typing import Any, Callable
 import numpy as np
 
 from ..arrays import Array
-from ..colours import BLACK, BLUE, PALE
 from ..feedback import Feedback
+from ..writing.colours import BLACK, BLUE, PALE
 from .axis import SpectralAxis
 from .page import Html, image, tag
 from .record import Envelope

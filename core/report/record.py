@@ -8,12 +8,12 @@ from typing import Callable, NamedTuple
 
 from ..arrays import Array
 from ..feedback import Message
+from ..numerics.protocol import Endmembers, Solver
 from ..options import FilePath, Task
 from ..outputs import Output
-from ..provenance import Provenance
 from ..raster.description import Raster
-from ..solvers.protocol import Endmembers, Solver
 from ..summary import Summary
+from ..writing.provenance import Provenance
 from .axis import SpectralAxis
 
 

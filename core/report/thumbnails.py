@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..colours import VIRIDIS, channels
-from ..raster.png import paletted_png
+from ..writing.colours import VIRIDIS, channels
+from ..writing.png import paletted_png
 from .page import Content, Html, image, tag
 
 _LEVELS, _LEAST_WIDTH = 64, 200

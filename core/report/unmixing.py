@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array
-from ..colours import BLACK, BLUE, PALE
 from ..feedback import Feedback
 from ..options import VariabilityModel
-from ..raster.preview import robust_range
+from ..writing.colours import BLACK, BLUE, PALE
+from ..writing.preview import robust_range
 from . import plots, sections
 from .page import Content, document, key, row, section, table, tag
 from .record import Envelope, Record

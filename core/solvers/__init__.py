@@ -9,10 +9,15 @@ from typing import Any, Protocol
 
 from ..arrays import Block
 from ..feedback import Feedback
+from ..numerics.kernels import Kernels
+from ..numerics.protocol import Endmembers, Solver
 from ..options import Diagnosis, LinearModel, MismodellingModel, NonlinearModel, Task, VariabilityModel
-from . import best_spectrum, diagnosis, ev, linear, me, nl
-from .kernels import Kernels
-from .protocol import Endmembers, Solver
+from .fitting import best_spectrum
+from .fitting import departures as diagnosis
+from .fitting import least_squares as linear
+from .fitting import mismodelling as me
+from .fitting import nonlinear as nl
+from .fitting import variability as ev
 
 
 class Implementation(Protocol):

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core import ExtractionOptions, LibraryOptions, estimate_noise, extract_endmembers
+from ...core.numerics.matrices import unit
 from ...core.options import EXTRACTIONS
-from ...core.solvers.products import unit
 from ...core.spectra.reading import read_library
 from .scenes import QUIET, RealScene, scene
 from .tables import print_table

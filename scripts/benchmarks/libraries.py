@@ -10,13 +10,13 @@ from statistics import fmean
 import numpy as np
 
 from ...core import LibraryOptions, MismodellingModel, VariabilityModel, unmix_raster
+from ...core.numerics.covariance import smooth_basis
 from ...core.options import SimulationOptions
-from ...core.pipeline.simulate import simulate
-from ...core.solvers.covariance import smooth_basis
 from ...core.spectra.export import format_library
 from ...core.spectra.library import Library
 from ...core.spectra.reading import read_library
 from ...core.spectra.scale import in_reflectance
+from ...core.tasks.simulate import simulate
 from .scenes import BERLIN, QUIET, RealScene, scene, with_own_libraries
 from .tables import cell, print_table
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...core import LinearModel, MismodellingModel, NonlinearModel, VariabilityModel, unmix_raster
 from ...core.arrays import Window
 from ...core.options import Model
-from ...core.raster.formats import Labels, staged_rasters
-from ...core.raster.writer import RasterWriter
+from ...core.writing.raster_formats import Labels, staged_rasters
+from ...core.writing.raster_writer import RasterWriter
 from .scenes import QUIET, RealScene, with_own_libraries
 from .tables import TITLES, cell, print_table
 

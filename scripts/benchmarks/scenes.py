@@ -10,11 +10,11 @@ import numpy as np
 from ...core import Feedback, ImageOptions, LibraryOptions
 from ...core.arrays import Window
 from ...core.options import Resources
-from ...core.pipeline.assess import compare
-from ...core.pipeline.preparation import Image, Prepared, prepare
 from ...core.raster.metadata import describe
 from ...core.raster.reader import read_values
+from ...core.scene.preparation import Image, Prepared, prepare
 from ...core.spectra.reading import read_library
+from ...core.tasks.assess import compare
 
 QUIET = Feedback(warn=lambda _: None)
 BERLIN = "berlin/EnMAP_BerlinUrbanGradient.bsq"

@@ -11,8 +11,8 @@ from ...core import Feedback, LibraryOptions, unmix
 from ...core.analysis.synthetic import SyntheticScene
 from ...core.arrays import Array, Window
 from ...core.options import SimulationOptions
-from ...core.pipeline.simulate import choose_materials
 from ...core.spectra.library import Library
+from ...core.tasks.simulate import choose_materials
 from . import paper
 from .paper import Setting
 from .tables import TITLES, cell, print_table

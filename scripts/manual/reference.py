@@ -11,7 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingProvi
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from ... import classFactory
-from ...algorithms.base import ENDMEMBERS, EVALUATION, UNMIXING
+from ...algorithms.shared.base import ENDMEMBERS, EVALUATION, UNMIXING
 
 PATH = Path(__file__).resolve().parents[2] / "docs" / "algorithms.md"
 

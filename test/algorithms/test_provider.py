@@ -26,7 +26,7 @@ from cda_unmixing.core import (
     NonlinearModel,
     VariabilityModel,
 )
-from cda_unmixing.core.provenance import VERSION
+from cda_unmixing.core.writing.provenance import VERSION
 from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
 DESCENT = {"ESTIMATOR": 1, "MAX_ITERATIONS": 7, "TOLERANCE": 1e-9}

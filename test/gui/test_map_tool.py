@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cda_unmixing.core import colours
+from cda_unmixing.core.writing import colours
 from desktop import run_in_desktop
 from support import read_raster, write_csv
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ...envi import as_number
 from ...errors import InputError
+from ...raster.envi_header import as_number
 from .source import Source, Spectrum, bands_along, line_matching, number_lines
 
 TITLE = "an ECOSTRESS or ASTER spectrum"

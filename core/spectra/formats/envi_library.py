@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import envi, limits
+from ... import limits
 from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
+from ...raster import envi_header as envi
 from . import headings, usgs
 from .delimited import Row, split_table
 from .source import Source, Spectrum, unescape

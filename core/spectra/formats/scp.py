@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...bands import are_band_numbers
-from ...envi import as_number
+from ...raster.envi_header import as_number
 from . import table
 from .source import START_BYTES, Source, Spectrum, bands_along, number_lines
 

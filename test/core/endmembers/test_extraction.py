@@ -20,8 +20,8 @@ from cda_unmixing.core.endmembers.subspace import find_subspace
 from cda_unmixing.core.endmembers.vertices import nfindr
 from cda_unmixing.core.options import EXTRACTIONS, LibraryOptions
 from cda_unmixing.core.raster.grid import Grid
-from cda_unmixing.core.raster.locations import Location, write_locations
 from cda_unmixing.core.spectra.reading import read_library
+from cda_unmixing.core.writing.locations import Location, write_locations
 from support import TRANSFORM, contents, files_limited_to, matched_angles, spectra, write_raster
 
 M = spectra()

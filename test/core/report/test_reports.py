@@ -10,9 +10,9 @@ import pytest
 from PIL import Image
 
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, diagnose, unmix, unmix_raster
-from cda_unmixing.core.pipeline import mapping
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.report.axis import SpectralAxis
+from cda_unmixing.core.tasks import run_recipe as mapping
 from support import contents, ev_scene, me_scene, products, read_raster, wkt, write_csv, write_raster
 
 

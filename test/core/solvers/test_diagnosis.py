@@ -6,7 +6,7 @@ from osgeo import gdal
 from scipy.stats import chi2
 
 from cda_unmixing.core import Diagnosis, InputError, diagnose
-from cda_unmixing.core.solvers.linearity import chi_square_limit
+from cda_unmixing.core.numerics.linearity import chi_square_limit
 from support import ev_scene, me_scene, nl_scene, read_raster, spectra, write_csv
 
 SCENES = {

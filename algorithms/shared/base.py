@@ -1,0 +1,129 @@
+"""What all the algorithms share: their identity, and the way from a core error to a QGIS one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterLayer,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import UnmixingError
+from ...core.feedback import Feedback
+from .values import Values
+
+UNMIXING = ("unmixing", "Unmixing")
+ENDMEMBERS = ("endmembers", "Endmembers")
+EVALUATION = ("evaluation", "Simulation and accuracy")
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
+
+
+def refusal(parameter: QgsProcessingParameterDefinition, value: Any) -> str:
+    label = f"{parameter.name()} ('{parameter.description()}')"
+    if value is None or value == "":
+        return f"{label} is required. {parameter.help()}"
+    allowed = parameter.help()
+    if isinstance(parameter, QgsProcessingParameterEnum):
+        allowed = f"Choose from: {', '.join(f'{index} for {text}' for index, text in enumerate(parameter.options()))}."
+    elif isinstance(parameter, QgsProcessingParameterNumber):
+        allowed = "Give a number" + (f" of {parameter.minimum():g} or more." if parameter.minimum() >= 0 else ".")
+    return f"{label} cannot be '{value}'. {allowed}"
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass sets the class attributes, and writes ``initAlgorithm`` and ``execute``."""
+
+    NAME: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[tuple[str, str]]
+    SUMMARY: ClassVar[str]
+    HELP: ClassVar[tuple[str, ...]]
+    """Paragraphs for the help panel."""
+    TAGS: ClassVar[tuple[str, ...]]
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        """Do the work, off the main thread, and return the results as plain Python values."""
+        raise NotImplementedError
+
+    def add(self, *parameters: QgsProcessingParameterDefinition) -> None:
+        for parameter in parameters:
+            self.addParameter(parameter)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        """QGIS's own check, with a message that names the value and what is allowed."""
+        for parameter in self.parameterDefinitions():
+            value = parameters.get(parameter.name())
+            if not parameter.checkValueIsAcceptable(value, context):
+                return False, refusal(parameter, value)
+        return True, ""
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        """Copy what the project knows about the rasters, while still on the thread that owns their layers."""
+        values = Values(self, parameters, context)
+        kind = QgsProcessingParameterRasterLayer.typeName()
+        rasters = [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind]
+        self._fault = ""
+        try:
+            self._sources = {name: values.raster_source(name) for name in rasters}
+        except UnmixingError as error:  # raised here, its message would not reach a script
+            self._fault = str(error)
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        if self._fault:
+            raise QgsProcessingException(self._fault)
+        qgis = feedback or QgsProcessingFeedback()
+        relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
+        try:
+            return self.execute(Values(self, parameters, context, self._sources), relay)
+        except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
+            message = str(error)
+        except MemoryError:
+            message = "The computer ran out of memory. Lower the memory budget or the number of threads."
+        raise QgsProcessingException(message)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.NAME
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def groupId(self) -> str:
+        return self.GROUP[0]
+
+    def group(self) -> str:
+        return self.GROUP[1]
+
+    def shortDescription(self) -> str:
+        return self.SUMMARY
+
+    def shortHelpString(self) -> str:
+        return "\n".join(self.HELP)
+
+    def tags(self) -> list[str]:
+        return ["hyperspectral", "unmixing", "abundance", "fraction", *self.TAGS]
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.NAME)
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())

@@ -1,0 +1,122 @@
+"""The parameters of every algorithm that reads an image or a library, each set beside the code that reads it."""
+
+from __future__ import annotations
+
+from ...core.options import ImageOptions, LibraryOptions
+from . import parameters
+from .parameters import Parameter
+from .values import Values
+
+FORMATS = (
+    "These are read: CSV, text and Excel tables; ENVI libraries (.sli) and ASCII plots; EnMAP-Box GeoPackage and "
+    "GeoJSON; ECOSTRESS, ASTER and USGS spectra; ASD text, .sed, .sig and SCP signatures."
+)
+LAYOUTS = (
+    "The endmembers may be a spectral library (ENVI, EnMAP-Box and others) or a table. "
+    "A table has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "
+    "<i>class,450,550,650</i> and one row per spectrum. Write <i>band</i> for <i>wavelength</i> to give band numbers."
+)
+
+
+def image_parameter() -> Parameter:
+    return parameters.raster("INPUT", "Image", "A raster with one band per wavelength.")
+
+
+def endmembers_parameter() -> Parameter:
+    return parameters.library(
+        "ENDMEMBERS",
+        "Endmembers (CSV or library)",
+        "The spectra of the materials in the scene: a table or a spectral library. They are resampled to the image's "
+        "wavelengths.",
+    )
+
+
+def image_parameters() -> tuple[Parameter, ...]:
+    return (
+        parameters.raster(
+            "MASK",
+            "Mask",
+            "Only the pixels where this raster is neither zero nor no-data are used. It may be on any grid. "
+            "Use it to leave out clouds, or everything outside a study area.",
+            optional=True,
+        ),
+        parameters.text(
+            "EXCLUDE",
+            "Bands to exclude",
+            "Ranges to leave out, such as 1340-1460, 1790-1960. They are nanometres, or band numbers where the image "
+            "has no wavelengths. Bands that the file marks as bad are always left out.",
+        ),
+        *parameters.advanced(
+            parameters.number(
+                "NODATA",
+                "Undeclared no-data value",
+                "A stored value that means no data, if the file does not say so itself.",
+                None,
+            ),
+            parameters.number(
+                "IMAGE_SCALE",
+                "Image value for reflectance 1",
+                "Such as 10000. If not set, the declared scale is used, or else one is inferred and logged.",
+                None,
+                least=0,
+            ),
+            parameters.text(
+                "WAVELENGTHS",
+                "Image wavelengths",
+                "For an image that does not give them: the centre of every band in nanometres, such as "
+                "485, 560, 660, 830, 1650, 2215.",
+            ),
+        ),
+    )
+
+
+def image_options(values: Values) -> ImageOptions:
+    return ImageOptions(
+        mask=values.sources["MASK"],
+        exclude=values.text("EXCLUDE"),
+        nodata=values.optional_number("NODATA"),
+        scale=values.optional_number("IMAGE_SCALE"),
+        wavelengths=values.text("WAVELENGTHS"),
+    )
+
+
+def library_parameters() -> tuple[Parameter, ...]:
+    return parameters.advanced(*class_parameters(), library_scale_parameter())
+
+
+def class_parameters() -> tuple[Parameter, ...]:
+    return (
+        parameters.text(
+            "CLASS_FIELD",
+            "Class column",
+            "The library's column that groups spectra into classes. If not set, a column called class is used, or "
+            "else spectra with equal names form a class. A class's endmember is the mean of its spectra.",
+        ),
+        parameters.text(
+            "CLASSES",
+            "Classes to use",
+            "Classes or spectrum names, with commas between them. If not set, all are used.",
+        ),
+    )
+
+
+def library_scale_parameter() -> Parameter:
+    return parameters.number(
+        "LIBRARY_SCALE",
+        "Library value for reflectance 1",
+        "Such as 100 for percent. If not set, the declared scale is used, or else one is inferred and logged.",
+        None,
+        least=0,
+    )
+
+
+def seed_parameter(default: int) -> Parameter:
+    return parameters.number("SEED", "Random seed", "The same seed gives the same spectra.", default, 0, decimals=0)
+
+
+def endmembers_output() -> Parameter:
+    return parameters.file_output("OUTPUT", "Endmembers", "The CSV to unmix with.", "CSV files (*.csv)", optional=False)
+
+
+def library_options(values: Values) -> LibraryOptions:
+    return LibraryOptions(values.text("CLASS_FIELD"), values.text("CLASSES"), values.optional_number("LIBRARY_SCALE"))

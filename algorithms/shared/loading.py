@@ -1,0 +1,107 @@
+"""Naming, styling and ordering the layers that QGIS loads when a run ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Callable, NamedTuple
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsMapLayerStyle,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+)
+from qgis.PyQt.QtCore import QTimer
+
+from ...core.outputs import Output
+from .values import Values
+
+if TYPE_CHECKING:
+    from ...core.writing.styles import Style
+
+# QGIS silently skips a post-processor that Python no longer refers to.
+_waiting: list[_Styler] = []
+
+
+class Arrival(NamedTuple):
+    """A layer that the output parameter ``name`` wrote."""
+
+    name: str
+    path: str
+    style: Callable[[], Style]
+
+    @classmethod
+    def of(cls, name: str, path: str, output: Output, cover: Sequence[float] = ()) -> Arrival:
+        """A raster that is drawn as that ``output`` is."""
+        from ...core.writing.styles import style_of
+
+        return cls(name, path, partial(style_of, output, path, cover))
+
+
+def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> None:
+    """Arrange for those that are to be loaded to arrive styled, named by title and ``suffix``, the first on top."""
+    loaded: dict[int, str] = {}
+    for rank, arrival in enumerate(arrivals):
+        if not values.context.willLoadLayerOnCompletion(arrival.path):
+            continue
+        details = values.context.layerToLoadOnCompletionDetails(arrival.path)
+        title = values.algorithm.parameterDefinition(arrival.name).description()
+        if details.name in ("", title, arrival.name):  # else a model or a script has named it
+            details.name, details.forceName = title + suffix, True
+        _waiting.append(_Styler(arrival.style(), rank, loaded))
+        details.setPostProcessor(_waiting[-1])
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    """``loaded`` is shared by the layers of one run: the ids of those that have arrived, by rank."""
+
+    def __init__(self, style: Style, rank: int, loaded: dict[int, str]) -> None:
+        super().__init__()
+        self.style, self.rank, self.loaded = style, rank, loaded
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        if self in _waiting:
+            _waiting.remove(self)
+        QgsMapLayerStyle(self.style.usual).writeToLayer(layer)
+        for name, text in self.style.alternatives.items():
+            layer.styleManager().addStyle(name, QgsMapLayerStyle(text))
+        layer.triggerRepaint()
+        self.loaded[self.rank] = layer.id()
+        project, loaded = context.project(), self.loaded
+        if project is None:
+            return
+        if project.mapLayer(layer.id()) is not None:
+            _stack(project, loaded)
+            return
+
+        # Newer QGIS adds the layers after styling them all, in an order that depends on what is selected.
+        # The slot must not refer to the project, or one that never gets the layer outlives QGIS and crashes it.
+        def stack_once_added(layers: list[QgsMapLayer]) -> None:
+            owner = layers[0].project()
+            owner.layersAdded.disconnect(stack_once_added)
+            QTimer.singleShot(0, lambda: _stack(owner, loaded))
+
+        project.layersAdded.connect(stack_once_added)
+
+
+def _stack(project: QgsProject, loaded: dict[int, str]) -> None:
+    """Put the ``loaded`` layers one below another, by rank, with their legends open."""
+    found = (project.layerTreeRoot().findLayer(loaded[rank]) for rank in sorted(loaded))
+    upper = None
+    for node in (node for node in found if node is not None):
+        if upper is not None:
+            group = upper.parent()
+            place = group.children().index(upper) + 1
+            if group.children()[place : place + 1] != [node]:
+                moved = node.clone()
+                group.insertChildNode(place, moved)
+                node.parent().removeChildNode(node)
+                node = moved
+        node.setExpanded(False)  # the panel follows only a change
+        node.setExpanded(True)
+        upper = node

@@ -1,0 +1,81 @@
+"""What the algorithms share that make maps and a report from an image and its endmembers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any, ClassVar
+
+from ...core.options import Resources, Task
+from . import inputs, parameters
+from .base import UNMIXING, Algorithm
+from .loading import Arrival, present
+from .parameters import Parameter
+from .values import Values
+
+
+class MapsAlgorithm(Algorithm):
+    GROUP = UNMIXING
+    MODEL: ClassVar[type[Task]]
+    """Its first map is required."""
+
+    def run_parameters(self) -> tuple[Parameter, ...]:
+        return parameters.advanced(
+            parameters.switch(
+                "ADAPT",
+                "Adapt the library to the image",
+                "For spectra from the field or from another sensor: each class that has pure pixels in the image "
+                "is moved to their mean. Leave it off for spectra that already match, which it makes worse.",
+            ),
+            parameters.number(
+                "THREADS",
+                "Threads (0 for all cores)",
+                "How many tiles are solved at once. The maps do not depend on it.",
+                Resources.threads,
+                least=0,
+                decimals=0,
+            ),
+            parameters.number(
+                "MEMORY",
+                "Memory budget (MB)",
+                "The most that the run may use beyond QGIS itself, whatever the size of the image. More lets more "
+                "threads work at once. It cannot be kept below about 256.",
+                Resources.memory,
+                least=1,
+                decimals=0,
+            ),
+        )
+
+    def file_parameters(self, report: str) -> tuple[Parameter, ...]:
+        """The maps and the ``report``. Those that a dialog makes come first, so that they need no scrolling."""
+        maps = {
+            output: parameters.raster_output(
+                output.name, output.title, output.meaning, optional=output != self.MODEL.maps[0], usual=output.usual
+            )
+            for output in self.MODEL.maps
+        }
+        return (
+            *(parameter for output, parameter in maps.items() if output.usual),
+            parameters.report_output(report),
+            *(parameter for output, parameter in maps.items() if not output.usual),
+        )
+
+    def files(self, values: Values) -> dict[str, str]:
+        """The outputs that were asked for."""
+        paths = {output.name: values.layer_output(output.name) for output in self.MODEL.maps}
+        return {name: path for name, path in {**paths, "REPORT": values.file_output("REPORT")}.items() if path}
+
+    def options(self, values: Values) -> dict[str, Any]:
+        """The keyword arguments that `unmix_raster` and `diagnose` have in common."""
+        return {
+            "image_options": inputs.image_options(values),
+            "library_options": inputs.library_options(values),
+            "adapt": values.switch("ADAPT"),
+            "threads": values.integer("THREADS"),
+            "memory": values.number("MEMORY"),
+        }
+
+    def present(self, values: Values, files: Mapping[str, str], cover: Sequence[float] = ()) -> None:
+        image = values.raster("INPUT")
+        arrivals = [Arrival.of(one.name, files[one.name], one, cover) for one in self.MODEL.maps if one.name in files]
+        present(values, arrivals, f" – {image.title or PurePath(image.path).stem}")

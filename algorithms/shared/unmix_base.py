@@ -1,0 +1,73 @@
+"""What the unmixing algorithms share. Each adds only its model's parameters."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
+
+from ...core.feedback import Feedback
+from ...core.options import Model
+from . import inputs, parameters
+from .maps_base import MapsAlgorithm
+from .parameters import Parameter
+from .values import Values
+
+
+class UnmixAlgorithm(MapsAlgorithm):
+    MODEL: ClassVar[type[Model]]
+
+    def model_parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    def model(self, values: Values) -> Model:
+        raise NotImplementedError
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        self.add(
+            inputs.image_parameter(),
+            inputs.endmembers_parameter(),
+            *inputs.image_parameters(),
+            *inputs.library_parameters(),
+            *self.model_parameters(),
+            *self.run_parameters(),
+            *parameters.advanced(
+                parameters.text(
+                    "SCHEDULER",
+                    "Dask scheduler",
+                    "The address of a Dask scheduler that you trust, to solve the tiles on its workers. They must "
+                    "see the image at the same path. If not set, this computer does the work.",
+                ),
+            ),
+            *self.file_parameters("One page with the cover, the maps, the spectra, the fit and all that was assumed."),
+        )
+        self.addOutput(QgsProcessingOutputNumber("RE", "Reconstruction error"))
+        self.addOutput(QgsProcessingOutputNumber("SAM", "Mean spectral angle (radians)"))
+        self.addOutput(QgsProcessingOutputNumber("ITERATIONS", "Iterations"))
+        self.addOutput(QgsProcessingOutputBoolean("CONVERGED", "Converged"))
+        self.addOutput(QgsProcessingOutputString("BACKEND", "Back end (numba or numpy)"))
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        from ...core import unmix_raster
+
+        files = self.files(values)
+        summary = unmix_raster(
+            values.raster("INPUT"),
+            values.file("ENDMEMBERS"),
+            files,
+            self.model(values),
+            feedback=feedback,
+            client=values.text("SCHEDULER"),
+            **self.options(values),
+        )
+        cover = ", ".join(f"{name} {share:.1%}" for name, share in zip(summary.classes, summary.cover))
+        feedback.info(f"Mean abundances: {cover}.")
+        self.present(values, files, summary.cover)
+        return {
+            **files,
+            "RE": summary.reconstruction_error,
+            "SAM": summary.spectral_angle,
+            "ITERATIONS": summary.iterations,
+            "CONVERGED": summary.converged,
+            "BACKEND": summary.backend,
+        }

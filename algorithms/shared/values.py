@@ -1,0 +1,123 @@
+"""The values of one run's parameters, as the core wants them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qgis.core import (
+    NULL,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsRasterLayer,
+)
+
+from ...core.errors import InputError
+from ...core.options import RasterSource
+
+
+@dataclass(frozen=True)
+class Values:
+    """``sources`` are the raster inputs, as they were when the run was prepared."""
+
+    algorithm: QgsProcessingAlgorithm
+    parameters: dict[str, Any]
+    context: QgsProcessingContext
+    sources: Mapping[str, RasterSource | None] = field(default_factory=dict)
+
+    def is_set(self, name: str) -> bool:
+        value = self._given(name)
+        return not (value is None or value == NULL or value == "")
+
+    def text(self, name: str) -> str:
+        return self.algorithm.parameterAsString(self.parameters, name, self.context)
+
+    def number(self, name: str) -> float:
+        return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
+
+    def optional_number(self, name: str) -> float | None:
+        """QGIS itself reads an omitted number as 0."""
+        return self.number(name) if self.is_set(name) else None
+
+    def integer(self, name: str) -> int:
+        return self.algorithm.parameterAsInt(self.parameters, name, self.context)
+
+    def switch(self, name: str) -> bool:
+        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
+
+    def choice(self, name: str, options: tuple[str, ...]) -> str:
+        return options[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+
+    def file(self, name: str) -> str:
+        return self.algorithm.parameterAsFile(self.parameters, name, self.context)
+
+    def file_output(self, name: str) -> str:
+        """Empty for an optional output that is skipped."""
+        return self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
+
+    def layer_output(self, name: str) -> str:
+        """Empty for an optional output that is skipped."""
+        return self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
+
+    def raster(self, name: str) -> RasterSource:
+        """A raster input that is required."""
+        source = self.sources[name]
+        if source is None:
+            raise InputError(f"No raster was given for {name}. Choose one.")
+        return source
+
+    def raster_source(self, name: str) -> RasterSource | None:
+        """The file behind a raster input, or None if none was given."""
+        if not self.is_set(name):
+            return None
+        value = self._given(name)
+        if isinstance(value, str):
+            # A layer that is already loaded, by id, name or path; or else just a path.
+            layer = QgsProcessingUtils.mapLayerFromString(
+                value, self.context, False, QgsProcessingUtils.LayerHint.Raster
+            )
+            if layer is None:
+                return RasterSource(gdal_path(value))
+        else:
+            layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
+        if layer is None:
+            raise InputError(f"The value of {name} is not a raster. Choose a raster layer or file.")
+        return _source_of(layer)
+
+    def _given(self, name: str) -> Any:
+        value = self.parameters.get(name)
+        return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+
+
+def gdal_path(source: str) -> str:
+    """A layer's source without what only QGIS understands."""
+    return re.split(r"\|(?:option|credential):", source)[0]
+
+
+def _source_of(layer: QgsRasterLayer) -> RasterSource:
+    """A layer's file, with any CRS and no-data that only the project knows."""
+    if layer.providerType() != "gdal":
+        raise InputError(
+            f"The layer {layer.name()} comes from the {layer.providerType()} provider and not from a file. "
+            "Export it as a GeoTIFF, and choose that."
+        )
+    if not layer.isValid():  # opening it will tell why
+        return RasterSource(gdal_path(layer.source()))
+    provider, crs = layer.dataProvider(), layer.crs()
+    ranges = {
+        (-math.inf if math.isnan(span.min()) else span.min(), math.inf if math.isnan(span.max()) else span.max())
+        for band in range(layer.bandCount())
+        for span in provider.userNoDataValues(band + 1)
+        if not (math.isnan(span.min()) and math.isnan(span.max()))
+    }
+    return RasterSource(
+        gdal_path(layer.source()),
+        crs.toWkt(type(crs).WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() and crs != provider.crs() else None,
+        tuple(sorted(ranges)),
+        layer.name(),
+    )

@@ -1,0 +1,175 @@
+"""Sending tiles to a Dask scheduler, and taking their maps back in order."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+import uuid
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from types import SimpleNamespace
+from typing import Any, Callable
+
+from ...arrays import Window, batches
+from ...errors import InputError, UnmixingError
+from ...feedback import POLL_SECONDS, Feedback
+from ..job import Job, Solved
+from ..tiling import Tile, rows_of
+from . import parcels
+
+_CONNECT_SECONDS = 10
+_IDLE_SECONDS = 300
+_TILES_PER_TASK = 8
+_WAY_OUT = "Check the cluster's logs and run again, or leave the scheduler empty to run on this computer."
+
+
+@contextmanager
+def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
+    """The cluster of a Dask ``client``, or of a scheduler's address, whose workers must see the same ``files``."""
+    try:
+        import distributed
+    except Exception as error:  # missing, or built for other versions of its dependencies
+        raise UnmixingError(
+            f"Running on a cluster needs Dask, which cannot be imported here ({error}). Install it into the Python "
+            "that QGIS uses: 'python -m pip install distributed' in the OSGeo4W Shell on Windows, 'sudo apt "
+            "install python3-distributed' on Debian and Ubuntu. Or leave the scheduler empty to run on this computer."
+        ) from error
+    sizes = {os.path.abspath(path): os.path.getsize(path) for path in files if os.path.isfile(path)}
+    if isinstance(client, distributed.Client):
+        yield Cluster(client, sizes)
+        return
+    if not isinstance(client, str):
+        raise InputError(f"The client is {client!r}. Give a distributed.Client, or the address of a scheduler.")
+    try:
+        own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # OSError, ValueError or a timeout, by version and cause
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {client}: {str(error).rstrip('.') or 'it does not answer'}. Give the "
+            "address that the scheduler prints when it starts, or leave it empty to run on this computer."
+        ) from error
+    try:
+        yield Cluster(own, sizes)
+    finally:
+        with suppress(Exception):  # a scheduler that has gone must not hide the first error
+            own.close(timeout=_CONNECT_SECONDS)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A `run.Runner`. Dask itself runs a task again if its worker dies."""
+
+    client: Any
+    sizes: dict[str, int]
+    """Of each input file, by its absolute path."""
+
+    def run(
+        self,
+        job: Job,
+        kernels: Sequence[str],
+        tiles: Sequence[Tile],
+        deliver: Callable[[Tile, Solved], None],
+        feedback: Feedback,
+    ) -> None:
+        with self._talking():
+            self._require_same_python()
+            threads = self.client.nthreads()
+        feedback.info(
+            f"Tiles: {len(tiles)}. Dask workers: {len(threads)}, with {sum(threads.values())} threads in all."
+        )
+        if not threads:
+            feedback.warn(f"The cluster has no workers. Waiting up to {_IDLE_SECONDS // 60} minutes for one to join.")
+        (name, files), enter, key = parcels.source(), parcels.entry_point(), f"cda-{uuid.uuid4().hex}"
+        contents = {"name": name, "files": files, "job": parcels.pack(job), "kernels": kernels, "sizes": self.sizes}
+        tasks = enumerate(
+            _on_its_own(row[part]) for row in rows_of(tiles) for part in batches(len(row), _TILES_PER_TASK)
+        )
+        running: deque[tuple[list[Tile], Any, str]] = deque()
+        done, backends, watch = 0, set(), _Watch(self.client, threads)
+        try:
+            with self._talking():
+                # The result of a task, unlike scattered data, can be made again. Dask does not look inside a partial.
+                parcel = self.client.submit(partial(SimpleNamespace, **contents), key=key)
+            while done < len(tiles):
+                with self._talking():
+                    for number, task in islice(tasks, max(0, 2 * sum(watch.threads.values()) + 2 - len(running))):
+                        own = SimpleNamespace(packed=parcels.pack(task))
+                        # Left to itself, Dask would queue them all on the worker that holds the parcel.
+                        worker = watch.least_busy([address for _, _, address in running])
+                        hint = {"workers": [worker], "allow_other_workers": True} if worker else {}
+                        future = self.client.submit(enter, parcel, own, key=(f"{key}-tiles", number), **hint)
+                        running.append((task, future, worker))
+                    result = watch.result_of(running[0][1])
+                if isinstance(result, str):
+                    raise InputError(f"On a worker of the cluster: {result}")
+                if result is not None:
+                    backend, solved = parcels.unpack(result)
+                    backends.add(backend)
+                    for tile, maps in zip(running.popleft()[0], solved):
+                        deliver(tile, maps)
+                    done += len(solved)
+                feedback.advance(done / len(tiles))
+        finally:
+            with suppress(Exception):
+                if running and self.client.status == "running":
+                    self.client.cancel([future for _, future, _ in running])
+        feedback.info(f"Back end on the workers: {' and '.join(sorted(backends))}.")
+
+    def _require_same_python(self) -> None:
+        """Code is sent compiled, and another version of Python could crash on it."""
+        own = ".".join(map(str, sys.version_info[:2]))
+        versions = self.client.get_versions()
+        for address, found in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
+            if not f"{(other := found.get('host', {}).get('python', own))}.".startswith(f"{own}."):
+                raise InputError(
+                    f"This is Python {own}, and {address} runs {other}. Start the cluster with Python {own}."
+                )
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except UnmixingError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise UnmixingError(f"The Dask cluster failed: {type(error).__name__}: {error}. {_WAY_OUT}") from error
+
+
+class _Watch:
+    """Waits for results, and notices a cluster that will never give them."""
+
+    def __init__(self, client: Any, threads: dict[str, int]) -> None:
+        self.client, self.threads = client, threads
+        self.asked = self.staffed = time.monotonic()
+
+    def least_busy(self, busy: list[str]) -> str:
+        """The address of a worker, given that of each task under way. Empty if there is none."""
+        return min(self.threads, key=lambda worker: busy.count(worker) / self.threads[worker], default="")
+
+    def result_of(self, future: Any) -> Any:
+        """None if it is not there yet."""
+        if self.client.status != "running":
+            raise UnmixingError(f"The connection to the Dask scheduler was lost. {_WAY_OUT}")
+        if (now := time.monotonic()) > self.asked + 1:
+            self.asked, self.threads = now, self.client.nthreads()
+            self.staffed = now if self.threads else self.staffed
+            if now > self.staffed + _IDLE_SECONDS:
+                raise UnmixingError(
+                    f"The Dask cluster has had no workers for {_IDLE_SECONDS // 60} minutes. {_WAY_OUT}"
+                )
+        if future.status in ("pending", "lost"):
+            time.sleep(POLL_SECONDS / 5)
+            return None
+        return future.result()
+
+
+def _on_its_own(tiles: Sequence[Tile]) -> list[Tile]:
+    """Some tiles of one row, with their chunks cut down to what they themselves need."""
+    first, last = tiles[0].outer, tiles[-1].outer
+    whole = Window(first.top, first.left, first.rows, last.left + last.columns - first.left)
+    return [replace(tile, chunks=tuple(chunk.meet(whole) for chunk in tile.chunks)) for tile in tiles]

@@ -1,0 +1,73 @@
+"""What is done to each tile, on a thread of ours or on a worker of a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Callable, NamedTuple
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..numerics.kernels import Kernels
+from ..numerics.projected import Projected
+from ..numerics.protocol import Solver
+from ..outputs import UNCERTAINTY, Output
+from ..scene.pixel_source import Scene
+from .chunks import Chunks
+from .glimpse import Glimpse, Lattice
+from .tile_maps import Totals, compute_maps
+from .tiling import Footprint, Tile
+
+KERNELS = ("project", "compare")
+"""Those that every model needs."""
+
+
+class Solved(NamedTuple):
+    """A tile's maps, or none if it has no pixel to unmix."""
+
+    maps: dict[Output, Array]
+    totals: Totals
+    glimpse: Glimpse | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds no open file, so it can be sent to another process."""
+
+    scene: Scene
+    solver: Solver
+    wanted: Sequence[Output]
+    precision: type
+    """Of the maps."""
+    lattice: Lattice | None = None
+    """The pixels to keep for a report."""
+
+    @property
+    def footprint(self) -> Footprint:
+        frame = self.solver.frame
+        projected = len(frame.vectors) + 2
+        # A tile with holes is first packed, and the maps of the last tile wait to be written.
+        numbers = projected + max(projected, self.solver.state_size) + 2 * len(frame.spectra) + 8
+        return Footprint(8 * numbers, 8 * projected + 1, self.scene.storage)
+
+    def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
+        """A function that any number of threads may call, once for each of the ``tiles``."""
+        frame = self.solver.frame
+        chunks = Chunks(tiles, lambda window, feedback: self.scene.reduce(window, frame, kernels, feedback))
+
+        def solve(tile: Tile, feedback: Feedback) -> Solved:
+            feedback.check()
+            reduced, inner = chunks.read(tile, feedback.part(0, 0.4)), tile.inner.within(tile.outer)
+            met = Totals(fills=reduced.fills)
+            if not reduced.valid[inner.slices].any():
+                return Solved({}, met)
+            block = Projected.of(reduced.valid, reduced.values, frame)
+            del reduced
+            fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
+            if UNCERTAINTY in self.wanted and fit.uncertainty:
+                fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
+            maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
+            maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
+            return Solved(maps, totals + met, Glimpse.of(self.lattice, tile, block, fit) if self.lattice else None)
+
+        return solve

@@ -1,0 +1,97 @@
+"""Gathering what a report shows, in a time that does not grow with the scene."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .. import outputs
+from ..arrays import Array, Window, turn
+from ..errors import InputError
+from ..feedback import Feedback, Message
+from ..numerics.matrices import product
+from ..numerics.noise import hysime_noise
+from ..numerics.projected import Frame, Projected
+from ..numerics.protocol import Solution
+from ..options import FilePath, Task
+from ..report.axis import SpectralAxis
+from ..report.record import Comparison, Envelope, Record
+from ..scene.on_disk import RasterScene
+from ..scene.problem import Problem
+from ..solvers.fitting.least_squares import nonnegative_fit
+from ..writing.provenance import Provenance
+from .glimpse import Glimpse, Lattice
+from .run import Outcome
+from .tile_maps import compute_maps
+
+_COMPARED_EFFORT, _ENVELOPE_VALUES = 4 * 10**5, 4 * 10**5
+_MOST_BANDS_FOR_HYSIME, _PIXELS_FOR_HYSIME = 600, 4096
+
+
+def record_of(
+    task: Task,
+    scene: RasterScene,
+    problem: Problem,
+    outcome: Outcome,
+    provenance: Provenance,
+    files: Mapping[str, FilePath],
+    messages: Sequence[Message],
+) -> Record:
+    raster, frame, endmembers, pixels = scene.raster, outcome.solver.frame, problem.endmembers, problem.sample.pixels
+    if (glimpse := outcome.glimpse) is None:
+        raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
+    lattice = Lattice.over(scene.shape, frame)
+    block, fit = glimpse.as_scene(lattice[1:], frame)
+    known = {*fit.own_maps, outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL}
+    shown = [output for output in task.maps if output in known]
+    few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
+    return Record(
+        task,
+        provenance,
+        files,
+        messages,
+        raster,
+        SpectralAxis.of(raster.bands.wavelengths, scene.bands),
+        endmembers,
+        outcome.summary,
+        outcome.solver,
+        outcome.tallies,
+        lattice.step,
+        compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.kernels)[0],
+        _compared(block, fit, outcome),
+        partial(_envelope, glimpse, frame),
+        hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
+    )
+
+
+def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
+    """With many classes, FCLS gets only some of the pixels."""
+    frame, kernels, count = outcome.solver.frame, outcome.kernels, fit.abundances.shape[1]
+    some = np.sort(np.argsort(turn(np.arange(len(block))))[: max(200, _COMPARED_EFFORT // count**2)])
+    few = Projected(
+        np.ones((1, len(some)), bool), block.coordinates[some], block.projections[some], block.squares[some]
+    )
+    own = Solution(fit.abundances[some], fit.brightness[some], fit.weights[some], fit.basis)
+    linear = nonnegative_fit(few.coordinates, frame.design[:count], kernels, Feedback(), sum_to_one=True)
+    fits = own, replace(own, abundances=linear, brightness=np.ones(len(some)), weights=0 * own.weights)
+    totals = [compute_maps((), few, one, frame, Window(0, 0, 1, len(some)), kernels)[1] for one in fits]
+    return Comparison(
+        len(some),
+        [(total.squared_error / len(some)) ** 0.5 for total in totals],
+        [total.angle / len(some) for total in totals],
+        float(np.abs(own.abundances - linear).mean()),
+    )
+
+
+def _envelope(glimpse: Glimpse, frame: Frame, number: int) -> Envelope | None:
+    """The spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
+    main = np.flatnonzero(glimpse.abundances.argmax(1) == number)
+    if not glimpse.shifts[main].size:
+        return None
+    purer = main[glimpse.abundances[main, number] >= np.median(glimpse.abundances[main, number])]
+    some = purer[:: 1 + len(purer) * frame.spectra.shape[1] // _ENVELOPE_VALUES]
+    spectra: Array = frame.spectra[number] + product(glimpse.shifts[some], frame.spectra[glimpse.abundances.shape[1] :])
+    return Envelope(*np.percentile(spectra, (5, 50, 95), axis=0))

@@ -1,0 +1,1 @@
+"""What the models share: noise, covariance, energy, calibration, stopping and the kernels."""

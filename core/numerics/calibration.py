@@ -1,0 +1,122 @@
+"""Finding the noise and the number of sweeps on a sample of the scene, for any `Descent`."""
+
+from __future__ import annotations
+
+from typing import TypedDict
+
+import numpy as np
+
+from ..arrays import SAMPLE_PIXELS, Array
+from ..feedback import Feedback
+from ..solvers.fitting.least_squares import fit_sample
+from . import noise
+from .descent import Descent
+from .sample import Sample
+from .stopping import LIMIT, Iterate, StoppingRules
+
+_NOISE_ROUNDS = 4
+_SWEEPS_PER_ROUND = 5
+
+
+class Course(TypedDict):
+    """The fields of a solver that say how its descent went."""
+
+    iterations: int
+    converged: bool
+    costs: tuple[float, ...]
+
+
+def affordable(sample: Sample, effort: float) -> Sample:
+    """Less of the ``sample``, down to an eighth of a full one, for a model whose pixels take ``effort`` above 1."""
+    return sample.thinned(int(SAMPLE_PIXELS / min(max(effort, 1), 8)))
+
+
+def screen(sample: Sample, spectra: Array, feedback: Feedback) -> tuple[Sample, Array]:
+    """The ``sample`` less its outliers, and a first guess at the noise variance (L,), both from the misfit of NNLS."""
+    linear = fit_sample(sample, spectra, feedback, sum_to_one=False)
+    typical = noise.typical_pixels(sample.misfit_squares(linear, spectra))
+    sample = sample.keep(typical)
+    variance = sample.misfit_moments(linear[typical], spectra).diagonal()
+    return sample, np.maximum(variance, noise.least_noise(spectra))
+
+
+def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
+    """Take a new ``descent`` to the ``estimator``'s noise variance. Returns the factor by which that was widened."""
+    if estimator == "robust":
+        return _robust_noise(descent, feedback)
+    _published_noise(descent, rules, feedback)
+    return 1.0
+
+
+def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback) -> Course:
+    """The sweeps that the ``rules`` ask of a new ``descent``. The log says too."""
+    reason, costs = converge(descent, rules, feedback)
+    if reason == LIMIT:
+        feedback.warn(f"Not converged after {len(costs)} iterations. Raise the maximum, or the tolerance.")
+    else:
+        feedback.info(f"Converged in {len(costs)} iterations: {reason}.")
+    return Course(iterations=len(costs), converged=reason != LIMIT, costs=tuple(costs))
+
+
+def converge(
+    descent: Descent, rules: StoppingRules, feedback: Feedback, noise_prior: Array | None = None
+) -> tuple[str, list[float]]:
+    """Sweep until a stopping rule holds. Returns the reason and the cost after each sweep.
+
+    With a ``noise_prior`` the noise variance is one of the coordinates, as in the paper.
+    """
+    costs: list[float] = []
+    latest: list[Iterate] = []
+    reason = None
+    while reason is None:
+        if noise_prior is not None and costs:
+            descent.set_noise(noise.posterior_noise(descent.sample.misfit_moments(*descent.fit()), noise_prior))
+        descent.sweep(feedback)
+        cost = descent.cost()
+        if noise_prior is not None:
+            cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block))
+        costs.append(cost)
+        latest = [*latest[-rules.patience :], Iterate(cost, descent.abundances(), descent.residual())]
+        reason = rules.reason(len(costs), latest)
+        feedback.advance(len(costs) / (len(costs) + 8))  # the end is not known in advance
+    return reason, costs
+
+
+def _robust_noise(descent: Descent, feedback: Feedback) -> float:
+    floor = noise.least_noise(descent.spectra)
+    for done in range(_NOISE_ROUNDS):
+        descent.run(_SWEEPS_PER_ROUND, feedback.step(done, _NOISE_ROUNDS))
+        fit = descent.fit()
+        typical = noise.typical_pixels(descent.sample.misfit_squares(*fit))
+        variance, factor = noise.widened_noise(descent.sample.misfit_moments(*fit, typical), int(typical.sum()), floor)
+        descent.set_noise(variance)
+    report_widened_noise(variance, factor, feedback)
+    return factor
+
+
+def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> None:
+    feedback.info(
+        f"Noise: the misfit has a standard deviation of {np.sqrt(variance.mean() / factor):.2g}. "
+        f"Its variance is widened {factor:.1f} times for its correlation across bands."
+    )
+
+
+def sensor_noise(sample: Sample, spectra: Array, misfit: Array) -> tuple[Array, str]:
+    """HySime's noise variance (L,), or else that of the ``misfit``; and which it is, for the log."""
+    # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
+    count, bands = spectra.shape
+    variance, origin = noise.hysime_noise(sample.pixels) if bands >= 3 * count else None, "HySime"
+    if variance is None:
+        variance, origin = misfit, "the misfit (too few pixels or bands for HySime)"
+    # A constant or repeated band is not noiseless.
+    return np.maximum(variance, max(noise.least_noise(spectra), 1e-4 * float(np.median(variance)))), origin
+
+
+def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
+    prior, origin = sensor_noise(descent.sample, descent.spectra, descent.noise_variance)
+    descent.set_noise(prior)
+    converge(descent, rules, feedback, prior)
+    feedback.info(
+        f"Noise: standard deviation {np.sqrt(prior.mean()):.2g} by {origin}, "
+        f"{np.sqrt(descent.noise_variance.mean()):.2g} after fitting."
+    )

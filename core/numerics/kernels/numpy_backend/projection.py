@@ -1,0 +1,44 @@
+"""The passes over the bands."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ....arrays import Array, batches
+from ...matrices import band_products, product, squared_lengths
+
+_VALUES_IN_CACHE = 100_000
+_CANCELLED = 1e-6
+
+
+def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:
+    (height, width, bands), (gain, offset), count = pixels.shape, scale, len(vectors)
+    scaled, moved, most = (gain != 1).any(), offset.any(), max(1, _VALUES_IN_CACHE // bands)
+    columns = np.asfortranarray(vectors.T)
+    with np.errstate(over="ignore", invalid="ignore"):  # pixels that hold no spectrum are weeded out afterwards
+        for rows, part in itertools.product(batches(height, most // width), batches(width, most)):
+            if not wanted[rows, part].any():
+                continue
+            y = pixels[rows, part].astype(np.float64, order="C")
+            flat[rows, part] = (y[..., 0] == y[..., -1]) & (y[..., 0] == y[..., bands // 2])
+            y = y.reshape(-1, bands)
+            if scaled:
+                y *= gain
+            if moved:
+                y += offset
+            own = values[rows.start * width + part.start :][: len(y)]
+            own[:, :count], own[:, count] = product(y, columns), squared_lengths(y)
+            own[:, -1] = own[:, count] - squared_lengths(own[:, :span])
+            if (own[:, -1] < _CANCELLED * own[:, count]).any():
+                own[:, -1] = squared_lengths(y - product(own[:, :span], vectors[:span]))
+
+
+def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
+    if not weights.shape[1]:
+        products[:] = band_products(pixels)
+        return
+    products[:] = 0
+    for batch in batches(len(pixels), _VALUES_IN_CACHE // pixels.shape[1]):
+        products += product(pixels[batch].astype(np.float64).T, weights[batch]).T

@@ -1,0 +1,1 @@
+"""An image and a library become a problem: bands, units, fills and the sample."""

@@ -1,0 +1,54 @@
+"""From the files of a recipe to a problem on arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..feedback import Feedback
+from ..options import Resources
+from ..spectra.library import Library
+from ..spectra.likeness import merge_identical, warn_of_collinear
+from ..spectra.reading import read_library
+from ..writing.provenance import Provenance, Recipe
+from .adaptation import adapt_library
+from .on_disk import RasterScene
+from .preparation import Image, prepare
+from .problem import Problem, endmembers_of, require_classes, require_suitable
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A recipe's image and library, checked against each other as far as can be without reading a pixel."""
+
+    recipe: Recipe
+    image: Image
+    library: Library
+
+    @classmethod
+    def open(cls, recipe: Recipe, feedback: Feedback) -> Inputs:
+        image = Image.open(recipe.image, recipe.image_options)
+        library = read_library(recipe.endmembers, recipe.library_options, feedback, image.raster.bands)
+        library = merge_identical(library, feedback)
+        require_suitable(library, recipe.task)
+        require_classes(library, image.raster.name, image.raster.band_count)
+        return cls(recipe, image, library)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (*self.image.files, *self.library.files)
+
+    @property
+    def provenance(self) -> Provenance:
+        source, options = self.image.anchored()
+        return replace(self.recipe, image=source, image_options=options).provenance()
+
+    def pose(self, resources: Resources, feedback: Feedback) -> tuple[RasterScene, Problem]:
+        """Choose the bands, draw the sample and settle the scales."""
+        prepared = prepare(self.image, self.library, resources, feedback)
+        # Spectra may differ only in bands that were left out.
+        library = merge_identical(prepared.library, feedback)
+        require_classes(library, self.image.raster.name, prepared.scene.band_count)
+        if self.recipe.adapt:
+            library = adapt_library(library, prepared.sample, feedback.part(1, 1))
+        warn_of_collinear(library, feedback)
+        return prepared.scene, Problem(prepared.scene, prepared.sample, endmembers_of(library, prepared.positions))

@@ -1,0 +1,202 @@
+"""An image as a run sees it: windows in, usable spectra out."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import HUGE, Array, Block, Window, batches, planes
+from ..feedback import Feedback
+from ..numerics.kernels import Kernels
+from ..numerics.projected import Frame
+from .fills import Fills
+
+_COPIED_VALUES, _VIEWED_VALUES = 2**20, 2**24
+_PANEL_SIDE, _BLOCK_PIXELS = 512, 8192
+
+
+class Storage(NamedTuple):
+    """What it takes to read a file."""
+
+    rows: int
+    columns: int
+    """The pixels that are stored together, and are best read together."""
+    bytes_held: int
+    """The memory that one thread uses while it reads them."""
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A rectangle after `Kernels.project`."""
+
+    valid: Array
+    values: Array
+    """(rows · columns, P + 2), with anything at all where a pixel is not valid."""
+    fills: frozenset[float]
+    """Some of the undeclared fill values for which pixels are not."""
+
+    @property
+    def layers(self) -> Array:
+        """The ``values`` as (P + 2, rows, columns)."""
+        return self.values.T.reshape(-1, *self.valid.shape)
+
+
+class Scene(ABC):
+    """Any number of threads may read it at once. A pixel holds no spectrum if a band is missing, or if it is a fill."""
+
+    fills: Fills
+    gaps: bool = False
+    """Whether `read` keeps the pixels that lack only some bands, with NaN in those."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    @abstractmethod
+    def scale(self) -> Array:
+        """(2, L): the gain and the offset that take stored values to those of the endmembers."""
+
+    @property
+    @abstractmethod
+    def storage(self) -> Storage | None:
+        """None if any window is as cheap to read as any other."""
+
+    @abstractmethod
+    def wanted(self, window: Window) -> Array:
+        """(rows, columns): the mask."""
+
+    @abstractmethod
+    def strips(self, window: Window) -> Generator[Array, None, None]:
+        """The stored values from top to bottom, as floats (rows, columns, L) with NaN for no-data.
+
+        The caller must not change them.
+        """
+
+    @property
+    def band_count(self) -> int:
+        return int(self.scale.shape[1])
+
+    def read(self, window: Window, feedback: Feedback) -> Block:
+        """The spectra of a small window."""
+        wanted = self.wanted(window)
+        if not wanted.any():
+            return Block(wanted, np.empty((0, self.band_count), np.float32))
+        (stored,) = self.stored([window], feedback)
+        valid = self.usable(stored, wanted)
+        return Block(valid, self.spectra(stored[valid]))
+
+    def panels(self) -> list[Window]:
+        """Windows that cover the scene, and in which to read it once."""
+        rows, columns = (self.storage or (1, self.shape[1]))[:2]
+        width = min(self.shape[1], columns * max(1, _PANEL_SIDE // columns), 16 * _PANEL_SIDE)
+        height = min(rows * max(1, _PANEL_SIDE**2 // width // rows), 4 * _PANEL_SIDE)
+        return [part for strip in Window(0, 0, *self.shape).strips(height) for part in strip.columns_by(width)]
+
+    def blocks(self, window: Window, wanted: Array) -> Generator[tuple[Window, Block], None, None]:
+        """The spectra of the ``wanted`` pixels of a window of any size, a few rows at a time."""
+        if not len(rows := np.flatnonzero(wanted.any(1))):
+            return
+        top = int(rows[0])
+        with closing(self.strips(window._replace(top=window.top + top, rows=int(rows[-1]) + 1 - top))) as strips:
+            for whole in strips:
+                for stored in (whole[part] for part in batches(len(whole), _BLOCK_PIXELS // window.columns)):
+                    valid = self.usable(stored, wanted[top : top + len(stored)])
+                    here = window._replace(top=window.top + top, rows=len(stored))
+                    yield here, Block(valid, self.spectra(stored[valid]))
+                    top += len(stored)
+
+    def stored(self, windows: Sequence[Window], feedback: Feedback) -> list[Array]:
+        """The `strips` of each of some small windows that lie one above another, in a single pass down the file."""
+        span = windows[0]._replace(rows=windows[-1].slices[0].stop - windows[0].top)
+        parts: list[list[Array]] = [[] for _ in windows]
+        top = span.top
+        with closing(self.strips(span)) as strips:
+            for strip in strips:
+                here = span._replace(top=top, rows=len(strip))
+                for own, window in zip(parts, windows):
+                    if (common := window.meet(here)).rows:
+                        own.append(strip[common.within(here).slices])
+                top += len(strip)
+                feedback.advance((top - span.top) / span.rows)
+        return [own[0] if len(own) == 1 else np.concatenate(own) for own in parts]
+
+    def usable(self, stored: Array, wanted: Array) -> Array:
+        """Which of the ``wanted`` pixels of some ``stored`` values hold a spectrum."""
+        low, high = stored.min(2), stored.max(2)
+        if self.gaps and (odd := wanted & ~((low > -HUGE) & (high < HUGE))).any():
+            partial = np.where(np.abs(stored[odd]) < HUGE, stored[odd], np.nan)
+            low[odd], high[odd] = np.fmin.reduce(partial, 1), np.fmax.reduce(partial, 1)
+        return wanted & ~np.isnan(low) & ~self.fills.found_in(low, high)
+
+    def spectra(self, pixels: Array) -> Array:
+        """Scale the stored values of some usable ``pixels`` (N, L), in place if their type allows."""
+        if self.gaps and not (pixels.min(initial=0) > -HUGE and pixels.max(initial=0) < HUGE):
+            pixels[np.abs(pixels) >= HUGE] = np.nan
+        gain, offset = self.scale.astype(pixels.dtype)
+        if (gain != 1).any():
+            pixels *= gain
+        if offset.any():
+            pixels += offset
+        return pixels
+
+    def reduce(self, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback) -> Reduced:
+        """Project a window on the ``frame``. Only the few pixels that could be fills are looked at twice."""
+        valid, scale, top = self.wanted(window).copy(), self.scale, 0
+        values, fills = planes(valid.size, len(frame.vectors) + 2), set[float]()
+        if not valid.any():
+            return Reduced(valid, values, frozenset())
+        plausible = 0.99 * max(0.0, float((np.abs(scale[0]) * self.fills.beyond - np.abs(scale[1])).min())) ** 2
+        with closing(self.strips(window)) as strips:
+            for strip in strips:
+                chosen = valid[top : top + len(strip)]
+                own, flat = values[top * window.columns :][: chosen.size], np.empty_like(chosen)
+                kernels.project(strip, chosen, scale, frame.vectors, frame.span, own, flat)
+                squares = own[:, -2].reshape(chosen.shape)
+                chosen &= ~np.isnan(squares)
+                if (doubtful := chosen & (flat | (squares >= plausible))).any():
+                    pixels = strip[doubtful]
+                    low, high = pixels.min(1), pixels.max(1)
+                    chosen[doubtful] = ~(fill := self.fills.found_in(low, high))
+                    if fill.any() and not fills:
+                        fills.add(float(max(low[fill][0], high[fill][0], key=abs)))
+                top += len(strip)
+                feedback.advance(top / window.rows)
+        return Reduced(valid, values, frozenset(fills))
+
+
+@dataclass(frozen=True)
+class ArrayScene(Scene):
+    """A cube in memory, (rows, columns, L), which may be a masked array or a memory map."""
+
+    cube: Array
+    mask: Array | None
+    fills: Fills = field(default_factory=Fills)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cube.shape[0], self.cube.shape[1]
+
+    @property
+    def scale(self) -> Array:
+        return np.repeat([[1.0], [0.0]], self.cube.shape[2], axis=1)
+
+    @property
+    def storage(self) -> None:
+        return None
+
+    def wanted(self, window: Window) -> Array:
+        return np.ones((window.rows, window.columns), bool) if self.mask is None else self.mask[window.slices]
+
+    def strips(self, window: Window) -> Generator[Array, None, None]:
+        cube = self.cube[window.slices]
+        precision = np.dtype(np.float32 if np.can_cast(cube.dtype, np.float32) else np.float64)
+        copied = cube.dtype != precision or np.ma.isMaskedArray(cube)
+        # A copy should stay in the cache until it is used.
+        for rows in batches(len(cube), (_COPIED_VALUES if copied else _VIEWED_VALUES) // cube[0].size):
+            yield np.asarray(np.ma.filled(cube[rows].astype(precision), np.nan) if copied else cube[rows])

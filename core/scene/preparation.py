@@ -1,0 +1,211 @@
+"""Bringing a raster and a library to the same bands and the same units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Block
+from ..engine.tile_threads import crew_of
+from ..engine.tiling import count_readers
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, ImageOptions, RasterSource, Resources
+from ..raster.axes import require_upright
+from ..raster.description import Raster
+from ..raster.mask import Mask
+from ..raster.metadata import describe
+from ..spectra.band_lists import band_positions, describe_bands, excluded_bands, typed_bands
+from ..spectra.library import Library, listed
+from ..spectra.matching import match_bands
+from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of
+from .on_disk import RasterScene, anchored
+from .patches import draw_sample
+from .problem import require_pixels
+from .units import settle_image_scale, settle_scales
+
+_ENOUGH_TO_VARY = 8
+
+
+@dataclass(frozen=True)
+class Image:
+    """A raster with the user's options."""
+
+    raster: Raster
+    mask: Mask | None
+    options: ImageOptions
+
+    @classmethod
+    def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
+        raster = describe(source)
+        if options.wavelengths.strip():
+            raster = replace(raster, bands=typed_bands(options.wavelengths, raster.band_count, raster.name))
+        require_upright(raster)
+        return cls(raster, None if options.mask is None else Mask(describe(options.mask), raster), options)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return self.raster.files + (self.mask.raster.files if self.mask else ())
+
+    def anchored(self) -> tuple[RasterSource, ImageOptions]:
+        """What would open it again from any folder."""
+        mask = anchored(self.mask.raster).source if self.mask else None
+        return anchored(self.raster).source, replace(self.options, mask=mask)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A scene, a sample of it and a library, all in reflectance and on the bands ``scene.bands`` of the raster."""
+
+    scene: RasterScene
+    sample: Block
+    library: Library
+    positions: Array
+    """Each band's number on the sensor."""
+
+
+def prepare(
+    image: Image, library: Library, resources: Resources, feedback: Feedback, *, gaps: bool = False
+) -> Prepared:
+    """Choose the bands, draw the sample and settle both scales. The log gets every assumption.
+
+    With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
+    """
+    raster = image.raster
+    choice, scene, sample = _survey(image, resources, feedback.part(0, 0.5))
+    feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
+    matched = match_bands(library, raster.name, raster.bands, choice.used, feedback)
+    _drop_uncovered(choice, library, matched, raster, gaps)
+    scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
+    multiplier, scaled = settle_scales(
+        raster, scene.bands, sample.pixels, matched.take_bands(scene.bands), image.options.scale, feedback
+    )
+    positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
+    return Prepared(*_scaled(scene, sample, multiplier, scaled.spectra), scaled, positions)
+
+
+def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
+    """The scene and its sample, as `prepare` makes them, where there is no library."""
+    resources = Resources()
+    scene, sample = _on_chosen_bands(
+        *_survey(image, resources, feedback.part(0, 0.5)), resources, feedback.part(0.5, 1)
+    )
+    multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
+    return _scaled(
+        scene, sample, multiplier, np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
+    )
+
+
+def _survey(image: Image, resources: Resources, feedback: Feedback) -> tuple[_BandChoice, RasterScene, Block]:
+    """The bands that the image itself offers, and a sample on all those that were read."""
+    raster, options = image.raster, image.options
+    name, count = raster.name, raster.band_count
+    for note in raster.notes:
+        feedback.info(note)
+    feedback.info(f"{name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
+    choice = _BandChoice(name, np.ones(count, bool), feedback)
+    choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
+    choice.drop(
+        excluded_bands(options.exclude, raster.bands.wavelengths, count, name), "excluded by you", expected=True
+    )
+    # Until the scales are known, no pixel with all its bands equal may sway them.
+    scene = RasterScene(
+        raster, image.mask, choice.indices, options.nodata, Fills(0 if len(choice.indices) > 2 else math.inf)
+    )
+    sample = _sample(replace(scene, gaps=True), resources, feedback)
+    _drop_empty_and_constant(choice, sample.pixels)
+    return choice, scene, sample
+
+
+def _on_chosen_bands(
+    choice: _BandChoice, scene: RasterScene, sample: Block, resources: Resources, feedback: Feedback
+) -> tuple[RasterScene, Block]:
+    """The scene and the sample without the bands that were dropped, and without values too large to be real."""
+    if len(choice.indices) < scene.band_count:  # a fill may show only now
+        kept, scene = choice.used[scene.bands], replace(scene, bands=choice.indices)
+        sample = _narrowed(sample, kept, scene) or _sample(scene, resources, feedback)
+    peaks = peaks_of(_unscaled(sample.pixels, *scene.scale))
+    beyond = absurd_size(peaks[~np.isnan(peaks)]) if not np.isnan(peaks).all() else 0
+    sample = sample.keep(peaks < beyond)
+    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
+    return replace(scene, fills=replace(scene.fills, beyond=beyond)), sample
+
+
+def _scaled(scene: RasterScene, sample: Block, multiplier: Array, spectra: Array) -> tuple[RasterScene, Block]:
+    """Both in reflectance. The ``spectra`` of materials show how bright a real pixel with equal bands could be."""
+    (gain, offset), flat = scene.scale, highest_flat_spectrum(spectra)
+    fills = replace(scene.fills, flat_above=flat and float(np.max((flat / multiplier - offset) / gain)))
+    return (
+        replace(scene, multiplier=multiplier, fills=fills),
+        sample if (multiplier == 1).all() else Block(sample.valid, sample.pixels * multiplier.astype(np.float32)),
+    )
+
+
+@dataclass(frozen=True)
+class _BandChoice:
+    image: str
+    used: Array
+    feedback: Feedback
+
+    @property
+    def indices(self) -> Array:
+        return np.flatnonzero(self.used)
+
+    def drop(self, unfit: Array, why: str, *, expected: bool = False) -> None:
+        if not (self.used & ~unfit).any():
+            raise InputError(
+                f"No band of {self.image} is left to unmix: the last were {why}. Check that, and try again."
+            )
+        if (self.used & unfit).any():
+            report = self.feedback.info if expected else self.feedback.warn
+            report(f"Bands left out, {why}: {describe_bands(np.flatnonzero(self.used & unfit))}.")
+            self.used[unfit] = False
+
+
+def _unscaled(pixels: Array, gain: Array, offset: Array) -> Array:
+    plain = (gain == 1).all() and not offset.any()
+    return pixels if plain else (pixels - offset.astype(np.float32)) / gain.astype(np.float32)
+
+
+def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
+    """The sample on the bands that are ``kept``, unless so much of it is then fill that it needs drawing again.
+
+    Fills can be told from scaled values only if all the bands have one scale.
+    """
+    pixels = sample.pixels.compress(kept, axis=1)
+    usable = pixels.min(1) < pixels.max(1)
+    alike = (scene.scale == scene.scale[:, :1]).all() and scene.band_count > 2
+    return Block(sample.valid, pixels).keep(usable) if alike and usable.mean() > 0.9 else None
+
+
+def _sample(scene: RasterScene, resources: Resources, feedback: Feedback) -> Block:
+    with crew_of(count_readers(scene.storage, resources)) as crew:
+        sample = draw_sample(scene, feedback, crew)
+    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
+    return sample
+
+
+def _drop_empty_and_constant(choice: _BandChoice, pixels: Array) -> None:
+    empty, constant = np.zeros((2, len(choice.used)), bool)
+    empty[choice.used] = np.isnan(pixels).mean(0) > 0.5
+    constant[choice.used] = np.fmin.reduce(pixels) == np.fmax.reduce(pixels)
+    choice.drop(empty, f"no-data in most of {choice.image}")
+    if len(pixels) >= _ENOUGH_TO_VARY and (choice.used & ~constant).any():
+        choice.drop(constant, f"constant all over {choice.image}")
+
+
+def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, raster: Raster, gaps: bool) -> None:
+    missing = np.isnan(matched.spectra)
+    if gaps:
+        missing &= missing.all(0)
+    counts = missing[:, choice.used].sum(1)
+    worst = matched.names_by(counts - counts.min())
+    blame = f" (most of all {listed(worst, 3)})" if worst else ""
+    if missing[:, choice.used].any(0).all():
+        raise InputError(
+            f"{library.source} has {library.bands} and {raster.name} has {raster.bands}, and no band in use is "
+            f"covered by all the spectra{blame}. Choose spectra that cover the image's wavelengths."
+        )
+    choice.drop(missing.any(0), f"not covered by one or more spectra{blame} of {library.source}")

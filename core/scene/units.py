@@ -1,0 +1,127 @@
+"""Bringing an image and a library to reflectance, and saying so if they still disagree."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..numerics.kernels import numpy_backend
+from ..raster.description import Raster
+from ..solvers.fitting.least_squares import nonnegative_fit
+from ..spectra.library import Library
+from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
+
+_MOST_SPECTRA = 20
+
+
+def settle_scales(
+    raster: Raster,
+    bands: Array,
+    pixels: Array,
+    library: Library,
+    image_scale: float | None,
+    feedback: Feedback,
+) -> tuple[Array, Library]:
+    """What to multiply the declared values of each of ``bands`` by to get reflectance, and the library in reflectance.
+
+    ``pixels`` are a sample of those declared values.
+    """
+    gain, offset = raster.gain[bands], raster.offset[bands]
+    declared = bool((gain != 1).any())
+    multiplier, pixels = _as_set(gain, pixels, image_scale)
+    compared, spectra = _comparable(library)
+    ratios = _brightness_ratios(pixels[:, compared], spectra, feedback)
+    image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
+
+    if (
+        declared
+        and not image_scale
+        and _is_scaled_already(gain, offset, pixels, ratios * (library.scale or scale_by_size(spectra)))
+    ):
+        feedback.warn(f"{raster.name} declares a scale of {gain[0]:g}, which is ignored: it is in reflectance already.")
+        image, own = gain[0], library.scale or scale_by_size(spectra)
+        _report_scale(raster.name, np.ones(1), offset, None, 1, feedback)
+    else:
+        _report_scale(raster.name, gain, offset, image_scale, image, feedback)
+    scaled = in_reflectance(library, feedback, own)
+
+    if image != own and 1000 in (image, own) and library.scale != 1000:
+        feedback.warn(
+            f"A scale of 1000 was inferred for {raster.name if image == 1000 else library.source}, from the brightness "
+            "of the scene. If it is really 10000, set the image scale or the library scale."
+        )
+    ratios *= own / image
+    if (ratios < 0.5).all() or (ratios > 2).all():
+        feedback.warn(
+            f"The pixels of {raster.name} are typically {ratios[0]:.2g} times as bright as the spectra of "
+            f"{library.source}. If the two are not on the same scale the abundances will be wrong: set the image "
+            "scale or the library scale."
+        )
+    return multiplier / image, scaled
+
+
+def settle_image_scale(
+    raster: Raster, bands: Array, pixels: Array, image_scale: float | None, feedback: Feedback
+) -> Array:
+    """The first result of `settle_scales`, where there is no library to compare with."""
+    gain = raster.gain[bands]
+    multiplier, pixels = _as_set(gain, pixels, image_scale)
+    inferred = 1.0 if image_scale or (gain != 1).any() else scale_by_size(pixels)
+    if scale_by_size(pixels / inferred) > 1 and not image_scale:
+        feedback.warn(f"The values of {raster.name} are too large for reflectance, so they keep their own units.")
+        return multiplier
+    _report_scale(raster.name, gain, raster.offset[bands], image_scale, inferred, feedback)
+    return multiplier / inferred
+
+
+def _as_set(gain: Array, pixels: Array, image_scale: float | None) -> tuple[Array, Array]:
+    """What the user's scale multiplies the declared values by, and a few ``pixels`` after that.
+
+    It replaces the declared scale, and keeps the stored value that means zero.
+    """
+    multiplier = 1 / gain / image_scale if image_scale else np.ones(len(gain))
+    return multiplier, pixels[:: max(1, len(pixels) // 500)] * multiplier
+
+
+def _report_scale(
+    name: str, gain: Array, offset: Array, given: float | None, inferred: float, feedback: Feedback
+) -> None:
+    if given:
+        how = f"{given:g} means reflectance 1, as you set"
+    elif (gain != 1).any():
+        how = "as declared, " + (f"× {gain[0]:g}" if (gain == gain[0]).all() else "band by band")
+    else:
+        how = f"{inferred:g} means reflectance 1, inferred from its values"
+    feedback.info(f"Scale of {name}: {how}{', with its declared offset' if offset.any() else ''}.")
+
+
+def _comparable(library: Library) -> tuple[Array, Array]:
+    """Which bands to compare with the image, and a few spectra on those: the class means, unless they have gaps."""
+    spectra = library.spectra if np.isnan(library.spectra).any() else library.class_means()
+    known = ~np.isnan(spectra)
+    bands = known[known.sum(1).argmax()]
+    spectra = spectra[known[:, bands].all(1)][:, bands]
+    count = min(*spectra.shape, _MOST_SPECTRA)
+    return bands, spectra[np.linspace(0, len(spectra) - 1, count).round().astype(int)]
+
+
+def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array) -> bool:
+    """Whether the stored values are as bright as the library, though a header left from earlier says to divide them."""
+    plain = (gain == gain[0]).all() and 0 < gain[0] <= 0.01 and not offset.any()
+    return bool(plain and scale_by_size(pixels / gain[0]) == 1 and (np.abs(ratios / gain[0] - 1.25) < 0.75).any())
+
+
+def _brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
+    """Two estimates of how many times brighter the typical pixel is than the endmembers, which err differently.
+
+    The sum of NNLS runs high where a dark endmember soaks up misfit. The ratio to the endmember of the most similar
+    shape runs low where a dark material is mixed in.
+    """
+    lengths = np.linalg.norm(spectra, axis=1)
+    lit = lengths > 1e-3 * lengths.max()  # a shade spectrum says nothing about scale
+    if not lit.any():
+        return np.zeros(2)
+    mixed = nonnegative_fit(pixels, spectra[lit], numpy_backend, feedback.part(1, 1), sum_to_one=False).sum(1)
+    along = pixels @ (spectra[lit] / lengths[lit, None]).T
+    return np.median([mixed, along.max(1) / lengths[lit][along.argmax(1)]], axis=1)

@@ -1,0 +1,96 @@
+"""`extract_endmembers`: from a raster to an endmember CSV."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, Block
+from ..endmembers.extraction import extract
+from ..endmembers.screening import without_lone
+from ..endmembers.subspace import find_subspace
+from ..endmembers.vertices import TooFlat
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import EXTRACTIONS, ExtractionOptions, FilePath, ImageOptions, RasterSource
+from ..scene.candidates import find_candidates
+from ..scene.preparation import Image, prepare_alone
+from ..spectra.export import format_library, require_csv_name
+from ..spectra.library import Library
+from ..writing.locations import Location, vector_ending, write_locations
+from ..writing.provenance import Provenance, image_parameters
+from ..writing.qml import keep_styles
+from ..writing.staging import staged, write_text
+from ..writing.styles import LOCATIONS
+
+
+@dataclass(frozen=True)
+class Extracted:
+    spectra: Array
+    """(S, L), on the bands that are used."""
+    locations: tuple[Location, ...]
+    """The class and the pixel of each."""
+    count: int
+    """Of materials."""
+
+
+def extract_endmembers(
+    image: FilePath | RasterSource,
+    output: FilePath,
+    options: ExtractionOptions | None = None,
+    *,
+    locations: FilePath | None = None,
+    image_options: ImageOptions | None = None,
+    feedback: Feedback | None = None,
+) -> Extracted:
+    """Write the spectra of the purest pixels to ``output``, and where they are to the points file ``locations``."""
+    options, feedback = options or ExtractionOptions(), feedback or Feedback()
+    require_csv_name(output)
+    if locations:
+        vector_ending(locations)
+    opened = Image.open(image, image_options or ImageOptions())
+    name, grid = opened.raster.name, opened.raster.grid
+    with staged({"OUTPUT": output, **({"LOCATIONS": locations} if locations else {})}, opened.files) as drafts:
+        scene, sample = prepare_alone(opened, feedback.part(0, 0.1))
+        sample = without_lone(sample)
+        count = options.count or _estimate_count(sample, feedback)
+        if count > scene.band_count:
+            raise InputError(
+                f"{name} has {scene.band_count} usable bands, which cannot tell {count} materials apart. Ask for no "
+                "more materials than bands."
+            )
+        candidates = find_candidates(scene, sample, options.seed, feedback.part(0.1, 0.8))
+        try:
+            found = extract(candidates.pixels, count, options.method, options.seed, feedback.part(0.8, 1))
+        except TooFlat as flat:
+            raise InputError(
+                f"The usable pixels of {name} ({len(candidates.pixels):,}) are mixtures of no more than {flat.count} "
+                f"of them, so it has no {count} materials. Ask for fewer, or use more of the image."
+            ) from None
+        labels = tuple(f"material {one.material + 1}" for one in found)
+        places = (divmod(int(candidates.places[one.pixel]), grid.columns) for one in found)
+        result = Extracted(
+            np.array([one.spectrum for one in found]),
+            tuple(Location(label, *place, one.averaged) for label, place, one in zip(labels, places, found)),
+            count,
+        )
+        library = Library(name, result.spectra, labels, labels, scene.used_bands)
+        write_text(drafts["OUTPUT"], output, format_library(library))
+        if locations:
+            settings = {"COUNT": options.count, "METHOD": EXTRACTIONS.index(options.method), "SEED": options.seed}
+            made = Provenance.of("cda:extract_endmembers", **image_parameters(*opened.anchored()), **settings)
+            write_locations(drafts["LOCATIONS"], locations, grid, result.locations, made.metadata("LOCATIONS"))
+            keep_styles({"LOCATIONS": LOCATIONS.usual}, drafts, {"LOCATIONS": locations}, feedback)
+        feedback.advance(1)
+    feedback.info(f"Wrote {len(labels)} spectra of {count} materials, numbered from the brightest to the darkest.")
+    return result
+
+
+def _estimate_count(sample: Block, feedback: Feedback) -> int:
+    dominant = find_subspace(sample.pixels).count
+    feedback.info(f"Dominant materials, as estimated: {dominant}. To find minor ones too, set the number of materials.")
+    if dominant < 2:
+        feedback.warn("The image looks like one material. Two are extracted, since unmixing needs two.")
+    return min(max(dominant, 2), limits.EXTRACTED)

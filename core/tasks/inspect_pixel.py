@@ -1,0 +1,169 @@
+"""The fit of one pixel of a result, solved again from what the result's metadata records."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from .. import outputs
+from ..arrays import Array, Window
+from ..engine.glimpse import Lattice
+from ..engine.job import Job
+from ..engine.run import calibrate, kernel_names
+from ..engine.tile_maps import reconstruct
+from ..engine.tiling import Tile
+from ..errors import InputError, UnmixingError
+from ..feedback import Feedback
+from ..numerics.kernels import Kernels, load_kernels
+from ..numerics.protocol import Solver
+from ..options import Resources
+from ..outputs import Output
+from ..raster.gdal_calls import opened
+from ..raster.metadata import describe
+from ..raster.reader import read_values
+from ..report.axis import SpectralAxis
+from ..scene.on_disk import RasterScene
+from ..scene.opening import Inputs
+from ..writing.provenance import VERSION, Provenance, Recipe
+
+_FILES = ("INPUT", "MASK", "ENDMEMBERS")
+_ROUNDING, _SHARE = 2e-3, 0.02
+"""How far a stored value may be from one that is solved with another halo."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How the map at ``path`` was made."""
+
+    path: str
+    recipe: Recipe
+    output: Output
+    version: str
+
+    @classmethod
+    def of(cls, path: str) -> Origin | None:
+        """None unless it is a map of an unmixing or a diagnosis."""
+        with opened(path, strict=False) as dataset:
+            items = dataset.GetMetadata()
+        if not items.get("CDA_ALGORITHM", "").startswith(("cda:unmix_", "cda:diagnose")):
+            return None
+        try:
+            made = Provenance.from_metadata(items)
+            paths = {name: _found(it, path) for name, it in made.parameters.items() if name in _FILES}
+            recipe = Recipe.of(replace(made, parameters={**made.parameters, **paths}))
+            output = {output.name: output for output in recipe.task.maps}[items["CDA_OUTPUT"]]
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(
+                f"The parameters that {path} records cannot be read: they were edited, or are from a later version of "
+                "the plugin. Unmix the image again."
+            ) from error
+        return cls(path, recipe, output, items.get("CDA_VERSION", ""))
+
+
+def _found(path: str, result: str) -> str:
+    """A file that has moved is looked for beside the result. What is not a plain path is left to GDAL."""
+    if os.path.exists(path) or path.startswith("/vsi") or ":" in path[2:]:
+        return path
+    if os.path.exists(beside := os.path.join(os.path.dirname(result), PureWindowsPath(path).name)):
+        return beside
+    raise UnmixingError(f"{result} was made from {path}, which is no longer there. Put it back, or beside the result.")
+
+
+@dataclass(frozen=True)
+class PixelFit:
+    """The spectra are (L,), in reflectance."""
+
+    row: int
+    column: int
+    model: str
+    axis: SpectralAxis
+    measured: Array
+    fitted: Array
+    linear: Array
+    """c·Ma; or the whole fit of a linear model."""
+    residual: Array
+    """What the model adds to that; or what a linear model leaves."""
+    classes: tuple[str, ...]
+    abundances: Array
+    uncertainty: Array | None
+    brightness: float
+    caveat: str
+    """Why this may not be what the result holds, if it is not."""
+
+
+@dataclass(frozen=True)
+class _Calibrated:
+    key: object
+    scene: RasterScene
+    classes: tuple[str, ...]
+    solver: Solver
+    kernels: Kernels
+
+
+class Inspector:
+    """It keeps its last calibration, so only the first pixel of a run is slow. It holds no file open."""
+
+    def __init__(self) -> None:
+        self._last: _Calibrated | None = None
+
+    def fit_at(self, origin: Origin, x: float, y: float, feedback: Feedback) -> PixelFit | None:
+        """At a place in the result's CRS. None if it has no value there."""
+        result = describe(origin.path)
+        column, row = np.floor(result.grid.to_pixels(np.array([[x, y]]))[0]).tolist()
+        if not (0 <= row < result.grid.rows and 0 <= column < result.grid.columns):
+            return None
+        pixel = Window(int(row), int(column), 1, 1)
+        stored = read_values(result, pixel, np.arange(result.band_count))[0, 0]
+        if np.isnan(stored).all():
+            return None
+        known = self._calibrated(origin.recipe, feedback)
+        scene, solver, task = known.scene, known.solver, origin.recipe.task
+        if not result.grid.coincides_with(scene.raster.grid):
+            raise InputError(
+                f"{result.name} is no longer on the grid of {scene.raster.name}, which it was made from. Click on a "
+                "result that has not been cut or warped."
+            )
+
+        side, whole = 2 * solver.halo + 1, Window(0, 0, *scene.shape)
+        tile = Tile(pixel, whole.meet(Window(pixel.top - solver.halo, pixel.left - solver.halo, side, side)))
+        wanted = [output for output in task.maps if output in (origin.output, outputs.UNCERTAINTY)]
+        job = Job(scene, solver, wanted, np.float64, Lattice(1, *scene.shape))
+        maps, _, one = job.worker([tile], known.kernels)(tile, feedback.part(1, 1))
+        if one is None:
+            raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")
+        own = maps[origin.output]
+        own = (reconstruct(own, solver.frame) if origin.output == outputs.RECONSTRUCTION else own)[:, 0, 0]
+        same = own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING)
+        cause = "the inputs have changed since" if origin.version == VERSION else "another version made it"
+
+        spectra, count, measured = solver.frame.spectra, len(known.classes), scene.read(pixel, Feedback()).pixels[0]
+        linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
+        fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
+        return PixelFit(
+            pixel.top,
+            pixel.left,
+            task.title,
+            SpectralAxis.of(scene.raster.bands.wavelengths, scene.bands),
+            measured,
+            fitted,
+            *((fitted, measured - fitted) if doubt is None else (linear, residual)),
+            known.classes,
+            one.abundances[0],
+            None if doubt is None else doubt[0],
+            float(one.brightness[0]),
+            "" if same else f"This fit differs from {result.name}, perhaps because {cause}. Unmix the image again.",
+        )
+
+    def _calibrated(self, recipe: Recipe, feedback: Feedback) -> _Calibrated:
+        paths = recipe.image.path, recipe.endmembers, getattr(recipe.image_options.mask, "path", "")
+        key = recipe, [os.stat(path).st_mtime_ns for path in paths if os.path.exists(path)]
+        if self._last is None or self._last.key != key:
+            self._last, resources = None, Resources(memory=recipe.memory)
+            scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).pose(resources, feedback.part(0.05, 0.2))
+            kernels = load_kernels(kernel_names(recipe.task), feedback.part(0.2, 0.5))
+            solver = calibrate(problem, recipe.task, kernels, resources, feedback.part(0.5, 1))
+            self._last = _Calibrated(key, scene, problem.endmembers.names, solver, kernels)
+        return self._last

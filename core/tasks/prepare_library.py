@@ -1,0 +1,69 @@
+"""`prepare_library`: any library, or a folder of them, to an endmember CSV."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..feedback import Feedback
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..scene.preparation import Image, prepare
+from ..spectra.export import format_library, require_csv_name
+from ..spectra.library import Library, listed
+from ..spectra.reading import read_library
+from ..spectra.scale import in_reflectance
+from ..writing.staging import staged, write_text
+
+
+def prepare_library(
+    endmembers: FilePath,
+    output: FilePath,
+    image: FilePath | RasterSource | None = None,
+    *,
+    image_options: ImageOptions | None = None,
+    library_options: LibraryOptions | None = None,
+    feedback: Feedback | None = None,
+) -> tuple[str, ...]:
+    """Write the spectra in a file or a folder to ``output``, in reflectance. Returns their classes.
+
+    With an ``image``, they are put on those of its usable bands that any of them covers.
+    """
+    feedback = feedback or Feedback()
+    require_csv_name(output)
+    opened = None if image is None else Image.open(image, image_options or ImageOptions())
+    bands = opened.raster.bands if opened else None
+    library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
+    with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
+        if opened:
+            prepared = prepare(opened, library, Resources(), feedback.part(0.6, 0.9), gaps=True)
+            library = replace(prepared.library, bands=prepared.scene.used_bands)
+        else:
+            library = _without_empty_bands(in_reflectance(library, feedback), feedback)
+        _warn_of_gaps(library, feedback)
+        write_text(drafts["OUTPUT"], output, format_library(library))
+        feedback.advance(1)
+    feedback.info(
+        f"Wrote {len(library.labels)} spectra of {library.bands}, in these classes: {listed(library.classes)}."
+    )
+    return library.classes
+
+
+def _warn_of_gaps(library: Library, feedback: Feedback) -> None:
+    counts = np.isnan(library.spectra).sum(1)
+    if counts.any():
+        complete = (~np.isnan(library.spectra).any(0)).sum()
+        feedback.warn(
+            f"Only {complete} of the {library.bands.count} bands have a value in every spectrum, and unmixing uses "
+            f"only those. The spectra that lack most are {listed(library.names_by(counts), 5)}."
+        )
+
+
+def _without_empty_bands(library: Library, feedback: Feedback) -> Library:
+    kept = np.flatnonzero(~np.isnan(library.spectra).all(0))
+    if len(kept) == library.bands.count:
+        return library
+    feedback.info(f"{library.bands.count - len(kept)} bands that no spectrum has are left out.")
+    if library.bands.wavelengths is None and library.bands.numbers is None:
+        library = replace(library, bands=replace(library.bands, numbers=np.arange(1, library.bands.count + 1)))
+    return library.take_bands(kept)

@@ -1,0 +1,119 @@
+"""Writing a synthetic scene, its true abundances and its spectra to files."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.synthetic import SyntheticScene
+from ..arrays import Window
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import SCENES, FilePath, LibraryOptions, SimulationOptions
+from ..outputs import ABUNDANCES, RECONSTRUCTION
+from ..raster.grid import Grid
+from ..spectra.band_lists import band_title
+from ..spectra.builtin import builtin_library
+from ..spectra.export import format_library
+from ..spectra.library import Library, listed
+from ..spectra.reading import read_library, select
+from ..spectra.scale import in_reflectance
+from ..writing.provenance import Provenance, library_parameters
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels, staged_rasters
+from ..writing.raster_writer import BLOCK, RasterWriter
+from ..writing.staging import write_text
+from ..writing.styles import style_of
+
+DRAWN_AS = {"OUTPUT": RECONSTRUCTION, "TRUTH": ABUNDANCES}
+"""The map whose style each raster takes."""
+
+_USUAL_MATERIALS = 3
+
+
+def simulate(
+    options: SimulationOptions,
+    endmembers: FilePath | None,
+    library_options: LibraryOptions,
+    image: FilePath,
+    truth: FilePath | None,
+    spectra: FilePath | None,
+    feedback: Feedback,
+) -> None:
+    """Write the scene to ``image``, and ``truth`` and ``spectra`` if given. ``endmembers`` may be None."""
+    library = choose_materials(options, endmembers, library_options, feedback)
+    scene = SyntheticScene(options, library.spectra)
+    known = library.labels[: len(scene.spectra)]
+    hidden = (
+        f" Half of it also holds {library.labels[-1]}, which its spectra leave out." if options.scene == "I4" else ""
+    )
+    feedback.info(f"Scene {options.scene} mixes {listed(known)}.{hidden}")
+
+    size = options.size
+    grid = Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))
+    rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
+    wavelengths = library.bands.wavelengths
+    settings = {name.upper(): value for name, value in vars(options).items()}
+    settings.update(library_parameters(endmembers, library_options), SCENE=SCENES.index(options.scene))
+    made = Provenance.of("cda:simulate", **settings)
+    names = [band_title(band, wavelengths) for band in range(scene.spectra.shape[1])]
+    labels = {
+        "OUTPUT": Labels(names, wavelengths, made.metadata("OUTPUT")),
+        "TRUTH": Labels(known, None, made.metadata("TRUTH")),
+    }
+    with staged_rasters(rasters, {"SPECTRA": spectra} if spectra else {}, library.files) as drafts:
+        if spectra:
+            listing = replace(library, spectra=scene.spectra, labels=known, names=known)
+            write_text(drafts["SPECTRA"], spectra, format_library(listing))
+        with ExitStack() as stack:
+            writers = [
+                stack.enter_context(RasterWriter(drafts[name], path, grid, labels[name], feedback))
+                for name, path in rasters.items()
+            ]
+            _write_tiles(scene, writers, feedback)
+        keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).usual for name in rasters}, drafts, rasters, feedback)
+
+
+def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: Feedback) -> None:
+    size, done = scene.options.size, 0
+    for rows in Window(0, 0, size, size).strips(BLOCK):
+        for tile in rows.columns_by(BLOCK):
+            strips = []
+            for strip in tile.strips(16):
+                strips.append([np.moveaxis(values, -1, 0).astype(np.float32) for values in scene.window(strip)])
+                done += strip.rows * strip.columns
+                feedback.advance(done / size**2)
+            for writer, parts in zip(writers, zip(*strips)):
+                writer.write(tile, np.concatenate(parts, axis=1))
+
+
+def choose_materials(
+    options: SimulationOptions, path: FilePath | None, library_options: LibraryOptions, feedback: Feedback
+) -> Library:
+    """One spectrum in reflectance for each material of the scene, with I4's hidden one last."""
+    if path:
+        library = in_reflectance(
+            read_library(path, library_options, replace(feedback, progress=lambda _: None)), feedback
+        )
+    else:
+        library = select(builtin_library(), library_options.classes)
+    complete = np.flatnonzero(~np.isnan(library.spectra).any(0))
+    if len(complete) < 2:
+        raise InputError(f"The spectra of {library.source} have fewer than two bands in common. Fill in their gaps.")
+    if len(complete) < library.spectra.shape[1]:
+        feedback.warn(f"Only the {len(complete)} bands that every spectrum of {library.source} has are simulated.")
+    library = library.take_bands(complete)
+
+    hidden, available = int(options.scene == "I4"), len(library.classes)
+    chosen_by_user = path or library_options.classes.strip()
+    count = (options.materials or (max(2, available - hidden) if chosen_by_user else _USUAL_MATERIALS)) + hidden
+    if count > available:
+        raise InputError(
+            f"Scene {options.scene} needs {count} materials{', one of them to hide,' if hidden else ''} and "
+            f"{library.source} gives {available}. Add spectra, or ask for fewer materials."
+        )
+    names = library.classes[:count]
+    bands = replace(library.bands, numbers=None)  # the scene has only these bands
+    return replace(library, spectra=library.class_means()[:count], labels=names, names=names, bands=bands)

@@ -1,0 +1,1 @@
+"""Files out: drafts, formats, overviews, styles, colours and provenance."""

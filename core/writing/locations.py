@@ -1,0 +1,71 @@
+"""Writing pixels of an image as a layer of points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import OutputError
+from ..options import VECTOR_FORMATS, FilePath
+from ..raster.gdal_calls import checked, gdal, ogr, osr
+from ..raster.grid import Grid
+from ..raster.scratch import contents_of, scratch_folder
+from .staging import unwritable, write_bytes
+
+_FIELDS = {"class": ogr.OFTString, "row": ogr.OFTInteger, "column": ogr.OFTInteger, "pixels": ogr.OFTInteger}
+# A shapefile gets an index so that none is left from an earlier file.
+_OPTIONS = {"csv": ["GEOMETRY=AS_XY"], "shp": ["SPATIAL_INDEX=YES", "ENCODING=UTF-8"]}
+
+
+class Location(NamedTuple):
+    """Where a spectrum is from, counted from 0, and how many ``pixels`` it is the mean of."""
+
+    label: str
+    row: int
+    column: int
+    pixels: int
+
+
+def vector_ending(target: FilePath) -> str:
+    if (ending := Path(target).suffix.lower()[1:]) not in VECTOR_FORMATS:
+        raise OutputError(
+            f"Cannot write {target}: its ending is not that of a format for points. End the name with "
+            f".{', .'.join(VECTOR_FORMATS)}."
+        )
+    return ending
+
+
+def write_locations(
+    draft: Path, target: FilePath, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]
+) -> None:
+    """Fill the draft of ``target`` with the centres of some pixels, by way of memory: some drivers miss a full disk."""
+    ending = vector_ending(target)
+    files = {"prj": b""} if ending == "shp" else {}  # or, with no CRS, that of an earlier file would stay
+    with checked(lambda cause: unwritable(target, cause)), scratch_folder() as folder:
+        _create(f"{folder}/locations.{ending}", ending, grid, locations, metadata)
+        files.update({name.partition(".")[2]: contents_of(f"{folder}/{name}") for name in gdal.ReadDir(folder)})
+    for own, contents in files.items():
+        write_bytes(draft if own == ending else draft.with_suffix(f".{own}"), target, contents)
+
+
+def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]) -> None:
+    crs = osr.SpatialReference(grid.crs) if grid.crs else None
+    if crs is not None:
+        crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
+    layer = dataset.CreateLayer("locations", crs, ogr.wkbPoint, _OPTIONS.get(ending, []))
+    if ending == "gpkg":  # the others have no place for it
+        layer.SetMetadata(dict(metadata))
+    for name, kind in _FIELDS.items():
+        layer.CreateField(ogr.FieldDefn(name, kind))
+    places = grid.to_map(np.array([(one.column, one.row) for one in locations]) + 0.5)
+    for location, place in zip(locations, places.tolist()):
+        feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
+        for name, value in zip(_FIELDS, location):
+            feature.SetField(name, value)
+        point.AddPoint_2D(*place)
+        feature.SetGeometry(point)
+        layer.CreateFeature(feature)

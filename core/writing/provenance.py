@@ -1,0 +1,138 @@
+"""What a run was asked to do, in the names of Processing: for an output's metadata, and to do it again."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from .. import options
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, Task
+
+VERSION = "0.2.0"
+
+_ALGORITHMS: dict[str, type[Task]] = {
+    "cda:unmix_me": options.MismodellingModel,
+    "cda:unmix_nl": options.NonlinearModel,
+    "cda:unmix_ev": options.VariabilityModel,
+    "cda:unmix_linear": options.LinearModel,
+    "cda:diagnose": options.Diagnosis,
+}
+_CHOICES = {"estimator": options.ESTIMATORS, "covariance": options.COVARIANCES, "method": options.METHODS}
+_IMAGE = {"exclude": "EXCLUDE", "nodata": "NODATA", "scale": "IMAGE_SCALE", "wavelengths": "WAVELENGTHS"}
+_LIBRARY = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """An algorithm and its parameters. Those that are not set are left out."""
+
+    algorithm: str
+    parameters: Mapping[str, Any]
+    project: Mapping[str, Any] = field(default_factory=dict)
+    """For each raster among them, any CRS and no-data that a QGIS project gave it."""
+
+    @classmethod
+    def of(cls, algorithm: str, **parameters: Any) -> Provenance:
+        project = {
+            name: {"crs": source.crs, "nodata_ranges": source.nodata_ranges}
+            for name, source in parameters.items()
+            if isinstance(source, RasterSource) and (source.crs or source.nodata_ranges)
+        }
+        return cls(algorithm, {name: _plain(it) for name, it in parameters.items() if it not in (None, "")}, project)
+
+    @classmethod
+    def from_metadata(cls, items: Mapping[str, str]) -> Provenance:
+        """The inverse of `metadata`. It raises `KeyError` or `ValueError` for anything else."""
+        parameters, project = json.loads(items["CDA_PARAMETERS"]), json.loads(items.get("CDA_PROJECT", "{}"))
+        return cls(items["CDA_ALGORITHM"], dict(parameters), dict(project))
+
+    def metadata(self, output: str) -> dict[str, str]:
+        """The items that the file of an ``output`` gets, all in ASCII."""
+        items = {"CDA_VERSION": VERSION, "CDA_ALGORITHM": self.algorithm, "CDA_OUTPUT": output}
+        items["CDA_PARAMETERS"] = json.dumps(self.parameters)
+        return {**items, "CDA_PROJECT": json.dumps(self.project)} if self.project else items
+
+    def command(self, files: Mapping[str, FilePath], *, windows: bool = os.name == "nt") -> str:
+        """The command that makes the output ``files`` again, for a POSIX shell or for the OSGeo4W Shell."""
+        values = {**self.parameters, **{name: os.path.abspath(path) for name, path in files.items()}}
+        words = (f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in values.items())
+        return " ".join(["qgis_process run", self.algorithm, "--", *map(_cmd_quote if windows else shlex.quote, words)])
+
+    def raster(self, name: str) -> RasterSource:
+        known = self.project.get(name, {})
+        ranges = tuple((float(low), float(high)) for low, high in known.get("nodata_ranges", ()))
+        return RasterSource(os.fspath(self.parameters[name]), known.get("crs"), ranges)
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it. An address loses its password and its query, which may hold a key."""
+    if isinstance(value, RasterSource):
+        return re.sub(r"(?<=://)[^/@]*@", "", value.path).partition("?")[0] if "://" in value.path else value.path
+    return value.item() if hasattr(value, "item") else value
+
+
+def _cmd_quote(word: str) -> str:
+    """cmd.exe expands %NAME% even between quotes, so each % stands outside them, escaped."""
+    parts = re.sub(r"[\r\n]", " ", word).split("%")
+    return "^%".join('"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) + '"' for part in parts)
+
+
+def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]:
+    mask = given.mask and options.as_source(given.mask)
+    return {"INPUT": image, "MASK": mask, **{name: getattr(given, own) for own, name in _IMAGE.items()}}
+
+
+def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str, Any]:
+    return {
+        "ENDMEMBERS": path and os.path.abspath(path),
+        **{name: getattr(given, own) for own, name in _LIBRARY.items()},
+    }
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the maps of an unmixing or a diagnosis depend on."""
+
+    image: RasterSource
+    endmembers: FilePath
+    task: Task
+    image_options: ImageOptions
+    library_options: LibraryOptions
+    adapt: bool = False
+    memory: float = Resources.memory
+
+    @classmethod
+    def of(cls, made: Provenance) -> Recipe:
+        """The inverse of `provenance`. It raises `KeyError`, `IndexError`, `TypeError` or `ValueError` otherwise."""
+        given, kind = made.parameters, _ALGORITHMS[made.algorithm]
+        settings = {one.name: given[one.name.upper()] for one in fields(kind) if one.name.upper() in given}
+        image, library = (
+            {own: given[name] for own, name in names.items() if name in given} for names in (_IMAGE, _LIBRARY)
+        )
+        return cls(
+            made.raster("INPUT"),
+            os.fspath(given["ENDMEMBERS"]),
+            kind(**{**settings, **{name: _CHOICES[name][settings[name]] for name in _CHOICES if name in settings}}),
+            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image),
+            LibraryOptions(**library),
+            bool(given.get("ADAPT")),
+            float(given["MEMORY"]),
+        )
+
+    def provenance(self) -> Provenance:
+        settings = {
+            name: _CHOICES[name].index(it) if name in _CHOICES else it for name, it in asdict(self.task).items()
+        }
+        return Provenance.of(
+            next(name for name, kind in _ALGORITHMS.items() if isinstance(self.task, kind)),
+            **image_parameters(self.image, self.image_options),
+            **library_parameters(self.endmembers, self.library_options),
+            **{name.upper(): value for name, value in settings.items()},
+            ADAPT=bool(self.adapt),
+            MEMORY=int(self.memory) if self.memory == int(self.memory) else self.memory,
+        )

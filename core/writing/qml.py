@@ -1,0 +1,173 @@
+"""QGIS's style files, which it applies when it opens a layer of the same name."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from html import escape
+from pathlib import Path
+
+from ..feedback import Feedback
+from ..options import FilePath
+from .colours import VIRIDIS, channels
+from .staging import write_bytes
+
+_LARGEST_BYTES = 2**16
+# Files that may share a layer's name without taking its style.
+_NOT_LAYERS = [
+    ".aux",
+    ".cpg",
+    ".csv",
+    ".dbf",
+    ".hdr",
+    ".htm",
+    ".html",
+    ".json",
+    ".log",
+    ".ovr",
+    ".pdf",
+    ".prj",
+    ".qgs",
+    ".qgz",
+    ".qix",
+    ".qml",
+    ".shx",
+    ".sli",
+    ".txt",
+]
+
+
+def _element(tag: str, *children: str, **attributes: object) -> str:
+    listed = "".join(f' {name.rstrip("_")}="{escape(str(value))}"' for name, value in attributes.items())
+    return f"<{tag}{listed}>{''.join(children)}</{tag}>"
+
+
+def _document(*children: str, **attributes: object) -> str:
+    return _element("qgis", *children, version="3.22.0", **attributes)
+
+
+def _raster(kind: str, *children: str, **attributes: object) -> str:
+    renderer = _element("rasterrenderer", *children, type=kind, opacity=1, alphaBand=-1, **attributes)
+    return _document(_element("pipe", renderer), styleCategories="Symbology")
+
+
+def _settings(**values: object) -> str:
+    options = (_element("Option", name=name, value=value, type="QString") for name, value in values.items())
+    return _element("Option", *options, type="Map")
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(map(str, (*channels(colour), 255)))
+
+
+def composite(bands: Sequence[int], ranges: Sequence[tuple[float, float]]) -> str:
+    """Three ``bands`` (from 1) as red, green and blue."""
+    stretches = (
+        _element(
+            f"{colour}ContrastEnhancement",
+            _element("minValue", str(low)),
+            _element("maxValue", str(high)),
+            _element("algorithm", "StretchToMinimumMaximum"),
+        )
+        for colour, (low, high) in zip(("red", "green", "blue"), ranges)
+    )
+    return _raster("multibandcolor", *stretches, redBand=bands[0], greenBand=bands[1], blueBand=bands[2])
+
+
+def ramp(band: int, low: float, high: float) -> str:
+    """One band on a perceptual ramp."""
+    stops = [(index / (len(VIRIDIS) - 1), colour) for index, colour in enumerate(VIRIDIS)]
+    middle = ":".join(f"{share};{_rgba(colour)}" for share, colour in stops[1:-1])
+    gradient = _settings(color1=_rgba(VIRIDIS[0]), color2=_rgba(VIRIDIS[-1]), stops=middle, rampType="gradient")
+    values = [(low + share * (high - low), colour) for share, colour in stops]
+    shader = _element(
+        "colorrampshader",
+        _element("colorramp", gradient, type="gradient", name="[source]"),
+        *(_element("item", value=value, color=colour, alpha=255, label=f"{value:.3g}") for value, colour in values),
+        colorRampType="INTERPOLATED",
+        classificationMode=1,
+        minimumValue=low,
+        maximumValue=high,
+        clip=0,
+    )
+    limits = {"classificationMin": low, "classificationMax": high}
+    return _raster("singlebandpseudocolor", _element("rastershader", shader), band=band, **limits)
+
+
+def categories(classes: Iterable[tuple[int, str, str]]) -> str:
+    """A value, a label and a colour for each."""
+    entries = (
+        _element("paletteEntry", value=value, label=label, color=colour, alpha=255) for value, label, colour in classes
+    )
+    return _raster("paletted", _element("colorPalette", *entries), band=1)
+
+
+def labelled_points(field: str) -> str:
+    """Points that show on any image, each with the text of a ``field`` beside it."""
+    white, black = _rgba("#ffffff"), _rgba("#000000")
+    marker = _settings(name="circle", color=white, outline_color=black, outline_width=0.5, size=3)
+    symbol = _element("symbol", _element("layer", marker, class_="SimpleMarker", enabled=1), name=0, type="marker")
+    halo = _element("text-buffer", bufferDraw=1, bufferSize=1, bufferSizeUnits="MM", bufferColor=white, bufferOpacity=1)
+    labels = _element(
+        "settings",
+        _element(
+            "text-style",
+            halo,
+            fieldName=field,
+            fontSize=10,
+            fontWeight=50,
+            fontSizeUnit="Point",
+            textColor=black,
+            textOpacity=1,
+        ),
+        _element("placement", placement=0, dist=2, distUnits="MM", priority=5),
+        _element("rendering", drawLabels=1, obstacle=1),
+    )
+    return _document(
+        _element("renderer-v2", _element("symbols", symbol), type="singleSymbol"),
+        _element("labeling", labels, type="simple"),
+        _element("layerGeometryType", "0"),
+        labelsEnabled=1,
+        styleCategories="Symbology|Labeling",
+    )
+
+
+def keep_styles(
+    styles: Mapping[str, str], drafts: Mapping[str, Path], targets: Mapping[str, FilePath], feedback: Feedback
+) -> None:
+    """Put each named style beside its draft, unless it would replace somebody's own, or restyle another layer."""
+    paths = {name: Path(os.path.realpath(targets[name])) for name in styles}
+    for name, path in paths.items():
+        sidecar = path.with_suffix(".qml")
+        if _is_ours(sidecar, path) or not (os.path.lexists(sidecar) or _has_namesake(path, paths.values())):
+            write_bytes(drafts[name].with_suffix(".qml"), sidecar, _sealed(styles[name].encode(), path))
+        else:
+            feedback.info(f"No style is saved for {path.name}, since {sidecar.name} is your own or would be shared.")
+
+
+def _sealed(style: bytes, layer: Path) -> bytes:
+    """With a last line that any edit makes untrue."""
+    return style + f"\n<!-- CDA Unmixing's default style {zlib.crc32(style + layer.suffix.encode()):08x} -->".encode()
+
+
+def _is_ours(sidecar: Path, layer: Path) -> bool:
+    """Whether we wrote it for that ``layer``, and it may be renewed."""
+    with suppress(OSError):
+        if sidecar.is_file() and os.access(sidecar, os.W_OK) and sidecar.stat().st_size < _LARGEST_BYTES:
+            return (text := sidecar.read_bytes()) == _sealed(text.rpartition(b"\n")[0], layer)
+    return False
+
+
+def _has_namesake(path: Path, coming: Iterable[Path]) -> bool:
+    others = list(coming)
+    with suppress(OSError):
+        others += [path.with_name(name) for name in os.listdir(path.parent) if name.startswith(path.stem)]
+    return any(
+        other != path
+        and other.with_suffix(".qml") == path.with_suffix(".qml")
+        and other.suffix.lower() not in _NOT_LAYERS
+        and not other.is_dir()
+        for other in others
+    )

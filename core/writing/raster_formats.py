@@ -1,0 +1,148 @@
+"""The formats that maps can be written in, and turning a finished GeoTIFF into one of them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..errors import OutputError
+from ..feedback import Feedback
+from ..options import RASTER_FORMATS, FilePath
+from ..raster.gdal_calls import gdal, setting
+from ..raster.grid import Grid
+from ..raster.scratch import scratch_folder
+from .overviews import add_overviews
+from .staging import staged, unwritable
+
+_COPIED_VALUES = 2**22
+
+# An ENVI header has no way to quote what ends an item or a list.
+_HEADER_SAFE = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a map says of itself, besides its grid."""
+
+    names: Sequence[str]
+    wavelengths: Array | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    categorical: bool = False
+    """Whether its values are codes, which must not be averaged."""
+
+
+def driver_for(target: FilePath) -> str:
+    """GDAL's name for the format that the file's name promises."""
+    ending = Path(target).suffix.lower()[1:]
+    if ending not in RASTER_FORMATS:
+        raise OutputError(
+            f"Cannot write {target}: its ending is not that of a format for maps. End the name with .tif for GeoTIFF, "
+            ".bsq, .bil, .bip or .dat for ENVI, .img for ERDAS Imagine, or .pix for PCIDSK."
+        )
+    return RASTER_FORMATS[ending]
+
+
+def staged_rasters(
+    rasters: Mapping[str, FilePath], others: Mapping[str, FilePath], inputs: Iterable[FilePath]
+) -> AbstractContextManager[dict[str, Path]]:
+    """`staged`, for ``rasters`` in any format and ``others``."""
+    headers = {name: ".hdr" for name, path in rasters.items() if driver_for(path) == "ENVI"}
+    return staged({**rasters, **others}, inputs, headers)
+
+
+def require_grid(target: FilePath, grid: Grid) -> None:
+    """Refuse a format that would put the map elsewhere, as ENVI does with a sheared grid. Call it as `convert`."""
+    probe = gdal.GetDriverByName("MEM").Create("", 8, 8, 1, gdal.GDT_Float32)
+    grid.apply_to(probe)
+    with scratch_folder() as folder, setting("GDAL_PAM_ENABLED", "YES"):
+        gdal.GetDriverByName(driver_for(target)).CreateCopy(path := f"{folder}/probe.dat", probe)
+        kept = Grid.of(gdal.Open(path)).transform
+    if grid.transform and not (kept and replace(grid, transform=kept).coincides_with(grid)):
+        raise OutputError(
+            f"Cannot write {target}: its format cannot describe the image's grid. End the name with .tif."
+        )
+
+
+def label(dataset: gdal.Dataset, grid: Grid, labels: Labels) -> None:
+    """Give a new map its grid and metadata, and its bands their names, no-data value and any wavelengths."""
+    names, wavelengths = labels.names, labels.wavelengths
+    grid.apply_to(dataset)
+    for key, value in labels.metadata.items():
+        dataset.SetMetadataItem(key, value)
+    _name_bands(dataset, names)
+    for index in range(len(names)):
+        band = dataset.GetRasterBand(index + 1)
+        band.SetNoDataValue(math.nan)
+        if wavelengths is not None:
+            band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
+
+
+def convert(source: gdal.Dataset, draft: Path, target: FilePath, labels: Labels, feedback: Feedback) -> None:
+    """Copy ``source`` to the ``draft`` of ``target``, with overviews. Call it where GDAL's errors are checked."""
+    driver, ending, grid = driver_for(target), Path(target).suffix.lower()[1:], Grid.of(source)
+    envi, names = driver == "ENVI", labels.names
+    options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if envi else []
+    with setting("GDAL_PAM_ENABLED", "YES"):
+        copy = gdal.GetDriverByName(driver).Create(
+            str(draft), grid.columns, grid.rows, len(names), gdal.GDT_Float32, options
+        )
+        if copy is None:  # with no room for its header, ENVI's driver gives no reason
+            raise unwritable(target, "GDAL could not create it")
+        label(copy, grid, replace(labels, names=[name.translate(_HEADER_SAFE) for name in names]) if envi else labels)
+        if envi:
+            copy = None
+            _write_raw(source, draft, ending, feedback)
+            _finish_envi(draft, names, labels.wavelengths)
+            copy = gdal.Open(str(draft))
+        else:
+            for bands, strip, data in _parts(source, False, feedback):
+                copy.WriteRaster(0, strip.top, strip.columns, strip.rows, data, band_list=bands)
+                copy.GetRasterBand(bands[0]).FlushCache()
+        add_overviews(copy, feedback, categorical=labels.categorical)
+
+
+def _parts(source: gdal.Dataset, together: bool, feedback: Feedback) -> Iterator[tuple[list[int], Window, bytes]]:
+    """A few rows at a time, of all the bands ``together`` or of each in turn. `CreateCopy` would fill GDAL's cache."""
+    numbers, width = list(range(1, source.RasterCount + 1)), source.RasterXSize
+    for bands in [numbers] if together else [[number] for number in numbers]:
+        for strip in Window(0, 0, source.RasterYSize, width).strips(max(1, _COPIED_VALUES // (width * len(bands)))):
+            feedback.check()
+            yield bands, strip, source.ReadRaster(0, strip.top, width, strip.rows, band_list=bands)
+            source.FlushCache()
+
+
+def _write_raw(source: gdal.Dataset, draft: Path, ending: str, feedback: Feedback) -> None:
+    """Not through GDAL, whose ENVI driver can crash the process when the disk fills."""
+    axes = {"bil": (1, 0, 2), "bip": (1, 2, 0)}.get(ending)
+    with draft.open("wb") as file:
+        for bands, strip, data in _parts(source, axes is not None, feedback):
+            values = np.frombuffer(data, np.float32).reshape(len(bands), strip.rows, strip.columns)
+            file.write(values.transpose(axes or (0, 1, 2)).tobytes())
+
+
+def _name_bands(dataset: gdal.Dataset, names: Sequence[str]) -> None:
+    for index, name in enumerate(names):
+        dataset.GetRasterBand(index + 1).SetDescription(name)
+
+
+def _finish_envi(draft: Path, names: Sequence[str], wavelengths: Array | None) -> None:
+    """Exact names go in the .aux.xml, which GDAL prefers. The header gets wavelengths, and loses the draft's path."""
+    path = draft.with_suffix(".hdr")
+    header = path.read_bytes()
+    start, end = header.index(b"description = {"), re.search(rb"\}\r?\nsamples = ", header)
+    header = header[:start] + b"description = {CDA Unmixing" + header[end.start() :] if end else header
+    if wavelengths is not None:
+        listed = ",\n".join(f"{value:.10g}" for value in wavelengths)
+        header += f"wavelength units = Nanometers\nwavelength = {{\n{listed}}}\n".encode()
+    path.write_bytes(header)
+    dataset = gdal.Open(str(draft), gdal.GA_Update)
+    _name_bands(dataset, names)
+    del dataset
+    path.write_bytes(header)

@@ -1,0 +1,115 @@
+"""Choosing a back end, each time in a new Python with a Numba that is missing or broken in one way."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from cda_unmixing.core import Cancelled, Feedback
+from cda_unmixing.core.numerics.kernels import crash_guard, loader
+from support import ROOT
+
+RUN = """
+import json, sys
+import numpy as np
+from {package}.core import Feedback, unmix
+log = []
+m = np.array([[.1, .5, .2], [.4, .1, .3]])
+result = unmix(np.array([[[.25, .75]]]) @ m, m, "fcls", feedback=Feedback(log.append, log.append))
+assert np.allclose(result.abundances, [.25, .75])
+kernels = [module for name, module in sys.modules.items() if name.endswith(".pivoting")]
+kernels = [module for module in kernels if hasattr(module.solve_nonnegative, "stats")]
+hits = sum(sum(module.solve_nonnegative.stats.cache_hits.values()) for module in kernels)
+print(json.dumps([result.backend, " ".join(log), hits]))
+"""
+
+
+def start(tmp_path, numba=None, prelude="", package="cda_unmixing"):
+    if numba is not None and not (tmp_path / "numba.py").exists():
+        (tmp_path / "numba.py").write_text(numba)
+    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), environment["PYTHONPATH"]])
+    script = prelude + RUN.format(package=package)
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment, cwd=tmp_path)
+
+
+def outcome(process):
+    assert process.returncode == 0, process.stderr
+    return json.loads(process.stdout)
+
+
+def test_with_only_numpy(tmp_path):
+    absent = "import sys; sys.modules.update(numba=None, osgeo=None, scipy=None, qgis=None)"
+    backend, log, _ = outcome(start(tmp_path, prelude=absent))
+    assert backend == "numpy"
+    assert "Numba is not installed" in log
+    assert f"pip install numba numpy=={np.__version__}" in log
+
+
+@pytest.mark.parametrize(
+    "numba",
+    [
+        "raise SystemError('initialization of _internal failed')",
+        "def njit(*args, **options):\n    raise OSError('initialization of LLVM failed')",
+        "def njit(*args, **options):\n    if options:\n        raise ValueError('initialization')\n    return args[0]",
+    ],
+)
+def test_a_broken_numba_is_reported(tmp_path, numba):
+    backend, log, _ = outcome(start(tmp_path, numba))
+    assert backend == "numpy"
+    assert "Numba does not work here" in log
+    assert "initialization" in log
+    assert not list(tmp_path.rglob("*.trying"))
+
+
+def test_a_numba_that_killed_the_process_stays_off(tmp_path):
+    assert start(tmp_path, "import os; os._exit(9)").returncode == 9
+    (marker,) = tmp_path.rglob("*.trying")
+    os.utime(marker, (time.time() - 60,) * 2)
+    backend, log, _ = outcome(start(tmp_path))
+    assert backend == "numpy"
+    assert f"delete {marker}" in log
+
+
+def test_a_cancelled_trial_is_not_taken_for_a_crash(tmp_path):
+    marker = tmp_path / "numba.trying"
+    feedback = Feedback(cancelled=marker.exists)
+    with pytest.raises(Cancelled), crash_guard.trial(marker, feedback):
+        loader._in_background(threading.Event.wait, feedback, "")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_concurrent_trial_is_waited_for(tmp_path):
+    marker = tmp_path / "numba.trying"
+    marker.touch()
+    with crash_guard.trial(marker, Feedback(cancelled=lambda: marker.unlink())):
+        assert marker.exists()
+    assert crash_guard.has_passed(marker)
+
+
+def test_the_cache_survives_a_cancelled_compilation_renaming_the_folder_and_damage(tmp_path):
+    shutil.copytree(ROOT / "core", tmp_path / "first" / "core", ignore=shutil.ignore_patterns("__pycache__"))
+    cancel = (
+        "import sys\nfrom first.core import Cancelled, Feedback\nfrom first.core.solvers.kernels import load_kernels\n"
+        "compiling = lambda: any(name.startswith('cda_unmixing_kernels') for name in list(sys.modules))\n"
+        "try: load_kernels(['solve_nonnegative'], Feedback(cancelled=compiling)); sys.exit('not cancelled')\n"
+        "except Cancelled: pass\n"
+    )
+    assert outcome(start(tmp_path, prelude=cancel, package="first"))[::2] == ["numba", 0]
+    (tmp_path / "first").rename(tmp_path / "second")
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
+
+    (index,) = tmp_path.rglob("*.solve_nonnegative*.nbi")
+    index.write_bytes(index.read_bytes()[:50])
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 0]
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 1]
+
+    with (tmp_path / "second" / "core" / "numerics" / "kernels" / "numba_backend" / "lanes.py").open("a") as source:
+        source.write("# An edit to any file of the kernels outdates them all.\n")
+    assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 0]
