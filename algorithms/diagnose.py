@@ -7,14 +7,13 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
-from ..core.options import Diagnosis
+from ..core.solvers.diagnosis import Diagnosis
 from .shared import inputs, parameters
 from .shared.maps_base import MapsAlgorithm
 from .shared.values import Values
 
 
 class Diagnose(MapsAlgorithm):
-    NAME = "diagnose"
     TITLE = "Diagnose the mixing and choose a model"
     SUMMARY = "Tests each pixel for linear mixing, maps how it departs, and recommends a model."
     HELP = (
@@ -61,7 +60,7 @@ class Diagnose(MapsAlgorithm):
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core import diagnose
 
-        files, options = self.files(values), Diagnosis(values.number("SIGNIFICANCE"), values.number("MIN_EFFECT"))
+        files, options = self.files(values), values.model(Diagnosis)
         advice = diagnose(
             values.raster("INPUT"), values.file("ENDMEMBERS"), files, options, feedback=feedback, **self.options(values)
         )

@@ -2,37 +2,29 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core import solvers
 from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
+from ..core.solvers.model import Model
 from .assess import Assess
-from .diagnose import Diagnose
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .prepare_library import PrepareLibrary
 from .ready_models import MODELS, ReadyModel
 from .sample_endmembers import SampleEndmembers
-from .shared.base import icon_path
+from .shared.base import Algorithm, icon_path
 from .simulate import Simulate
-from .unmix_ev import UnmixEv
-from .unmix_linear import UnmixLinear
-from .unmix_me import UnmixMe
-from .unmix_nl import UnmixNl
 
-_ALGORITHMS = (
-    UnmixMe,
-    UnmixNl,
-    UnmixEv,
-    UnmixLinear,
-    Diagnose,
-    PrepareLibrary,
-    EstimateNoise,
-    ExtractEndmembers,
-    SampleEndmembers,
-    Simulate,
-    Assess,
-)
+_TOOLS = (PrepareLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers, Simulate, Assess)
+
+
+def _algorithm_of(model: type[Model]) -> type[Algorithm]:
+    module = import_module(f".{model.algorithm}", __package__)
+    return next(kind for kind in vars(module).values() if getattr(kind, "MODEL", None) is model)
 
 
 class Provider(QgsProcessingProvider):
@@ -51,7 +43,7 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def loadAlgorithms(self) -> None:
-        for algorithm in _ALGORITHMS:
+        for algorithm in (*map(_algorithm_of, solvers.MODELS), *_TOOLS):
             self.addAlgorithm(algorithm())
         if QgsApplication.processingRegistry().providerById(self.ID) is self:
             self.add_models()

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from ..core.options import COVARIANCES, VariabilityModel
+from ..core.solvers.ev import VariabilityModel
 from .shared import inputs, parameters, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
-from .shared.values import Values
 
 
 class UnmixEv(UnmixAlgorithm):
-    NAME = "unmix_ev"
     TITLE = "Unmix (CDA-EV, endmember variability)"
     SUMMARY = "Maps abundances where each material's spectrum changes across the scene, and shows how much it does."
     HELP = (
@@ -50,12 +48,4 @@ class UnmixEv(UnmixAlgorithm):
                 least=0,
                 decimals=10,
             ),
-        )
-
-    def model(self, values: Values) -> VariabilityModel:
-        return VariabilityModel(
-            covariance=values.choice("COVARIANCE", COVARIANCES),
-            amplitude=values.optional_number("AMPLITUDE"),
-            roughness=values.optional_number("ROUGHNESS"),
-            **tuning.descent(values),
         )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from ..core.options import METHODS, LinearModel
+from ..core.solvers.linear import METHODS, LinearModel
 from .shared import inputs, parameters
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
-from .shared.values import Values
 
 
 class UnmixLinear(UnmixAlgorithm):
-    NAME = "unmix_linear"
     TITLE = "Unmix (linear)"
     SUMMARY = "Maps abundances by exact least squares, taking each pixel to be a plain mixture of the endmembers."
     HELP = (
@@ -60,6 +58,3 @@ class UnmixLinear(UnmixAlgorithm):
                 ),
             ),
         )
-
-    def model(self, values: Values) -> LinearModel:
-        return LinearModel(values.choice("METHOD", METHODS), values.switch("SHADE"), values.number("FUSION"))

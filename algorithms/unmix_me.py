@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from ..core.options import COVARIANCES, MismodellingModel
+from ..core.solvers.me import MismodellingModel
 from .shared import inputs, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
-from .shared.values import Values
 
 
 class UnmixMe(UnmixAlgorithm):
-    NAME = "unmix_me"
     TITLE = "Unmix (CDA-ME, recommended)"
     SUMMARY = "Maps how much of each material every pixel holds, allowing for shade and for imperfect spectra."
     HELP = (
@@ -32,7 +30,3 @@ class UnmixMe(UnmixAlgorithm):
         default = MismodellingModel()
         covariance = tuning.covariance_parameter(default, "Residual covariance", "a residual spectrum")
         return tuning.descent_parameters(default, covariance, *tuning.energy_parameters(default))
-
-    def model(self, values: Values) -> MismodellingModel:
-        covariance = values.choice("COVARIANCE", COVARIANCES)
-        return MismodellingModel(covariance=covariance, **tuning.energy(values), **tuning.descent(values))

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from ..core.options import NonlinearModel
+from ..core.solvers.nl import NonlinearModel
 from .shared import inputs, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
-from .shared.values import Values
 
 
 class UnmixNl(UnmixAlgorithm):
-    NAME = "unmix_nl"
     TITLE = "Unmix (CDA-NL, nonlinear mixing)"
     SUMMARY = "Maps abundances where light bounces between materials, and shows which pairs of them interact."
     HELP = (
@@ -30,6 +28,3 @@ class UnmixNl(UnmixAlgorithm):
     def model_parameters(self) -> tuple[Parameter, ...]:
         default = NonlinearModel()
         return tuning.descent_parameters(default, *tuning.energy_parameters(default))
-
-    def model(self, values: Values) -> NonlinearModel:
-        return NonlinearModel(**tuning.energy(values), **tuning.descent(values))

@@ -11,16 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
-from .options import (
-    Diagnosis,
-    ExtractionOptions,
-    ImageOptions,
-    LibraryOptions,
-    LinearModel,
-    MismodellingModel,
-    NonlinearModel,
-    VariabilityModel,
-)
+from .options import ExtractionOptions, ImageOptions, LibraryOptions
+from .solvers.diagnosis import Diagnosis
+from .solvers.ev import VariabilityModel
+from .solvers.linear import LinearModel
+from .solvers.me import MismodellingModel
+from .solvers.nl import NonlinearModel
 from .summary import Summary
 
 if TYPE_CHECKING:

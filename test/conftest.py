@@ -45,14 +45,11 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def kernels(backend):
     from cda_unmixing.core import Feedback
-    from cda_unmixing.core.engine import job
+    from cda_unmixing.core.engine.calibrated import kernel_names
     from cda_unmixing.core.numerics.kernels import load_kernels
-    from cda_unmixing.core.solvers.fitting import least_squares as linear
-    from cda_unmixing.core.solvers.fitting import mismodelling as me
-    from cda_unmixing.core.solvers.fitting import nonlinear as nl
-    from cda_unmixing.core.solvers.fitting import variability as ev
+    from cda_unmixing.core.solvers import MODELS
 
-    loaded = load_kernels([*job.KERNELS, *linear.KERNELS, *me.KERNELS, *nl.KERNELS, *ev.KERNELS], Feedback())
+    loaded = load_kernels([name for kind in MODELS for name in kernel_names(kind())], Feedback())
     assert backend == loaded.NAME
     return loaded
 

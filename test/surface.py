@@ -19,7 +19,8 @@ def of_export(value):
     """Each argument's place, unless it is keyword-only or a result's field, and its default."""
     if isinstance(value, type) and issubclass(value, Exception):
         return {f"is {base.__name__}": True for base in value.__mro__}
-    if dataclasses.is_dataclass(value) and not value.__module__.endswith(("options", "feedback")):
+    given = value.__module__.endswith(("options", "feedback")) or ".solvers." in value.__module__
+    if dataclasses.is_dataclass(value) and not given:
         return {field.name: "field" for field in dataclasses.fields(value)}
     return {
         name: [

@@ -6,7 +6,7 @@ import pytest
 from surface import surface
 
 from cda_unmixing import core
-from cda_unmixing.core.writing.provenance import VERSION
+from cda_unmixing.core.version import VERSION
 from support import ROOT
 
 RELEASED = ROOT / "test" / "released"

@@ -27,7 +27,9 @@ EVALUATION = ("evaluation", "Simulation and accuracy")
 
 
 def icon_path(name: str) -> str:
-    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
+    """An algorithm with no icon of its own gets the plugin's."""
+    own = Path(__file__).parents[2] / "icons" / f"{name}.svg"
+    return str(own if own.exists() else own.with_name("cda.svg"))
 
 
 def refusal(parameter: QgsProcessingParameterDefinition, value: Any) -> str:
@@ -123,7 +125,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return ["hyperspectral", "unmixing", "abundance", "fraction", *self.TAGS]
 
     def svgIconPath(self) -> str:
-        return icon_path(self.NAME)
+        return icon_path(self.name())
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ClassVar
 
-from ...core.options import Resources, Task
+from ...core.options import Resources
+from ...core.solvers.model import Model
 from . import inputs, parameters
 from .base import UNMIXING, Algorithm
 from .loading import Arrival, present
@@ -16,8 +17,10 @@ from .values import Values
 
 class MapsAlgorithm(Algorithm):
     GROUP = UNMIXING
-    MODEL: ClassVar[type[Task]]
-    """Its first map is required."""
+    MODEL: ClassVar[type[Model]]
+
+    def name(self) -> str:
+        return self.MODEL.algorithm
 
     def run_parameters(self) -> tuple[Parameter, ...]:
         return parameters.advanced(

@@ -2,25 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
-
-from ...core.options import COVARIANCES, ESTIMATORS, MismodellingModel, NonlinearModel, VariabilityModel
+from ...core.solvers.ev import VariabilityModel
+from ...core.solvers.me import MismodellingModel
+from ...core.solvers.model import COVARIANCES, ESTIMATORS
+from ...core.solvers.nl import NonlinearModel
 from . import parameters
 from .parameters import Parameter
-from .values import Values
 
 CITATION = "The method is that of Halimi, Honeine and Bioucas-Dias, IEEE Transactions on Image Processing 25(10), 2016."
-
-
-class Descent(TypedDict):
-    estimator: str
-    max_iterations: int
-    tolerance: float
-
-
-class Energy(TypedDict):
-    illumination_variance: float
-    coupling: float
 
 
 def descent_parameters(
@@ -56,14 +45,6 @@ def descent_parameters(
     )
 
 
-def descent(values: Values) -> Descent:
-    return Descent(
-        estimator=values.choice("ESTIMATOR", ESTIMATORS),
-        max_iterations=values.integer("MAX_ITERATIONS"),
-        tolerance=values.number("TOLERANCE"),
-    )
-
-
 def energy_parameters(default: MismodellingModel | NonlinearModel) -> tuple[Parameter, ...]:
     return (
         parameters.number(
@@ -82,10 +63,6 @@ def energy_parameters(default: MismodellingModel | NonlinearModel) -> tuple[Para
             least=0,
         ),
     )
-
-
-def energy(values: Values) -> Energy:
-    return Energy(illumination_variance=values.number("ILLUMINATION_VARIANCE"), coupling=values.number("COUPLING"))
 
 
 def covariance_parameter(default: MismodellingModel | VariabilityModel, title: str, subject: str) -> Parameter:

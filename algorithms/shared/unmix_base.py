@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...core.feedback import Feedback
-from ...core.options import Model
 from . import inputs, parameters
 from .maps_base import MapsAlgorithm
 from .parameters import Parameter
@@ -15,13 +14,9 @@ from .values import Values
 
 
 class UnmixAlgorithm(MapsAlgorithm):
-    MODEL: ClassVar[type[Model]]
-
     def model_parameters(self) -> tuple[Parameter, ...]:
-        raise NotImplementedError
-
-    def model(self, values: Values) -> Model:
-        raise NotImplementedError
+        """One for each setting of the model."""
+        return ()
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
@@ -55,7 +50,7 @@ class UnmixAlgorithm(MapsAlgorithm):
             values.raster("INPUT"),
             values.file("ENDMEMBERS"),
             files,
-            self.model(values),
+            values.model(self.MODEL),
             feedback=feedback,
             client=values.text("SCHEDULER"),
             **self.options(values),

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 from qgis.core import (
     NULL,
@@ -19,6 +19,9 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from ...core.options import RasterSource
+from ...core.solvers.model import Model
+
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,17 @@ class Values:
 
     def choice(self, name: str, options: tuple[str, ...]) -> str:
         return options[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+
+    def model(self, kind: type[AnyModel]) -> AnyModel:
+        """With each setting from the parameter of its name, read as the type of its default."""
+        readers = {bool: self.switch, int: self.integer, float: self.number, str: self.text}
+        settings: dict[str, Any] = {}
+        for one in fields(kind):
+            if one.name in kind.choices:
+                settings[one.name] = self.choice(one.name.upper(), kind.choices[one.name])
+            else:
+                settings[one.name] = readers.get(type(one.default), self.optional_number)(one.name.upper())
+        return kind(**settings)
 
     def file(self, name: str) -> str:
         return self.algorithm.parameterAsFile(self.parameters, name, self.context)

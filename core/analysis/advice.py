@@ -7,21 +7,15 @@ from typing import cast
 
 import numpy as np
 
-from .. import options
 from ..arrays import Array
 from ..numerics.protocol import Solver
 from ..outputs import Kind
+from ..solvers import as_model
 from ..solvers.fitting.departures import DiagnosisSolver
 
 _FEW = 0.05
 """The share of pixels, beyond what chance gives, that may depart in a scene that is called linear."""
 _MUCH_SHADING, _SOME_SHADING = 0.2, 0.01
-_TITLES = {
-    "linear": "linear unmixing",
-    "nl": options.NonlinearModel.title,
-    "ev": options.VariabilityModel.title,
-    "me": options.MismodellingModel.title,
-}
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ class Advice:
 
     @property
     def title(self) -> str:
-        return _TITLES[self.model]
+        return "linear unmixing" if self.model == "linear" else as_model(self.model).title
 
     @property
     def flagged(self) -> float:

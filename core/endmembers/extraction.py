@@ -10,8 +10,8 @@ from .. import limits
 from ..arrays import Array
 from ..feedback import Feedback
 from ..numerics.kernels import numpy_backend
+from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import principal_axes, product, squared_lengths, unit
-from ..solvers.fitting.least_squares import nonnegative_fit
 from .subspace import find_subspace
 from .vertices import TooFlat, flattened, nfindr, vca
 

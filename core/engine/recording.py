@@ -12,16 +12,15 @@ from .. import outputs
 from ..arrays import Array, Window, turn
 from ..errors import InputError
 from ..feedback import Feedback, Message
+from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import product
 from ..numerics.noise import hysime_noise
 from ..numerics.projected import Frame, Projected
 from ..numerics.protocol import Solution
-from ..options import FilePath, Task
+from ..options import FilePath
 from ..report.axis import SpectralAxis
 from ..report.record import Comparison, Envelope, Record
 from ..scene.on_disk import RasterScene
-from ..scene.problem import Problem
-from ..solvers.fitting.least_squares import nonnegative_fit
 from ..writing.provenance import Provenance
 from .glimpse import Glimpse, Lattice
 from .run import Outcome
@@ -32,24 +31,28 @@ _MOST_BANDS_FOR_HYSIME, _PIXELS_FOR_HYSIME = 600, 4096
 
 
 def record_of(
-    task: Task,
     scene: RasterScene,
-    problem: Problem,
     outcome: Outcome,
     provenance: Provenance,
     files: Mapping[str, FilePath],
     messages: Sequence[Message],
 ) -> Record:
-    raster, frame, endmembers, pixels = scene.raster, outcome.solver.frame, problem.endmembers, problem.sample.pixels
+    model, problem = outcome.calibrated.model, outcome.calibrated.problem
+    raster, frame, endmembers, pixels = (
+        scene.raster,
+        outcome.calibrated.solver.frame,
+        problem.endmembers,
+        problem.sample.pixels,
+    )
     if (glimpse := outcome.glimpse) is None:
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
     lattice = Lattice.over(scene.shape, frame)
     block, fit = glimpse.as_scene(lattice[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL}
-    shown = [output for output in task.maps if output in known]
+    shown = [output for output in model.maps if output in known]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
     return Record(
-        task,
+        model,
         provenance,
         files,
         messages,
@@ -57,10 +60,10 @@ def record_of(
         SpectralAxis.of(raster.bands.wavelengths, scene.bands),
         endmembers,
         outcome.summary,
-        outcome.solver,
+        outcome.calibrated.solver,
         outcome.tallies,
         lattice.step,
-        compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.kernels)[0],
+        compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.calibrated.kernels)[0],
         _compared(block, fit, outcome),
         partial(_envelope, glimpse, frame),
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
@@ -69,7 +72,7 @@ def record_of(
 
 def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
     """With many classes, FCLS gets only some of the pixels."""
-    frame, kernels, count = outcome.solver.frame, outcome.kernels, fit.abundances.shape[1]
+    frame, kernels, count = outcome.calibrated.solver.frame, outcome.calibrated.kernels, fit.abundances.shape[1]
     some = np.sort(np.argsort(turn(np.arange(len(block))))[: max(200, _COMPARED_EFFORT // count**2)])
     few = Projected(
         np.ones((1, len(some)), bool), block.coordinates[some], block.projections[some], block.squares[some]

@@ -1,10 +1,10 @@
-"""Calibrating a model and solving a scene with it, tile by tile."""
+"""Solving a scene with a calibrated model, tile by tile."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Callable, Protocol
 
 import numpy as np
@@ -12,21 +12,18 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array, Window
 from ..feedback import Feedback
-from ..numerics.kernels import Kernels, load_kernels
-from ..numerics.protocol import Solver
-from ..numerics.sample import Sample
-from ..options import Resources, Task
+from ..options import Resources
 from ..outputs import Output
+from ..scene.budget import RESERVED_MB
 from ..scene.pixel_source import Storage
-from ..scene.problem import Problem
-from ..solvers import implementation_of
 from ..spectra.library import listed
 from ..summary import Summary
+from .calibrated import Calibrated, kernel_names
 from .glimpse import Glimpse, Lattice
-from .job import KERNELS, Job, Solved
+from .job import Job, Solved
 from .tile_maps import Totals, reconstruct
-from .tile_threads import crew_of, for_each_tile
-from .tiling import RESERVED_MB, Tile, count_cores, count_workers, plan_tiles
+from .tile_threads import for_each_tile
+from .tiling import Tile, count_workers, plan_tiles
 
 _RECONSTRUCTED_SIDE = 64
 
@@ -61,26 +58,14 @@ class Runner(Protocol):
 class Outcome:
     """A run's figures, and what a report needs besides."""
 
+    calibrated: Calibrated
     summary: Summary
-    solver: Solver
-    kernels: Kernels
     tallies: Array
     glimpse: Glimpse | None
 
 
-def kernel_names(task: Task) -> tuple[str, ...]:
-    return (*KERNELS, *implementation_of(task).KERNELS)
-
-
-def calibrate(problem: Problem, task: Task, kernels: Kernels, resources: Resources, feedback: Feedback) -> Solver:
-    with crew_of(count_cores(resources)) as crew:
-        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
-        return implementation_of(task).calibrate(task, problem.endmembers, sample, kernels, feedback)
-
-
-def solve_scene(
-    problem: Problem,
-    task: Task,
+def solve_tiles(
+    calibrated: Calibrated,
     wanted: Sequence[Output],
     sink: Sink,
     resources: Resources,
@@ -90,14 +75,7 @@ def solve_scene(
     glimpsed: bool = False,
 ) -> Outcome:
     """Send the ``wanted`` maps to ``sink``, one tile at a time."""
-    scene, endmembers, names = problem.scene, problem.endmembers, kernel_names(task)
-    area = scene.shape[0] * scene.shape[1]
-    kernels, feedback = _load(names, feedback)
-    # Calibration goes over the sample about five times as often as solving goes over the scene.
-    effort = 5 * len(problem.sample)
-    split = effort / (effort + area)
-    solver = calibrate(problem, task, kernels, resources, feedback.part(0, split))
-
+    scene, solver = calibrated.problem.scene, calibrated.solver
     job = Job(scene, solver, wanted, sink.precision, Lattice.over(scene.shape, solver.frame) if glimpsed else None)
     totals, glimpses = Totals(), []
     tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
@@ -118,31 +96,38 @@ def solve_scene(
                     sink.write(output, part, reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame))
 
     if runner:
-        runner.run(job, names, tiles, deliver, feedback.part(split, 1))
+        runner.run(job, kernel_names(calibrated.model), tiles, deliver, feedback)
     else:
         _warn_of_large_blocks(scene.storage, resources, feedback)
         workers = count_workers(tiles, job.footprint, resources)
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
-        for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback.part(split, 1))
+        for_each_tile(tiles, job.worker(tiles, calibrated.kernels), deliver, workers, feedback)
+    summary = _summarise(calibrated, totals, feedback)
+    return Outcome(calibrated, summary, np.asarray(totals.tallies), Glimpse.joined(glimpses) if glimpses else None)
 
-    count = max(totals.pixels, 1)
+
+def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Summary:
+    problem, solver, count = calibrated.problem, calibrated.solver, max(totals.pixels, 1)
+    names, area = problem.endmembers.names, math.prod(problem.scene.shape)
     summary = Summary(
-        endmembers.names,
-        tuple((np.zeros(len(endmembers.names)) + totals.abundances / count).tolist()),
+        names,
+        tuple((np.zeros(len(names)) + totals.abundances / count).tolist()),
         totals.pixels,
         math.sqrt(totals.squared_error / count),
         totals.angle / count,
         solver.iterations,
         solver.converged,
-        kernels.NAME,
+        calibrated.kernels.NAME,
     )
     if totals.fills:
         fills = listed([f"{fill:g}" for fill in sorted(totals.fills)], 3)
         feedback.warn(f"Some pixels hold a fill value that is not declared ({fills}). They are left as no-data.")
     skipped = " The others are masked, no-data or fill." if totals.pixels < area else ""
     feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
-    feedback.info(f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({task.title}).")
-    return Outcome(summary, solver, kernels, np.asarray(totals.tallies), Glimpse.joined(glimpses) if glimpses else None)
+    feedback.info(
+        f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({calibrated.model.title})."
+    )
+    return summary
 
 
 def _warn_of_large_blocks(storage: Storage | None, resources: Resources, feedback: Feedback) -> None:
@@ -151,16 +136,3 @@ def _warn_of_large_blocks(storage: Storage | None, resources: Resources, feedbac
             f"The image is stored in blocks of {storage.columns} × {storage.rows} pixels, and reading one takes about "
             f"{needed:.0f} MB, so the run may pass its memory budget. To avoid that, save the image in smaller blocks."
         )
-
-
-def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
-    """The kernels, and feedback for as much of the progress as waiting for them has left."""
-    used = 0.0
-
-    def progress(fraction: float) -> None:
-        nonlocal used
-        used = fraction
-        feedback.progress(fraction)
-
-    kernels = load_kernels(names, replace(feedback, progress=progress))
-    return kernels, feedback.part(used, 1)

@@ -4,26 +4,16 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from typing import Callable, TypeVar
 
 from ..feedback import POLL_SECONDS, Feedback
-from ..numerics.batch_threads import Crew
 from .tiling import Tile
 
 Result = TypeVar("Result")
 
-_MOST_IN_CREW = 4
-
-
-@contextmanager
-def crew_of(threads: int) -> Iterator[Crew]:
-    """Threads for the sample, which is too small to keep many busy."""
-    helpers = min(threads, _MOST_IN_CREW) - 1
-    with ThreadPoolExecutor(max(1, helpers), "cda-sample") as pool:
-        yield Crew(pool, helpers)
+_LEAST_STEP = 0.005
 
 
 def for_each_tile(
@@ -35,35 +25,48 @@ def for_each_tile(
 ) -> None:
     """Run ``work`` on the pool, and ``deliver`` each result on this thread, in order.
 
-    Only this thread touches ``feedback``: the workers get their own, which notes progress and relays a stop.
+    Only this thread touches ``feedback``. The workers get their own, which relays a stop and queues each gain in
+    progress, so that no step grows while this thread is busy or held up.
     """
     stop = threading.Event()
     total = sum(tile.inner.rows * tile.inner.columns for tile in tiles)
-    running: deque[tuple[Tile, Future[Result], list[float]]] = deque()
+    running: deque[tuple[Tile, Future[Result]]] = deque()
+    gains: deque[float] = deque()
     done = 0.0
 
-    def share(tile: Tile) -> float:
-        return tile.inner.rows * tile.inner.columns / total
+    def solve(tile: Tile) -> Result:
+        share, reached = tile.inner.rows * tile.inner.columns / total, 0.0
 
-    def start(tile: Tile) -> None:
-        reached = [0.0]
-        own = Feedback(progress=lambda fraction: reached.__setitem__(0, fraction), cancelled=stop.is_set)
-        running.append((tile, pool.submit(work, tile, own), reached))
+        def progress(fraction: float) -> None:
+            nonlocal reached
+            if fraction > reached:
+                gains.append(share * (fraction - reached))
+                reached = fraction
+
+        result = work(tile, Feedback(progress=progress, cancelled=stop.is_set))
+        progress(1)
+        return result
+
+    def report() -> None:
+        nonlocal done
+        shown = done
+        for _ in range(len(gains)):
+            done += gains.popleft()
+            if done - shown >= _LEAST_STEP and gains:
+                feedback.advance(min(1, shown := done))
+        feedback.advance(min(1, done))
 
     def finish_first() -> None:
-        nonlocal done
-        while True:
-            feedback.advance(min(1, done + sum(share(tile) * reached[0] for tile, _, reached in running)))
-            if wait([running[0][1]], POLL_SECONDS).done:
-                break
-        tile, future, _ = running.popleft()
+        tile, future = running.popleft()
+        while not wait([future], POLL_SECONDS).done:
+            report()
+        report()
         deliver(tile, future.result())
-        done += share(tile)
 
     with ThreadPoolExecutor(workers, "cda-tile") as pool:
         try:
             for tile in tiles:
-                start(tile)
+                running.append((tile, pool.submit(solve, tile)))
                 if len(running) > workers:
                     finish_first()
             while running:

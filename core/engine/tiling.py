@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 from ..arrays import Window, batches
 from ..options import Resources
+from ..scene.budget import count_cores, spare_bytes
 from ..scene.pixel_source import Storage
 
 _Span = tuple[int, int, int, int]
@@ -17,8 +17,6 @@ _Span = tuple[int, int, int, int]
 
 _SIDES = (256, 128, 64, 32)
 
-RESERVED_MB = 208
-"""For Numba, the sample and the writing."""
 _TILE_SHARE, _CHUNK_SHARE = 0.2, 0.4
 _CHUNK_ROWS, _CHUNK_COLUMNS = (32, 512), (256, 1024)
 
@@ -50,7 +48,7 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
     That is reading order within panels, which are as wide as the budget holds chunks for. None of it depends on the
     number of threads, so that the files do not either.
     """
-    room = _room(resources) * _TILE_SHARE / footprint.tile_bytes
+    room = spare_bytes(resources) * _TILE_SHARE / footprint.tile_bytes
     sides = [side for side in _SIDES if side >= min(halo, _SIDES[0])]  # a narrower tile would be nearly all halo
     side = next((side for side in sides if (side + 2 * halo) ** 2 <= room), sides[-1])
     down, across = (_spans(length, side, halo) for length in shape)
@@ -68,7 +66,7 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
     width = _fitted(stored.columns, *_CHUNK_COLUMNS) if stored.columns < shape[1] else 0
     # One row of tiles is ending while the next begins.
     rows = min(shape[0], 2 * side + 2 * height * math.ceil(halo / height) + (height if side % height else 0))
-    widest = _room(resources) * _CHUNK_SHARE / footprint.chunk_bytes / rows
+    widest = spare_bytes(resources) * _CHUNK_SHARE / footprint.chunk_bytes / rows
     per_panel = len(across) if widest >= shape[1] else int(widest - 2 * (width or halo)) // side
     if per_panel < 1:
         return tiles_of(across)
@@ -99,25 +97,8 @@ def rows_of(tiles: Sequence[Tile]) -> Iterator[list[Tile]]:
     return (list(row) for _, row in groupby(tiles, lambda tile: tile.inner.top))
 
 
-def _room(resources: Resources) -> float:
-    """The bytes for tiles and chunks. A budget that the reserve would use up cannot be kept, but still sizes them."""
-    return max(resources.memory - RESERVED_MB, 0.75 * min(resources.memory, 64)) * 2**20
-
-
 def _fitted(block: int, least: int, most: int) -> int:
     return min(block * math.ceil(least / block), most)
-
-
-def count_cores(resources: Resources) -> int:
-    """As many threads as were asked for."""
-    return resources.threads or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-
-
-def count_readers(storage: Storage, resources: Resources) -> int:
-    """How many threads may read the sample at once."""
-    return max(1, min(count_cores(resources), int(_room(resources) / storage.bytes_held)))
 
 
 def count_workers(tiles: Sequence[Tile], footprint: Footprint, resources: Resources) -> int:
@@ -125,6 +106,6 @@ def count_workers(tiles: Sequence[Tile], footprint: Footprint, resources: Resour
     largest = max(tile.outer.rows * tile.outer.columns for tile in tiles) * footprint.tile_bytes
     rows = ({chunk for tile in row for chunk in tile.chunks} for row in rows_of(tiles))
     shared = 2 * footprint.chunk_bytes * max(sum(chunk.rows * chunk.columns for chunk in row) for row in rows)
-    room = _room(resources) - min(shared, _room(resources) * _CHUNK_SHARE)
+    room = spare_bytes(resources) - min(shared, spare_bytes(resources) * _CHUNK_SHARE)
     reading = footprint.storage.bytes_held if footprint.storage else 0
     return max(1, min(count_cores(resources), len(tiles), math.floor(room / (largest + reading))))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
-from concurrent.futures import Executor, wait
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
@@ -13,6 +13,8 @@ from ..feedback import Feedback
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MOST_IN_CREW = 4
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,11 @@ class Crew:
 
 
 ALONE = Crew()
+
+
+@contextmanager
+def crew_of(threads: int) -> Iterator[Crew]:
+    """Threads for the sample, which is too small to keep many busy."""
+    helpers = min(threads, _MOST_IN_CREW) - 1
+    with ThreadPoolExecutor(max(1, helpers), "cda-sample") as pool:
+        yield Crew(pool, helpers)

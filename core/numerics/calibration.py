@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import SAMPLE_PIXELS, Array
 from ..feedback import Feedback
-from ..solvers.fitting.least_squares import fit_sample
 from . import noise
 from .descent import Descent
+from .least_squares import fit_sample
 from .sample import Sample
 from .stopping import LIMIT, Iterate, StoppingRules
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..solvers.fitting.least_squares import ridge_fit
 from .kernels import Kernels
+from .least_squares import ridge_fit
 from .matrices import principal_axes, product, squared_lengths
 
 # How the significance is shared among the tests: where this scene departs, where any might, and all the bands.

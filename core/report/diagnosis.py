@@ -7,8 +7,8 @@ from typing import cast
 from .. import outputs
 from ..analysis.advice import advise
 from ..feedback import Feedback
-from ..options import Diagnosis
 from ..outputs import Kind
+from ..solvers.diagnosis import Diagnosis
 from ..writing.colours import KINDS, channels
 from ..writing.preview import robust_range
 from . import plots, sections
@@ -29,7 +29,7 @@ _MEANINGS = {
 def diagnosis_report(record: Record, feedback: Feedback) -> str:
     advice, options, plotter = (
         advise(record.solver, record.tallies),
-        cast(Diagnosis, record.task),
+        cast(Diagnosis, record.model),
         plots.Plotter(feedback),
     )
     shares = [count / record.summary.pixels for count in advice.pixels]

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Union
 
+from ..version import VERSION
 from ..writing.colours import BLUE, RED, VIRIDIS
-from ..writing.provenance import VERSION
 
 _LONGEST_TEXT = 20_000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -9,9 +9,10 @@ from typing import Callable, NamedTuple
 from ..arrays import Array
 from ..feedback import Message
 from ..numerics.protocol import Endmembers, Solver
-from ..options import FilePath, Task
+from ..options import FilePath
 from ..outputs import Output
 from ..raster.description import Raster
+from ..solvers.model import Model
 from ..summary import Summary
 from ..writing.provenance import Provenance
 from .axis import SpectralAxis
@@ -37,7 +38,7 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    task: Task
+    model: Model
     provenance: Provenance
     files: Mapping[str, FilePath]
     messages: Sequence[Message]

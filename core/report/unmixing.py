@@ -9,7 +9,6 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array
 from ..feedback import Feedback
-from ..options import VariabilityModel
 from ..writing.colours import BLACK, BLUE, PALE
 from ..writing.preview import robust_range
 from . import plots, sections
@@ -28,7 +27,7 @@ def unmixing_report(record: Record, feedback: Feedback) -> str:
     summary, plotter = record.summary, plots.Plotter(feedback)
     order = np.argsort(np.negative(summary.cover), kind="stable").tolist()
     body = [
-        tag("p", f"{summary.pixels:,} pixels as mixtures of {len(order)} materials, by {record.task.title}."),
+        tag("p", f"{summary.pixels:,} pixels as mixtures of {len(order)} materials, by {record.model.title}."),
         sections.warnings(record.messages),
         _cover(record),
         _maps(record, order),
@@ -127,17 +126,12 @@ def _spectra(record: Record, order: Sequence[int], plotter: plots.Plotter) -> Co
         means = ([names[number], f"{given[number].mean():.3f}"] for number in chosen)
         text = tag("p", "The spectra as they were used, after any resampling and scaling.", _some(_MOST_SPECTRA, order))
         return section("Endmembers", text, row(figures), table(["Material", "Mean reflectance"], means))
-    source = (
-        "each pixel's own estimate of it"
-        if isinstance(record.task, VariabilityModel)
-        else "the endmember plus the pixel's residual, which may also hold what is not variability"
-    )
     return section(
         "Endmembers and their spread",
         tag(
             "p",
-            f"A material's spectrum in the scene is {source}. It is taken from the purer half of the pixels whose main "
-            "material it is.",
+            f"A material's spectrum in the scene is {record.model.spread}. It is taken from the purer half of the "
+            "pixels whose main material it is.",
             _some(_MOST_SPECTRA, order),
         ),
         tag(
@@ -165,7 +159,7 @@ def _spread(given: Array, spread: Envelope | None) -> list[str]:
 
 def _fit(record: Record, plotter: plots.Plotter) -> Content:
     summary, compared, costs = record.summary, record.comparison, record.solver.costs
-    own = record.task.title[0].upper() + record.task.title[1:]
+    own = record.model.title[0].upper() + record.model.title[1:]
     rows = [
         [name, f"{count:,}", f"{error:.3g}", f"{angle:.3g}"]
         for name, count, error, angle in (

@@ -13,7 +13,7 @@ from ..writing.provenance import Provenance, Recipe
 from .adaptation import adapt_library
 from .on_disk import RasterScene
 from .preparation import Image, prepare
-from .problem import Problem, endmembers_of, require_classes, require_suitable
+from .problem import Problem, endmembers_of, require_classes
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Inputs:
         image = Image.open(recipe.image, recipe.image_options)
         library = read_library(recipe.endmembers, recipe.library_options, feedback, image.raster.bands)
         library = merge_identical(library, feedback)
-        require_suitable(library, recipe.task)
+        recipe.model.require_suitable(library.source, library.class_sizes())
         require_classes(library, image.raster.name, image.raster.band_count)
         return cls(recipe, image, library)
 
@@ -42,7 +42,7 @@ class Inputs:
         source, options = self.image.anchored()
         return replace(self.recipe, image=source, image_options=options).provenance()
 
-    def pose(self, resources: Resources, feedback: Feedback) -> tuple[RasterScene, Problem]:
+    def match(self, resources: Resources, feedback: Feedback) -> tuple[RasterScene, Problem]:
         """Choose the bands, draw the sample and settle the scales."""
         prepared = prepare(self.image, self.library, resources, feedback)
         # Spectra may differ only in bands that were left out.

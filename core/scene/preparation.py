@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Block
-from ..engine.tile_threads import crew_of
-from ..engine.tiling import count_readers
 from ..errors import InputError
 from ..feedback import Feedback
+from ..numerics.batch_threads import crew_of
 from ..options import FilePath, ImageOptions, RasterSource, Resources
 from ..raster.axes import require_upright
 from ..raster.description import Raster
@@ -20,6 +19,7 @@ from ..raster.metadata import describe
 from ..spectra.band_lists import band_positions, describe_bands, excluded_bands, typed_bands
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
+from .budget import count_readers
 from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of
 from .on_disk import RasterScene, anchored
 from .patches import draw_sample

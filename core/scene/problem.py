@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 from .. import limits
 from ..arrays import Array, Block
 from ..errors import InputError
 from ..numerics.protocol import Endmembers
-from ..options import LinearModel, NonlinearModel, Task
 from ..spectra.library import Library
 from .pixel_source import Scene
 
@@ -36,25 +34,6 @@ def require_classes(library: Library, image: str, bands: int) -> None:
         raise InputError(
             f"{library.source} has {count} classes, and {limit}. Choose fewer classes, or group the spectra by a "
             "class column."
-        )
-
-
-def require_suitable(library: Library, model: Task) -> None:
-    """Refuse a library with more classes or spectra than the model can solve for."""
-    count = len(library.classes)
-    if isinstance(model, NonlinearModel) and count > model.max_classes:
-        raise InputError(
-            f"{library.source} has {count} classes, which make {count * (count + 1) // 2} interactions, and CDA-NL "
-            f"takes at most {model.max_classes} classes. Use CDA-ME, or choose fewer classes."
-        )
-    sizes = list(Counter(library.labels).values())
-    if isinstance(model, LinearModel) and model.searches(sizes):
-        limits.require_within(
-            library.source,
-            limits.count_combinations(sizes),
-            limits.COMBINATIONS,
-            "combinations of its spectra",
-            "Keep fewer spectra or classes, or use CDA-ME or CDA-EV, which take any number of spectra",
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..feedback import Feedback
 from ..numerics.kernels import numpy_backend
+from ..numerics.least_squares import nonnegative_fit
 from ..raster.description import Raster
-from ..solvers.fitting.least_squares import nonnegative_fit
 from ..spectra.library import Library
 from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
 

@@ -1,46 +1,29 @@
-"""The models: arrays in, arrays out.
-
-Each is a module with ``KERNELS``, the hot loops it needs, and ``calibrate``, which returns a `protocol.Solver`.
-"""
+"""The catalogue of models. Each is a `model.Model` in a file of its own here."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from importlib import import_module
 
-from ..arrays import Block
-from ..feedback import Feedback
-from ..numerics.kernels import Kernels
-from ..numerics.protocol import Endmembers, Solver
-from ..options import Diagnosis, LinearModel, MismodellingModel, NonlinearModel, Task, VariabilityModel
-from .fitting import best_spectrum
-from .fitting import departures as diagnosis
-from .fitting import least_squares as linear
-from .fitting import mismodelling as me
-from .fitting import nonlinear as nl
-from .fitting import variability as ev
+from ..options import require_choice
+from .model import Model
 
+_CATALOGUE = (
+    "me.MismodellingModel",
+    "linear.LinearModel",
+    "nl.NonlinearModel",
+    "ev.VariabilityModel",
+    "diagnosis.Diagnosis",
+)
 
-class Implementation(Protocol):
-    """The module behind a model."""
-
-    @property
-    def KERNELS(self) -> tuple[str, ...]: ...
-
-    def calibrate(
-        self, model: Any, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
-    ) -> Solver: ...
+MODELS: tuple[type[Model], ...] = tuple(
+    getattr(import_module(f".{module}", __name__), name) for module, name in (line.split(".") for line in _CATALOGUE)
+)
 
 
-_IMPLEMENTATIONS: dict[type, Implementation] = {
-    LinearModel: linear,
-    MismodellingModel: me,
-    NonlinearModel: nl,
-    VariabilityModel: ev,
-    Diagnosis: diagnosis,
-}
-
-
-def implementation_of(model: Task) -> Implementation:
-    if isinstance(model, LinearModel) and model.method == "best_spectrum":
-        return best_spectrum
-    return _IMPLEMENTATIONS[type(model)]
+def as_model(model: str | Model) -> Model:
+    """The model itself, or the default settings of the one that is named."""
+    if not isinstance(model, str):
+        return model
+    kinds = {name: kind for kind in MODELS for name in kind.names}
+    require_choice("model", model, tuple(kinds))
+    return kinds[model].named(model)

@@ -35,6 +35,10 @@ class Library:
         """In order of first appearance."""
         return tuple(dict.fromkeys(self.labels))
 
+    def class_sizes(self) -> list[int]:
+        """How many spectra each class has."""
+        return np.bincount(self.class_numbers()).tolist()
+
     def class_means(self) -> Array:
         """(R, L)"""
         index = self.class_numbers()

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 
 from ..analysis.advice import Advice, advise
 from ..feedback import Feedback
-from ..options import Diagnosis, FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
 from ..report.diagnosis import diagnosis_report
+from ..solvers.diagnosis import Diagnosis
 from ..writing.provenance import Recipe
-from .run_recipe import make_maps
+from .run_recipe import run_recipe
 
 
 def diagnose(
@@ -31,7 +32,7 @@ def diagnose(
     """
     feedback, given = feedback or Feedback(), (image_options or ImageOptions(), library_options or LibraryOptions())
     recipe = Recipe(as_source(image), endmembers, options or Diagnosis(), *given, adapt, memory)
-    outcome = make_maps(recipe, outputs, diagnosis_report, threads, feedback)
-    advice = advise(outcome.solver, outcome.tallies)
+    outcome = run_recipe(recipe, outputs, diagnosis_report, threads, feedback)
+    advice = advise(outcome.calibrated.solver, outcome.tallies)
     feedback.info(f"Recommended: {advice.title}. {advice.reason}")
     return advice

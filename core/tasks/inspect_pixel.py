@@ -10,15 +10,13 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
+from ..engine.calibrated import Calibrated, calibrate
 from ..engine.glimpse import Lattice
 from ..engine.job import Job
-from ..engine.run import calibrate, kernel_names
 from ..engine.tile_maps import reconstruct
 from ..engine.tiling import Tile
 from ..errors import InputError, UnmixingError
 from ..feedback import Feedback
-from ..numerics.kernels import Kernels, load_kernels
-from ..numerics.protocol import Solver
 from ..options import Resources
 from ..outputs import Output
 from ..raster.gdal_calls import opened
@@ -27,7 +25,9 @@ from ..raster.reader import read_values
 from ..report.axis import SpectralAxis
 from ..scene.on_disk import RasterScene
 from ..scene.opening import Inputs
-from ..writing.provenance import VERSION, Provenance, Recipe
+from ..solvers import MODELS
+from ..version import VERSION
+from ..writing.provenance import Provenance, Recipe
 
 _FILES = ("INPUT", "MASK", "ENDMEMBERS")
 _ROUNDING, _SHARE = 2e-3, 0.02
@@ -48,13 +48,13 @@ class Origin:
         """None unless it is a map of an unmixing or a diagnosis."""
         with opened(path, strict=False) as dataset:
             items = dataset.GetMetadata()
-        if not items.get("CDA_ALGORITHM", "").startswith(("cda:unmix_", "cda:diagnose")):
+        if not items.get("CDA_ALGORITHM", "").startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS))):
             return None
         try:
             made = Provenance.from_metadata(items)
             paths = {name: _found(it, path) for name, it in made.parameters.items() if name in _FILES}
             recipe = Recipe.of(replace(made, parameters={**made.parameters, **paths}))
-            output = {output.name: output for output in recipe.task.maps}[items["CDA_OUTPUT"]]
+            output = {output.name: output for output in recipe.model.maps}[items["CDA_OUTPUT"]]
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(
                 f"The parameters that {path} records cannot be read: they were edited, or are from a later version of "
@@ -98,9 +98,7 @@ class PixelFit:
 class _Calibrated:
     key: object
     scene: RasterScene
-    classes: tuple[str, ...]
-    solver: Solver
-    kernels: Kernels
+    run: Calibrated
 
 
 class Inspector:
@@ -120,7 +118,8 @@ class Inspector:
         if np.isnan(stored).all():
             return None
         known = self._calibrated(origin.recipe, feedback)
-        scene, solver, task = known.scene, known.solver, origin.recipe.task
+        scene, solver, model = known.scene, known.run.solver, origin.recipe.model
+        classes = known.run.problem.endmembers.names
         if not result.grid.coincides_with(scene.raster.grid):
             raise InputError(
                 f"{result.name} is no longer on the grid of {scene.raster.name}, which it was made from. Click on a "
@@ -129,9 +128,9 @@ class Inspector:
 
         side, whole = 2 * solver.halo + 1, Window(0, 0, *scene.shape)
         tile = Tile(pixel, whole.meet(Window(pixel.top - solver.halo, pixel.left - solver.halo, side, side)))
-        wanted = [output for output in task.maps if output in (origin.output, outputs.UNCERTAINTY)]
+        wanted = [output for output in model.maps if output in (origin.output, outputs.UNCERTAINTY)]
         job = Job(scene, solver, wanted, np.float64, Lattice(1, *scene.shape))
-        maps, _, one = job.worker([tile], known.kernels)(tile, feedback.part(1, 1))
+        maps, _, one = job.worker([tile], known.run.kernels)(tile, feedback.part(1, 1))
         if one is None:
             raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")
         own = maps[origin.output]
@@ -139,18 +138,18 @@ class Inspector:
         same = own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING)
         cause = "the inputs have changed since" if origin.version == VERSION else "another version made it"
 
-        spectra, count, measured = solver.frame.spectra, len(known.classes), scene.read(pixel, Feedback()).pixels[0]
+        spectra, count, measured = solver.frame.spectra, len(classes), scene.read(pixel, Feedback()).pixels[0]
         linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
         fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
         return PixelFit(
             pixel.top,
             pixel.left,
-            task.title,
+            model.title,
             SpectralAxis.of(scene.raster.bands.wavelengths, scene.bands),
             measured,
             fitted,
             *((fitted, measured - fitted) if doubt is None else (linear, residual)),
-            known.classes,
+            classes,
             one.abundances[0],
             None if doubt is None else doubt[0],
             float(one.brightness[0]),
@@ -162,8 +161,6 @@ class Inspector:
         key = recipe, [os.stat(path).st_mtime_ns for path in paths if os.path.exists(path)]
         if self._last is None or self._last.key != key:
             self._last, resources = None, Resources(memory=recipe.memory)
-            scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).pose(resources, feedback.part(0.05, 0.2))
-            kernels = load_kernels(kernel_names(recipe.task), feedback.part(0.2, 0.5))
-            solver = calibrate(problem, recipe.task, kernels, resources, feedback.part(0.5, 1))
-            self._last = _Calibrated(key, scene, problem.endmembers.names, solver, kernels)
+            scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).match(resources, feedback.part(0.05, 0.2))
+            self._last = _Calibrated(key, scene, calibrate(problem, recipe.model, resources, feedback.part(0.2, 1))[0])
         return self._last

@@ -3,32 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, Callable
 
-import numpy as np
-
-from ..arrays import Array, Window
+from ..engine.calibrated import calibrate
 from ..engine.recording import record_of
-from ..engine.run import Outcome, solve_scene
-from ..engine.tile_maps import band_names
-from ..errors import InputError
+from ..engine.run import Outcome, Runner, solve_tiles
 from ..feedback import Feedback
-from ..options import FilePath, Resources, Task
-from ..outputs import DIAGNOSIS, RECONSTRUCTION, Output
+from ..options import FilePath, Resources
 from ..report.record import Record
 from ..scene.opening import Inputs
-from ..spectra.band_lists import band_title
 from ..writing.provenance import Recipe
-from ..writing.qml import keep_styles
-from ..writing.raster_formats import Labels, staged_rasters
-from ..writing.raster_writer import RasterWriter
+from ..writing.raster_formats import staged_rasters
 from ..writing.staging import write_text
-from ..writing.styles import style_of
+from .map_files import Destinations
 
 
-def make_maps(
+def run_recipe(
     recipe: Recipe,
     files: FilePath | Mapping[str, FilePath],
     page: Callable[[Record, Feedback], str],
@@ -36,76 +28,29 @@ def make_maps(
     feedback: Feedback,
     client: Any = None,
 ) -> Outcome:
-    """Write the named ``files``, or the task's first map to one path. ``page`` composes the one called REPORT."""
-    resources = Resources(threads, recipe.memory)
-    targets, report = _targets(files if isinstance(files, Mapping) else {recipe.task.maps[0].name: files}, recipe.task)
-    paths = {output.name: path for output, path in targets.items()}
+    """Open, match, calibrate, solve the tiles and write. ``page`` composes the one of the ``files`` called REPORT."""
+    resources, to = Resources(threads, recipe.memory), Destinations.of(files, recipe.model)
     feedback, messages = feedback.recorded()
     inputs = Inputs.open(recipe, feedback.part(0, 0.01))
-    raster, mask, provenance = inputs.image.raster, inputs.image.mask, inputs.provenance
-
-    with staged_rasters(paths, report, inputs.files) as drafts:
-        with ExitStack() as stack:
-            cluster = None
-            if client := client.strip() if isinstance(client, str) else client:
-                from ..engine.cluster.client import connected
-
-                cluster = stack.enter_context(
-                    connected(client, [raster.files[0], *(mask.raster.files[:1] if mask else ())])
-                )
-            scene, problem = inputs.pose(resources, feedback.part(0.01, 0.05))
-            image_bands = [
-                raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in scene.bands
-            ]
-            writers = {}
-            for output, path in targets.items():
-                labels = Labels(
-                    band_names(output, problem.endmembers.names, image_bands),
-                    scene.used_bands.wavelengths if output == RECONSTRUCTION else None,
-                    provenance.metadata(output.name),
-                    categorical=output == DIAGNOSIS,
-                )
-                writers[output] = stack.enter_context(
-                    RasterWriter(drafts[output.name], path, raster.grid, labels, feedback)
-                )
-            outcome = solve_scene(
-                replace(problem, scene=scene.anchored()) if cluster else problem,
-                recipe.task,
-                list(targets),
-                _Files(writers),
-                resources,
-                feedback.part(0.05, 1),
-                cluster,
-                glimpsed=bool(report),
-            )
-        styles = {output.name: style_of(output, drafts[output.name], outcome.summary.cover).usual for output in targets}
-        keep_styles(styles, drafts, paths, feedback)
-        for name, path in report.items():
-            record = record_of(recipe.task, scene, problem, outcome, provenance, {**paths, **report}, messages)
+    with staged_rasters(to.rasters, to.reports, inputs.files) as drafts:
+        with _cluster(client, inputs) as cluster:
+            scene, problem = inputs.match(resources, feedback.part(0.01, 0.05))
+            problem = replace(problem, scene=scene.anchored()) if cluster else problem
+            calibrated, rest = calibrate(problem, recipe.model, resources, feedback.part(0.05, 1))
+            with to.writing(drafts, scene, problem.endmembers.names, inputs.provenance, feedback) as sink:
+                outcome = solve_tiles(calibrated, [*to.maps], sink, resources, rest, cluster, glimpsed=bool(to.reports))
+        to.style(drafts, outcome.summary.cover, feedback)
+        for name, path in to.reports.items():
+            record = record_of(scene, outcome, inputs.provenance, {**to.rasters, **to.reports}, messages)
             write_text(drafts[name], path, page(record, feedback))
         feedback.check()
     return outcome
 
 
-@dataclass
-class _Files:
-    writers: Mapping[Output, RasterWriter]
-    precision: type = np.float32
+def _cluster(client: Any, inputs: Inputs) -> AbstractContextManager[Runner | None]:
+    if not (client := client.strip() if isinstance(client, str) else client):
+        return nullcontext()
+    from ..engine.cluster.client import connected
 
-    def write(self, output: Output, window: Window, values: Array) -> None:
-        self.writers[output].write(window, values)
-
-    def skip(self, window: Window) -> None:
-        """What is never written reads as no-data."""
-
-
-def _targets(paths: Mapping[str, FilePath], task: Task) -> tuple[dict[Output, FilePath], dict[str, FilePath]]:
-    """The maps, and the report if there is one."""
-    known = {output.name: output for output in task.maps}
-    choices = [*known, "REPORT"]
-    for name in paths or ("",):
-        if name.upper() not in choices:
-            raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(choices)}.")
-    named = {name.upper(): path for name, path in paths.items()}
-    report = {"REPORT": named.pop("REPORT")} if "REPORT" in named else {}
-    return {known[name]: path for name, path in named.items()}, report
+    raster, mask = inputs.image.raster, inputs.image.mask
+    return connected(client, [raster.files[0], *(mask.raster.files[:1] if mask else ())])

@@ -11,18 +11,21 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array, Window
 from ..bands import Bands
-from ..engine.run import solve_scene
+from ..engine.calibrated import calibrate
+from ..engine.run import solve_tiles
 from ..engine.tile_maps import band_names
-from ..engine.tile_threads import crew_of
-from ..engine.tiling import count_cores
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import LinearModel, Model, Resources, as_model
+from ..numerics.batch_threads import crew_of
+from ..options import Resources
 from ..outputs import Output
+from ..scene.budget import count_cores
 from ..scene.fills import Fills, absurd_size, peaks_of
 from ..scene.patches import draw_sample
 from ..scene.pixel_source import ArrayScene
-from ..scene.problem import Problem, endmembers_of, require_classes, require_pixels, require_suitable
+from ..scene.problem import Problem, endmembers_of, require_classes, require_pixels
+from ..solvers import as_model
+from ..solvers.model import Model
 from ..spectra.band_lists import band_positions
 from ..spectra.library import Library
 from ..summary import Summary
@@ -84,7 +87,7 @@ def unmix(
         raise InputError("A linear model gives no uncertainty. Choose me, nl or ev.")
     cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
     library = _library(endmembers, classes, cube.shape[2])
-    require_suitable(library, model)
+    model.require_suitable(library.source, library.class_sizes())
     if mask is not None:
         mask = np.nan_to_num(np.ma.filled(_numbers(mask, "mask", "(rows, columns)", 2), 0)) != 0
         if mask.shape != cube.shape[:2]:
@@ -96,8 +99,8 @@ def unmix(
 
     scene = ArrayScene(cube, mask)
     with crew_of(count_cores(resources)) as crew:
-        # A linear model learns nothing from the sample, which then only has to show how large a real pixel is.
-        sample = draw_sample(scene, feedback.part(0, 0.05), crew, 8 if isinstance(model, LinearModel) else 1)
+        # If the model learns nothing from the sample, that only has to show how large a real pixel is.
+        sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
     require_pixels(sample, "The cube", None if mask is None else "the mask")
     peaks = peaks_of(sample.pixels)
     scene = replace(scene, fills=Fills(beyond=absurd_size(peaks)))
@@ -107,7 +110,8 @@ def unmix(
     wanted = [output for output in model.maps if asked.get(output, True)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
-    summary = solve_scene(problem, model, wanted, sink, resources, feedback.part(0.05, 1)).summary
+    calibrated, rest = calibrate(problem, model, resources, feedback.part(0.05, 1))
+    summary = solve_tiles(calibrated, wanted, sink, resources, rest).summary
     named: dict[str, Any] = {
         output.name.lower(): layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
         for output, layers in sink.maps.items()

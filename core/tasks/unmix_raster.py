@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, Model, RasterSource, Resources, as_model, as_source
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
 from ..report.unmixing import unmixing_report
+from ..solvers import as_model
+from ..solvers.model import Model
 from ..summary import Summary
 from ..writing.provenance import Recipe
-from .run_recipe import make_maps
+from .run_recipe import run_recipe
 
 
 def unmix_raster(
@@ -37,4 +39,4 @@ def unmix_raster(
     """
     options = image_options or ImageOptions(), library_options or LibraryOptions()
     recipe = Recipe(as_source(image), endmembers, as_model(model), *options, adapt, memory)
-    return make_maps(recipe, outputs, unmixing_report, threads, feedback or Feedback(), client).summary
+    return run_recipe(recipe, outputs, unmixing_report, threads, feedback or Feedback(), client).summary

@@ -11,18 +11,12 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from .. import options
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, Task
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..solvers import MODELS
+from ..solvers.model import Model
+from ..version import VERSION
 
-VERSION = "0.2.0"
-
-_ALGORITHMS: dict[str, type[Task]] = {
-    "cda:unmix_me": options.MismodellingModel,
-    "cda:unmix_nl": options.NonlinearModel,
-    "cda:unmix_ev": options.VariabilityModel,
-    "cda:unmix_linear": options.LinearModel,
-    "cda:diagnose": options.Diagnosis,
-}
-_CHOICES = {"estimator": options.ESTIMATORS, "covariance": options.COVARIANCES, "method": options.METHODS}
+_ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
 _IMAGE = {"exclude": "EXCLUDE", "nodata": "NODATA", "scale": "IMAGE_SCALE", "wavelengths": "WAVELENGTHS"}
 _LIBRARY = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
 
@@ -100,7 +94,7 @@ class Recipe:
 
     image: RasterSource
     endmembers: FilePath
-    task: Task
+    model: Model
     image_options: ImageOptions
     library_options: LibraryOptions
     adapt: bool = False
@@ -117,7 +111,7 @@ class Recipe:
         return cls(
             made.raster("INPUT"),
             os.fspath(given["ENDMEMBERS"]),
-            kind(**{**settings, **{name: _CHOICES[name][settings[name]] for name in _CHOICES if name in settings}}),
+            kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
             ImageOptions(made.raster("MASK") if "MASK" in given else None, **image),
             LibraryOptions(**library),
             bool(given.get("ADAPT")),
@@ -125,11 +119,10 @@ class Recipe:
         )
 
     def provenance(self) -> Provenance:
-        settings = {
-            name: _CHOICES[name].index(it) if name in _CHOICES else it for name, it in asdict(self.task).items()
-        }
+        choices = self.model.choices
+        settings = {name: choices[name].index(it) if name in choices else it for name, it in asdict(self.model).items()}
         return Provenance.of(
-            next(name for name, kind in _ALGORITHMS.items() if isinstance(self.task, kind)),
+            f"cda:{self.model.algorithm}",
             **image_parameters(self.image, self.image_options),
             **library_parameters(self.endmembers, self.library_options),
             **{name.upper(): value for name, value in settings.items()},

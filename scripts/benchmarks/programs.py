@@ -13,7 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Callable, NamedTuple
 
-from ...core.options import Resources, as_model
+from ...core.options import Resources
+from ...core.solvers import as_model
 from . import targets as wanted
 from .tables import TITLES, print_table
 from .targets import Targets

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import LinearModel, MismodellingModel, NonlinearModel, VariabilityModel, unmix_raster
 from ...core.arrays import Window
-from ...core.options import Model
+from ...core.solvers.model import Model
 from ...core.writing.raster_formats import Labels, staged_rasters
 from ...core.writing.raster_writer import RasterWriter
 from .scenes import QUIET, RealScene, with_own_libraries

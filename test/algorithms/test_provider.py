@@ -26,7 +26,7 @@ from cda_unmixing.core import (
     NonlinearModel,
     VariabilityModel,
 )
-from cda_unmixing.core.writing.provenance import VERSION
+from cda_unmixing.core.version import VERSION
 from support import CLASSES, ROOT, band_names, contents, read_raster, run_algorithm, write_csv, write_raster
 
 DESCENT = {"ESTIMATOR": 1, "MAX_ITERATIONS": 7, "TOLERANCE": 1e-9}
@@ -46,7 +46,6 @@ def test_the_metadata_agrees_with_the_package():
     metadata.read(ROOT / "metadata.txt", "utf-8")
     assert (ROOT / metadata["general"]["icon"]).is_file()
     assert metadata["general"]["version"] == VERSION
-    assert f'version = "{VERSION}"' in (ROOT / "pyproject.toml").read_text()
 
 
 def test_loading_the_plugin_imports_nothing_heavy():

@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from cda_unmixing.core.version import VERSION
 from installing import copy_of_source, repository_of, succeed
 
 USE = """
@@ -62,7 +63,7 @@ def test_a_wheel_holds_all_of_core_and_unmixes(files, environment):
         (folder / "__pycache__" / "kernel.nbc").touch()
 
     environment.python("-m", "pip", "wheel", "--no-deps", source)
-    (wheel,) = files.folder.glob("cda_unmixing-*-py3-none-any.whl")
+    (wheel,) = files.folder.glob(f"cda_unmixing-{VERSION}-py3-none-any.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if name.count("/") > 1 and "-info/" not in name} == expected
     environment.install(wheel)

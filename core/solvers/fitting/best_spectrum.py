@@ -14,13 +14,12 @@ from ... import limits, outputs
 from ...arrays import Array, Block, batches, planes
 from ...feedback import Feedback
 from ...numerics.kernels import Kernels
+from ...numerics.least_squares import normalise
 from ...numerics.matrices import principal_axes, product, squared_lengths
 from ...numerics.projected import Frame, Projected
 from ...numerics.protocol import Endmembers, Solution, Solver
-from ...options import LinearModel
-from . import least_squares as linear
-
-KERNELS = (*linear.KERNELS, "search_combinations")
+from ..linear import LinearModel
+from . import class_means
 
 _FITS_PER_PIXEL_OF_BATCH, _PRODUCTS_PER_CALL = 1000, 2**16
 
@@ -74,7 +73,7 @@ class BestSpectrumSolver:
             feedback.advance(batch.stop / len(block))
 
         abundances, brightness = found[:, :count], found[:, :count].sum(1)
-        linear.normalise(abundances, block.coordinates, self.frame.design[:count])
+        normalise(abundances, block.coordinates, self.frame.design[:count])
         own_maps = {outputs.RESIDUAL: misfit}
         return Solution(abundances, brightness, found[:, count:], self.frame.spectra[count:], own_maps)
 
@@ -86,7 +85,7 @@ def calibrate(
     sizes = np.bincount(endmembers.classes)
     if not model.searches(sizes.tolist()):
         feedback.info("Each class has one spectrum, so there is nothing to choose, and this is FCLS.")
-        return linear.calibrate(LinearModel("fcls"), endmembers, sample, kernels, feedback)
+        return class_means.calibrate(LinearModel("fcls"), endmembers, sample, kernels, feedback)
     feedback.info(f"Each pixel is fitted with {limits.count_combinations(sizes.tolist()):,} combinations of spectra.")
     if not (model.shade or model.fusion):
         feedback.info("The closest fit is kept. To match MESMA, allow shade and set the fusion threshold to 0.007.")

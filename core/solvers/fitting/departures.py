@@ -14,18 +14,17 @@ from ...feedback import Feedback
 from ...numerics import calibration, noise
 from ...numerics.covariance import residual_basis
 from ...numerics.kernels import Kernels
+from ...numerics.least_squares import fit_sample, normalise, require_distinct, ridge_fit
 from ...numerics.linearity import LinearityTest, beyond, departure_axes
 from ...numerics.matrices import product, squared_lengths
 from ...numerics.projected import Frame, Projected
 from ...numerics.protocol import Endmembers, Solution
 from ...numerics.sample import Sample
 from ...numerics.variability_prior import neighbour_table
-from ...options import Diagnosis, NonlinearModel
 from ...outputs import Kind
-from .least_squares import fit_sample, normalise, require_distinct, ridge_fit
+from ..diagnosis import Diagnosis
+from ..nl import NonlinearModel
 from .nonlinear import bilinear_spectra
-
-KERNELS = ("weigh_bands", "solve_nonnegative")
 
 _ENOUGH_SPARE_BANDS = 20
 _POOLINGS, _LEAST_CORRELATION = 3, 0.15

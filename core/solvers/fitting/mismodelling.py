@@ -19,6 +19,7 @@ from ...numerics.descent import BRIGHTNESS_RANGE, Descent
 from ...numerics.energy import EnergyField
 from ...numerics.kernels import Kernels
 from ...numerics.kernels.numpy_backend.pivoting import factorise
+from ...numerics.least_squares import require_distinct
 from ...numerics.matrices import product, squared_lengths, sum_of_logs
 from ...numerics.noise import least_noise
 from ...numerics.projected import Frame, Projected
@@ -26,10 +27,7 @@ from ...numerics.protocol import Endmembers, Solution
 from ...numerics.sample import Sample
 from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import Marginal
-from ...options import MismodellingModel
-from .least_squares import require_distinct
-
-KERNELS = ("weigh_bands", "solve_nonnegative", "solve_mismodelling", "relax_energy")
+from ..me import MismodellingModel
 
 
 class _System:

@@ -19,16 +19,14 @@ from ...numerics import calibration
 from ...numerics.descent import BRIGHTNESS_RANGE, Descent
 from ...numerics.energy import EnergyField
 from ...numerics.kernels import Kernels
+from ...numerics.least_squares import require_distinct
 from ...numerics.matrices import product, squared_lengths, sum_of_logs
 from ...numerics.projected import Frame, Projected
 from ...numerics.protocol import Endmembers, Solution
 from ...numerics.sample import Sample
 from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import Marginal
-from ...options import NonlinearModel
-from .least_squares import require_distinct
-
-KERNELS = ("weigh_bands", "solve_nonnegative", "solve_bilinear", "average_bilinear", "relax_energy")
+from ..nl import NonlinearModel
 
 # The posterior mean leans on the whole model, so it is used only where the misfit looks like noise: where it holds
 # this many independent values.

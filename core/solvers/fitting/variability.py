@@ -19,6 +19,7 @@ from ...numerics import calibration
 from ...numerics.covariance import residual_basis
 from ...numerics.descent import Descent
 from ...numerics.kernels import Kernels
+from ...numerics.least_squares import fit_sample, require_distinct
 from ...numerics.matrices import product
 from ...numerics.projected import Frame, Projected
 from ...numerics.protocol import Endmembers, Solution
@@ -26,10 +27,7 @@ from ...numerics.sample import Sample
 from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import variability_deviations
 from ...numerics.variability_prior import LAPLACIAN_BOUND, Moments, VariabilityPrior, neighbour_table
-from ...options import VariabilityModel
-from .least_squares import fit_sample, require_distinct
-
-KERNELS = ("weigh_bands", "solve_nonnegative", "solve_variability")
+from ..ev import VariabilityModel
 
 _WIDEST_HALO = 128
 _PRIOR_ROUNDS = 2

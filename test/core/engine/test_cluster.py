@@ -12,7 +12,7 @@ import pytest
 from distributed import Client
 
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, InputError, UnmixingError, unmix_raster
-from cda_unmixing.core.options import as_model
+from cda_unmixing.core.solvers import as_model
 from support import contents, me_scene, qgis_process, read_raster, write_raster
 
 

@@ -96,7 +96,7 @@ def test_a_concurrent_trial_is_waited_for(tmp_path):
 def test_the_cache_survives_a_cancelled_compilation_renaming_the_folder_and_damage(tmp_path):
     shutil.copytree(ROOT / "core", tmp_path / "first" / "core", ignore=shutil.ignore_patterns("__pycache__"))
     cancel = (
-        "import sys\nfrom first.core import Cancelled, Feedback\nfrom first.core.solvers.kernels import load_kernels\n"
+        "import sys\nfrom first.core import Cancelled, Feedback\nfrom first.core.numerics.kernels import load_kernels\n"
         "compiling = lambda: any(name.startswith('cda_unmixing_kernels') for name in list(sys.modules))\n"
         "try: load_kernels(['solve_nonnegative'], Feedback(cancelled=compiling)); sys.exit('not cancelled')\n"
         "except Cancelled: pass\n"

@@ -12,7 +12,7 @@ from PIL import Image
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, diagnose, unmix, unmix_raster
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.report.axis import SpectralAxis
-from cda_unmixing.core.tasks import run_recipe as mapping
+from cda_unmixing.core.tasks import run_recipe
 from support import contents, ev_scene, me_scene, products, read_raster, wkt, write_csv, write_raster
 
 
@@ -146,8 +146,8 @@ def test_a_hundred_materials_of_pure_noise_stay_under_3_mb(tmp_path):
 
 
 def test_cancelling_while_the_report_is_drawn_leaves_nothing(files, monkeypatch):
-    before, gathered, gather = contents(files.folder), [], mapping.record_of
-    monkeypatch.setattr(mapping, "record_of", lambda *given: gathered.append(gather(*given)) or gathered[0])
+    before, gathered, gather = contents(files.folder), [], run_recipe.record_of
+    monkeypatch.setattr(run_recipe, "record_of", lambda *given: gathered.append(gather(*given)) or gathered[0])
     with pytest.raises(Cancelled):
         report(files, feedback=Feedback(cancelled=lambda: bool(gathered)))
     assert contents(files.folder) == before

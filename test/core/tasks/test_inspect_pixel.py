@@ -7,7 +7,7 @@ import pytest
 from osgeo import gdal
 
 from cda_unmixing.core import Feedback, ImageOptions, InputError, UnmixingError, diagnose, unmix_raster
-from cda_unmixing.core.options import as_model
+from cda_unmixing.core.solvers import as_model
 from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
 from support import TRANSFORM, me_scene, read_raster, write_csv, write_raster
 

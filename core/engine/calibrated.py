@@ -1,0 +1,57 @@
+"""Calibrating a model on the sample of a scene."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..feedback import Feedback
+from ..numerics.batch_threads import crew_of
+from ..numerics.kernels import Kernels, load_kernels
+from ..numerics.protocol import Solver
+from ..numerics.sample import Sample
+from ..options import Resources
+from ..scene.budget import count_cores
+from ..scene.problem import Problem
+from ..solvers.model import Model
+from .job import KERNELS
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A model that is ready for any tile of a problem."""
+
+    problem: Problem
+    model: Model
+    solver: Solver
+    kernels: Kernels
+
+
+def kernel_names(model: Model) -> tuple[str, ...]:
+    return (*KERNELS, *model.kernels)
+
+
+def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Feedback) -> tuple[Calibrated, Feedback]:
+    """Also returns feedback for as much of the progress as is left for the tiles."""
+    kernels, feedback = _load(kernel_names(model), feedback)
+    # Calibration goes over the sample about five times as often as solving goes over the scene.
+    effort = 5 * len(problem.sample)
+    split = effort / (effort + math.prod(problem.scene.shape))
+    with crew_of(count_cores(resources)) as crew:
+        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
+        solver = model.calibrate(problem.endmembers, sample, kernels, feedback.part(0, split))
+    return Calibrated(problem, model, solver, kernels), feedback.part(split, 1)
+
+
+def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
+    """The kernels, and feedback for as much of the progress as waiting for them has left."""
+    used = 0.0
+
+    def progress(fraction: float) -> None:
+        nonlocal used
+        used = fraction
+        feedback.progress(fraction)
+
+    kernels = load_kernels(names, replace(feedback, progress=progress))
+    return kernels, feedback.part(used, 1)

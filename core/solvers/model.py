@@ -1,0 +1,79 @@
+"""What a model says of itself: its settings, what it needs and what it makes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from .. import outputs
+from ..options import require_at_least, require_choice
+
+if TYPE_CHECKING:
+    from ..arrays import Block
+    from ..feedback import Feedback
+    from ..numerics.kernels import Kernels
+    from ..numerics.protocol import Endmembers, Solver
+
+# Saved models store positions in these tuples: append, never reorder.
+ESTIMATORS = ("robust", "published")
+COVARIANCES = ("automatic", "smooth", "library")
+
+FIT_MAPS = (outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
+POSTERIOR_MAPS = (*FIT_MAPS, outputs.UNCERTAINTY)
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """Anything that is calibrated on a sample and then mapped tile by tile.
+
+    Each field is a setting, and in Processing the parameter of the same name in capitals. QGIS imports every model
+    when it starts, so their modules import NumPy only inside functions.
+    """
+
+    algorithm: ClassVar[str]
+    """Its id in Processing, and the name of its file in algorithms/."""
+    names: ClassVar[tuple[str, ...]] = ()
+    """What `unmix` knows it by."""
+    maps: ClassVar[tuple[outputs.Output, ...]]
+    """The first is required."""
+    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """The values of each setting that Processing stores as a position."""
+    spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
+    """What it takes a material's spectrum in a pixel to be, for the report."""
+
+    def __post_init__(self) -> None:
+        for name, values in self.choices.items():
+            require_choice(name, getattr(self, name), values)
+
+    @classmethod
+    def named(cls, name: str) -> Model:
+        """The settings that one of its `names` stands for."""
+        return cls()
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        """The hot loops that it calls."""
+        return ()
+
+    @property
+    def learns(self) -> bool:
+        """Whether `calibrate` looks at the sample."""
+        return True
+
+    def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
+        """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""
+
+    @abstractmethod
+    def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
+        """Fix all that tiles must have in common."""
+
+
+def require_stopping(max_iterations: int, tolerance: float) -> None:
+    require_at_least("maximum number of iterations", max_iterations, 1)
+    require_at_least("tolerance", tolerance, 0)

@@ -1,0 +1,91 @@
+"""The files of a run: which were asked for, and writing the maps into their drafts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..engine.tile_maps import band_names
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath
+from ..outputs import DIAGNOSIS, RECONSTRUCTION, Output
+from ..scene.on_disk import RasterScene
+from ..solvers.model import Model
+from ..spectra.band_lists import band_title
+from ..writing.provenance import Provenance
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels
+from ..writing.raster_writer import RasterWriter
+from ..writing.styles import style_of
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """Where the maps go, and the report if there is one."""
+
+    maps: Mapping[Output, FilePath]
+    reports: Mapping[str, FilePath]
+
+    @classmethod
+    def of(cls, files: FilePath | Mapping[str, FilePath], model: Model) -> Destinations:
+        """From paths by output name, or from one path for the model's first map."""
+        paths = files if isinstance(files, Mapping) else {model.maps[0].name: files}
+        known = {output.name: output for output in model.maps}
+        choices = [*known, "REPORT"]
+        for name in paths or ("",):
+            if name.upper() not in choices:
+                raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(choices)}.")
+        named = {name.upper(): path for name, path in paths.items()}
+        reports = {"REPORT": named.pop("REPORT")} if "REPORT" in named else {}
+        return cls({known[name]: path for name, path in named.items()}, reports)
+
+    @property
+    def rasters(self) -> dict[str, FilePath]:
+        return {output.name: path for output, path in self.maps.items()}
+
+    @contextmanager
+    def writing(
+        self,
+        drafts: Mapping[str, Path],
+        scene: RasterScene,
+        classes: Sequence[str],
+        provenance: Provenance,
+        feedback: Feedback,
+    ) -> Iterator[MapFiles]:
+        raster = scene.raster
+        image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in scene.bands]
+        with ExitStack() as stack:
+            writers = {}
+            for output, path in self.maps.items():
+                labels = Labels(
+                    band_names(output, classes, image_bands),
+                    scene.used_bands.wavelengths if output == RECONSTRUCTION else None,
+                    provenance.metadata(output.name),
+                    categorical=output == DIAGNOSIS,
+                )
+                writers[output] = stack.enter_context(
+                    RasterWriter(drafts[output.name], path, raster.grid, labels, feedback)
+                )
+            yield MapFiles(writers)
+
+    def style(self, drafts: Mapping[str, Path], cover: Sequence[float], feedback: Feedback) -> None:
+        styles = {output.name: style_of(output, drafts[output.name], cover).usual for output in self.maps}
+        keep_styles(styles, drafts, self.rasters, feedback)
+
+
+@dataclass
+class MapFiles:
+    writers: Mapping[Output, RasterWriter]
+    precision: type = np.float32
+
+    def write(self, output: Output, window: Window, values: Array) -> None:
+        self.writers[output].write(window, values)
+
+    def skip(self, window: Window) -> None:
+        """What is never written reads as no-data."""
