@@ -13,13 +13,14 @@ from ..core.solvers.model import Model
 from .assess import Assess
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
+from .open_product import OpenProduct
 from .prepare_library import PrepareLibrary
 from .ready_models import MODELS, ReadyModel
 from .sample_endmembers import SampleEndmembers
 from .shared.base import Algorithm, icon_path
 from .simulate import Simulate
 
-_TOOLS = (PrepareLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers, Simulate, Assess)
+_TOOLS = (OpenProduct, PrepareLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers, Simulate, Assess)
 
 
 def _algorithm_of(model: type[Model]) -> type[Algorithm]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .tasks.diagnose import Advice, diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
+    from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library
     from .tasks.unmix_array import Result, unmix
     from .tasks.unmix_raster import unmix_raster
@@ -49,6 +50,7 @@ __all__ = [
     "diagnose",
     "estimate_noise",
     "extract_endmembers",
+    "open_product",
     "prepare_library",
     "unmix",
     "unmix_raster",
@@ -60,6 +62,7 @@ _LAZY = {
     "unmix_raster": "unmix_raster",
     "Advice": "diagnose",
     "diagnose": "diagnose",
+    "open_product": "open_product",
     "prepare_library": "prepare_library",
     "Noise": "estimate_noise",
     "estimate_noise": "estimate_noise",

@@ -12,6 +12,7 @@ from .errors import InputError
 
 # Saved models store positions in these tuples: append, never reorder.
 EXTRACTIONS = ("refined", "vca", "nfindr", "bundles")
+MASK_RULES = ("keep", "skip", "scl", "qa_pixel")
 SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
 
 RASTER_FORMATS = {
@@ -70,9 +71,22 @@ class ImageOptions:
     scale: float | None = None
     wavelengths: str = ""
     """The centre of every band, with commas between, in place of any that the file gives."""
+    offset: float | None = None
+    """Reflectance is the stored value / ``scale`` + this."""
+    sensor: str = ""
+    """A known set of bands, such as ``sentinel-2``, for a stack that says nothing of its own."""
+    clouds: bool = True
+    """Whether to skip what the product's own flags call cloud, cirrus or cloud shadow."""
+    mask_rule: str = "keep"
+    """``keep`` or ``skip`` the pixels where the mask is not zero, or read it as ``scl`` or ``qa_pixel``."""
+    mask_band: int = 1
 
     def __post_init__(self) -> None:
         require_positive("image scale", self.scale)
+        if self.offset is not None and not math.isfinite(self.offset):
+            raise InputError(f"The image offset is {self.offset:g}. Give a reflectance, such as -0.1.")
+        require_choice("mask rule", self.mask_rule, MASK_RULES)
+        require_at_least("mask band", self.mask_band, 1)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,10 @@ FORMATS = (
     "These are read: CSV, text and Excel tables; ENVI libraries (.sli) and ASCII plots; EnMAP-Box GeoPackage and "
     "GeoJSON; ECOSTRESS, ASTER and USGS spectra; ASD text, .sed, .sig and SCP signatures."
 )
+PRODUCTS = (
+    "These are read as they are downloaded: Sentinel-2, Landsat Collection 2, HLS, EnMAP, DESIS, PRISMA, EMIT, AVIRIS, "
+    "NEON, PACE, Tanager and Wyvern; and Earth Engine exports, drone mosaics, netCDF cubes and MATLAB files."
+)
 LAYOUTS = (
     "The endmembers may be a spectral library (ENVI, EnMAP-Box and others) or a table. "
     "A table has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "

@@ -46,7 +46,7 @@ def raster(name: str, title: str, explanation: str, *, optional: bool = False) -
 
 def library(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     # QGIS refuses any path outside the filter, and its own *.* refuses files with no extension.
-    endings = "csv txt tsv xlsx xls ods sli esl hdr gpkg geojson sed sig"
+    endings = "csv txt tsv xlsx xls ods sli esl hdr gpkg geojson sed sig asd"
     files = f"Spectra (*.{' *.'.join(f'{endings} {endings.upper()}'.split())});;All files (*)"
     return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
 
@@ -60,8 +60,8 @@ def field(name: str, title: str, explanation: str, layer: str) -> Parameter:
     return _explained(QgsProcessingParameterField(name, title, parentLayerParameterName=layer), explanation)
 
 
-def switch(name: str, title: str, explanation: str) -> Parameter:
-    return _explained(QgsProcessingParameterBoolean(name, title, False), explanation)
+def switch(name: str, title: str, explanation: str, *, default: bool = False) -> Parameter:
+    return _explained(QgsProcessingParameterBoolean(name, title, default), explanation)
 
 
 def folder(name: str, title: str, explanation: str) -> Parameter:

@@ -37,13 +37,13 @@ class Chunks:
                 if not self._uses[chunk]:
                     del self._held[chunk]
 
-        valid = np.empty((tile.outer.rows, tile.outer.columns), bool)
+        reasons = np.empty((tile.outer.rows, tile.outer.columns), np.uint8)
         fills = frozenset[float]().union(*(part.fills for part in parts))
-        joined = Reduced(valid, planes(valid.size, parts[0].values.shape[1]), fills)
+        joined = Reduced(reasons, planes(reasons.size, parts[0].values.shape[1]), fills)
         for chunk, part in zip(tile.chunks, parts):
             common = chunk.meet(tile.outer)
             source, target = common.within(chunk).slices, common.within(tile.outer).slices
-            valid[target], joined.layers[(..., *target)] = part.valid[source], part.layers[(..., *source)]
+            reasons[target], joined.layers[(..., *target)] = part.reasons[source], part.layers[(..., *source)]
         return joined
 
     def _load(self, chunk: Window, feedback: Feedback) -> None:

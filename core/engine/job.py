@@ -58,10 +58,10 @@ class Job:
         def solve(tile: Tile, feedback: Feedback) -> Solved:
             feedback.check()
             reduced, inner = chunks.read(tile, feedback.part(0, 0.4)), tile.inner.within(tile.outer)
-            met = Totals(fills=reduced.fills)
-            if not reduced.valid[inner.slices].any():
+            met, valid = Totals(fills=reduced.fills, reasons=reduced.counts(inner)), reduced.valid
+            if not valid[inner.slices].any():
                 return Solved({}, met)
-            block = Projected.of(reduced.valid, reduced.values, frame)
+            block = Projected.of(valid, reduced.values, frame)
             del reduced
             fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
             if UNCERTAINTY in self.wanted and fit.uncertainty:

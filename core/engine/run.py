@@ -16,7 +16,6 @@ from ..options import Resources
 from ..outputs import Output
 from ..scene.budget import RESERVED_MB
 from ..scene.pixel_source import Storage
-from ..spectra.library import listed
 from ..summary import Summary
 from .calibrated import Calibrated, kernel_names
 from .glimpse import Glimpse, Lattice
@@ -108,7 +107,7 @@ def solve_tiles(
 
 def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Summary:
     problem, solver, count = calibrated.problem, calibrated.solver, max(totals.pixels, 1)
-    names, area = problem.endmembers.names, math.prod(problem.scene.shape)
+    names = problem.endmembers.names
     summary = Summary(
         names,
         tuple((np.zeros(len(names)) + totals.abundances / count).tolist()),
@@ -119,11 +118,7 @@ def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Su
         solver.converged,
         calibrated.kernels.NAME,
     )
-    if totals.fills:
-        fills = listed([f"{fill:g}" for fill in sorted(totals.fills)], 3)
-        feedback.warn(f"Some pixels hold a fill value that is not declared ({fills}). They are left as no-data.")
-    skipped = " The others are masked, no-data or fill." if totals.pixels < area else ""
-    feedback.info(f"Unmixed {totals.pixels:,} of {area:,} pixels.{skipped}")
+    problem.scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
     feedback.info(
         f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({calibrated.model.title})."
     )

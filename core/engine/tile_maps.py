@@ -28,6 +28,8 @@ class Totals:
     tallies: Array | float = 0.0
     fills: frozenset[float] = frozenset()
     """Some of the undeclared fill values that were met."""
+    reasons: Array | int = 0
+    """How many pixels were kept, and how many were skipped for each reason."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -37,6 +39,7 @@ class Totals:
             self.abundances + other.abundances,
             self.tallies + other.tallies,
             self.fills | other.fills,
+            self.reasons + other.reasons,
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Message
+from ..raster.flags import SKIPPED
 from . import plots
 from .page import Content, Html, bar, row, section, table, tag
 from .record import Record
@@ -84,6 +85,7 @@ def origin(record: Record) -> Content:
     facts = [
         ("Image", parameters["INPUT"]),
         ("Size", f"{grid.columns:,} × {grid.rows:,} pixels, of which {record.summary.pixels:,} were used"),
+        ("Skipped", _skipped(record)),
         ("Bands", f"{len(record.axis.values):,} of {raster.bands}"),
         ("CRS", grid.crs_name() or "none"),
         ("Endmembers", parameters["ENDMEMBERS"]),
@@ -98,6 +100,12 @@ def origin(record: Record) -> Content:
         _repeating(record),
         section("Citation", tag("p", _CITATION)),
     )
+
+
+def _skipped(record: Record) -> str:
+    """The log has the count for each reason."""
+    counted = (text.removeprefix(SKIPPED) for text, _ in record.messages if text.startswith(SKIPPED))
+    return next(counted, "no pixel").removesuffix(".")
 
 
 def _repeating(record: Record) -> Html:

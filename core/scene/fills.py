@@ -22,11 +22,24 @@ class Fills:
     """A pixel that is the same in every band is fill if that is above this, at most zero, or the top of a type."""
     beyond: float = HUGE
     """So is one in which any band is at least this large."""
+    zero: float = -math.inf
+    """So is one in which no band is above this, the value that means no light."""
 
     def found_in(self, low: Array, high: Array) -> Array:
         """Which pixels are fill, from the ``low``est and the ``high``est value of each."""
+        return self.marked_in(low, high) | (high <= self.zero)
+
+    def marked_in(self, low: Array, high: Array) -> Array:
+        """Which of those hold a value that stands for fill."""
         flat = (low == high) & ((low <= 0) | (low > self.flat_above) | (low[..., None] == _HIGH_FILLS).any(-1))
         return flat | (low <= -self.beyond) | (high >= self.beyond)
+
+
+def zero_of(spectra: Array, gain: Array | float = 1.0, offset: Array | float = 0.0) -> float:
+    """`Fills.zero`. There is none where real ``spectra`` are often negative, as principal components are."""
+    if np.any(np.less_equal(gain, 0)) or np.count_nonzero(spectra < 0) > spectra.size / 4:
+        return -math.inf
+    return float(np.min(-np.divide(offset, gain)))
 
 
 def peaks_of(pixels: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array, Window
 from ..bands import Bands
 from ..raster.description import Raster
+from ..raster.flags import MASKED
 from ..raster.mask import Mask
 from ..raster.reader import bytes_held, read_strips, read_together
 from .fills import Fills
@@ -54,8 +55,8 @@ class RasterScene(Scene):
         raster = anchored(self.raster)
         return replace(self, raster=raster, mask=self.mask and Mask(anchored(self.mask.raster), raster))
 
-    def wanted(self, window: Window) -> Array:
-        return self.mask.read(window) if self.mask else np.ones((window.rows, window.columns), bool)
+    def hidden(self, window: Window) -> Array:
+        return ~self.mask.read(window) * np.uint8(MASKED) if self.mask else np.zeros(window[2:], np.uint8)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
         return read_strips(self.raster, window, self.bands, self.nodata)

@@ -14,7 +14,9 @@ from ..arrays import HUGE, Array, Block, Window, batches, planes
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Frame
+from ..raster.flags import FILL, KEPT, MASKED, NEGATIVE, NO_DATA, REASONS
 from .fills import Fills
+from .skipped import report_skipped
 
 _COPIED_VALUES, _VIEWED_VALUES = 2**20, 2**24
 _PANEL_SIDE, _BLOCK_PIXELS = 512, 8192
@@ -34,16 +36,28 @@ class Storage(NamedTuple):
 class Reduced:
     """A rectangle after `Kernels.project`."""
 
-    valid: Array
+    reasons: Array
+    """(rows, columns): why each pixel is skipped, or `KEPT`."""
     values: Array
     """(rows · columns, P + 2), with anything at all where a pixel is not valid."""
     fills: frozenset[float]
     """Some of the undeclared fill values for which pixels are not."""
 
     @property
+    def valid(self) -> Array:
+        return self.reasons == KEPT
+
+    def counts(self, window: Window) -> Array:
+        """How many pixels of a part of it have each reason."""
+        reasons = self.reasons[window.slices]
+        counts = np.bincount(reasons[reasons != KEPT], minlength=len(REASONS))
+        counts[KEPT] = reasons.size - counts.sum()
+        return counts
+
+    @property
     def layers(self) -> Array:
         """The ``values`` as (P + 2, rows, columns)."""
-        return self.values.T.reshape(-1, *self.valid.shape)
+        return self.values.T.reshape(-1, *self.reasons.shape)
 
 
 class Scene(ABC):
@@ -68,8 +82,8 @@ class Scene(ABC):
         """None if any window is as cheap to read as any other."""
 
     @abstractmethod
-    def wanted(self, window: Window) -> Array:
-        """(rows, columns): the mask."""
+    def hidden(self, window: Window) -> Array:
+        """(rows, columns), as new bytes: why a mask or a flag hides each pixel, or `KEPT`."""
 
     @abstractmethod
     def strips(self, window: Window) -> Generator[Array, None, None]:
@@ -81,6 +95,14 @@ class Scene(ABC):
     @property
     def band_count(self) -> int:
         return int(self.scale.shape[1])
+
+    def wanted(self, window: Window) -> Array:
+        """(rows, columns): true where no mask or flag hides a pixel."""
+        return self.hidden(window) == KEPT
+
+    def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
+        """Log what became of the pixels of a whole run, from the `Reduced.counts` and `Reduced.fills` of its tiles."""
+        report_skipped(counts, fills, feedback)
 
     def read(self, window: Window, feedback: Feedback) -> Block:
         """The spectra of a small window."""
@@ -98,14 +120,16 @@ class Scene(ABC):
         height = min(rows * max(1, _PANEL_SIDE**2 // width // rows), 4 * _PANEL_SIDE)
         return [part for strip in Window(0, 0, *self.shape).strips(height) for part in strip.columns_by(width)]
 
-    def blocks(self, window: Window, wanted: Array) -> Generator[tuple[Window, Block], None, None]:
+    def blocks(
+        self, window: Window, wanted: Array, size: int = _BLOCK_PIXELS
+    ) -> Generator[tuple[Window, Block], None, None]:
         """The spectra of the ``wanted`` pixels of a window of any size, a few rows at a time."""
         if not len(rows := np.flatnonzero(wanted.any(1))):
             return
         top = int(rows[0])
         with closing(self.strips(window._replace(top=window.top + top, rows=int(rows[-1]) + 1 - top))) as strips:
             for whole in strips:
-                for stored in (whole[part] for part in batches(len(whole), _BLOCK_PIXELS // window.columns)):
+                for stored in (whole[part] for part in batches(len(whole), size // window.columns)):
                     valid = self.usable(stored, wanted[top : top + len(stored)])
                     here = window._replace(top=window.top + top, rows=len(stored))
                     yield here, Block(valid, self.spectra(stored[valid]))
@@ -147,27 +171,30 @@ class Scene(ABC):
 
     def reduce(self, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback) -> Reduced:
         """Project a window on the ``frame``. Only the few pixels that could be fills are looked at twice."""
-        valid, scale, top = self.wanted(window).copy(), self.scale, 0
-        values, fills = planes(valid.size, len(frame.vectors) + 2), set[float]()
-        if not valid.any():
-            return Reduced(valid, values, frozenset())
+        reasons, scale, top = self.hidden(window), self.scale, 0
+        values, fills = planes(reasons.size, len(frame.vectors) + 2), set[float]()
+        if reasons.all():
+            return Reduced(reasons, values, frozenset())
         plausible = 0.99 * max(0.0, float((np.abs(scale[0]) * self.fills.beyond - np.abs(scale[1])).min())) ** 2
         with closing(self.strips(window)) as strips:
             for strip in strips:
-                chosen = valid[top : top + len(strip)]
+                why = reasons[top : top + len(strip)]
+                chosen = why == KEPT
                 own, flat = values[top * window.columns :][: chosen.size], np.empty_like(chosen)
                 kernels.project(strip, chosen, scale, frame.vectors, frame.span, own, flat)
                 squares = own[:, -2].reshape(chosen.shape)
-                chosen &= ~np.isnan(squares)
-                if (doubtful := chosen & (flat | (squares >= plausible))).any():
+                why[missing := chosen & np.isnan(squares)] = NO_DATA
+                dark = strip[..., strip.shape[2] // 3] <= self.fills.zero
+                if (doubtful := chosen & ~missing & (flat | dark | (squares >= plausible))).any():
                     pixels = strip[doubtful]
                     low, high = pixels.min(1), pixels.max(1)
-                    chosen[doubtful] = ~(fill := self.fills.found_in(low, high))
+                    fill = self.fills.marked_in(low, high)
+                    why[doubtful] = np.where(fill, FILL, np.where(high <= self.fills.zero, NEGATIVE, KEPT))
                     if fill.any() and not fills:
                         fills.add(float(max(low[fill][0], high[fill][0], key=abs)))
                 top += len(strip)
                 feedback.advance(top / window.rows)
-        return Reduced(valid, values, frozenset(fills))
+        return Reduced(reasons, values, frozenset(fills))
 
 
 @dataclass(frozen=True)
@@ -190,8 +217,10 @@ class ArrayScene(Scene):
     def storage(self) -> None:
         return None
 
-    def wanted(self, window: Window) -> Array:
-        return np.ones((window.rows, window.columns), bool) if self.mask is None else self.mask[window.slices]
+    def hidden(self, window: Window) -> Array:
+        if self.mask is None:
+            return np.zeros((window.rows, window.columns), np.uint8)
+        return ~self.mask[window.slices] * np.uint8(MASKED)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
         cube = self.cube[window.slices]

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..numerics.kernels import numpy_backend
-from ..numerics.least_squares import nonnegative_fit
 from ..raster.description import Raster
 from ..spectra.library import Library
 from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
+from .brightness import brightness_ratios, few
 
 _MOST_SPECTRA = 20
 
@@ -31,7 +30,7 @@ def settle_scales(
     declared = bool((gain != 1).any())
     multiplier, pixels = _as_set(gain, pixels, image_scale)
     compared, spectra = _comparable(library)
-    ratios = _brightness_ratios(pixels[:, compared], spectra, feedback)
+    ratios = brightness_ratios(pixels[:, compared], spectra, feedback)
     image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
 
     if (
@@ -81,7 +80,7 @@ def _as_set(gain: Array, pixels: Array, image_scale: float | None) -> tuple[Arra
     It replaces the declared scale, and keeps the stored value that means zero.
     """
     multiplier = 1 / gain / image_scale if image_scale else np.ones(len(gain))
-    return multiplier, pixels[:: max(1, len(pixels) // 500)] * multiplier
+    return multiplier, few(pixels) * multiplier
 
 
 def _report_scale(
@@ -110,18 +109,3 @@ def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array)
     """Whether the stored values are as bright as the library, though a header left from earlier says to divide them."""
     plain = (gain == gain[0]).all() and 0 < gain[0] <= 0.01 and not offset.any()
     return bool(plain and scale_by_size(pixels / gain[0]) == 1 and (np.abs(ratios / gain[0] - 1.25) < 0.75).any())
-
-
-def _brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
-    """Two estimates of how many times brighter the typical pixel is than the endmembers, which err differently.
-
-    The sum of NNLS runs high where a dark endmember soaks up misfit. The ratio to the endmember of the most similar
-    shape runs low where a dark material is mixed in.
-    """
-    lengths = np.linalg.norm(spectra, axis=1)
-    lit = lengths > 1e-3 * lengths.max()  # a shade spectrum says nothing about scale
-    if not lit.any():
-        return np.zeros(2)
-    mixed = nonnegative_fit(pixels, spectra[lit], numpy_backend, feedback.part(1, 1), sum_to_one=False).sum(1)
-    along = pixels @ (spectra[lit] / lengths[lit, None]).T
-    return np.median([mixed, along.max(1) / lengths[lit][along.argmax(1)]], axis=1)

@@ -52,5 +52,4 @@ def _cluster(client: Any, inputs: Inputs) -> AbstractContextManager[Runner | Non
         return nullcontext()
     from ..engine.cluster.client import connected
 
-    raster, mask = inputs.image.raster, inputs.image.mask
-    return connected(client, [raster.files[0], *(mask.raster.files[:1] if mask else ())])
+    return connected(client, inputs.image.files)

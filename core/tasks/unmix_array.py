@@ -19,8 +19,9 @@ from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
 from ..options import Resources
 from ..outputs import Output
+from ..scene.brightness import warn_of_other_units
 from ..scene.budget import count_cores
-from ..scene.fills import Fills, absurd_size, peaks_of
+from ..scene.fills import Fills, absurd_size, peaks_of, zero_of
 from ..scene.patches import draw_sample
 from ..scene.pixel_source import ArrayScene
 from ..scene.problem import Problem, endmembers_of, require_classes, require_pixels
@@ -79,7 +80,7 @@ def unmix(
     ``model`` is ``"me"``, ``"nl"``, ``"ev"``, ``"fcls"``, ``"scaled_nnls"``, ``"nnls"``, ``"unconstrained"``, or a
     `MismodellingModel`, `NonlinearModel` or `VariabilityModel` with settings of its own. ``classes`` names each
     endmember; equal names form one class. Pixels are skipped where ``mask``, (rows, columns), is zero or NaN, where a
-    band is NaN, and where every band is zero. ``wavelengths``, (L,), show where bands were removed.
+    band is NaN, and where no band is above zero. ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty}
@@ -97,14 +98,15 @@ def unmix(
         if len(wavelengths) != cube.shape[2] or not np.isfinite(wavelengths).all():
             raise InputError(f"The cube has {cube.shape[2]} bands. Give one finite wavelength for each.")
 
-    scene = ArrayScene(cube, mask)
+    scene = ArrayScene(cube, mask, Fills(zero=zero_of(library.spectra)))
     with crew_of(count_cores(resources)) as crew:
         # If the model learns nothing from the sample, that only has to show how large a real pixel is.
         sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
     require_pixels(sample, "The cube", None if mask is None else "the mask")
     peaks = peaks_of(sample.pixels)
-    scene = replace(scene, fills=Fills(beyond=absurd_size(peaks)))
+    scene = replace(scene, fills=replace(scene.fills, beyond=absurd_size(peaks)))
     sample = sample.keep(peaks < scene.fills.beyond)
+    warn_of_other_units(sample.pixels, library.spectra, feedback)
     problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
 
     wanted = [output for output in model.maps if asked.get(output, True)]

@@ -17,7 +17,13 @@ from ..solvers.model import Model
 from ..version import VERSION
 
 _ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
-_IMAGE = {"exclude": "EXCLUDE", "nodata": "NODATA", "scale": "IMAGE_SCALE", "wavelengths": "WAVELENGTHS"}
+_IMAGE = {
+    **{
+        name: name.upper()
+        for name in ("exclude", "nodata", "wavelengths", "sensor", "clouds", "mask_rule", "mask_band")
+    },
+    **{name: f"IMAGE_{name.upper()}" for name in ("scale", "offset")},
+}
 _LIBRARY = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
 
 
@@ -77,8 +83,11 @@ def _cmd_quote(word: str) -> str:
 
 
 def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]:
-    mask = given.mask and options.as_source(given.mask)
-    return {"INPUT": image, "MASK": mask, **{name: getattr(given, own) for own, name in _IMAGE.items()}}
+    mask, usual = given.mask and options.as_source(given.mask), ImageOptions()
+    chosen = {name: getattr(given, own) for own, name in _IMAGE.items() if getattr(given, own) != getattr(usual, own)}
+    if "MASK_RULE" in chosen:
+        chosen["MASK_RULE"] = options.MASK_RULES.index(given.mask_rule)
+    return {"INPUT": image, "MASK": mask, **chosen}
 
 
 def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str, Any]:
@@ -108,6 +117,7 @@ class Recipe:
         image, library = (
             {own: given[name] for own, name in names.items() if name in given} for names in (_IMAGE, _LIBRARY)
         )
+        image["mask_rule"] = options.MASK_RULES[image.get("mask_rule", 0)]
         return cls(
             made.raster("INPUT"),
             os.fspath(given["ENDMEMBERS"]),

@@ -40,6 +40,7 @@ def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
             "that QGIS uses: 'python -m pip install distributed' in the OSGeo4W Shell on Windows, 'sudo apt "
             "install python3-distributed' on Debian and Ubuntu. Or leave the scheduler empty to run on this computer."
         ) from error
+    files = [path for path in files if not path.endswith(".aux.xml")]  # QGIS may rewrite those at any time
     sizes = {os.path.abspath(path): os.path.getsize(path) for path in files if os.path.isfile(path)}
     if isinstance(client, distributed.Client):
         yield Cluster(client, sizes)

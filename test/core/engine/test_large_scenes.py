@@ -103,14 +103,14 @@ def test_chunks_give_each_tile_its_pixels_and_stay_within_the_budget(seed):
         reads[window] += 1
         values = planes(window.rows * window.columns, 1)
         values[:, 0] = numbers[window.slices].ravel()
-        return Reduced(numbers[window.slices] % 3 > 0, values, frozenset())
+        return Reduced(numbers[window.slices] % 3, values, frozenset())
 
     chunks = Chunks(tiles, reduce)
     for tile in tiles:
         found = chunks.read(tile, Feedback())
         covered[tile.inner.slices] += 1
         assert (found.layers[0] == numbers[tile.outer.slices]).all()
-        assert (found.valid == (numbers[tile.outer.slices] % 3 > 0)).all()
+        assert (found.reasons == numbers[tile.outer.slices] % 3).all()
         assert 200 * sum(chunk.rows * chunk.columns for chunk in chunks._held) < 0.4 * resources.memory * 2**20
     assert (covered == 1).all()
     assert not chunks._held

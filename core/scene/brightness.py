@@ -1,0 +1,50 @@
+"""Comparing how bright an image's pixels and a library's spectra are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..numerics.kernels import numpy_backend
+from ..numerics.least_squares import nonnegative_fit
+
+
+def few(pixels: Array) -> Array:
+    """About 500 of them, which is enough to judge units by."""
+    return pixels[:: max(1, len(pixels) // 500)]
+
+
+def lit(spectra: Array) -> Array:
+    """Without any shade spectrum, which says nothing about scale."""
+    lengths = np.linalg.norm(spectra, axis=1)
+    return spectra[lengths > 1e-3 * lengths.max()]
+
+
+def brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
+    """Two estimates of how many times brighter the typical pixel is than the endmembers, which err differently.
+
+    The sum of NNLS runs high where a dark endmember soaks up misfit. The ratio to the endmember of the most similar
+    shape runs low where a dark material is mixed in.
+    """
+    if not len(spectra := lit(spectra)):
+        return np.zeros(2)
+    lengths = np.linalg.norm(spectra, axis=1)
+    mixed = nonnegative_fit(pixels, spectra, numpy_backend, feedback.part(1, 1), sum_to_one=False).sum(1)
+    along = pixels @ (spectra / lengths[:, None]).T
+    return np.median([mixed, along.max(1) / lengths[along.argmax(1)]], axis=1)
+
+
+def warn_of_other_units(pixels: Array, spectra: Array, feedback: Feedback) -> None:
+    """For arrays, which are never rescaled: where no light or shade could make such pixels of such spectra."""
+    lengths = np.linalg.norm(lit(spectra), axis=1)
+    bright = float(np.percentile(np.linalg.norm(few(pixels).astype(float), axis=1), 90))
+    if len(lengths) and bright > 0 and not min(lengths.max() / 20, lengths.min() / 2) < bright < 5 * lengths.max():
+        ratio = bright / lengths.mean()
+        larger, smaller = ("cube", "endmembers") if ratio > 1 else ("endmembers", "cube")
+        factor = 10.0 ** max(1, round(abs(np.log10(ratio))))
+        feedback.warn(
+            f"The values of the {larger} are about {factor:g} times those of the {smaller}, so the two seem to be in "
+            f"different units, and the abundances will be wrong. Bring them to one scale: divide the {larger} by the "
+            f"value that means reflectance 1, probably {factor:g}."
+        )
