@@ -30,6 +30,10 @@ _HOW_TO_INSTALL = (
     f"and restart QGIS: 'python -m pip install numba numpy=={np.__version__}' in the OSGeo4W Shell on Windows, "
     "'sudo apt install python3-numba' on Debian and Ubuntu."
 )
+_HOW_TO_CHANGE = (
+    "The maps are the same, only slower. Numba itself starts, but this version cannot build the plugin's kernels: "
+    "update the plugin, or use a Numba from 0.56 to 0.68."
+)
 
 
 def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
@@ -40,7 +44,8 @@ def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
     if os.environ.get("CDA_BACKEND", "").strip().lower() == "numpy":
         feedback.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
         return numpy_backend
-    feedback = _ticking(feedback)
+    feedback, remedy = _ticking(feedback), _HOW_TO_INSTALL
+    unsaved: list[str] = []
     try:
         spec = importlib.util.find_spec("numba")
         if spec is None or spec.origin is None:
@@ -50,20 +55,27 @@ def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
         if not crash_guard.has_passed(marker):
             with crash_guard.trial(marker, feedback):
                 _in_background(lambda _: _probe(), feedback, "Trying Numba for the first time.")
+        _in_background(lambda _: importlib.import_module("numba"), feedback, "Loading Numba.")
+        remedy = _HOW_TO_CHANGE
         kernels = _in_background(
-            lambda abandoned: _compile(names, abandoned),
+            lambda abandoned: _compile(names, abandoned, unsaved),
             feedback,
             "Preparing the Numba kernels. Only the first run has to compile them.",
         )
-    except Cancelled:
+    except (Cancelled, MemoryError):
         raise
     except crash_guard.CrashedBefore as error:
         feedback.warn(f"Back end: NumPy, which is slower than Numba. Numba is off because {error}")
         return numpy_backend
     except Exception as error:  # a broken Numba raises anything from ImportError to SystemError
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-        feedback.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {_HOW_TO_INSTALL}")
+        feedback.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {remedy}")
         return numpy_backend
+    if unsaved:
+        feedback.warn(
+            f"Numba cannot keep its compiled kernels ({unsaved[0]}), so each start of QGIS compiles them again. Free "
+            "some space there, or set the environment variable NUMBA_CACHE_DIR to a folder that you may write to."
+        )
     feedback.info("Back end: Numba.")
     return kernels
 
@@ -108,15 +120,26 @@ def _probe() -> None:
     numba.njit(lambda value: value + 1)(1)
 
 
-def _compile(names: Sequence[str], abandoned: threading.Event) -> Any:
+def _compile(names: Sequence[str], abandoned: threading.Event, unsaved: list[str]) -> Any:
+    """``unsaved`` gets the reason for each kernel that could not be kept in the cache."""
     backend = _import_backend()
     with _COMPILE_LOCK, _interruptible(abandoned):
         for name in names:
-            kernel = getattr(backend, name)
             for signature in backend.SIGNATURES[name]:
-                if signature not in kernel.signatures:
+                kernel = getattr(backend, name)
+                if signature in kernel.signatures:
+                    continue
+                try:
                     _compile_one(kernel, signature)
-            kernel.disable_compile()  # or it would compile again for each layout of its arrays
+                    if kernel.stats.cache_path is None:
+                        unsaved.append("none of its folders may be written to")
+                except OSError as error:
+                    unsaved.append(f"{kernel.stats.cache_path}: {error.strerror}")
+                    if not set(backend.SIGNATURES[name]) <= set(kernel.signatures):
+                        setattr(backend, name, kernel := backend.jit.uncached(kernel.py_func))
+                        for each in backend.SIGNATURES[name]:
+                            kernel.compile(each)
+            getattr(backend, name).disable_compile()  # or it would compile again for each layout of its arrays
     return backend
 
 
@@ -125,6 +148,8 @@ def _compile_one(kernel: Any, signature: Any) -> None:
     try:
         kernel.compile(signature)
     except Exception:
+        if signature in kernel.signatures:  # it only could not be saved
+            raise
         kernel.recompile()  # empties its cache
         kernel.compile(signature)
 

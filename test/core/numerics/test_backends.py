@@ -2,18 +2,21 @@
 
 import json
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import threading
-import time
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from cda_unmixing.core import Cancelled, Feedback
 from cda_unmixing.core.numerics.kernels import crash_guard, loader
-from support import ROOT
+from support import ROOT, qgis_process
 
 RUN = """
 import json, sys
@@ -65,16 +68,77 @@ def test_a_broken_numba_is_reported(tmp_path, numba):
     assert backend == "numpy"
     assert "Numba does not work here" in log
     assert "initialization" in log
+    assert ("pip install" in log) != ("if options" in numba)  # the last one starts, so it is installed well
     assert not list(tmp_path.rglob("*.trying"))
 
 
 def test_a_numba_that_killed_the_process_stays_off(tmp_path):
     assert start(tmp_path, "import os; os._exit(9)").returncode == 9
     (marker,) = tmp_path.rglob("*.trying")
-    os.utime(marker, (time.time() - 60,) * 2)
     backend, log, _ = outcome(start(tmp_path))
     assert backend == "numpy"
     assert f"delete {marker}" in log
+    assert "Waiting" not in log
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_trial_that_was_told_to_end_is_not_taken_for_a_crash(tmp_path, name):
+    number = getattr(signal, name)
+    ending = (
+        f"import os, time\nif os.path.exists('end'): os.remove('end'); os.kill(os.getpid(), {number:d}); time.sleep(60)"
+    )
+    (tmp_path / "end").touch()
+    default = f"import signal; signal.signal({number:d}, signal.SIG_DFL)"
+    assert start(tmp_path, f"{ending}\nraise ImportError('tried again')", default).returncode == -number
+    _, log, _ = outcome(start(tmp_path))
+    assert "tried again" in log
+    assert "Waiting" not in log
+
+
+def test_a_trial_outside_qgis_does_not_disarm_the_guard_inside_it(tmp_path, files, monkeypatch):
+    crashing = "import os, sys\nif 'qgis.core' in sys.modules: os._exit(9)\nnjit = lambda function: function"
+    outcome(start(tmp_path, crashing))
+    assert len(list(tmp_path.rglob("*.works"))) == 1
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    parameters = {"INPUT": files.image, "ENDMEMBERS": files.library, "ABUNDANCES": tmp_path / "a.tif"}
+    assert qgis_process("cda:unmix_linear", **parameters).returncode == 9
+    assert qgis_process("cda:unmix_linear", **parameters).results["BACKEND"] == "numpy"
+
+
+def test_the_desktop_has_a_trial_of_its_own(monkeypatch):
+    markers = set()
+    for iface in (None, object()):
+        monkeypatch.setitem(sys.modules, "qgis.utils", SimpleNamespace(iface=iface))
+        markers.add(crash_guard.marker_for(__file__))
+    assert len(markers) == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "Cache.guard = Cache._guard_against_spurious_io_errors; del Cache._guard_against_spurious_io_errors\n"
+        "Cache.load_overload = lambda self, *given: given[1].refresh() or self._load_overload(*given)\n"
+        "Cache.save_overload = Cache._save_overload",
+        "import numba.core.runtime as runtime, numba.core.cpu as cpu; numba.njit(lambda: 1)(); del runtime.rtsys",
+    ],
+    ids=["of the cache", "of the runtime"],
+)
+def test_a_numba_without_the_private_names_that_load_it_lightly(tmp_path, change):
+    backend, log, _ = outcome(start(tmp_path, prelude=f"import numba\nfrom numba.core.caching import Cache\n{change}"))
+    assert backend == "numba", log
+
+
+def test_a_cache_that_cannot_be_written_is_named_and_numba_still_runs(tmp_path):
+    full = (
+        "import os, resource, signal; os.environ['NUMBA_CACHE_DIR'] = 'full'\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+        "import sys; sys.dont_write_bytecode = True"
+    )
+    backend, log, _ = outcome(start(tmp_path, prelude=full))
+    assert backend == "numba"
+    assert re.search(r"cannot keep its compiled kernels \(.*full.*: File too large\).*NUMBA_CACHE_DIR", log)
+    assert "install" not in log.lower()
 
 
 def test_a_cancelled_trial_is_not_taken_for_a_crash(tmp_path):
@@ -86,10 +150,12 @@ def test_a_cancelled_trial_is_not_taken_for_a_crash(tmp_path):
 
 
 def test_a_concurrent_trial_is_waited_for(tmp_path):
-    marker = tmp_path / "numba.trying"
-    marker.touch()
-    with crash_guard.trial(marker, Feedback(cancelled=lambda: marker.unlink())):
-        assert marker.exists()
+    marker, said = tmp_path / "numba.trying", []
+    with ExitStack() as other:
+        other.enter_context(crash_guard.trial(marker, Feedback()))
+        with crash_guard.trial(marker, Feedback(said.append, cancelled=other.close)):
+            assert marker.exists()
+    assert said == ["Waiting for another run, which is trying Numba for the first time."]
     assert crash_guard.has_passed(marker)
 
 
