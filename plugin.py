@@ -9,6 +9,8 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from .algorithms.provider import Provider
+from .algorithms.shared.shown import ShownLayers
+from .core.writing.holders import HOLDER, Holder
 
 
 class Plugin:
@@ -24,6 +26,7 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
             self._provider.add_models()
             self._provider.algorithmsLoaded.emit()
+            HOLDER.set(ShownLayers())  # for scripts that call `core` from the console
 
     def initGui(self) -> None:
         self.initProcessing()
@@ -36,6 +39,7 @@ class Plugin:
 
     def unload(self) -> None:
         self._desktop.close()
+        HOLDER.set(Holder())
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(Provider.ID)
             self._provider = None

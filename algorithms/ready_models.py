@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProcessingParameterRasterLayer
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterRasterLayer,
+)
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.errors import OutputError
 from .shared.base import icon_path, refusal
+from .shared.features import FeatureSource
+from .shared.values import Values
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.model3"))
 
@@ -32,7 +42,25 @@ class ReadyModel(QgsProcessingModelAlgorithm):
             own = None if parameter.type() == QgsProcessingParameterRasterLayer.typeName() else context
             if not parameter.checkValueIsAcceptable(value := parameters.get(parameter.name()), own):
                 return False, refusal(parameter, value)
+        try:
+            self._spare_features(Values(self, parameters, context))
+        except OutputError as error:
+            return False, str(error)
         return True, ""
+
+    def _spare_features(self, values: Values) -> None:
+        """Each step guards its own inputs, but only the first is given the features."""
+        kind = QgsProcessingParameterFeatureSource.typeName()
+        if sources := [one.name() for one in self.parameterDefinitions() if one.type() == kind]:
+            from ..core.writing.staging import refuse_clashes
+
+            targets = {}
+            for name in (one.name() for one in self.destinationParameterDefinitions()):
+                given = values.parameters.get(name)
+                path = given.sink.staticValue() if isinstance(given, QgsProcessingOutputLayerDefinition) else given
+                if isinstance(path, str) and os.path.lexists(path):
+                    targets[name] = path
+            refuse_clashes(targets, [file for name in sources for file in FeatureSource(values, name).files])
 
     def name(self) -> str:
         return self._path.stem

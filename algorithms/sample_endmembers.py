@@ -55,7 +55,7 @@ class SampleEndmembers(Algorithm):
         from ..core.tasks.sample_endmembers import sample_endmembers
 
         output, features = values.file_output("OUTPUT"), self._features
-        del self._features  # QGIS never frees an algorithm that fails, nor what it holds
+        del self._features  # it holds the file open, and a dialog may keep the algorithm
         sample_endmembers(
             values.raster("INPUT"),
             features.labelled_by(values.text("FIELD"), feedback),

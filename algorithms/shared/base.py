@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -19,6 +18,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import UnmixingError
 from ...core.feedback import Feedback
+from ...core.writing.holders import HOLDER
+from .failing import failing_with_message
+from .shown import ShownLayers
 from .values import Values
 
 UNMIXING = ("unmixing", "Unmixing")
@@ -85,20 +87,26 @@ class Algorithm(QgsProcessingAlgorithm):
             self._fault = str(error)
         return True
 
+    @failing_with_message
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
-    ) -> dict[str, Any]:
+    ) -> dict[str, Any] | str:
         if self._fault:
-            raise QgsProcessingException(self._fault)
+            return self._fault
         qgis = feedback or QgsProcessingFeedback()
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
+        before = HOLDER.set(ShownLayers(context))
         try:
             return self.execute(Values(self, parameters, context, self._sources), relay)
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
-            message = str(error)
+            return str(error)
         except MemoryError:
-            message = "The computer ran out of memory. Lower the memory budget or the number of threads."
-        raise QgsProcessingException(message)
+            budget = (
+                ", or lower the memory budget or the number of threads" if self.parameterDefinition("MEMORY") else ""
+            )
+            return f"The computer ran out of memory. Close other programs{budget}."
+        finally:
+            HOLDER.reset(before)
 
     def createInstance(self) -> Algorithm:
         return type(self)()

@@ -11,10 +11,15 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
     QgsFeatureRequest,
+    QgsMapLayer,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
+    QgsProject,
     QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVirtualLayerDefinition,
 )
+from qgis.PyQt.QtCore import QUrl
 
 from ...core.errors import InputError
 from ...core.feedback import Feedback
@@ -23,6 +28,28 @@ from .values import Values
 if TYPE_CHECKING:
     from ...core.raster.shapes import Shape
     from ...core.tasks.sample_endmembers import Features
+
+
+def files_of(layer: QgsMapLayer) -> list[str]:
+    """The names of a layer's own file, for `files_behind`."""
+    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+    whole = layer.source().partition("|")[0] if layer.providerType() in ("gdal", "ogr", "gpx") else None
+    return [name for name in dict.fromkeys([path, whole]) if name]
+
+
+def _files_with_links(layer: QgsVectorLayer, seen: set[str]) -> Iterator[str]:
+    """With those of the layers that are joined to it, or that it is a query of."""
+    seen.add(layer.id())
+    yield from files_of(layer)
+    linked = [join.joinLayer() for join in layer.vectorJoins()]
+    if layer.providerType() == "virtual":
+        project = layer.project() or QgsProject.instance()
+        linked += [project.mapLayer(one.layerId()) for one in layer.dependencies()]
+        definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(layer.source().encode()))
+        yield from (one.source().partition("|")[0] for one in definition.sourceLayers() if one.source())
+    for other in linked:
+        if isinstance(other, QgsVectorLayer) and other.id() not in seen:
+            yield from _files_with_links(other, seen)
 
 
 class FeatureSource:
@@ -34,8 +61,7 @@ class FeatureSource:
         layer = values.algorithm.parameterAsVectorLayer({name: whole}, name, values.context)
         self._source = values.algorithm.parameterAsSource(values.parameters, name, values.context)
         self._transforms, self._name = values.context.transformContext(), layer.name() if layer else str(given)
-        path = layer and QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
-        self._files = (path,) if path else ()
+        self.files = () if layer is None else tuple(_files_with_links(layer, set()))
 
     def labelled_by(self, field: str, feedback: Feedback) -> Features:
         from ...core.tasks.sample_endmembers import Features
@@ -46,7 +72,7 @@ class FeatureSource:
         if (index := fields.lookupField(field)) < 0:
             remedy = f"Choose from: {', '.join(fields.names())}" if len(fields) else "Add one that names the materials"
             raise InputError(f"{self._name} has no field called '{field}'. {remedy}.")
-        return Features(self._name, self._files, lambda crs: self._shapes(index, crs, feedback))
+        return Features(self._name, self.files, lambda crs: self._shapes(index, crs, feedback))
 
     def _shapes(self, field: int, crs: str, feedback: Feedback) -> Iterator[Shape]:
         from ...core.raster.shapes import Shape

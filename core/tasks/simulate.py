@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..writing.provenance import Provenance, library_parameters
 from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import BLOCK, RasterWriter
-from ..writing.staging import write_text
+from ..writing.staging import unwritable, write_text
 from ..writing.styles import style_of
 
 DRAWN_AS = {"OUTPUT": RECONSTRUCTION, "TRUTH": ABUNDANCES}
@@ -51,8 +51,7 @@ def simulate(
     )
     feedback.info(f"Scene {options.scene} mixes {listed(known)}.{hidden}")
 
-    size = options.size
-    grid = Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))
+    grid = _grid(options.size, image)
     rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
     wavelengths = library.bands.wavelengths
     settings = {name.upper(): value for name, value in vars(options).items()}
@@ -74,6 +73,13 @@ def simulate(
             ]
             _write_tiles(scene, writers, feedback)
         keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).usual for name in rasters}, drafts, rasters, feedback)
+
+
+def _grid(size: int, image: FilePath) -> Grid:
+    with suppress(InputError):
+        if (grid := Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))).crs:
+            return grid
+    raise unwritable(image, "EPSG:32631 cannot be looked up in proj.db")
 
 
 def _write_tiles(scene: SyntheticScene, writers: list[RasterWriter], feedback: Feedback) -> None:

@@ -53,8 +53,9 @@ def staged_rasters(
     rasters: Mapping[str, FilePath], others: Mapping[str, FilePath], inputs: Iterable[FilePath]
 ) -> AbstractContextManager[dict[str, Path]]:
     """`staged`, for ``rasters`` in any format and ``others``."""
-    headers = {name: ".hdr" for name, path in rasters.items() if driver_for(path) == "ENVI"}
-    return staged({**rasters, **others}, inputs, headers)
+    for path in rasters.values():
+        driver_for(path)
+    return staged({**rasters, **others}, inputs)
 
 
 def require_grid(target: FilePath, grid: Grid) -> None:

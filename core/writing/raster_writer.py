@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +73,7 @@ class RasterWriter:
         self._dataset = None
         self._require_whole(self._tiff)
         if self._tiff == self._draft:
+            self._fill(self._tiff)
             return
         with setting("GTIFF_DIRECT_IO", "YES"):  # or a few rows of a wide map would load whole rows of its blocks
             source = gdal.Open(str(self._tiff))
@@ -83,12 +83,28 @@ class RasterWriter:
             gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
             for overviews in self._draft.parent.glob("*.ovr"):
                 self._require_whole(overviews)
+                self._fill(overviews)
+
+    def _fill(self, tiff: Path) -> None:
+        """Store the blocks that hold only no-data. GDAL has left them out, and few other programs could read that."""
+        dataset = gdal.Open(str(tiff))
+        if all(start for *_, start in _blocks(dataset)):
+            return
+        dataset = None
+        dataset = gdal.Open(str(tiff), gdal.GA_Update)
+        for level, (top, left, rows, columns), _ in [block for block in _blocks(dataset) if not block[2]]:
+            self._feedback.check()
+            level.WriteRaster(left, top, columns, rows, np.full(rows * columns, np.nan, np.float32).tobytes())
+            level.FlushCache()
+        dataset.FlushCache()
+        dataset = None
+        self._require_whole(tiff)
 
     def _require_whole(self, tiff: Path) -> None:
         """GDAL 3.10 does not report a failure to write the last 64 KB that it has buffered."""
         dataset, size, total = gdal.Open(str(tiff)), tiff.stat().st_size, 0
-        for start, length in _stored_blocks(dataset):
-            total += length
+        for level, _, start in _blocks(dataset):
+            total += (length := 4 * math.prod(level.GetBlockSize()) if start else 0)
             if max(start + length, total) > size:
                 raise unwritable(self._target, "only part of it could be written")
 
@@ -96,11 +112,11 @@ class RasterWriter:
         return checked(lambda cause: unwritable(self._target, cause))
 
 
-def _stored_blocks(tiff: gdal.Dataset) -> Iterator[tuple[int, int]]:
-    """Where each block of each band and overview starts in the file, and its length."""
+def _blocks(tiff: gdal.Dataset) -> Iterator[tuple[gdal.Band, Window, int]]:
+    """Each block of each band and overview, and where it starts in the file, or 0 if it is not there."""
     for band in map(tiff.GetRasterBand, range(1, tiff.RasterCount + 1)):
         for level in (band, *map(band.GetOverview, range(band.GetOverviewCount()))):
             width, height = level.GetBlockSize()
-            for x, y in product(range(math.ceil(level.XSize / width)), range(math.ceil(level.YSize / height))):
-                if start := level.GetMetadataItem(f"BLOCK_OFFSET_{x}_{y}", "TIFF"):
-                    yield int(start), 4 * width * height
+            for y, strip in enumerate(Window(0, 0, level.YSize, level.XSize).strips(height)):
+                for x, window in enumerate(strip.columns_by(width)):
+                    yield level, window, int(level.GetMetadataItem(f"BLOCK_OFFSET_{x}_{y}", "TIFF") or 0)

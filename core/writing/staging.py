@@ -3,51 +3,94 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import time
-import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import OutputError
-from ..options import FilePath
+from ..options import RASTER_FORMATS, FilePath
+from .publishing import arrivals, hidden_beside, publish, require_replaceable
+from .sources import SIDECARS, files_behind
 
-# Statistics, overviews, masks and the header of a file that is replaced: GDAL would show them as the new file's.
-# SQLite would apply its journals to it.
-_SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr", "-wal", "-shm")
 _ABANDONED_SECONDS = 7 * 24 * 3600
+# The files that are written with one of each ending, and have their own in its place.
+_COMPANIONS = {
+    **{f".{ending}": (".hdr",) for ending, driver in RASTER_FORMATS.items() if driver == "ENVI"},
+    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qix"),
+}
+# By the words of the system or of GDAL. The first that fits holds.
+_REMEDIES = {
+    r"\bPROJ:|proj\.db|\bproj_\w+:": (
+        "GDAL cannot use its PROJ data, which it needs to write a CRS. If another program has set the environment "
+        "variable PROJ_LIB or PROJ_DATA, remove it or point it at the folder of QGIS's own proj.db, and restart; "
+        "or else reinstall QGIS."
+    ),
+    r"name too long|filename or extension is too long": "Choose a shorter name, or a folder with a shorter path.",
+    r"invalid argument|syntax is incorrect": 'Choose a name without any of < > : " | ? *.',
+    r"out of memory|cannot allocate": "Close other programs, or lower the memory budget.",
+    r"too many open files": "Close some layers, or restart QGIS.",
+    r"file too large": "Choose a disk that takes files of this size and has free space.",
+    r"no space|not enough space|disk space|quota": "Free some space, or choose a folder on another disk.",
+    r"": "Choose a folder that exists, that you may write to and that has free space.",
+}
 
 
 @contextmanager
-def staged(
-    targets: Mapping[str, FilePath], inputs: Iterable[FilePath], companions: Mapping[str, str] | None = None
-) -> Iterator[dict[str, Path]]:
+def staged(targets: Mapping[str, FilePath], inputs: Iterable[FilePath]) -> Iterator[dict[str, Path]]:
     """Yield a draft file for each named target, and move the drafts into place if the block ends well.
 
     The drafts exist from the start, so a target that cannot be written is refused before any work is done. Each is in a
     hidden folder of its own, and ends in .part, so that what a killed run leaves does not look like a result. Other
     files that are put in that folder move with it.
 
-    ``companions`` gives the ending of such a file if it replaces the target's own, so that the name could be taken.
+    No file that the ``inputs`` are read from is replaced or deleted. They may be any names that GDAL opens.
     """
-    paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}
-    others = [(name, paths[name].with_suffix(ending)) for name, ending in (companions or {}).items()]
-    _refuse_clashes([*paths.items(), *others], list(inputs))
-    for name, path in others:
-        if os.path.lexists(path) and not os.path.exists(paths[name]):
-            raise OutputError(
-                f"{name} would overwrite {path}, which belongs to another file. Choose another file name."
-            )
+    paths, inputs = {name: Path(os.path.realpath(path)) for name, path in targets.items()}, list(inputs)
+    foreseen = refuse_clashes(targets, inputs)
     drafts: dict[str, Path] = {}
     try:
         for name, path in paths.items():
             drafts[name] = _start_draft(path)
+        require_replaceable(foreseen)
         yield drafts
-        _publish({drafts[name]: path for name, path in paths.items()})
+        others = [(name, path) for name in paths for path in arrivals(drafts[name], paths[name])]
+        _spare_inputs([(name, path) for name, path in others if path not in foreseen and path.suffix != ".qml"], inputs)
+    except BaseException:
+        _discard(drafts)
+        raise
+    try:
+        stale = [path for target in targets.values() for path in _sidecars(target)]
+        publish({drafts[name]: path for name, path in paths.items()}, stale)
+    except OutputError:  # it has said where the finished files are
+        drafts = {}
+        raise
     finally:
-        for draft in drafts.values():
-            shutil.rmtree(draft.parent, ignore_errors=True)
+        _discard(drafts)
+
+
+def refuse_clashes(targets: Mapping[str, FilePath], inputs: Sequence[FilePath]) -> list[Path]:
+    """Refuse targets that would spoil an input, another file or each other. Returns all that they would replace."""
+    paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}
+    companions = [
+        (name, path.with_suffix(ending))
+        for name, path in paths.items()
+        for ending in _COMPANIONS.get(path.suffix.lower(), ())
+    ]
+    touched = [*paths.items(), *companions, *((name, path) for name in paths for path in _sidecars(targets[name]))]
+    _spare_inputs(touched, inputs)
+    taken: dict[str, str] = {}
+    for name, path in touched:
+        if (first := taken.setdefault(os.path.normcase(path), name)) != name:
+            raise OutputError(f"{first} and {name} would both write {path}. Give each its own name.")
+    for name, path in companions:
+        if os.path.lexists(path) and not os.path.exists(paths[name]):
+            raise OutputError(
+                f"{name} would overwrite {path}, which belongs to another file. Choose another file name."
+            )
+    return [path for _, path in touched]
 
 
 def write_text(draft: Path, target: FilePath, text: str) -> None:
@@ -63,39 +106,40 @@ def write_bytes(draft: Path, target: FilePath, contents: bytes) -> None:
 
 
 def unwritable(target: FilePath, cause: str | None) -> OutputError:
-    """The error for a file that the system would not let us write."""
-    return OutputError(
-        f"Cannot write {target}: {(cause or 'the system refused').rstrip('.')}. "
-        "Choose a folder that exists, that you may write to and that has free space."
-    )
+    """The error for a file that the system or GDAL would not write, with the way out that fits the ``cause``."""
+    cause = (cause or "the system refused").rstrip(".")
+    remedy = next(remedy for words, remedy in _REMEDIES.items() if re.search(words, cause, re.I))
+    return OutputError(f"Cannot write {target}: {cause}. {remedy}")
 
 
-def _refuse_clashes(paths: Sequence[tuple[str, Path]], inputs: list[FilePath]) -> None:
-    taken: dict[str, str] = {}
-    for name, path in paths:
-        if any(_same_file(path, source) for source in inputs):
-            raise OutputError(f"{name} would overwrite {path}, which is an input. Choose another file name.")
-        first = taken.setdefault(os.path.normcase(path), name)
-        if first != name:
-            raise OutputError(f"{first} and {name} would both write {path}. Give each its own name.")
+def _sidecars(target: FilePath) -> list[Path]:
+    """GDAL would show those of an earlier file as the new one's. A link has its own."""
+    folder, name = os.path.split(os.path.abspath(target))
+    names = dict.fromkeys([os.path.realpath(target), os.path.join(os.path.realpath(folder), name)])
+    return [Path(name + ending) for name in names for ending in SIDECARS]
 
 
-def _same_file(first: FilePath, second: FilePath) -> bool:
-    try:
-        return os.path.samefile(first, second)
-    except OSError:
-        return False
+def _spare_inputs(touched: Sequence[tuple[str, Path]], inputs: Sequence[FilePath]) -> None:
+    if present := [(name, path) for name, path in touched if os.path.exists(path)]:
+        read = {_identity(path) for path in files_behind(inputs) if os.path.exists(path)}
+        for name, path in present:
+            if _identity(path) in read:
+                raise OutputError(
+                    f"{name} would overwrite {path}, which is an input or a part of one. Choose another file name."
+                )
 
 
-def _hidden_beside(path: Path, ending: str) -> Path:
-    return path.with_name(f".cda-{uuid.uuid4().hex[:12]}.{ending}")
+def _identity(path: FilePath) -> object:
+    """The same for every name of a file. Some network drives number no files."""
+    status = os.stat(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))
 
 
 def _start_draft(path: Path) -> Path:
     if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):
         raise OutputError(f"Cannot write {path}: it is read-only or not a plain file. Choose another file name.")
     _clear_abandoned(path.parent)
-    draft = _hidden_beside(path, "part") / f"{path.stem}.part"
+    draft = hidden_beside(path, "part") / f"{path.stem}.part"
     try:
         draft.parent.mkdir()
         draft.touch()
@@ -105,66 +149,14 @@ def _start_draft(path: Path) -> Path:
     return draft
 
 
+def _discard(drafts: Mapping[str, Path]) -> None:
+    for draft in drafts.values():
+        shutil.rmtree(draft.parent, ignore_errors=True)
+
+
 def _clear_abandoned(folder: Path) -> None:
     """Delete the drafts that killed runs left long ago."""
     with suppress(OSError):
         for drafts in folder.glob(f".cda-{'[0-9a-f]' * 12}.part"):
             if time.time() - max(file.stat().st_mtime for file in (drafts, *drafts.iterdir())) > _ABANDONED_SECONDS:
                 shutil.rmtree(drafts)
-
-
-def _linked(path: Path, link: Path) -> bool:
-    """Give a file a second name, if that can be done and undone. Windows cannot undo it for a file that is open."""
-    with suppress(OSError):
-        if os.name != "nt":
-            os.link(path, link)
-            return True
-    return False
-
-
-def _publish(moves: Mapping[Path, Path]) -> None:
-    """Move each draft to its target. Earlier files are kept aside, and put back if any move fails."""
-    done: list[tuple[Path, Path]] = []
-    retired: list[Path] = []
-
-    def move(source: Path, destination: Path) -> None:
-        os.replace(source, destination)
-        done.append((source, destination))
-
-    def replace(new: Path, old: Path) -> None:
-        """Where there are links, the name is never without a whole file, even if the run is killed."""
-        if os.path.isfile(old):
-            retired.append(spare := _hidden_beside(old, "old"))
-            if _linked(old, spare):
-                os.replace(new, old)
-                done.append((old, spare))
-                return
-            move(old, spare)
-        move(new, old)
-
-    try:
-        for draft, target in moves.items():
-            files = [*(file for file in draft.parent.iterdir() if file != draft), draft]
-            new = {target.with_name(file.name.replace(draft.name, target.name, 1)): file for file in files}
-            for stale in (Path(f"{target}{ending}") for ending in _SIDECARS):
-                if stale not in new and os.path.isfile(stale):
-                    retired.append(_hidden_beside(stale, "old"))
-                    move(stale, retired[-1])
-            for name, file in new.items():
-                replace(file, name)
-    except BaseException as error:
-        for source, destination in reversed(done):
-            with suppress(OSError):
-                os.replace(destination, source)
-        for spare in set(retired).difference(destination for _, destination in done):
-            with suppress(OSError):
-                spare.unlink()
-        if not isinstance(error, OSError):
-            raise
-        raise OutputError(
-            f"Cannot write {target}: {error.strerror}. If it is open in QGIS or another program, close it; "
-            "or choose another file name."
-        ) from error
-    for old in retired:
-        with suppress(OSError):
-            old.unlink()

@@ -15,6 +15,9 @@ from . import qml
 from .colours import KINDS
 from .preview import coarse_values, robust_range
 
+ALONE = "Only "
+"""How the name of a style that shows one band starts."""
+
 _NATURAL_COLOUR_NM = (640, 550, 460)
 _MOST_ALTERNATIVES = 30
 
@@ -58,5 +61,5 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
     top = 1 if output == outputs.ABUNDANCES else max(spread(band)[1] for band in chosen)
     return Style(
         qml.composite([*chosen, chosen[-1]][:3], [(0, top)] * 3),  # two classes show as red and cyan
-        {f"Only {raster.band_names[band - 1]}": qml.ramp(band, 0, top) for band in strongest[:_MOST_ALTERNATIVES]},
+        {ALONE + raster.band_names[band - 1]: qml.ramp(band, 0, top) for band in strongest[:_MOST_ALTERNATIVES]},
     )

@@ -4,11 +4,13 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
 from desktop import plugins_folder
 from installing import Job, copy_of_source, git, repository_of, succeed
+from support import ROOT
 
 # Root may write anywhere, until it gives up that capability.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
@@ -118,3 +120,18 @@ def test_with_a_numba_that_raises(qgis, files, user, moment):
     assert backend == "numpy"
     assert "Numba does not work here" in log
     assert "initialization of" in log
+
+
+def test_qgis_itself_loads_no_plugin_from_a_folder_with_a_dot(home):
+    """It takes the dot for a package's separator, and so runs none of the plugin's code."""
+    load = (
+        "import sys, qgis.utils as q; sys.path.append(sys.argv[1]); q.showException = lambda *_, **__: None\n"
+        "q.loadPlugin(sys.argv[2])"
+    )
+    for name, loads in (("cda_unmixing-0.2.0", False), ("cda_unmixing-0_2_0", True)):
+        user = User(home / name, name)
+        user.plugin.mkdir()
+        shutil.copy(ROOT / "metadata.txt", user.plugin)
+        (user.plugin / "__init__.py").write_text(f"open({str(user.home / 'loaded')!a}, 'w').close()")
+        succeed(sys.executable, "-c", load, user.plugin.parent, name)
+        assert (user.home / "loaded").exists() == loads

@@ -1,6 +1,8 @@
 """Maps in the format that their name promises."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -126,6 +128,42 @@ def test_a_large_map_gets_overviews_that_average_its_valid_pixels(files, ending)
     unmix_raster(files.raster("small.tif", cube[:, 1500:], wavelengths=None), library, output, "fcls")
     replaced = gdal.Open(str(output))
     assert replaced.GetRasterBand(1).GetOverviewCount() == 0
+
+
+@pytest.mark.parametrize(("ending", "tiff"), [("tif", "a.tif"), ("bsq", "a.bsq.ovr")])
+def test_every_block_is_stored_even_if_it_holds_no_data(files, ending, tiff):
+    """Of the programs that read TIFF, few but GDAL can do without one."""
+    cube, m, _ = me_scene(260, 1100, 6)
+    cube[:, :600], cube[256:] = np.nan, np.nan
+    image, library = files.raster("wide.tif", cube, wavelengths=None), write_csv(files.library, m, None)
+    unmix_raster(image, library, output := files.folder / f"a.{ending}", "fcls")
+    np.testing.assert_array_equal(np.isnan(read_raster(output)), np.isnan(cube[..., :3]))
+    dataset = gdal.Open(str(files.folder / tiff))
+    for band in map(dataset.GetRasterBand, (1, 2, 3)):
+        assert band.GetOverviewCount()
+        for level in (band, *map(band.GetOverview, range(band.GetOverviewCount()))):
+            assert np.isnan(level.ReadAsArray()[:, :100]).all()
+            across, down = np.ceil(np.divide((level.XSize, level.YSize), level.GetBlockSize())).astype(int)
+            assert all(level.GetMetadataItem(f"BLOCK_SIZE_{x}_{y}", "TIFF") for x, y in np.ndindex(across, down))
+
+
+def test_missing_proj_data_is_not_blamed_on_the_folder(files):
+    script = (
+        "import sys\nfrom cda_unmixing.core import OutputError, unmix_raster\n"
+        "for name in ('a.tif', 'a.bsq', 'a.img'):\n"
+        "    try: unmix_raster('scene.tif', 'spectra.csv', name, 'fcls'); print('written')\n"
+        "    except OutputError as error: print(error)\n"
+        "from cda_unmixing.core import Feedback, options\nfrom cda_unmixing.core.tasks.simulate import simulate\n"
+        "try: simulate(options.SimulationOptions(), None, options.LibraryOptions(), 'a.tif', '', '', Feedback())\n"
+        "except OutputError as error: print(error)\n"
+    )
+    environment = {**os.environ, "CDA_BACKEND": "numpy", **dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(files.folder))}
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=environment, cwd=files.folder
+    )
+    assert run.returncode == 0, run.stderr
+    assert ["PROJ_LIB or PROJ_DATA" in line for line in run.stdout.splitlines()] == [True] * 4
+    assert "Choose a folder" not in run.stdout
 
 
 @pytest.mark.parametrize(("side", "magic"), [(1000, b"II*"), (20_000, b"II+")])

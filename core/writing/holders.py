@@ -1,0 +1,23 @@
+"""How a program that shows a file is asked to let go of it while it is replaced."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Callable
+
+
+class Holder:
+    """One that holds nothing."""
+
+    def check(self, paths: Collection[Path]) -> None:
+        """Raise `OutputError` if it will not be able to let go of these files."""
+
+    def without(self, paths: Collection[Path], action: Callable[[], None]) -> None:
+        """Close these files, call ``action`` on any thread, and open whatever is then in their place."""
+        action()
+
+
+HOLDER = ContextVar("holder", default=Holder())  # noqa: B039 - it has no state
+"""That of the runs which this thread starts."""
