@@ -33,6 +33,8 @@ class Bands:
     """Nanometres; NaN where it is not known."""
     numbers: Array | None = None
     """From 1."""
+    names: tuple[str, ...] = ()
+    """A label for each, such as B8A or NIR, where they are named like a sensor's."""
 
     @classmethod
     def at(cls, centres: Array, unit: str = "", fwhm: Array | None = None) -> Bands:
@@ -52,12 +54,13 @@ class Bands:
     @cached_property
     def key(self) -> tuple[object, ...]:
         """Equal for equal bands."""
-        return self.count, *(None if part is None else part.tobytes() for part in (self.wavelengths, self.numbers))
+        parts = (None if part is None else part.tobytes() for part in (self.wavelengths, self.numbers))
+        return self.count, self.names, *parts
 
     def take(self, chosen: Array) -> Bands:
         """Those with the ``chosen`` indices."""
-        parts = (None if part is None else part[chosen] for part in (self.wavelengths, self.fwhm, self.numbers))
-        return Bands(len(chosen), *parts)
+        nm, fwhm, numbers = (it if it is None else it[chosen] for it in (self.wavelengths, self.fwhm, self.numbers))
+        return Bands(len(chosen), nm, fwhm, numbers, self.names and tuple(self.names[index] for index in chosen))
 
     def __str__(self) -> str:
         span = "" if self.wavelengths is None else f" ({self.wavelengths.min():g} to {self.wavelengths.max():g} nm)"

@@ -15,7 +15,8 @@ IMAGE_BANDS = 3000
 IMAGE_SIDE = 1_000_000
 IMAGE_PIXELS = 10**10
 LOOKUP_PIXELS = 50_000_000
-LIBRARY_BANDS = 20_000
+HELD_BYTES = 2**30
+LIBRARY_BANDS = 200_000
 SPECTRA = 100_000
 LIBRARY_VALUES = 50_000_000
 LIBRARY_FILES = 50_000
@@ -36,5 +37,5 @@ def require_within(name: str, count: int, limit: int, what: str, remedy: str) ->
 
 def require_library_size(name: str, spectra: int, bands: int) -> None:
     require_within(name, spectra, SPECTRA, "spectra", "Keep those of the materials in your scene")
-    require_within(name, bands, LIBRARY_BANDS, "bands", "Keep the range of wavelengths that your image has")
+    require_within(name, bands, LIBRARY_BANDS, "bands", "Keep every tenth band, or only the wavelengths up to 2500 nm")
     require_within(name, spectra * bands, LIBRARY_VALUES, "values", "Use fewer spectra or fewer bands")

@@ -8,7 +8,7 @@ import pytest
 from osgeo import gdal
 
 from cda_unmixing.core import Feedback, InputError, LibraryOptions, unmix_raster
-from cda_unmixing.core.raster.metadata import describe
+from cda_unmixing.core.raster.products import describe_image as describe
 from cda_unmixing.core.spectra.reading import read_library
 from support import SHARED, band_names, needs_shared, qgis_process, read_raster, run_algorithm, stored_values
 

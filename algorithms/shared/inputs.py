@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from ...core.options import ImageOptions, LibraryOptions
+from ...core.options import MASK_RULES, ImageOptions, LibraryOptions
 from . import parameters
 from .parameters import Parameter
 from .values import Values
 
 FORMATS = (
     "These are read: CSV, text and Excel tables; ENVI libraries (.sli) and ASCII plots; EnMAP-Box GeoPackage and "
-    "GeoJSON; ECOSTRESS, ASTER and USGS spectra; ASD text, .sed, .sig and SCP signatures."
+    "GeoJSON; ECOSTRESS, ASTER and USGS spectra; ASD files and their text, .sed, .sig and SCP signatures."
 )
 PRODUCTS = (
     "These are read as they are downloaded: Sentinel-2, Landsat Collection 2, HLS, EnMAP, DESIS, PRISMA, EMIT, AVIRIS, "
@@ -23,7 +23,11 @@ LAYOUTS = (
 
 
 def image_parameter() -> Parameter:
-    return parameters.raster("INPUT", "Image", "A raster with one band per wavelength.")
+    return parameters.raster(
+        "INPUT",
+        "Image",
+        "A raster with one band per wavelength, or any file, folder or zip of a product as it was downloaded.",
+    )
 
 
 def endmembers_parameter() -> Parameter:
@@ -40,15 +44,28 @@ def image_parameters() -> tuple[Parameter, ...]:
         parameters.raster(
             "MASK",
             "Mask",
-            "Only the pixels where this raster is neither zero nor no-data are used. It may be on any grid. "
-            "Use it to leave out clouds, or everything outside a study area.",
+            "A raster, on any grid, that says which pixels to use. The mask rule says how it is read.",
             optional=True,
+        ),
+        parameters.choice(
+            "MASK_RULE",
+            "Mask rule",
+            "Keep non-zero suits a study area, and Skip non-zero a raster in which 1 is cloud. The last two skip the "
+            "cloud, cirrus and shadow in those products' quality bands.",
+            ("Keep non-zero", "Skip non-zero", "Sentinel-2 SCL", "Landsat QA_PIXEL"),
+            MASK_RULES.index(ImageOptions.mask_rule),
+        ),
+        parameters.switch(
+            "CLOUDS",
+            "Skip clouds",
+            "Leaves out what the product's own flags call cloud, cirrus or cloud shadow.",
+            default=ImageOptions.clouds,
         ),
         parameters.text(
             "EXCLUDE",
             "Bands to exclude",
             "Ranges to leave out, such as 1340-1460, 1790-1960. They are nanometres, or band numbers where the image "
-            "has no wavelengths. Bands that the file marks as bad are always left out.",
+            "has no wavelengths; names such as B1 work too. Bands that the file marks as bad are always left out.",
         ),
         *parameters.advanced(
             parameters.number(
@@ -63,6 +80,22 @@ def image_parameters() -> tuple[Parameter, ...]:
                 "Such as 10000. If not set, the declared scale is used, or else one is inferred and logged.",
                 None,
                 least=0,
+            ),
+            parameters.number(
+                "IMAGE_OFFSET",
+                "Image offset",
+                "Added after scaling: -0.1 for Sentinel-2 since 2022, -0.2 for Landsat Collection 2, or 0. If not set, "
+                "the product's own is used, or else one is inferred and logged.",
+                None,
+            ),
+            parameters.text(
+                "SENSOR",
+                "Sensor",
+                "For a stack that does not say what its bands are: sentinel-2, landsat-4, landsat-5, landsat-7, "
+                "landsat-8, landsat-9, hls-s30, hls-l30, modis or micasense.",
+            ),
+            parameters.number(
+                "MASK_BAND", "Mask band", "Which band of the mask is read.", ImageOptions.mask_band, 1, decimals=0
             ),
             parameters.text(
                 "WAVELENGTHS",
@@ -81,6 +114,11 @@ def image_options(values: Values) -> ImageOptions:
         nodata=values.optional_number("NODATA"),
         scale=values.optional_number("IMAGE_SCALE"),
         wavelengths=values.text("WAVELENGTHS"),
+        offset=values.optional_number("IMAGE_OFFSET"),
+        sensor=values.text("SENSOR"),
+        clouds=values.switch("CLOUDS"),
+        mask_rule=values.choice("MASK_RULE", MASK_RULES),
+        mask_band=values.integer("MASK_BAND"),
     )
 
 

@@ -10,7 +10,7 @@ from .description import Raster
 from .reader import read_strips
 
 # Their arrays may have the bands on any axis, and GDAL takes the first.
-_CONTAINERS = ("HDF5Image", "HDF4Image", "netCDF", "Zarr")
+_CONTAINERS = ("HDF5Image", "HDF4Image", "netCDF", "Zarr", "MATLAB")
 _MOST_BANDS, _MOST_PIXELS = 32, 256
 
 

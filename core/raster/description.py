@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
-from ..arrays import Array
+import numpy as np
+
+from ..arrays import Array, Window
 from ..bands import Bands
 from ..options import RasterSource
+from .flags import Sign
 from .grid import Grid
+from .sensors import Sensor
 
 
-class Cube(NamedTuple):
-    """Where, in an HDF5 or netCDF file, the pixels are as (rows, columns, bands)."""
+class Pixels(Protocol):
+    """Reads what GDAL's classic API cannot. It is plain data, which can be sent to another process."""
 
-    array: str
-    lookup: Array | None = None
-    """(2, rows, columns): the row and the column in the array of each pixel of the map, or −1 for none."""
+    def read(self, window: Window, bands: Array) -> Array:
+        """The stored values as a new array of floats, (rows, columns, bands)."""
+
+
+class Flag(NamedTuple):
+    """Quality bands of a product. A pixel is skipped if it shows one of the ``signs`` in every one of the ``bands``."""
+
+    raster: Raster
+    signs: tuple[Sign, ...]
+    bands: tuple[int, ...]
+
+    @classmethod
+    def of(cls, raster: Raster, signs: tuple[Sign, ...], *bands: int) -> Flag:
+        """Every value counts as a code, even one that is declared as no-data."""
+        source = replace(raster.source, nodata_ranges=())
+        return cls(replace(raster, source=source, nodata=raster.nodata * np.nan, flags=()), signs, bands or (0,))
 
 
 class Layout(NamedTuple):
@@ -59,12 +76,71 @@ class Raster:
     """An uncompressed GeoTIFF that is stored by pixel."""
     has_signed_bytes: bool = False
     """Which GDAL before 3.7 reads as unsigned."""
-    cube: Cube | None = None
+    pixels: Pixels | None = None
     layout: Layout | None = None
     """With one of these two, GDAL's classic API does not read the pixels."""
     notes: tuple[str, ...] = ()
     """For the log: where the description came from, if that is not plain."""
+    warnings: tuple[str, ...] = ()
+    doubt: str = ""
+    """A warning that holds only if its wavelengths, which are a guess, are used."""
+    has_own_wavelengths: bool = False
+    """Whether they are in its metadata, and not worked out from its names or found in another file."""
+    dataset: str = ""
+    """What GDAL opens, where the user chose another file of the product."""
+    layers: Array | None = None
+    """The index in the file of each band, where the file has others too or another order."""
+    left_out: tuple[str, ...] = ()
+    """The names of the file's bands that are not reflectance."""
+    traces: tuple[str, ...] = ()
+    """Other names that may show which sensor it is from."""
+    flags: tuple[Flag, ...] = ()
+    sensor: Sensor | None = None
+    settled: bool = False
+    """Whether the gain and the offset are known to give reflectance, so that neither is to be inferred."""
+    shown: Array | None = None
+    """(2, bands): the gain and the offset that QGIS applies, where those are not ours."""
+    fill: float = np.nan
+    """What the product stores in every band of a pixel that it lacks, though in one band it is a measurement."""
+    saturated: float = np.nan
+    """A stored value that is no measurement either."""
 
     @property
     def band_count(self) -> int:
         return self.bands.count
+
+    @property
+    def path(self) -> str:
+        """What GDAL opens."""
+        return self.dataset or self.source.path
+
+    def in_file(self, bands: Array) -> Array:
+        return bands if self.layers is None else self.layers[bands]
+
+    @property
+    def stored_count(self) -> int:
+        """How many bands its file has."""
+        return self.band_count + len(self.left_out)
+
+    def take(self, chosen: Array) -> Raster:
+        """With the ``chosen`` bands, in that order."""
+        arrays = {name: getattr(self, name)[chosen] for name in ("good", "gain", "offset", "nodata")}
+        return replace(
+            self,
+            band_names=tuple(self.band_names[index] for index in chosen),
+            bands=self.bands.take(chosen),
+            layers=self.in_file(chosen),
+            shown=None if self.shown is None else self.shown[:, chosen],
+            **arrays,
+        )
+
+    def rescaled(self, gain: Array | float, offset: Array | float) -> Raster:
+        """With the ``gain`` and the ``offset`` that are known to give reflectance."""
+        shown, ones = np.array([self.gain, self.offset]) if self.shown is None else self.shown, np.ones(self.band_count)
+        return replace(self, gain=gain * ones, offset=offset * ones, settled=True, shown=shown)
+
+    def noting(self, note: str) -> Raster:
+        return replace(self, notes=(*self.notes, note))
+
+    def warning(self, text: str) -> Raster:
+        return replace(self, warnings=(*self.warnings, text))

@@ -64,8 +64,8 @@ def as_number(text: str | float | None) -> float:
         return math.nan
 
 
-def read_header(path: Path) -> Header | None:
-    """None if the file is not an ENVI header."""
+def _text_of(path: Path) -> tuple[bytes, str]:
+    """Without the colour codes that a terminal leaves in what is copied or piped from it."""
     try:
         with path.open("rb") as file:
             data = file.read(min(path.stat().st_size, limits.HEADER_BYTES + 1))
@@ -77,6 +77,27 @@ def read_header(path: Path) -> Header | None:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
+    return data, re.sub(r"\x1b?\[\d{1,3}(?:;\d{1,3}){0,5}m|\x1b(?:\[[\d;]{0,20}[A-Za-z]|\(B)", "", text)
+
+
+def read_esri_header(path: Path) -> Header | None:
+    """The wavelengths that some cameras add to a header of NROWS, NCOLS and NBANDS. None if it is not of that kind."""
+    text = _text_of(path)[1]
+    if not re.search(r"^[ \t]*NROWS\s", text, re.I | re.M):
+        return None
+    block = re.search(r"^[ \t]*WAVELENGTHS?\b[\s={:]*([\d\s.,;eE+-]*)", text, re.I | re.M)
+    items = re.findall(r"\d[\d.,eE+-]*", block[1]) if block else []
+    commas = [item.strip(",").replace(",", ".") if item.count(",") == 1 and "." not in item else item for item in items]
+    return Header({"wavelength": ",".join(item.strip(",") for item in commas)} if items else {})
+
+
+def read_any_header(path: Path) -> Header | None:
+    return read_header(path) or read_esri_header(path)
+
+
+def read_header(path: Path) -> Header | None:
+    """None if the file is not an ENVI header."""
+    data, text = _text_of(path)
     if text.lstrip()[:4].upper() != "ENVI":
         return None
     if len(data) > limits.HEADER_BYTES:

@@ -81,8 +81,8 @@ def _unseen(path: Path, header: Header) -> set[str]:
     for line in text.splitlines() if text.startswith(b"ENVI") else ():
         if len(line) > _LONGEST_LINE:
             break
-        # To GDAL a no-break space is no space, and a number after one is 0.
-        if (match := re.match(rb"(\w+(?: \w+)*)[ \t]*=", line)) and b"\xa0" not in line:
+        # To GDAL a no-break space is no space, and a number after one is 0. So is one after a colour code.
+        if (match := re.match(rb"(\w+(?: \w+)*)[ \t]*=", line)) and not re.search(rb"\xa0|\x1b|\[[\d;]{1,20}m", line):
             seen.add(match[1].decode().lower().replace(" ", "_"))
     return header.items.keys() - seen
 

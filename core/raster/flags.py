@@ -34,13 +34,16 @@ class Sign(NamedTuple):
     codes: tuple[int, ...] = ()
     least: float = math.inf
     most: float = math.inf
+    unless: int = -1
+    """The one setting of the ``bits`` that does not count."""
 
     def found_in(self, values: Array) -> Array:
         found = (values >= self.least) & (values <= self.most)
         for code in self.codes:
             found |= values == code
         if self.bits:
-            found |= np.where(np.abs(values) < 2**53, values, 0).astype(np.int64) & self.bits != 0
+            bits = np.where(np.abs(values) < 2**53, values, 0).astype(np.int64) & self.bits
+            found |= (bits != 0) & (bits != self.unless)
         return found
 
 
@@ -52,7 +55,14 @@ QA_PIXEL = (Sign(NO_DATA, 1), Sign(CLOUD, 8), Sign(CIRRUS, 4), Sign(SHADOW, 16),
 """Bit 1 is the margin that is drawn around clouds."""
 QA60 = (Sign(CLOUD, 1 << 10), Sign(CIRRUS, 1 << 11))
 FMASK = (Sign(NO_DATA, codes=(255,)), Sign(CLOUD, 2), Sign(CIRRUS, 1), Sign(SHADOW, 8), Sign(CLOUD, 4))
-MODIS_STATE = (Sign(CLOUD, 1 << 10), Sign(SHADOW, 4), Sign(CIRRUS, 1 << 9))
+MODIS_STATE = (Sign(CLOUD, 1 << 10), Sign(CLOUD, 3, unless=3), Sign(SHADOW, 4), Sign(CIRRUS, 1 << 9))
+CLOUD_CHANCE = (Sign(CLOUD, least=50, most=100),)
+ALPHA = (Sign(NO_DATA, codes=(0,)),)
+
+
+def any_value(reason: int) -> tuple[Sign, ...]:
+    """For a band in which 0 is clear, and 255 may be fill."""
+    return (Sign(reason, least=1, most=254),)
 
 
 def reasons_in(values: Array, signs: tuple[Sign, ...]) -> Array:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -107,16 +108,18 @@ class Grid:
                 areas.append(abs(np.linalg.det(corners[1:] - corners[0])))
         return float(areas[0] if math.isclose(areas[0], areas[-1], rel_tol=0.01) else areas[-1]) if areas else None
 
+    def shares_crs(self, other: Grid) -> bool:
+        """One that has none is taken to be in the other's."""
+        return not (self.crs and other.crs) or self.crs == other.crs or _same_crs(self.crs, other.crs)
+
     def coincides_with(self, other: Grid) -> bool:
         """Whether the two have the same pixels, as far as each says where it lies."""
         if self.shape != other.shape:
             return False
         if not (self.transform and other.transform):
             return True
-        if self.crs and other.crs and not _same_crs(self.crs, other.crs):
-            return False
         pixel = math.hypot(self.transform[1], self.transform[4])
-        return all(
+        return self.shares_crs(other) and all(
             math.dist(gdal.ApplyGeoTransform(self.transform, *corner), gdal.ApplyGeoTransform(other.transform, *corner))
             < pixel / 100
             for corner in ((0, 0), (self.columns, 0), (0, self.rows))
@@ -131,6 +134,16 @@ def _reading_crs() -> Iterator[None]:
         failures.clear()
 
 
+def wkt_of(code: float) -> str:
+    """Empty if it is no EPSG code."""
+    with suppress(InputError), _reading_crs():
+        crs = osr.SpatialReference()
+        if 0 < code < 1e6 and crs.ImportFromEPSG(int(code)) == 0:
+            return str(crs.ExportToWkt())
+    return ""
+
+
+@lru_cache(maxsize=64)
 def _same_crs(first: str, second: str) -> bool:
     with _reading_crs():
         one, two = osr.SpatialReference(first), osr.SpatialReference(second)

@@ -16,32 +16,39 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from ..options import FilePath, RasterSource
+from ..options import FilePath, RasterSource, as_source
 from . import envi_header as envi
+from .band_names import label_of
 from .description import Raster
 from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
 from .gdal_calls import gdal, opened
 from .grid import Grid
-from .products.neon_emit import describe_product
 from .spectral import BandMetadata, items_of
+from .stacks import only, reflective
 
 _SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)
+_SENTINEL_2 = re.compile(
+    r'SENTINEL2_L\w+:(?:"(?P<quoted>.+)"|(?P<plain>.+?)):(?P<array>\d\dm|TCI|PREVIEW)(?::EPSG_\d+)?'
+)
 
 
-def describe(source: FilePath | RasterSource) -> Raster:
-    """Open a raster, check that it can be read, and gather its metadata."""
-    if not isinstance(source, RasterSource):
-        source = RasterSource(os.fspath(source))
-    if source.path.lower().endswith(".hdr") and (header := envi.read_header(Path(source.path))):
+def split_source(path: str) -> tuple[str, str]:
+    """The file that a layer's source names, and which of its sub-layers, if any."""
+    found = _SUBDATASET.fullmatch(path) or _SENTINEL_2.fullmatch(path)
+    return (found["quoted"] or found["plain"], found["array"]) if found else (path, "")
+
+
+def describe(source: FilePath | RasterSource, *, as_image: bool = False) -> Raster:
+    """Open one raster file, check that it can be read, and gather its metadata.
+
+    ``as_image`` leaves out the bands that are not reflectance. For a whole product, see `products.describe_image`.
+    """
+    source = as_source(source)
+    if source.path.lower().endswith(".hdr") and (header := envi.read_any_header(Path(source.path))):
         _require_image(source.path, header)
         source = replace(source, path=str(envi.data_beside(Path(source.path), header)))
-    part = _SUBDATASET.fullmatch(source.path)
-    file = part["quoted"] or part["plain"] if part else source.path
-    raster = describe_product(replace(source, path=file), part["array"] if part else "")
-    if raster:
-        _require_size(raster.name, *raster.grid.shape, raster.band_count)
-        return raster
+    file = split_source(source.path)[0]
     data, path = Path(file), envi.header_beside(Path(file))
     header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
     if header and file.lower().endswith(".sli"):
@@ -49,14 +56,39 @@ def describe(source: FilePath | RasterSource) -> Raster:
     if path and header and needs_stand_in(data, path, header):
         layout = layout_of(data, path, header)
         with stand_in(data, header) as empty, opened(empty, strict=False) as dataset:
-            return replace(_describe(dataset, source, file), files=(file, str(path)), layout=layout)
+            raster, metadata = _describe(dataset, source, file)
+            raster = replace(raster, files=(file, str(path)), layout=layout)
+            return _reflective(raster, dataset, metadata) if as_image else raster
     with opened(source.path, strict=False) as dataset:
-        return _describe(dataset, source, file)
+        raster, metadata = _describe(dataset, source, file)
+        return _reflective(raster, dataset, metadata) if as_image else raster
 
 
-def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
+def _reflective(raster: Raster, dataset: gdal.Dataset, metadata: BandMetadata) -> Raster:
+    """Without alpha, flags and the like, which have no wavelengths and would hide those of the other bands."""
+    names = ["alpha" if _is_alpha(dataset, index, name) else name for index, name in enumerate(raster.band_names)]
+    if len(kept := reflective(names)) == len(names):
+        return raster
+    fewer, metadata = only(replace(raster, band_names=tuple(names)), kept), metadata.only(kept)
+    bands = replace(metadata.bands(), numbers=fewer.bands.numbers)
+    return replace(fewer, bands=bands, band_names=metadata.names, good=metadata.numbers("bbl") != 0)
+
+
+def _is_alpha(dataset: gdal.Dataset, index: int, name: str) -> bool:
+    """Unless told otherwise, GDAL calls the fourth band of bytes alpha, though it may be near infrared."""
+    band = dataset.GetRasterBand(index + 1)
+    if band.GetColorInterpretation() != gdal.GCI_AlphaBand or label_of(name):
+        return False
+    if index != 3:
+        return True
+    size = {"buf_xsize": min(band.XSize, 32), "buf_ysize": min(band.YSize, 32)}
+    values = np.frombuffer(band.ReadRaster(**size, buf_type=gdal.GDT_Float64) or bytes(8))
+    return bool(((values == 0) | (values == values.max())).mean() > 0.7)
+
+
+def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[Raster, BandMetadata]:
     name, driver = os.path.basename(file), dataset.GetDriver().ShortName
-    _require_size(name, dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount)
+    require_size(name, dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount)
     bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
     if not bands:
         raise InputError(f"{source.path} has no bands of its own. Choose one of its sub-layers.")
@@ -80,7 +112,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
     nodata = declared("data_ignore_value", [as_number(band.GetNoDataValue()) for band in bands])
     metadata = BandMetadata(dataset, header, overruled)
     structure = bands[0].GetMetadata("IMAGE_STRUCTURE") or {}
-    return Raster(
+    raster = Raster(
         source,
         name,
         (file, *(dataset.GetFileList() or ()), *beside),
@@ -100,7 +132,10 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> Raster:
         and not structure,
         has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
         notes=notes,
+        has_own_wavelengths=not np.isnan(metadata.numbers("wavelength")).any(),
+        settled=dataset.GetMetadataItem("CDA_ALGORITHM") == "cda:open_product",
     )
+    return raster, metadata
 
 
 class _Described(NamedTuple):
@@ -115,6 +150,8 @@ class _Described(NamedTuple):
 def _header_of(dataset: gdal.Dataset, file: Path) -> _Described:
     """What GDAL keeps as ENVI metadata, together with the header on the disk."""
     kept, path, count = Header(items_of(dataset, "ENVI")), envi.header_beside(file), dataset.RasterCount
+    if path and dataset.GetDriver().ShortName == "EHdr" and (esri := envi.read_esri_header(path)):
+        return _Described(esri)
     if path is None or (own := envi.read_header(path)) is None:
         return _Described(kept)
     if dataset.GetDriver().ShortName != "ENVI":
@@ -154,7 +191,7 @@ def _require_image(path: str, header: Header) -> None:
         raise InputError(f"{path} is a spectral library and not an image. Choose it as the endmembers.")
 
 
-def _require_size(name: str, rows: int, columns: int, bands: int) -> None:
+def require_size(name: str, rows: int, columns: int, bands: int) -> None:
     remedy = "Check its header, or cut it into parts"
     limits.require_within(name, max(rows, columns), limits.IMAGE_SIDE, "pixels along one side", remedy)
     limits.require_within(name, rows * columns, limits.IMAGE_PIXELS, "pixels", remedy)

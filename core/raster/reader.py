@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
-from .cubes import read_cube
-from .description import Cube, Raster
+from .description import Pixels, Raster
 from .envi_image import read_plain
 from .gdal_calls import gdal, opened, reading, setting
 
 _STRIP_BYTES = 4 * 2**20
+_PROBE = 64
 _FIT_FLOAT32 = {gdal.GDT_Byte: "u1", gdal.GDT_Int16: "i2", gdal.GDT_UInt16: "u2", gdal.GDT_Float32: "f4"}
 
 
@@ -30,11 +30,12 @@ def read_strips(
     """
     block_height, block_width = raster.block_shape
     height = max(1, _STRIP_BYTES // (4 * raster.band_count * max(window.columns, block_width)))
+    own = raster.in_file(bands)
     with ExitStack() as stack:
-        file = None if raster.cube or raster.layout else stack.enter_context(closing(_File(raster, bands)))
+        file = None if raster.pixels or raster.layout else stack.enter_context(closing(_File(raster, own)))
         for blocks in window.strips(block_height * max(1, height // block_height)):
             for strip in blocks.strips(height) if file and height < block_height else [blocks]:
-                values = file.read(strip) if file else _read_without_gdal(raster, strip, bands)
+                values = file.read(strip) if file else _read_without_gdal(raster, strip, own)
                 blank_nodata(values, raster, bands, nodata)
                 yield values
             if file:
@@ -49,11 +50,21 @@ def read_together(raster: Raster) -> tuple[int, int]:
 def bytes_held(raster: Raster) -> int:
     """About the most memory that `read_strips` uses for a window one block wide."""
     rows, columns = raster.block_shape
-    size = max(4 if raster.cube else 1, gdal.GetDataTypeSize(raster.data_type) // 8)
+    size = max(4 if raster.pixels else 1, gdal.GetDataTypeSize(raster.data_type) // 8)
     # GDAL holds a block as it was decoded, and again band by band, and may hold it as it is stored too.
     copies = 0 if _is_direct(raster) else 1 if raster.interleave == "BAND" else 3
     blocks = copies * rows * max(columns, 256) * size
-    return blocks * raster.band_count + 3 * max(_STRIP_BYTES, 4 * columns * raster.band_count)
+    return blocks * raster.stored_count + 3 * max(_STRIP_BYTES, 4 * columns * raster.band_count)
+
+
+def probes(shape: tuple[int, int], count: int) -> list[Window]:
+    """A small grid whole; of a larger one, ``count`` × ``count`` small windows from all over it."""
+    if shape[0] * shape[1] <= (count * _PROBE) ** 2:
+        return [Window(0, 0, *shape)]
+    tops, lefts = ({max(0, int((n + 0.5) * side / count) - _PROBE // 2) for n in range(count)} for side in shape)
+    return [
+        Window(0, 0, *shape).meet(Window(top, left, _PROBE, _PROBE)) for top in sorted(tops) for left in sorted(lefts)
+    ]
 
 
 def read_values(raster: Raster, window: Window, bands: Array) -> Array:
@@ -64,8 +75,8 @@ def read_values(raster: Raster, window: Window, bands: Array) -> Array:
 
 def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:
     if raster.layout:
-        return read_plain(raster.source.path, raster.layout, (*raster.grid.shape, raster.band_count), strip, bands)
-    return read_cube(raster.source.path, cast(Cube, raster.cube), strip, bands)
+        return read_plain(raster.path, raster.layout, (*raster.grid.shape, raster.stored_count), strip, bands)
+    return cast(Pixels, raster.pixels).read(strip, bands)
 
 
 def _is_direct(raster: Raster) -> bool:
@@ -80,10 +91,10 @@ class _File:
         self.raster, self.direct = raster, _is_direct(raster)
         self.kind = raster.data_type if raster.data_type in _FIT_FLOAT32 else gdal.GDT_Float64
         # The direct path takes only all the bands. Those that are wanted are then copied, a run at a time.
-        self.numbers = [int(band) + 1 for band in (range(raster.band_count) if self.direct else bands)]
+        self.numbers = [int(band) + 1 for band in (range(raster.stored_count) if self.direct else bands)]
         runs = np.split(bands, np.flatnonzero(np.diff(bands) != 1) + 1)
         self.runs = [slice(run[0], run[-1] + 1) for run in runs] if self.direct else [slice(None)]
-        with self._settings(), opened(raster.source.path) as self.dataset:
+        with self._settings(), opened(raster.path) as self.dataset:
             self.masked = self.dataset.GetRasterBand(self.numbers[0]).GetMaskFlags() == gdal.GMF_PER_DATASET
 
     @contextmanager
@@ -103,11 +114,11 @@ class _File:
         by_pixel = (size * depth * strip.columns, size * depth, size)
         steps = by_pixel if self.direct else (size * strip.columns, size, size * strip.columns * strip.rows)
         spacing = dict(zip(("buf_line_space", "buf_pixel_space", "buf_band_space"), steps))
-        with self._settings(), reading(self.raster.source.path):
+        with self._settings(), reading(self.raster.path):
             data = self.dataset.ReadRaster(*area, buf_type=self.kind, band_list=self.numbers, **spacing)
             shown = self.dataset.GetRasterBand(self.numbers[0]).GetMaskBand().ReadRaster(*area) if self.masked else None
         if data is None:
-            raise InputError(f"Cannot read the pixels of {self.raster.source.path}. Check that the file is complete.")
+            raise InputError(f"Cannot read the pixels of {self.raster.path}. Check that the file is complete.")
         values: Array = np.ndarray((strip.rows, strip.columns, depth), stored, data, strides=steps)
         precision, parts = np.promote_types(stored, np.float32), [values[..., run] for run in self.runs]
         if len(parts) == 1:
@@ -123,7 +134,7 @@ class _File:
     def forget(self) -> None:
         """Empty its share of GDAL's cache."""
         if not self.direct:
-            with reading(self.raster.source.path):
+            with reading(self.raster.path):
                 self.dataset.FlushCache()
 
     def close(self) -> None:
@@ -133,12 +144,17 @@ class _File:
 def blank_nodata(values: Array, raster: Raster, bands: Array, nodata: float | None = None) -> None:
     """Set to NaN the stored ``values`` that the file, the project or ``nodata`` marks as missing."""
     with np.errstate(over="ignore", invalid="ignore"):  # fills near the limits of a type
-        for fill in (raster.nodata[bands], np.array([np.nan if nodata is None else nodata])):
+        for fill in (
+            raster.nodata[bands],
+            np.array([np.nan if nodata is None else nodata]),
+            np.array([raster.saturated]),
+        ):
             if not np.isnan(fill).all():
                 missing = values == (fill[:1] if (fill == fill[0]).all() else fill).astype(values.dtype)
                 if missing.any():
                     np.copyto(values, np.nan, where=missing)
         for low, high in raster.source.nodata_ranges:
-            meant = values * raster.gain[bands] + raster.offset[bands]
+            gain, offset = (raster.gain, raster.offset) if raster.shown is None else raster.shown
+            meant = values * gain[bands] + offset[bands]
             # The slack is float32's rounding, which a value typed into a project has not been through.
             values[(meant >= low - 1e-7 * abs(low)) & (meant <= high + 1e-7 * abs(high))] = np.nan

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -14,6 +15,9 @@ from .envi_header import Header, as_number
 from .gdal_calls import gdal
 
 Items = dict[str, str]
+
+_NUMBER = r"\d{1,6}(?:[.,]\d{1,20})?"
+_BARE = re.compile(rf".*\( ?(?P<last>{_NUMBER}) ?\)|(?:x|wl|wvl|b|band)?[ _]?(?P<only>\d[\d.e+-]{{0,30}})", re.I)
 
 
 def items_of(owner: gdal.MajorObject, domain: str = "") -> Items:
@@ -42,13 +46,22 @@ class BandMetadata:
         found = ({**items_of(band, "ENVI"), **items_of(band)} for band in self._bands)
         self._own = [{key: value for key, value in own.items() if key not in overruled} for own in found]
         self._shared = Header({**items_of(dataset), **header.items})
+        self._stored, self._kept = len(self._bands), list(range(len(self._bands)))
         listed = header.texts("band_names")
         listed = listed if len(listed) == len(self._bands) else [""] * len(self._bands)
         self.names = tuple(_decoded(band.GetDescription()) or name for band, name in zip(self._bands, listed))
 
+    def only(self, kept: Array) -> BandMetadata:
+        """For some of the bands. A list in the header may be for these or for all."""
+        fewer = copy.copy(self)
+        fewer._kept, fewer.names = kept.tolist(), tuple(self.names[index] for index in kept)
+        fewer._bands, fewer._own = [self._bands[index] for index in kept], [self._own[index] for index in kept]
+        return fewer
+
     def numbers(self, key: str) -> Array:
         """A number for each band, from its own metadata or else from a list of them all; NaN where there is none."""
         listed = self._shared.texts(key)
+        listed = [listed[index] for index in self._kept] if len(listed) == self._stored else listed
         fallback = listed if len(listed) == len(self._own) else [""] * len(self._own)
         return np.array([as_number(own.get(key, text)) for own, text in zip(self._own, fallback)])
 
@@ -62,9 +75,18 @@ class BandMetadata:
         """The most exact first."""
         items = {**self._shared.items, **self._own[0]}
         unit, fwhm = items.get("wavelength_units", items.get("wavelength_unit", "")), self.numbers("fwhm")
-        for key in ("wavelength", "wavelengths", "netcdf_dim_wavelength", "netcdf_dim_wavelengths"):
+        if np.isnan(fwhm).all():
+            fwhm = self.numbers("bandwidth")
+        for key in (
+            "wavelength",
+            "central_wavelength",
+            "centralwavelength",
+            "wavelengths",
+            "netcdf_dim_wavelength",
+            "netcdf_dim_wavelengths",
+        ):
             yield Bands.at(self.numbers(key), unit, fwhm)
-        for names in (self.names, [items.get(f"band_{number + 1}", "") for number in range(len(self.names))]):
+        for names in (self.names, [items.get(f"band_{number + 1}", "") for number in self._kept]):
             yield Bands.at(
                 np.array([as_number((wavelength_in(name) or "").replace(",", ".")) for name in names]), "", fwhm
             )
@@ -79,10 +101,16 @@ class BandMetadata:
         return Bands.at(centres, "", widths)
 
     def _bare_names(self, fwhm: Array) -> Bands:
-        """Names that are only numbers may also be years or band numbers."""
-        values = np.array([as_number(re.sub(r"^[Xx]", "", name)) for name in self.names])
+        """Names such as 503, Band_503 or Resize (Band 9:a) (503.1). The numbers may also be years or band numbers."""
+        found = [_BARE.fullmatch(name.strip()) for name in self.names]
+        values = np.array([as_number(match and (match["last"] or match["only"]).replace(",", ".")) for match in found])
         bands = Bands.at(values, "", fwhm)
         nm = bands.wavelengths
+        if all(match and match["last"] for match in found) and (values != values.round()).any():
+            return bands if nm is not None and 250 < nm.min() < 15000 else Bands(len(values))
         if nm is None or len(nm) < 3 or not runs_one_way(nm) or not 300 <= nm.min() <= 1000 or np.ptp(nm) < 100:
             return Bands(len(values))
-        return bands
+        counted = self.names[0].lower().startswith("b") and (
+            values.min() < 100 or np.median(np.abs(np.diff(values))) <= 1
+        )
+        return Bands(len(values)) if counted else bands

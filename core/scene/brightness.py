@@ -8,6 +8,9 @@ from ..arrays import Array
 from ..feedback import Feedback
 from ..numerics.kernels import numpy_backend
 from ..numerics.least_squares import nonnegative_fit
+from ..spectra.library import Library
+
+_MOST_SPECTRA = 20
 
 
 def few(pixels: Array) -> Array:
@@ -19,6 +22,27 @@ def lit(spectra: Array) -> Array:
     """Without any shade spectrum, which says nothing about scale."""
     lengths = np.linalg.norm(spectra, axis=1)
     return spectra[lengths > 1e-3 * lengths.max()]
+
+
+def comparable(library: Library) -> tuple[Array, Array]:
+    """Which bands to compare with the image, and a few spectra on those: the class means, unless they have gaps."""
+    spectra = library.spectra if np.isnan(library.spectra).any() else library.class_means()
+    known = ~np.isnan(spectra)
+    bands = known[known.sum(1).argmax()]
+    spectra = spectra[known[:, bands].all(1)][:, bands]
+    count = min(*spectra.shape, _MOST_SPECTRA)
+    return bands, spectra[np.linspace(0, len(spectra) - 1, count).round().astype(int)]
+
+
+def misfit(pixels: Array, spectra: Array, feedback: Feedback) -> float:
+    """How badly mixtures of the spectra fit the typical pixel: mostly in shape, since the light varies."""
+    if not len(spectra := lit(spectra)):
+        return 1.0
+    free, whole = (
+        nonnegative_fit(pixels, spectra, numpy_backend, feedback.part(1, 1), sum_to_one=it) for it in (False, True)
+    )
+    shape, rest = (np.linalg.norm(pixels - fit @ spectra, axis=1) for fit in (free, whole))
+    return float(np.median(shape / np.maximum(free.sum(1), 1e-3) + rest / 4))
 
 
 def brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:

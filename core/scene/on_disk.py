@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,9 +10,10 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..bands import Bands
+from ..feedback import Feedback
 from ..raster.description import Raster
-from ..raster.flags import MASKED
-from ..raster.mask import Mask
+from ..raster.mask import Mask, apply_flags
+from ..raster.products import absolute
 from ..raster.reader import bytes_held, read_strips, read_together
 from .fills import Fills
 from .pixel_source import Scene, Storage
@@ -47,27 +47,31 @@ class RasterScene(Scene):
     @property
     def used_bands(self) -> Bands:
         """Without wavelengths, only numbers can say which bands were left out."""
-        own = self.raster.bands
-        return Bands(len(self.bands), numbers=self.bands + 1) if own.wavelengths is None else own.take(self.bands)
+        own = self.raster.bands.take(self.bands)
+        return Bands(own.count, numbers=self.numbers) if own.wavelengths is None else own
+
+    @property
+    def numbers(self) -> Array:
+        """Of its bands in the file, from 1."""
+        return self.bands + 1 if self.raster.bands.numbers is None else self.raster.bands.numbers[self.bands]
 
     def anchored(self) -> RasterScene:
         """The same scene with absolute paths, for a process that has another working folder."""
-        raster = anchored(self.raster)
-        return replace(self, raster=raster, mask=self.mask and Mask(anchored(self.mask.raster), raster))
+        if self.mask is None:
+            return self
+        raster = replace(self.mask.raster, source=absolute(self.mask.raster.source))
+        return replace(self, mask=replace(self.mask, raster=raster))
 
     def hidden(self, window: Window) -> Array:
-        return ~self.mask.read(window) * np.uint8(MASKED) if self.mask else np.zeros(window[2:], np.uint8)
+        reasons = self.mask.read(window) if self.mask else np.zeros((window.rows, window.columns), np.uint8)
+        apply_flags(reasons, self.raster.flags, self.raster.grid, window)
+        return reasons
+
+    def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
+        super().account_for(counts, fills - {self.raster.fill}, feedback)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
         return read_strips(self.raster, window, self.bands, self.nodata)
 
     def spectra(self, pixels: Array) -> Array:
         return super().spectra(pixels).astype(np.float32, copy=False)
-
-
-def anchored(raster: Raster) -> Raster:
-    """With an absolute path."""
-    file, path = raster.files[0], raster.source.path
-    if file not in path or not os.path.exists(file):
-        return raster
-    return replace(raster, source=replace(raster.source, path=path.replace(file, os.path.abspath(file), 1)))

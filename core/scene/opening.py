@@ -11,8 +11,9 @@ from ..spectra.likeness import merge_identical, warn_of_collinear
 from ..spectra.reading import read_library
 from ..writing.provenance import Provenance, Recipe
 from .adaptation import adapt_library
+from .image import Image
 from .on_disk import RasterScene
-from .preparation import Image, prepare
+from .preparation import prepare
 from .problem import Problem, endmembers_of, require_classes
 
 
@@ -27,7 +28,7 @@ class Inputs:
     @classmethod
     def open(cls, recipe: Recipe, feedback: Feedback) -> Inputs:
         image = Image.open(recipe.image, recipe.image_options)
-        library = read_library(recipe.endmembers, recipe.library_options, feedback, image.raster.bands)
+        library = read_library(recipe.endmembers, recipe.library_options, feedback, image.raster.bands, several=True)
         library = merge_identical(library, feedback)
         recipe.model.require_suitable(library.source, library.class_sizes())
         require_classes(library, image.raster.name, image.raster.band_count)

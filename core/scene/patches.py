@@ -123,7 +123,11 @@ def _search(scene: Scene, rows: list[_Row], feedback: Feedback) -> None:
     width = math.ceil(stored.columns / PATCH) * PATCH if stored and stored.columns < scene.shape[1] else _READ_WIDTH
     for columns in sorted(first.strip.columns_by(width), key=lambda part: first.ranks_in(part).min()):
         feedback.check()
-        masks = {row: scene.wanted(row.part(columns)) for row in rows if next(row.hopefuls(columns), None)}
+        if not (hopeful := [row for row in rows if next(row.hopefuls(columns), None)]):
+            continue
+        span = hopeful[0].part(columns)._replace(rows=hopeful[-1].strip.slices[0].stop - hopeful[0].strip.top)
+        shown = scene.wanted(span)
+        masks = {row: shown[row.part(columns).within(span).slices] for row in hopeful}
         if needy := [row for row, wanted in masks.items() if wanted.any()]:
             for row, values in zip(needy, scene.stored([row.part(columns) for row in needy], feedback)):
                 row.offer(scene, columns, values, masks[row])

@@ -11,48 +11,24 @@ from ..arrays import Array, Block
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
-from ..options import FilePath, ImageOptions, RasterSource, Resources
-from ..raster.axes import require_upright
+from ..options import Resources
 from ..raster.description import Raster
-from ..raster.mask import Mask
-from ..raster.metadata import describe
-from ..spectra.band_lists import band_positions, describe_bands, excluded_bands, typed_bands
+from ..raster.flags import WEATHER
+from ..spectra.band_lists import band_positions, describe_bands, excluded_of
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
+from .brightness import few
 from .budget import count_readers
-from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of
-from .on_disk import RasterScene, anchored
+from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of, zero_of
+from .image import Image
+from .mask_checks import advice_on
+from .offsets import library_as_stored, settle_offset
+from .on_disk import RasterScene
 from .patches import draw_sample
 from .problem import require_pixels
 from .units import settle_image_scale, settle_scales
 
 _ENOUGH_TO_VARY = 8
-
-
-@dataclass(frozen=True)
-class Image:
-    """A raster with the user's options."""
-
-    raster: Raster
-    mask: Mask | None
-    options: ImageOptions
-
-    @classmethod
-    def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
-        raster = describe(source)
-        if options.wavelengths.strip():
-            raster = replace(raster, bands=typed_bands(options.wavelengths, raster.band_count, raster.name))
-        require_upright(raster)
-        return cls(raster, None if options.mask is None else Mask(describe(options.mask), raster), options)
-
-    @property
-    def files(self) -> tuple[str, ...]:
-        return self.raster.files + (self.mask.raster.files if self.mask else ())
-
-    def anchored(self) -> tuple[RasterSource, ImageOptions]:
-        """What would open it again from any folder."""
-        mask = anchored(self.mask.raster).source if self.mask else None
-        return anchored(self.raster).source, replace(self.options, mask=mask)
 
 
 @dataclass(frozen=True)
@@ -74,13 +50,16 @@ def prepare(
     With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
     """
     raster = image.raster
-    choice, scene, sample = _survey(image, resources, feedback.part(0, 0.5))
+    choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5))
     feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
-    matched = match_bands(library, raster.name, raster.bands, choice.used, feedback)
+    matched = match_bands(library, raster.name, raster.bands, choice.used, feedback, raster.sensor)
     _drop_uncovered(choice, library, matched, raster, gaps)
     scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
+    used = matched.take_bands(scene.bands)
+    scene, sample, is_known = _with_offset(image, scene, sample, used, feedback)
+    used = library_as_stored(scene.raster, scene.bands, sample.pixels, used, feedback)
     multiplier, scaled = settle_scales(
-        raster, scene.bands, sample.pixels, matched.take_bands(scene.bands), image.options.scale, feedback
+        scene.raster, scene.bands, sample.pixels, used, image.options.scale, feedback, is_known=is_known
     )
     positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
     return Prepared(*_scaled(scene, sample, multiplier, scaled.spectra), scaled, positions)
@@ -90,32 +69,36 @@ def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]
     """The scene and its sample, as `prepare` makes them, where there is no library."""
     resources = Resources()
     scene, sample = _on_chosen_bands(
-        *_survey(image, resources, feedback.part(0, 0.5)), resources, feedback.part(0.5, 1)
+        *_survey(image, None, resources, feedback.part(0, 0.5)), resources, feedback.part(0.5, 1)
     )
-    multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
+    scene, sample, is_known = _with_offset(image, scene, sample, None, feedback)
+    scene = replace(scene, fills=replace(scene.fills, zero=zero_of(few(sample.pixels), *scene.scale)))
+    multiplier = np.ones(scene.band_count)
+    if not is_known:
+        multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
     return _scaled(
         scene, sample, multiplier, np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
     )
 
 
-def _survey(image: Image, resources: Resources, feedback: Feedback) -> tuple[_BandChoice, RasterScene, Block]:
+def _survey(
+    image: Image, library: Library | None, resources: Resources, feedback: Feedback
+) -> tuple[_BandChoice, RasterScene, Block]:
     """The bands that the image itself offers, and a sample on all those that were read."""
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
-    for note in raster.notes:
-        feedback.info(note)
-    feedback.info(f"{name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
+    image.introduce(feedback, uses_wavelengths=library is None or library.bands.wavelengths is not None)
     choice = _BandChoice(name, np.ones(count, bool), feedback)
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
-    choice.drop(
-        excluded_bands(options.exclude, raster.bands.wavelengths, count, name), "excluded by you", expected=True
-    )
+    choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
     # Until the scales are known, no pixel with all its bands equal may sway them.
-    scene = RasterScene(
-        raster, image.mask, choice.indices, options.nodata, Fills(0 if len(choice.indices) > 2 else math.inf)
-    )
-    sample = _sample(replace(scene, gaps=True), resources, feedback)
-    _drop_empty_and_constant(choice, sample.pixels)
+    zero = zero_of(library.spectra if library else np.ones(1), raster.gain[choice.used], raster.offset[choice.used])
+    fills = Fills(0 if len(choice.indices) > 2 else math.inf, zero=zero)
+    scene = RasterScene(raster, image.mask, choice.indices, options.nodata, fills)
+    if advice := advice_on(image.mask, int(choice.indices[0]), feedback) if image.mask else "":
+        feedback.warn(advice)
+    sample = _sample(replace(scene, gaps=True), resources, feedback, advice)
+    _drop_empty_and_constant(choice, sample.pixels, raster.settled)
     return choice, scene, sample
 
 
@@ -131,6 +114,22 @@ def _on_chosen_bands(
     sample = sample.keep(peaks < beyond)
     require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
     return replace(scene, fills=replace(scene.fills, beyond=beyond)), sample
+
+
+def _with_offset(
+    image: Image, scene: RasterScene, sample: Block, library: Library | None, feedback: Feedback
+) -> tuple[RasterScene, Block, bool]:
+    """Both in reflectance, if the offset needed settling; and whether it did."""
+    raster = settle_offset(scene.raster, scene.bands, sample.pixels, library, image.options, feedback)
+    if raster is None:
+        return scene, sample, False
+    stored, scene = _unscaled(sample.pixels, *scene.scale), replace(scene, raster=raster)
+    zero = zero_of(np.ones(1), *scene.scale) if scene.fills.zero > -math.inf else -math.inf
+    kept = (stored.max(1) > zero) & ~(stored == raster.nodata[scene.bands]).any(1)
+    gain, offset = scene.scale.astype(np.float32)
+    sample = Block(sample.valid, stored * gain + offset).keep(kept)
+    require_pixels(sample, raster.name, None, "Check the image offset too.")
+    return replace(scene, fills=replace(scene.fills, zero=zero)), sample, True
 
 
 def _scaled(scene: RasterScene, sample: Block, multiplier: Array, spectra: Array) -> tuple[RasterScene, Block]:
@@ -180,18 +179,20 @@ def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
     return Block(sample.valid, pixels).keep(usable) if alike and usable.mean() > 0.9 else None
 
 
-def _sample(scene: RasterScene, resources: Resources, feedback: Feedback) -> Block:
+def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice: str = "") -> Block:
     with crew_of(count_readers(scene.storage, resources)) as crew:
         sample = draw_sample(scene, feedback, crew)
-    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None)
+    if any(sign.reason in WEATHER for flag in scene.raster.flags for sign in flag.signs):
+        advice += " Its flags may also call all of it cloud: turn off Skip clouds (CLOUDS) to unmix it anyway."
+    require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None, advice.strip())
     return sample
 
 
-def _drop_empty_and_constant(choice: _BandChoice, pixels: Array) -> None:
+def _drop_empty_and_constant(choice: _BandChoice, pixels: Array, is_product: bool) -> None:
     empty, constant = np.zeros((2, len(choice.used)), bool)
     empty[choice.used] = np.isnan(pixels).mean(0) > 0.5
     constant[choice.used] = np.fmin.reduce(pixels) == np.fmax.reduce(pixels)
-    choice.drop(empty, f"no-data in most of {choice.image}")
+    choice.drop(empty, f"no-data in most of {choice.image}", expected=is_product and empty.mean() < 0.1)
     if len(pixels) >= _ENOUGH_TO_VARY and (choice.used & ~constant).any():
         choice.drop(constant, f"constant all over {choice.image}")
 

@@ -27,7 +27,8 @@ def require_classes(library: Library, image: str, bands: int) -> None:
     if count < 2:
         raise InputError(
             f"{library.source} gives only one endmember ({library.classes[0]}), and unmixing needs at least two. "
-            "Add the spectra of the other materials in the scene."
+            "Add the spectra of the other materials in the scene; if each is in a file of its own, gather their folder "
+            "with Prepare a library."
         )
     if count > min(bands, limits.CLASSES):
         limit = f"{image} has only {bands} usable bands" if count > bands else f"the limit is {limits.CLASSES}"
@@ -37,13 +38,13 @@ def require_classes(library: Library, image: str, bands: int) -> None:
         )
 
 
-def require_pixels(sample: Block, image: str, mask: str | None) -> None:
+def require_pixels(sample: Block, image: str, mask: str | None, advice: str = "") -> None:
     """Refuse a scene in which the search for a sample found nothing."""
     if not len(sample.pixels):
         raise InputError(
-            f"{image} has no valid pixel: each is no-data in some band, or holds the same fill value in all"
+            f"{image} has no valid pixel: each is no-data in some band, or holds a fill or negative values in all"
             + (f", or is masked by {mask}. Check that the mask is non-zero over the image" if mask else "")
-            + f"{', and check' if mask else '. Check'} the image's no-data value."
+            + f"{', and check' if mask else '. Check'} the image's no-data value. {advice}".rstrip()
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..raster.flags import KEPT, NEGATIVE, REASONS, SKIPPED
+from ..raster.flags import KEPT, NEGATIVE, REASONS, SKIPPED, WEATHER
 from ..spectra.library import listed
 
 
@@ -16,6 +16,11 @@ def report_skipped(counts: Array, fills: frozenset[float], feedback: Feedback) -
     if counts[NEGATIVE]:
         feedback.warn(
             f"Pixels that are negative in every band are taken as fill, and left as no-data: {counts[NEGATIVE]:,}."
+        )
+    if (weather := counts[list(WEATHER)].sum()) > 9 * counts[KEPT]:
+        feedback.warn(
+            f"Clouds and their shadows hide {weather / (weather + counts[KEPT]):.0%} of the scene. If the flags take "
+            "snow, salt or sand for cloud, turn off Skip clouds."
         )
     feedback.info(f"Unmixed {counts[KEPT]:,} of {counts.sum():,} pixels.")
     if parts := [f"{count:,} {reason}" for reason, count in zip(REASONS[1:], counts[1:]) if count]:

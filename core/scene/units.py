@@ -9,9 +9,8 @@ from ..feedback import Feedback
 from ..raster.description import Raster
 from ..spectra.library import Library
 from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
-from .brightness import brightness_ratios, few
-
-_MOST_SPECTRA = 20
+from .brightness import brightness_ratios, comparable, few
+from .offsets import formula
 
 
 def settle_scales(
@@ -21,28 +20,30 @@ def settle_scales(
     library: Library,
     image_scale: float | None,
     feedback: Feedback,
+    *,
+    is_known: bool = False,
 ) -> tuple[Array, Library]:
     """What to multiply the declared values of each of ``bands`` by to get reflectance, and the library in reflectance.
 
-    ``pixels`` are a sample of those declared values.
+    ``pixels`` are a sample of those declared values. With ``is_known``, they are reflectance and the log has said so.
     """
     gain, offset = raster.gain[bands], raster.offset[bands]
-    declared = bool((gain != 1).any())
+    declared, image_scale = bool((gain != 1).any()) or raster.settled, None if is_known else image_scale
     multiplier, pixels = _as_set(gain, pixels, image_scale)
-    compared, spectra = _comparable(library)
+    compared, spectra = comparable(library)
     ratios = brightness_ratios(pixels[:, compared], spectra, feedback)
     image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
 
     if (
         declared
-        and not image_scale
+        and not (image_scale or is_known)
         and _is_scaled_already(gain, offset, pixels, ratios * (library.scale or scale_by_size(spectra)))
     ):
         feedback.warn(f"{raster.name} declares a scale of {gain[0]:g}, which is ignored: it is in reflectance already.")
         image, own = gain[0], library.scale or scale_by_size(spectra)
-        _report_scale(raster.name, np.ones(1), offset, None, 1, feedback)
-    else:
-        _report_scale(raster.name, gain, offset, image_scale, image, feedback)
+        feedback.info(f"Scale of {raster.name}: 1 means reflectance 1, inferred from its values.")
+    elif not is_known:
+        _report_scale(raster, bands, image_scale, image, feedback)
     scaled = in_reflectance(library, feedback, own)
 
     if image != own and 1000 in (image, own) and library.scale != 1000:
@@ -51,11 +52,16 @@ def settle_scales(
             "of the scene. If it is really 10000, set the image scale or the library scale."
         )
     ratios *= own / image
+    may_have_offset = len(bands) <= 13 and not (raster.sensor or raster.settled)
     if (ratios < 0.5).all() or (ratios > 2).all():
+        now = image_scale or image / gain[0]
         feedback.warn(
             f"The pixels of {raster.name} are typically {ratios[0]:.2g} times as bright as the spectra of "
             f"{library.source}. If the two are not on the same scale the abundances will be wrong: set the image "
-            "scale or the library scale."
+            f"scale (now {now:g}, and about {now * ratios.mean():.3g} would match) or the library scale (now {own:g}, "
+            f"and about {own / ratios.mean():.3g} would match), whichever is wrong."
+            + " If the image has an offset, as Sentinel-2 and Landsat do, set the sensor instead."
+            * may_have_offset
         )
     return multiplier / image, scaled
 
@@ -66,11 +72,11 @@ def settle_image_scale(
     """The first result of `settle_scales`, where there is no library to compare with."""
     gain = raster.gain[bands]
     multiplier, pixels = _as_set(gain, pixels, image_scale)
-    inferred = 1.0 if image_scale or (gain != 1).any() else scale_by_size(pixels)
+    inferred = 1.0 if image_scale or (gain != 1).any() or raster.settled else scale_by_size(pixels)
     if scale_by_size(pixels / inferred) > 1 and not image_scale:
         feedback.warn(f"The values of {raster.name} are too large for reflectance, so they keep their own units.")
         return multiplier
-    _report_scale(raster.name, gain, raster.offset[bands], image_scale, inferred, feedback)
+    _report_scale(raster, bands, image_scale, inferred, feedback)
     return multiplier / inferred
 
 
@@ -83,9 +89,11 @@ def _as_set(gain: Array, pixels: Array, image_scale: float | None) -> tuple[Arra
     return multiplier, few(pixels) * multiplier
 
 
-def _report_scale(
-    name: str, gain: Array, offset: Array, given: float | None, inferred: float, feedback: Feedback
-) -> None:
+def _report_scale(raster: Raster, bands: Array, given: float | None, inferred: float, feedback: Feedback) -> None:
+    name, gain, offset = raster.name, raster.gain[bands], raster.offset[bands]
+    if raster.settled and not given:
+        feedback.info(f"Scale of {name}: {formula(raster, bands)}, as the product declares.")
+        return
     if given:
         how = f"{given:g} means reflectance 1, as you set"
     elif (gain != 1).any():
@@ -93,16 +101,6 @@ def _report_scale(
     else:
         how = f"{inferred:g} means reflectance 1, inferred from its values"
     feedback.info(f"Scale of {name}: {how}{', with its declared offset' if offset.any() else ''}.")
-
-
-def _comparable(library: Library) -> tuple[Array, Array]:
-    """Which bands to compare with the image, and a few spectra on those: the class means, unless they have gaps."""
-    spectra = library.spectra if np.isnan(library.spectra).any() else library.class_means()
-    known = ~np.isnan(spectra)
-    bands = known[known.sum(1).argmax()]
-    spectra = spectra[known[:, bands].all(1)][:, bands]
-    count = min(*spectra.shape, _MOST_SPECTRA)
-    return bands, spectra[np.linspace(0, len(spectra) - 1, count).round().astype(int)]
 
 
 def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array) -> bool:

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
 from ..bands import Bands
 from ..errors import InputError
+from ..raster.band_names import label_of
 from ..raster.envi_header import as_number
+
+if TYPE_CHECKING:  # unmix() needs this module where there is no GDAL
+    from ..raster.description import Raster
 
 _RANGE = re.compile(r"(\d+(?:\.\d+)?)(?:(?:-|–|—|:|to)(\d+(?:\.\d+)?))?")
 
@@ -62,16 +68,44 @@ def excluded_bands(text: str, wavelengths: Array | None, count: int, image: str)
     return excluded
 
 
-def typed_bands(text: str, count: int, image: str) -> Bands:
-    """From a list of ``count`` wavelengths such as ``483, 561, 655``."""
+def excluded_of(text: str, raster: Raster) -> Array:
+    """`excluded_bands` of an image, whose bands may also go by name.
+
+    They go by their number in the file too, unless the file itself has wavelengths.
+    """
+    bands, excluded, ranges = raster.bands, np.zeros(raster.band_count, bool), []
+    for item in re.split("[,;]", text):
+        labels = [label_of(part) for part in ([item] if label_of(item) else item.split())]
+        if not (labels and all(labels) and bands.names):
+            ranges.append(item)
+            continue
+        for label in labels:
+            if (own := (raster.sensor and raster.sensor.own_label(label)) or label) in bands.names:
+                excluded[bands.names.index(own)] = True
+            elif not (raster.sensor and (raster.sensor.own_label(label) or label in raster.sensor.unfit)):
+                raise InputError(f"{raster.name} has no band {item.strip()}. Choose from: {', '.join(bands.names)}.")
+    text, count = ",".join(ranges), raster.stored_count
+    numbers = [as_number(number) for number in re.findall(r"\d+\.?\d*", text)]
+    is_numbered = not raster.has_own_wavelengths and all(it == int(it) <= count for it in numbers if it < np.inf)
+    if bands.wavelengths is not None and not is_numbered:
+        return excluded | excluded_bands(text, bands.wavelengths, bands.count, raster.name)
+    in_file = np.arange(bands.count) if bands.numbers is None else bands.numbers - 1
+    return excluded | excluded_bands(text, None, count, raster.name)[in_file]
+
+
+def typed_bands(text: str, raster: Raster) -> Bands:
+    """From a list of wavelengths such as ``483, 561, 655``, which may also have one for each band that is left out."""
     items = re.findall(r"[^,;\s{}\[\]]+", text.lower().replace("nm", " "))
+    count, image, numbers = raster.band_count, raster.name, raster.bands.numbers
+    if numbers is not None and len(items) == raster.stored_count:
+        items = [items[number - 1] for number in numbers]
     bands = Bands.at(np.array([as_number(item) for item in items]))
     if len(items) != count or bands.wavelengths is None:
         raise InputError(
             f"{image} has {count} bands, and the wavelengths entered are not {count} positive numbers. Give one for "
             "each band in nanometres, with decimal points, and with commas between them."
         )
-    return bands
+    return replace(bands, numbers=numbers)
 
 
 def band_title(index: int, wavelengths: Array | None) -> str:

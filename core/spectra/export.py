@@ -27,7 +27,8 @@ def format_library(library: Library) -> str:
     if axis is None:
         numbers = library.bands.numbers
         heading, axis = "band", np.arange(1, library.bands.count + 1) if numbers is None else numbers
-    bands = [f"{value:.10g}" for value in axis]
+    names = [escape(name) for name in library.bands.names] if heading == "band" else []
+    bands = names or [f"{value:.10g}" for value in axis]
     labels = [escape(label) for label in library.labels]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -35,7 +36,7 @@ def format_library(library: Library) -> str:
         header, firsts, rows = [heading, *labels], bands, library.spectra.T
     else:
         # Alone, a high band number would be read as a wavelength.
-        titles = [f"band {number}" for number in bands] if heading == "band" else bands
+        titles = [f"band {number}" for number in bands] if heading == "band" and not names else bands
         header, firsts, rows = ["class", *titles], labels, library.spectra
     writer.writerow(header)
     for first, row in zip(firsts, rows):
@@ -45,5 +46,5 @@ def format_library(library: Library) -> str:
 
 def _suits_a_heading(label: str) -> bool:
     """False for a name, such as id or 450, that could be read back as something else."""
-    reserved = headings.names_axis(label) or table.NOT_SPECTRA.fullmatch(label) or table.PLACES.fullmatch(label)
+    reserved = headings.names_axis(label) or headings.NOT_SPECTRA.fullmatch(label) or table.PLACES.fullmatch(label)
     return not (reserved or is_number(label) or is_missing(label))

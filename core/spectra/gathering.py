@@ -14,7 +14,7 @@ from ..arrays import HUGE
 from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
-from .formats import format_of, usgs
+from .formats import asd_binary, format_of, usgs
 from .formats.source import Source, Spectrum
 
 _ENDINGS = (
@@ -46,9 +46,17 @@ class Found:
     files: list[Path]
 
 
-def gather(path: Path, image: Bands | None, feedback: Feedback) -> list[Found]:
+def gather(path: Path, image: Bands | None, feedback: Feedback, *, several: bool = False) -> list[Found]:
+    """Where ``several`` spectra are needed, an ASD file, which only ever holds one, stands for those beside it too."""
     if os.path.isdir(path):
-        return _gather_folder(path, image, feedback)
+        return _gather_folder(path, _candidates(path, feedback), image, feedback)
+    if several and path.suffix.lower() == ".asd" and asd_binary.recognises(Source(path, feedback)):
+        folder = path.absolute().parent
+        paths = [one for one in sorted(folder.glob("*.[aA][sS][dD]")) if not one.name.startswith(".")]
+        paths.sort(key=lambda one: one.name != path.name)
+        if len(paths) > 1:
+            feedback.warn(f"{path.name} holds one spectrum, so all {len(paths)} ASD files in its folder are used.")
+            return _gather_folder(folder, paths, image, feedback)
     found = _read(Source(path, feedback, image))
     feedback.info(f"{found.name} is read as {found.kind}.")
     return [found]
@@ -63,9 +71,9 @@ def _read(source: Source) -> Found:
     return Found(source.name, reader.TITLE, spectra, [source.path, *source.companions])
 
 
-def _gather_folder(folder: Path, image: Bands | None, feedback: Feedback) -> list[Found]:
+def _gather_folder(folder: Path, paths: list[Path], image: Bands | None, feedback: Feedback) -> list[Found]:
     """Each spectrum also gets the fields ``file`` and ``folder``. A file that cannot be read is named and skipped."""
-    paths, quiet = _candidates(folder, feedback), replace(feedback, info=lambda _: None)
+    quiet = replace(feedback, info=lambda _: None)
     found: list[Found] = []
     used: set[Path] = set()
     failures: list[str] = []

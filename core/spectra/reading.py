@@ -33,9 +33,11 @@ class _Entry(NamedTuple):
     spectrum: Spectrum
 
 
-def read_library(path: FilePath, options: LibraryOptions, feedback: Feedback, image: Bands | None = None) -> Library:
+def read_library(
+    path: FilePath, options: LibraryOptions, feedback: Feedback, image: Bands | None = None, *, several: bool = False
+) -> Library:
     """Read a library in any format, or a folder of them. Spectra that differ in bands go onto the ``image``'s."""
-    name, found = Path(os.path.abspath(path)).name, gather(Path(path), image, feedback)
+    name, found = Path(os.path.abspath(path)).name, gather(Path(path), image, feedback, several=several)
     entries = _grouped(name, [(part.name, one) for part in found for one in part.spectra], options.class_field.strip())
     kept = _chosen(
         name, [entry.label for entry in entries], [entry.spectrum.name for entry in entries], options.classes

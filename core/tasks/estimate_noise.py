@@ -13,7 +13,8 @@ from ..endmembers.subspace import LEAST_BANDS, LEAST_PIXELS, find_subspace
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource
-from ..scene.preparation import Image, prepare_alone
+from ..scene.image import Image
+from ..scene.preparation import prepare_alone
 from ..spectra.export import require_csv_name
 from ..writing.staging import staged, write_text
 
@@ -59,7 +60,7 @@ def estimate_noise(
             feedback.warn("With so few bands or pixels, some signal is taken for noise, so the noise may be too high.")
         found = find_subspace(pixels)
         snr = np.sqrt(found.power / found.noise_variance)
-        noise = Noise(scene.bands + 1, np.sqrt(found.noise_variance), snr, len(found.axes), found.count)
+        noise = Noise(scene.numbers, np.sqrt(found.noise_variance), snr, len(found.axes), found.count)
         if output:
             write_text(drafts["OUTPUT"], output, _table(noise, scene.used_bands))
         feedback.advance(1)

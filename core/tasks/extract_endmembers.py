@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import EXTRACTIONS, ExtractionOptions, FilePath, ImageOptions, RasterSource
 from ..scene.candidates import find_candidates
-from ..scene.preparation import Image, prepare_alone
+from ..scene.image import Image
+from ..scene.preparation import prepare_alone
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library
 from ..writing.locations import Location, vector_ending, write_locations

@@ -7,7 +7,8 @@ import numpy as np
 from .. import outputs
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource
-from ..scene.preparation import Image, prepare_alone
+from ..scene.image import Image
+from ..scene.preparation import prepare_alone
 from ..spectra.band_lists import band_title
 from ..writing.provenance import Provenance, image_parameters
 from ..writing.qml import keep_styles

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
-from ..scene.preparation import Image, prepare
+from ..scene.image import Image
+from ..scene.preparation import prepare
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library, listed
 from ..spectra.reading import read_library
@@ -64,6 +65,6 @@ def _without_empty_bands(library: Library, feedback: Feedback) -> Library:
     if len(kept) == library.bands.count:
         return library
     feedback.info(f"{library.bands.count - len(kept)} bands that no spectrum has are left out.")
-    if library.bands.wavelengths is None and library.bands.numbers is None:
+    if library.bands.wavelengths is None and library.bands.numbers is None and not library.bands.names:
         library = replace(library, bands=replace(library.bands, numbers=np.arange(1, library.bands.count + 1)))
     return library.take_bands(kept)

@@ -14,8 +14,9 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource, SamplingOptions
 from ..raster.shapes import DISPUTED, Shape, Shapes
+from ..scene.image import Image
 from ..scene.pixel_source import Scene
-from ..scene.preparation import Image, prepare_alone
+from ..scene.preparation import prepare_alone
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library, listed
 from ..writing.staging import staged, write_text

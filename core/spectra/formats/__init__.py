@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from . import asd, ecostress, enmapbox, envi_library, envi_plot, pairs, scp, sed, sig, table, usgs, workbook
+from . import asd, asd_binary, ecostress, enmapbox, envi_library, envi_plot, pairs, scp, sed, sig, table, usgs, workbook
 from .source import Source, Spectrum
 
 
@@ -20,7 +20,7 @@ class Format(Protocol):
 
 # Those that may be binary come first, and the one that takes any text last.
 _FORMATS: tuple[Format, ...] = (
-    *(enmapbox, workbook, envi_library),
+    *(enmapbox, workbook, envi_library, asd_binary),
     *(asd, envi_plot, ecostress, usgs, sed, sig, pairs, scp),
     table,
 )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 
-from ...errors import InputError
 from . import table
 from .delimited import split_table
 from .source import Source, Spectrum, line_matching
@@ -13,16 +12,10 @@ TITLE = "ASD text"
 
 
 def recognises(source: Source) -> bool:
-    return _is_binary(source) or bool(re.match(r"Text conversion of header|Wavelength\W.*\.asd\b", source.head, re.I))
-
-
-def _is_binary(source: Source) -> bool:
-    return bool(re.match(rb"ASD|as\d", source.start)) and b"\0" in source.start
+    return bool(re.match(r"Text conversion of header|Wavelength\W.*\.asd\b", source.head, re.I))
 
 
 def read(source: Source) -> list[Spectrum]:
-    if _is_binary(source):
-        raise InputError(f"{source.name} is a binary ASD file. Export its reflectance as text with ViewSpec.")
     start = line_matching(source, r"Wavelength\s*[\t;,]", "line that starts with Wavelength")
     text = "\n" * start + "\n".join(source.lines[start:])
     return table.spectra_of(split_table(source.name, text, source.feedback), source.image)

@@ -19,6 +19,15 @@ _PREFIX = r"(?:(?:x|r|wl|wvl|wavelength|refl?|reflectance|nm)[ _]?)?"
 _WAVELENGTH_LABEL = re.compile(rf"{_PREFIX}(\d[\d., ]{{0,40}}?(?:e[+-]?\d+)?)[ _]*{UNIT}?", re.I | re.ASCII)
 _BAND_LABEL = re.compile(r"(?:band|b|channel)[ _.]*(\d+)", re.I | re.ASCII)
 
+_OWN_AXIS = re.compile(rf"(?:.*[\W_])?(?:{_WAVELENGTH}|{UNIT})(?:[\W_\d].*)?", re.I)
+
+NOT_SPECTRA = re.compile(r"fwhm(\b|_).*|bbl|f?id|index|standard[ _]?deviation", re.I)
+SUMMARY = re.compile(
+    r"(?:(?:grand|overall) )?(?:totals?|sum|mean|average|avg|median|std|stdev|sd|min|max|minimum|maximum|"
+    r"summe|gesamt|mittelwert|moyenne|promedio)\W*",
+    re.I,
+)
+"""What a spreadsheet's user calls a row or a column that is worked out from the others."""
 NAME_HEADINGS = (
     *("name", "names", "spectra names", "spectrum", "material", "endmember", "label"),
     *("sample name", "sample_name", "sample"),
@@ -33,6 +42,15 @@ LAYOUTS = (
 def names_axis(cell: str) -> bool:
     """Whether a heading says that its column holds wavelengths or band numbers."""
     return bool(WAVELENGTH_HEADING.fullmatch(cell) or BAND_HEADING.fullmatch(cell))
+
+
+def own_axes(titles: list[str]) -> list[int]:
+    """The columns of wavelengths, where there are several and each has spectra to its right."""
+    axes = [
+        column for column, title in enumerate(titles) if _OWN_AXIS.fullmatch(title[:200]) and not wavelength_in(title)
+    ]
+    apart = all(right - left > 1 for left, right in zip(axes, [*axes[1:], len(titles)]))
+    return axes if len(axes) > 1 and apart and axes[0] <= 1 else []
 
 
 def unit_of(heading: str) -> str:
@@ -76,6 +94,7 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
             )
         raise InputError(f"{table.name} holds no table of spectra. {LAYOUTS}")
     usual = max(widths, key=lambda width: (widths[width], width))
+    usual = next((row.width for row in rows[:5] if own_axes(row.cells[: row.width]) and row.width in widths), usual)
     start = _first_with_numbers(rows, usual)
     header, body = _header_above(table, rows[:start], rows[start], usual), rows[start:]
     if header is None:
@@ -89,6 +108,8 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
     width = (
         max(header.width, min(usual, len(header.cells))) if is_number(header.cells[header.width - 1]) else header.width
     )
+    if own_axes(header.cells[:width]):  # the shorter spectra leave rows short
+        body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
     for row in body:
         if row.width > width or len(row.cells) < width:
             raise InputError(

@@ -7,28 +7,30 @@ wavelength first.
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from ...bands import are_band_numbers
+from ...errors import InputError
 from ...raster.envi_header import as_number
-from . import table
+from .delimited import split_table
 from .source import START_BYTES, Source, Spectrum, bands_along, number_lines
 
 TITLE = "a Semi-Automatic Classification Plugin signature"
 
-_HEADER = re.compile(r"wavelength\W+reflectance\W+standardDeviation(\W+waveLengthUnit)?\W*", re.I)
+_HEADER = re.compile(r"\bwavelength\W{1,4}reflectance\W{1,4}standardDeviation(\W{1,4}waveLengthUnit)?", re.I)
+_WITH_UNIT = re.compile(r"(?:[-\d.,eE]{1,30} ?[;,\t] ?){3}(?:band number|\S{1,3} \(1 ?E-\d ?m\)|[µμun]m)\s*")
 _EXPORTED = re.compile(r"\d+_.+_\d+_.+")
 """How it names a file: the macroclass and the class, each with its number."""
 
 
 def recognises(source: Source) -> bool:
-    return _has_header(source) or _starts_with_values(source)
+    return _starts_with_wavelengths(source) or _starts_with_values(source)
 
 
-def _has_header(source: Source) -> bool:
-    return any(map(_HEADER.fullmatch, source.head.replace('"', "").split("\n")[:10]))
+def _starts_with_wavelengths(source: Source) -> bool:
+    lines = source.head.replace('"', "").strip().split("\n")[:10]
+    return any(map(_HEADER.match, lines)) or all(map(_WITH_UNIT.fullmatch, lines[: max(2, len(lines) - 1)]))
 
 
 def _starts_with_values(source: Source) -> bool:
@@ -45,7 +47,14 @@ def _starts_with_values(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Spectrum]:
-    if _has_header(source):
-        return [replace(spectrum, name=source.path.stem) for spectrum in table.read(source)]
+    if _starts_with_wavelengths(source):
+        # Not as a table, which would take a first line that ends in the unit for its header.
+        text = _HEADER.sub("", source.text.replace('"', ""))
+        rows = split_table(source.name, text, source.feedback)
+        body = [row for row in rows.rows if not row.is_comment and row.number_count >= 2]
+        if len(body) < 2 or min(len(row.cells) for row in body) < 2:
+            raise InputError(f"{source.name} has no values below its header. Export the signature again.")
+        wavelengths, values = rows.numbers(body, [0, 1]).T
+        return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]
     values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
     return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]

@@ -4,17 +4,38 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...arrays import Array
 from ...bands import Bands
+from ...raster.band_names import label_of
 from . import headings
 from .delimited import Row, Table, is_missing, is_number
+
+_MOST_NAMES = 16
 
 
 def _in_hundreds(labels: dict[int, str], but: set[int]) -> bool:
     return all(re.match(r"[3-9]\d\d|\d{4}", number) for index, number in labels.items() if index not in but)
+
+
+def named(bands: Bands, cells: list[str]) -> Bands:
+    """With their names, if the ``cells`` that head them are such. B3 may be a name or a number, and keeps both."""
+    if bands.wavelengths is not None or len(cells) > _MOST_NAMES or not all(map(label_of, cells)):
+        return bands
+    return replace(bands, names=tuple(cells), numbers=bands.numbers if all(map(headings.band_label, cells)) else None)
+
+
+def _band_names(cells: list[str]) -> list[int]:
+    """Which of the ``cells`` are names of a sensor's bands. Colours alone could be those of paints."""
+    labels = {index: label for index, cell in enumerate(cells[:200]) if (label := label_of(cell))}
+    numbers = {index for index, cell in enumerate(cells[:200]) if headings.band_label(cell)}
+    colours = set(labels.values()) <= {"BLUE", "GREEN", "RED"} and (
+        len(labels) < 3 or not any(map(headings.is_label, cells))
+    )
+    distinct = 2 <= len(set(labels.values())) == len(labels) <= _MOST_NAMES
+    return list(labels) if distinct and numbers < labels.keys() and not colours else []
 
 
 @dataclass(frozen=True)
@@ -47,6 +68,8 @@ class Sheet:
         """The number in each of the ``cells`` that names a band, by index; and whether they are band numbers."""
         listed = list(cells)
         for label in (headings.wavelength_label, headings.band_label):
+            if label is headings.band_label and (names := _band_names(listed)):
+                return {index: str(number) for number, index in enumerate(names, 1)}, True
             found = {index: number for index, cell in enumerate(listed) if (number := label(cell))}
             # Beside wavelengths such as 450, a heading such as R2 or x1 is something else.
             short = {index for index, number in found.items() if len(number) < 3 and number != listed[index]}
@@ -56,6 +79,13 @@ class Sheet:
                 return found, label is headings.band_label
         return {}, False
 
+    def starts_with_band_names(self) -> bool:
+        """Whether the first column names a band in every row."""
+        first = [row.cells[0] for row in self.body]
+        return (
+            len(first) <= _MOST_NAMES and all(map(label_of, first)) and len(self.labelled_bands(first)[0]) == len(first)
+        )
+
     def parse(self, line: int, labels: dict[int, str]) -> Array:
         cells = [labels.get(index, "") for index in range(max(labels) + 1)]
         return self.table.numbers([Row(line, cells)], list(labels))[0]
@@ -64,6 +94,8 @@ class Sheet:
         """Headings such as 450 and 550 may also be the names of spectra in columns."""
         cells, bands = self.header.cells, self.labelled_bands(self.header.cells)[0]
         if not bands or any(headings.names_axis(cells[c]) and c not in self.text_columns for c in self.columns):
+            return False
+        if self.starts_with_band_names() and len(bands) < len(cells) - 1:
             return False
         if headings.names_axis(cells[0]) and len(self.labelled_bands(row.cells[0] for row in self.body)[0]) == len(
             self.body

@@ -12,17 +12,16 @@ from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
 from ..library import listed
-from . import headings
+from . import headings, own_wavelengths
 from .axis import Role, role_of
 from .delimited import Table, is_missing, split_table
-from .headings import LAYOUTS
+from .headings import LAYOUTS, NOT_SPECTRA, SUMMARY
 from .headless import with_header
-from .sheet import Sheet
+from .sheet import Sheet, named
 from .source import Source, Spectrum, bands_along, unescape
 
 TITLE = "a table"
 
-NOT_SPECTRA = re.compile(r"fwhm(\b|_).*|bbl|f?id|index|standard[ _]?deviation", re.I)
 PLACES = re.compile(r"[xy]|lat(itude)?|lon(g|gitude)?", re.I)
 _FIELD_ROWS = re.compile(r"[^\W\d].*")
 
@@ -37,7 +36,33 @@ def read(source: Source) -> list[Spectrum]:
 
 def spectra_of(table: Table, image: Bands | None) -> list[Spectrum]:
     sheet = with_header(Sheet(table, *headings.header_and_body(table), image))
-    return _from_rows(sheet) if sheet.has_spectra_in_rows() else _from_columns(sheet)
+    if spectra := own_wavelengths.spectra_of(sheet):
+        return spectra
+    spectra = _from_rows(sheet) if sheet.has_spectra_in_rows() else _from_columns(_without_last_sums(sheet))
+    return _without_summaries(sheet, spectra)
+
+
+def _without_last_sums(sheet: Sheet) -> Sheet:
+    """Below the last band of spectra in columns."""
+    body = list(sheet.body)
+    while len(body) > 2 and SUMMARY.fullmatch(body[-1].cells[0]):
+        sheet.table.feedback.info(f"{sheet.name}: the row {body.pop().cells[0]} is no band, and is left out.")
+    return replace(sheet, body=body)
+
+
+def _without_summaries(sheet: Sheet, spectra: list[Spectrum]) -> list[Spectrum]:
+    """A total or a mean of the other spectra would become a class."""
+    classes = [
+        next((it for key, it in one.fields.items() if key.casefold() == "class"), "") or one.name for one in spectra
+    ]
+    kept = [one for one, name in zip(spectra, classes) if not SUMMARY.fullmatch(name)]
+    if not 2 <= len(kept) < len(spectra):
+        return spectra
+    names = listed(list(dict.fromkeys(filter(SUMMARY.fullmatch, classes))))
+    sheet.table.feedback.warn(
+        f"{sheet.name}: left out, as a summary of the other spectra: {names}. Rename it if it is a material."
+    )
+    return kept
 
 
 def _from_rows(sheet: Sheet) -> list[Spectrum]:
@@ -46,7 +71,7 @@ def _from_rows(sheet: Sheet) -> list[Spectrum]:
     limits.require_library_size(sheet.name, len(body), len(labels))
     centres = replace(header, cells=[labels.get(column, "") for column in sheet.columns])
     values = sheet.table.numbers([centres, *body], list(labels))
-    bands = bands_along(sheet.name, values[0], numbered=numbered)
+    bands = named(bands_along(sheet.name, values[0], numbered=numbered), [header.cells[it] for it in labels])
 
     others = {column: cell for column, cell in enumerate(header.cells) if column not in labels}
     column = _name_column(sheet, others)
@@ -83,6 +108,7 @@ def _from_columns(sheet: Sheet) -> list[Spectrum]:
     titles, body = [unescape(cell) for cell in sheet.header.cells], sheet.body
     axes = [column for column in sheet.columns if headings.WAVELENGTH_HEADING.fullmatch(titles[column])]
     axes += [column for column in sheet.columns if headings.BAND_HEADING.fullmatch(titles[column])]
+    axes = axes or [0] * sheet.starts_with_band_names()
     notes = [
         c for c in sheet.columns if c not in axes and (c in sheet.text_columns or NOT_SPECTRA.fullmatch(titles[c]))
     ]
@@ -171,8 +197,9 @@ def _bands(sheet: Sheet, axes: list[int], values: dict[int, Array], fwhm: Array 
         for other in axes:
             if titles[other] == titles[column] and other in values and not np.array_equal(values[other], axis):
                 raise InputError(
-                    f"{sheet.name} has several columns of wavelengths, and they differ. Put the spectra of each in a "
-                    "file of their own, and gather the folder with Prepare a library."
+                    f"{sheet.name} has several columns of wavelengths, and they differ. Put each just to the left of "
+                    "its own spectra."
                 )
-        return bands_along(sheet.name, axis, headings.unit_of(titles[column]), fwhm, numbered=numbered)
+        bands = bands_along(sheet.name, axis, headings.unit_of(titles[column]), fwhm, numbered=numbered)
+        return named(bands, [row.cells[column] for row in body])
     return Bands(len(body))

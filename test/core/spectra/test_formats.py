@@ -244,7 +244,7 @@ REFUSED = {
     "a.txt, line 5: 'x' is not a number": lambda folder: changed(write.envi_plot(folder), "0.400000", "x"),
     "a.geojson has no field of spectral profiles": lambda folder: changed(write.geojson(folder), '"y"', '"z"'),
     "the x of soil is not one number": lambda folder: changed(write.geojson(folder), "0.41, ", ""),
-    "a.asd is a binary ASD file": blob("a.asd", b"as7" + bytes(500)),
+    "a.asd is an ASD file that is cut short": blob("a.asd", b"as7" + bytes(500)),
     "a.xlsx cannot be read as a workbook": blob("a.xlsx", b"PK\x03\x04" + bytes(50)),
     "Cannot read .*absent.csv": lambda folder: folder / "absent.csv",
 }
@@ -271,7 +271,7 @@ def huge_workbook(folder):
 
 TOO_LARGE = {
     "2,000,000,000 spectra, and the limit is 100,000": envi_with("lines   = 2", "lines = 2000000000"),
-    "900,000 bands, and the limit is 20,000": envi_with("samples = 12", "samples = 900000"),
+    "900,000 bands, and the limit is 200,000": envi_with("samples = 12", "samples = 900000"),
     "over 256 MB": huge_text,
     "MB once unpacked": huge_workbook,
     "lines, and the limit": blob("long.csv", b"class,450,550\n" + b"a,0.1,0.2\n" * 2_000_000),

@@ -161,7 +161,7 @@ def test_a_row_that_looks_like_a_comment_is_not_dropped_silently(read, log):
         ("#REF!,0.1,0.2\n550,0.3,0.1\n650,0.2,0.6\n750,0.2,0.6", "neither a header nor a row of numbers"),
         ("450.0;0.1 450.0;0.2\n550.0;0.3 550.0;0.1\n650.0;0.2 650.0;0.6", "neither a header nor a row of numbers"),
         (".1,.2\n.3,.1\n.2,.2", "3 rows and 2 columns of numbers, with no header"),
-        ("nm,a,nm,b\n450,.1,455,.2\n550,.2,555,.3", "several columns of wavelengths"),
+        ("nm,nm,a,b\n450,455,.1,.2\n550,555,.2,.3", "several columns of wavelengths"),
         ("name,class,450,550\na,x,.1,.2\nb,,.2,.3", "no class for 'b'"),
         (COLUMNS.replace("0.09", "0.o9"), "line 3, column 2: '0.o9' is not a number"),
         (COLUMNS.replace("0.09", "9%"), "'9%' is not a number"),

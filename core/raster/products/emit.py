@@ -1,0 +1,81 @@
+"""EMIT: a swath in netCDF with a lookup table for the map, and its clouds in a second file."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ..cubes import Container, container
+from ..description import Raster
+from ..flags import CIRRUS, CLOUD, FAULTY, any_value
+from ..grid import wkt_of
+from .arrays import image_in, listed, looked_up, with_bands, with_flag, without_vapour
+from .parts import Chosen, first_in, not_at_the_surface, read_as
+
+_NAME = re.compile(r"EMIT_L2A_(RFL|RFLUNCERT|MASK)_\d+_(\d{8}T\d{6})\w*\.nc", re.I)
+_BANDS, _LOOKUP = "/sensor_band_parameters/", ("/location/glt_y", "/location/glt_x")
+_MASKS = {
+    **dict.fromkeys(("cloud flag", "spectf-cloud flag"), CLOUD),
+    "cirrus flag": CIRRUS,
+    "dilated cloud flag": CLOUD,
+    "spacecraft flag": FAULTY,
+}
+_FIRST_MASKS = ["cloud flag", "cirrus flag", "water flag", "spacecraft flag", "dilated cloud flag"]
+
+
+def _beside(chosen: Chosen, kind: str) -> str | None:
+    named = _NAME.fullmatch(chosen.name)
+    return first_in(chosen.folder, rf"EMIT_L2A_{kind}_\d+_{named[2]}\w*\.nc") if named else None
+
+
+def reflectance_beside(chosen: Chosen) -> Chosen:
+    """In place of a scene's file of masks or of uncertainty."""
+    if not (named := _NAME.fullmatch(chosen.name)) or named[1].upper() == "RFL":
+        return chosen
+    if not (path := _beside(chosen, "RFL")):
+        raise InputError(f"{chosen.name} holds no reflectance. Put the scene's EMIT_L2A_RFL file in the same folder.")
+    return chosen._replace(file=path, part="")
+
+
+def read(file: Container, chosen: Chosen) -> Raster | None:
+    array = next((name for name in ("/reflectance", "/radiance") if len(file.shape(name)) == 3), None)
+    if array is None or not file.shape(f"{_BANDS}wavelengths"):
+        return None
+    raster = image_in(file, chosen, (array,), (0, 1, 2))
+    centres, widths, good = (
+        listed(file, _BANDS + it, raster.band_count) for it in ("wavelengths", "fwhm", "good_wavelengths")
+    )
+    raster = with_bands(raster, centres, widths, good)
+    if np.isnan(good).all():
+        raster = without_vapour(raster)
+    shape, transform = file.shape(_LOOKUP[0]), file.numbers("/", "geotransform")
+    if len(shape) != 2 or shape != file.shape(_LOOKUP[1]) or len(transform) != 6 or not np.isfinite(transform).all():
+        raster = read_as(raster, "an EMIT swath. It has no lookup table, so the maps are not georeferenced")
+    else:
+        limits.require_within(
+            raster.name, shape[0] * shape[1], limits.LOOKUP_PIXELS, "pixels on its map", "Use a single scene"
+        )
+        # Read once, since it may be compressed as one block. In the file it counts from 1, with 0 for none.
+        tables = zip((file.read(table, [0, 0], list(shape)) for table in _LOOKUP), raster.grid.shape)
+        lookup = np.array([np.where((table >= 1) & (table <= size), table - 1, -1) for table, size in tables])
+        crs = str(file.attribute("/", "spatial_ref") or wkt_of(4326))
+        raster = read_as(
+            looked_up(raster, lookup, tuple(transform.tolist()), crs), "an EMIT swath, and put on its map grid"
+        )
+    if array == "/radiance":
+        return not_at_the_surface(raster, "radiance", "L2A")
+    return _with_masks(raster, path) if (path := _beside(chosen, "MASK")) else raster
+
+
+def _with_masks(raster: Raster, path: str) -> Raster:
+    try:
+        with container(path) as file:
+            names = [name.lower() for name in file.texts(f"{_BANDS}mask_bands")] or _FIRST_MASKS
+            for name in (name for name in _MASKS if name in names):
+                raster = with_flag(raster, file, "/mask", any_value(_MASKS[name]), names.index(name))
+    except InputError as error:
+        return raster.warning(f"Clouds may be left in the maps, for a file of flags is damaged. {error}")
+    return raster

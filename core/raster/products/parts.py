@@ -1,0 +1,160 @@
+"""What the readers of products that come as several files are built from."""
+
+from __future__ import annotations
+
+import html
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bands import Bands
+from ...errors import InputError
+from ...options import RasterSource
+from .. import vsi
+from ..description import Flag, Raster
+from ..flags import Sign
+from ..gdal_calls import gdal
+from ..grid import Grid
+from ..metadata import describe, require_size
+from ..regrid import Stack
+from ..sensors import Sensor
+
+_TAG = re.compile(r"<(/?)(?:[\w.-]+:)?([\w.-]+)(?![\w.:-])([^<>]*)>([^<]*)")
+_DEEPEST = 40
+
+
+class Chosen(NamedTuple):
+    """What the user chose."""
+
+    source: RasterSource
+    file: str
+    part: str
+    """The sub-layer, if it was one."""
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.file)
+
+    @property
+    def folder(self) -> str:
+        return os.path.dirname(self.file)
+
+
+class Element(NamedTuple):
+    path: tuple[str, ...]
+    """Its name, after those of the elements around it."""
+    attributes: str
+    text: str
+
+    def attribute(self, name: str) -> str:
+        found = re.search(rf"""\b{name}\s*=\s*["']([^"']*)""", self.attributes)
+        return found[1] if found else ""
+
+
+def elements(name: str, xml: str) -> Iterator[Element]:
+    """Those of some XML, in order. No entity that the file defines is expanded, and no other file is read."""
+    path: list[str] = []
+    first, *commented = xml.split("<!--")
+    for tag in _TAG.finditer(first + "".join(part.partition("-->")[2] for part in commented)):
+        if tag[1]:
+            path = path[:-1]
+            continue
+        if len(path) > _DEEPEST:
+            break
+        yield Element((*path, tag[2]), tag[3], html.unescape(tag[4].strip()[:4096]))
+        path += [] if tag[3].endswith("/") else [tag[2]]
+    if path:
+        raise vsi.damaged(name, "its XML ends early")
+
+
+def bare(source: RasterSource, path: str, grid: Grid, count: int, block_shape: tuple[int, int]) -> Raster:
+    """An image of ``count`` bands that says nothing of them yet."""
+    name = os.path.basename(path)
+    require_size(name, *grid.shape, count)
+    ones = np.ones(count)
+    return Raster(
+        source,
+        name,
+        (path,),
+        grid,
+        ("",) * count,
+        Bands(count),
+        ones > 0,
+        ones,
+        0 * ones,
+        np.nan * ones,
+        gdal.GDT_Float32,
+        block_shape,
+    )
+
+
+def stacked(name: str, parts: Mapping[str, Raster], grid_of: Raster, sensor: Sensor | None = None) -> Raster:
+    """One image of single-band files, by label, on the grid of one of them."""
+    grid, rasters = grid_of.grid, tuple(parts.values())
+    for part in rasters:
+        placed = bool(part.grid.transform and grid.transform)
+        if part.band_count > 1 or not (placed or part.grid.shape == grid.shape):
+            raise InputError(
+                f"{part.name} does not go with {grid_of.name}: each file must hold one band, and files of different "
+                "sizes must be georeferenced. Download the product again, or build a virtual raster of its bands."
+            )
+    gain, offset, good = (np.concatenate([getattr(it, key) for it in rasters]) for key in ("gain", "offset", "good"))
+    raster = Raster(
+        grid_of.source,
+        name,
+        tuple(file for part in rasters for file in part.files),
+        grid,
+        tuple(parts),
+        sensor.bands(list(parts)) if sensor else Bands(len(parts)),
+        good,
+        gain,
+        offset,
+        np.full(len(parts), np.nan),
+        grid_of.data_type,
+        grid_of.block_shape,
+        interleave="BAND",
+        pixels=Stack(rasters, grid),
+        sensor=sensor,
+    )
+    if others := [label for label, part in parts.items() if not part.grid.coincides_with(grid)]:
+        return raster.noting(f"These bands are brought to the grid of {grid_of.name}: {', '.join(others)}.")
+    return raster
+
+
+def band_file(path: str, fill: float = np.nan, saturated: float = np.nan) -> Raster:
+    raster = describe(path, as_image=True)
+    return replace(raster, nodata=np.where(np.isnan(raster.nodata), fill, raster.nodata), saturated=saturated)
+
+
+def with_flags(raster: Raster, path: str | None, signs: Mapping[int, tuple[Sign, ...]]) -> Raster:
+    """With the flags in the file at ``path``, if there is one. ``signs`` says how to read each band, from 0."""
+    if path is None:
+        return raster
+    try:
+        own = describe(path)
+    except InputError as error:
+        return raster.warning(f"Clouds may be left in the maps, for a file of flags is damaged. {error}")
+    if not (own.grid.shape == raster.grid.shape or (own.grid.transform and raster.grid.transform)):
+        return raster.warning(f"Clouds may be left in the maps: {own.name} is not georeferenced, and has another size.")
+    found = (Flag.of(own, how, band) for band, how in signs.items() if band < own.band_count)
+    return replace(raster, flags=(*raster.flags, *found), files=(*raster.files, *own.files))
+
+
+def first_in(folder: str, pattern: str) -> str | None:
+    return next(iter(vsi.files_in(folder, pattern)), None)
+
+
+def read_as(raster: Raster, what: str, *files: str) -> Raster:
+    """With its other ``files``, and a line for the log."""
+    return replace(raster, files=(*files, *raster.files), notes=(f"{raster.name} is read as {what}.", *raster.notes))
+
+
+def not_at_the_surface(raster: Raster, quantity: str, better: str) -> Raster:
+    return raster.warning(
+        f"{raster.name} holds {quantity}, not surface reflectance, so spectra from the field or from a library will "
+        f"give wrong abundances. Download the {better} product, or take the endmembers from this image."
+    )

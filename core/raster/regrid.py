@@ -1,0 +1,82 @@
+"""Reading a raster on another grid, and bands of several files as one image."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Window
+from .description import Raster
+from .gdal_calls import gdal, opened
+from .grid import Grid
+from .reader import blank_nodata, read_strips
+
+_MOST_FINER = 6
+
+
+def read_on(raster: Raster, grid: Grid, window: Window, bands: Array, *, mean: bool = False) -> Array:
+    """A ``window`` of the ``grid`` as stored values (rows, columns, bands), with NaN for no-data and beyond the edge.
+
+    A pixel takes the value under its centre; or with ``mean``, that of all the finer pixels that make it up.
+    """
+    if raster.grid == grid or raster.grid.coincides_with(grid):
+        return _whole(raster, window, bands)
+    own, other = raster.grid.transform or (), grid.transform or ()
+    finer = abs(other[1] / own[1]) if own[1] else np.inf
+    if any((own[2], own[4], other[2], other[4], not own[5], finer > _MOST_FINER)) or not raster.grid.shares_crs(grid):
+        return _warped(raster, grid, window, bands)
+    parts = max(1, round(finer)) if mean else 1
+    rows, columns = (
+        np.floor((other[origin] - own[origin] + other[step] * centres) / own[step] + 1e-9).clip(-1, 2**31).astype(int)
+        for origin, step, centres in (
+            (3, 5, window.top + (np.arange(window.rows * parts) + 0.5) / parts),
+            (0, 1, window.left + (np.arange(window.columns * parts) + 0.5) / parts),
+        )
+    )
+    box = Window(0, 0, *raster.grid.shape).meet(
+        Window(int(rows.min()), int(columns.min()), int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1)
+    )
+    if not box.rows * box.columns:
+        return np.full((window.rows, window.columns, len(bands)), np.nan, np.float32)
+    values = _whole(raster, box, bands).take(rows - box.top, 0, mode="clip").take(columns - box.left, 1, mode="clip")
+    values[(rows < 0) | (rows >= raster.grid.rows)] = np.nan
+    values[:, (columns < 0) | (columns >= raster.grid.columns)] = np.nan
+    return values if parts == 1 else values.reshape(window.rows, parts, window.columns, parts, -1).mean((1, 3))
+
+
+def _whole(raster: Raster, window: Window, bands: Array) -> Array:
+    strips = list(read_strips(raster, window, bands))
+    return strips[0] if len(strips) == 1 else np.concatenate(strips)
+
+
+def _warped(raster: Raster, grid: Grid, window: Window, bands: Array) -> Array:
+    with opened(raster.path) as dataset:
+        chosen = gdal.Translate("", dataset, format="VRT", bandList=(raster.in_file(bands) + 1).tolist())
+        for number in range(len(bands)):  # or an alpha band would be applied, and not copied
+            chosen.GetRasterBand(number + 1).SetColorInterpretation(gdal.GCI_Undefined)
+        # Where only one of the two has a CRS, the other's coordinates are taken to be in it.
+        chosen.SetProjection(raster.grid.crs or grid.crs)
+        target = gdal.GetDriverByName("MEM").Create("", window.columns, window.rows, len(bands), gdal.GDT_Float64)
+        grid.crop(window).apply_to(target)
+        target.SetProjection(grid.crs or raster.grid.crs)
+        for number in range(len(bands)):
+            target.GetRasterBand(number + 1).Fill(np.nan)
+        gdal.Warp(target, chosen, options=["-r", "near", "-et", "0", "-ovr", "NONE"])
+        values = np.frombuffer(target.ReadRaster()).reshape(-1, window.rows, window.columns).transpose(1, 2, 0).copy()
+    blank_nodata(values, raster, bands)
+    return values
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The first band of each of the ``parts``, on one ``grid``."""
+
+    parts: tuple[Raster, ...]
+    grid: Grid
+
+    def read(self, window: Window, bands: Array) -> Array:
+        values = np.empty((len(bands), window.rows, window.columns), np.float32)
+        for plane, band in zip(values, bands):
+            plane[:] = read_on(self.parts[band], self.grid, window, np.array([0]), mean=True)[..., 0]
+        return values.transpose(1, 2, 0)

@@ -1,0 +1,64 @@
+"""An image as the user asked for it to be read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..feedback import Feedback
+from ..options import FilePath, ImageOptions, RasterSource
+from ..raster.axes import require_upright
+from ..raster.description import Raster
+from ..raster.flags import NO_DATA, WEATHER
+from ..raster.mask import Mask
+from ..raster.metadata import describe
+from ..raster.products import absolute, describe_image
+from ..raster.stacks import with_sensor
+from ..raster.vsi import on_disk
+from ..spectra.band_lists import typed_bands
+from ..spectra.library import listed
+
+
+@dataclass(frozen=True)
+class Image:
+    """A raster with the user's options."""
+
+    raster: Raster
+    mask: Mask | None
+    options: ImageOptions
+
+    @classmethod
+    def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
+        raster = describe_image(source)
+        if options.wavelengths.strip():
+            raster = replace(raster, bands=typed_bands(options.wavelengths, raster), has_own_wavelengths=True)
+        raster = with_sensor(raster, options.sensor.strip())
+        require_upright(raster)
+        if not options.clouds:
+            own = (flag._replace(signs=tuple(it for it in flag.signs if it.reason == NO_DATA)) for flag in raster.flags)
+            raster = replace(raster, flags=tuple(flag for flag in own if flag.signs))
+        if options.mask is None:
+            return cls(raster, None, options)
+        return cls(raster, Mask(describe(options.mask), raster, options.mask_rule, options.mask_band - 1), options)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (*self.raster.files, *map(on_disk, self.mask.raster.files if self.mask else ()))
+
+    def anchored(self) -> tuple[RasterSource, ImageOptions]:
+        """What would open it again from any folder."""
+        return self.raster.source, replace(self.options, mask=absolute(self.mask.raster.source) if self.mask else None)
+
+    def introduce(self, feedback: Feedback, *, uses_wavelengths: bool) -> None:
+        """Log how it is read."""
+        raster = self.raster
+        for note in raster.notes:
+            feedback.info(note)
+        for text in (*raster.warnings, *[raster.doubt] * bool(raster.doubt and uses_wavelengths)):
+            feedback.warn(text)
+        feedback.info(f"{raster.name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
+        if raster.left_out:
+            feedback.info(f"Bands left out, as they are not the ground's reflectance: {listed(raster.left_out)}.")
+        if clouds := [flag.raster.name for flag in raster.flags if any(it.reason in WEATHER for it in flag.signs)]:
+            feedback.info(f"Clouds are skipped by the flags in {listed(list(dict.fromkeys(clouds)))}.")
+        elif self.options.clouds and not self.mask and (raster.sensor or raster.settled or raster.pixels):
+            feedback.info(f"No cloud flags were found with {raster.name}, so any clouds in it are not skipped.")

@@ -1,0 +1,84 @@
+"""Warning of a mask that is read by the wrong rule."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..feedback import Feedback
+from ..raster.mask import Mask
+from ..raster.reader import probes, read_values
+
+RULE_TITLES = {
+    "keep": "Keep non-zero (MASK_RULE=0)",
+    "skip": "Skip non-zero (MASK_RULE=1)",
+    "scl": "Sentinel-2 SCL (MASK_RULE=2)",
+    "qa_pixel": "Landsat QA_PIXEL (MASK_RULE=3)",
+}
+_NEARLY_ALL = 0.8
+_CLOUDS = re.compile(r"cloud(?!\W?_?(?:free|less))", re.I)
+
+
+def advice_on(mask: Mask, band: int, feedback: Feedback) -> str:
+    """Empty if the mask looks right. ``band`` is one of the image's, in which clouds are bright."""
+    windows = probes(mask.image.grid.shape, 5)
+    values = np.concatenate([mask.values(window).ravel() for window in windows])
+    hidden = np.concatenate([mask.read(window).ravel() != 0 for window in windows])
+    name, kind = mask.raster.name, _kind_of(values, f"{mask.raster.name} {mask.raster.band_names[mask.band]}")
+    own, opposite = RULE_TITLES[mask.rule], RULE_TITLES["skip" if mask.rule == "keep" else "keep"]
+    if kind and kind != mask.rule:
+        return (
+            f"The mask {name} looks like {RULE_TITLES[kind].partition(' (')[0]}, and the rule {own} does not find its "
+            f"clouds. If it is that, set the mask rule to {RULE_TITLES[kind]}."
+        )
+    if mask.rule not in ("keep", "skip"):
+        wrong = f"The mask {name} does not look like {own}. If 1 marks its clouds, set the mask rule to "
+        return "" if kind or np.isnan(values).all() else f"{wrong}{RULE_TITLES['skip']}."
+    to_skip = f"If it marks what is to be {'skipped, such as clouds' if mask.rule == 'keep' else 'kept'}"
+    if not hidden.any() and not _hides_any(mask, feedback):
+        return (
+            f"The mask {name} removes nothing under the rule {own}. For a product's quality band, set the mask rule to "
+            f"{RULE_TITLES['scl']} or {RULE_TITLES['qa_pixel']}; and check the mask band."
+        )
+    if hidden.mean() >= _NEARLY_ALL:
+        share = "all" if hidden.all() and len(windows) == 1 else f"about {min(hidden.mean(), 0.99):.0%}"
+        return f"The mask {name} removes {share} of {mask.image.name}. {to_skip}, set the mask rule to {opposite}."
+    if mask.rule == "keep" and (_CLOUDS.search(name) or _keeps_the_brightest(mask, band, windows, hidden)):
+        return f"The mask {name} may be keeping only the clouds. {to_skip}, set the mask rule to {opposite}."
+    return ""
+
+
+def _kind_of(values: Array, name: str) -> str:
+    """The rule for a product's quality band, if it looks like one."""
+    codes = np.unique(values[np.isfinite(values) & (values != 0)])
+    if not len(codes) or (codes != codes.round()).any() or codes.min() < 0:
+        return ""
+    is_named = bool(re.search(r"(?<![a-z])scl(?![a-z])", name, re.I))
+    if 1 < codes.max() <= 11 and (is_named or (np.isin(codes, (4, 5, 6)).any() and not np.isin((1, 2), codes).all())):
+        return "scl"
+    if 1 < codes.max() <= 11 and np.isin(codes, (4, 5)).any() and codes.max() >= 8:
+        return "scl"
+    confident = codes[codes > 1] >= 4096  # its upper bits are confidences, and are set in every pixel that is not fill
+    is_named = bool(re.search(r"qa\W?_?pixel", name, re.I))
+    return (
+        "qa_pixel"
+        if codes.max() > 1 and (is_named or (confident.all() and codes.max() < 65535 and len(codes) < 99))
+        else ""
+    )
+
+
+def _hides_any(mask: Mask, feedback: Feedback) -> bool:
+    for strip in Window(0, 0, *mask.image.grid.shape).strips(1024):
+        for window in strip.columns_by(1024):
+            feedback.check()
+            if mask.read(window).any():
+                return True
+    return False
+
+
+def _keeps_the_brightest(mask: Mask, band: int, windows: list[Window], hidden: Array) -> bool:
+    values = np.concatenate([read_values(mask.image, window, np.array([band])).ravel() for window in windows])
+    kept, others = (values[(values > 0) & side] for side in (~hidden, hidden))
+    return min(len(kept), len(others)) >= 10 and bool(np.percentile(kept, 25) > 1.5 * np.percentile(others, 75))

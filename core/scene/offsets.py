@@ -1,0 +1,165 @@
+"""Whether an offset is still in the values of a stack that does not say, and what the user's own settings mean."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import ImageOptions
+from ..raster.description import Raster
+from ..raster.sensors import OLI, SENTINEL_2
+from ..spectra.library import Library
+from ..spectra.scale import scale_by_size
+from .brightness import comparable, few, misfit
+
+_MOST_BANDS = 13
+_LOWEST, _DARK = -0.04, 0.05
+"""Atmospheric correction leaves water and shade a little below zero; and few scenes have nothing dark in any band."""
+_CLEAR, _BEYOND_DOUBT = 1.5, 2.5
+"""How many times better one reading must fit: of a sensor that is known to have offsets, and of any other image."""
+
+
+class Coding(NamedTuple):
+    """Reflectance is a declared value · gain + offset."""
+
+    gain: float
+    offset: float
+
+
+def settle_offset(
+    raster: Raster, bands: Array, pixels: Array, library: Library | None, options: ImageOptions, feedback: Feedback
+) -> Raster | None:
+    """The raster with the gain and the offset that give reflectance; None where only its scale is left to settle.
+
+    ``pixels`` are a sample of the declared values of those ``bands``.
+    """
+    pixels = few(pixels).astype(float)
+    if options.offset is not None:
+        return _as_set(raster, bands, pixels, options, feedback)
+    codings, is_usual = _codings(raster, bands, pixels)
+    if len(codings) < 2:
+        return None
+    # A few pixels that are 0 in some bands lie at the edge of the swath.
+    darkest = np.percentile(np.where(pixels == 0, pixels.max(), pixels), 2, axis=0).min()
+    possible = [one for one in codings if darkest * one.gain + one.offset > _LOWEST] or codings[-1:]
+    costs = {one: _cost(pixels * one.gain + one.offset, library, feedback) for one in possible} if library else {}
+    best, why, is_clear = _choose(possible, costs, darkest, is_usual)
+    if best == codings[0] and not is_usual and is_clear:
+        return None
+    gain, offset = best.gain * raster.gain, np.full(raster.band_count, best.offset)
+    if options.scale:  # it keeps the stored value that means zero
+        gain, offset = np.full(raster.band_count, 1 / options.scale), offset / gain / options.scale
+    settled = raster.rescaled(gain, offset)
+    how = "with the scale that you set" if options.scale else "inferred from its values"
+    feedback.info(f"Scale of {raster.name}: {formula(settled, bands)}, {how}.")
+    if any(one.offset for one in codings):
+        feedback.info(f"The offset is taken to be {'still in' if best.offset else 'gone from'} its values: {why}.")
+    if not is_clear:
+        other = min((one for one in possible if one != best), key=lambda one: costs.get(one, 0))
+        first, second = (settings(one.gain * raster.gain[bands[0]], one.offset) for one in (best, other))
+        feedback.warn(
+            f"It is not clear whether an offset is still in the values of {raster.name}, and the wrong choice gives "
+            f"wrong maps. The run uses {first}; the other choice is {second}. Set the one that is right. ESA's "
+            "Sentinel-2 files since 2022 have -0.1, which Earth Engine removes; Landsat Collection 2 has -0.2."
+        )
+    return replace(settled, nodata=np.where(np.isnan(raster.nodata), 0, raster.nodata)) if best.offset else settled
+
+
+def formula(raster: Raster, bands: Array) -> str:
+    gain, offset = raster.gain[bands], raster.offset[bands]
+    if np.ptp(gain) or np.ptp(offset):
+        return "band by band"
+    shift = f" {'−' if offset[0] < 0 else '+'} {abs(offset[0]):g}" if offset[0] else ", with no offset"
+    return f"reflectance is the stored value / {1 / gain[0]:g}{shift}"
+
+
+def settings(gain: float, offset: float) -> str:
+    scale = f"{1 / gain:g}"
+    return f"an image scale of {scale} with an offset of {offset:g} (IMAGE_SCALE={scale} IMAGE_OFFSET={offset:g})"
+
+
+def _as_set(raster: Raster, bands: Array, pixels: Array, options: ImageOptions, feedback: Feedback) -> Raster | None:
+    offset, gain = options.offset or 0.0, raster.gain
+    if abs(offset) > 2 and not options.scale == 1:
+        raise InputError(
+            f"The image offset is {offset:g}, and it is added after scaling, as a reflectance. For Sentinel-2's "
+            "offset of -1000 give -0.1, and for Landsat Collection 2 give -0.2."
+        )
+    if options.scale:
+        gain = np.full(raster.band_count, 1 / options.scale)
+    elif (gain == 1).all() and not raster.settled:
+        if not offset and not raster.offset.any():
+            return None
+        size = scale_by_size(pixels - raster.offset[bands])
+        gain = gain * (OLI.codings[0][0] if size > 100 and offset == OLI.codings[0][1] else 1 / size)
+    raster = raster.rescaled(gain, offset)
+    feedback.info(f"Scale of {raster.name}: {formula(raster, bands)}, as you set.")
+    return raster
+
+
+def _codings(raster: Raster, bands: Array, pixels: Array) -> tuple[list[Coding], bool]:
+    """Those that the image could have, and whether its sensor is known to come in each. If not, the first is plain."""
+    if raster.settled or raster.offset[bands].any() or len(bands) > _MOST_BANDS:
+        return [], False
+    own = raster.sensor.codings if raster.sensor and raster.sensor.codings else ()
+    known = [Coding(*one) for one in own or (*SENTINEL_2.codings, OLI.codings[0])]
+    shifted = [one for one in known if one.offset]
+    size = np.percentile(pixels, 98)
+    if size <= 2:  # somebody has applied a scale, and may have forgotten the offset
+        return [Coding(1, 0), *(Coding(1, one.offset) for one in shifted)], False
+    if size <= 255 or (raster.gain[bands] != 1).any():
+        return [], False
+    return (known, True) if own else ([Coding(1e-4, 0), *shifted], False)
+
+
+def _cost(pixels: Array, library: Library, feedback: Feedback) -> float:
+    compared, spectra = comparable(library)
+    return misfit(pixels[:, compared], spectra / (library.scale or scale_by_size(spectra)), feedback)
+
+
+def _choose(
+    possible: list[Coding], costs: dict[Coding, float], darkest: float, is_usual: bool
+) -> tuple[Coding, str, bool]:
+    """The likeliest coding, the reason, and whether it is clear."""
+    first, dark = possible[0], darkest * possible[0].gain + possible[0].offset
+    ends = f"its darkest pixels, at {darkest:.4g},"
+    if len(possible) == 1:
+        return first, f"{ends} would be below zero otherwise", True
+    if costs:
+        best, second = sorted(possible, key=costs.__getitem__)[:2]
+        lead = costs[second] / max(costs[best], 1e-9)
+        fit = f"the library fits {lead:.2g} times better that way"
+        if lead >= (_CLEAR if is_usual else _BEYOND_DOUBT):
+            return best, fit, True
+        if not is_usual and best.offset and lead >= _CLEAR and darkest * best.gain + best.offset < _DARK:
+            return first, "nothing says otherwise", False
+    if not is_usual or not first.offset:
+        return first, "nothing says otherwise", True
+    if dark < _DARK:
+        return first, f"{ends} are then as dark as in most scenes", not costs or costs[first] == min(costs.values())
+    if darkest * possible[1].gain > 0.6:
+        return first, f"{ends} would be as bright as snow otherwise", True
+    return (best, fit, False) if costs else (first, f"{ends} allow it", False)
+
+
+def library_as_stored(raster: Raster, bands: Array, pixels: Array, library: Library, feedback: Feedback) -> Library:
+    """Spectra that were picked from the image's own files have its offset too. ``pixels`` are in reflectance."""
+    gain, offset = raster.gain[bands], raster.offset[bands]
+    if not offset.any() or (library.scale or 1) != 1:
+        return library
+    is_whole = scale_by_size(library.spectra) > 100
+    stored = library.spectra * (1 if is_whole or gain.min() > 0.01 else 10000)
+    other = replace(library, spectra=stored * gain + offset, scale=1.0, scale_origin="once it is converted")
+    costs = [_cost(few(pixels).astype(float), one, feedback) for one in (library, other)]
+    if np.nanmin(other.spectra) < _LOWEST or costs[0] < _BEYOND_DOUBT * costs[1]:
+        return library
+    feedback.warn(
+        f"The spectra of {library.source} still have the offset of {raster.name}, and it is taken off them too: they "
+        f"fit {costs[0] / max(costs[1], 1e-9):.2g} times better that way."
+    )
+    return other
