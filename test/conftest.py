@@ -24,8 +24,38 @@ os.environ.update(
     QT_QPA_PLATFORM="offscreen",
 )
 os.environ.pop("CDA_BACKEND", None)
+# Or each of the many processes that the tests start would compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=300)
 settings.load_profile("seeded")
+
+# The longest files start first, so that no worker is left with one at the end. The first fills Numba's cache, and the
+# next three cannot use it, so two workers seldom compile the same kernel.
+_FIRST = (
+    "test_targets",
+    "test_backends",
+    "test_plugin_folder",
+    "test_pip",
+    "test_trust",
+    "test_command_line",
+    "test_many_runs",
+    "test_desktop",
+    "test_cluster",
+    "test_unmix_array",
+    "test_nl",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: _FIRST.index(item.path.stem) if item.path.stem in _FIRST else len(_FIRST))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def older_objects_set_aside():
+    """Searches for garbage and for open layers then pass over all that earlier files and imports have left."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -89,11 +119,12 @@ def qgis():
 def _close_layers():
     """A dataset that is closed after QGIS has shut GDAL down crashes the process.
 
-    QGIS never frees an exception that an algorithm raises, so the locals of every test of a refusal are still alive.
+    The locals of a test are still alive if pytest keeps its exception, or QGIS one that was not meant.
     """
     from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject
     from qgis.PyQt import sip
 
+    gc.unfreeze()
     gc.collect()
     for kind in (QgsProcessingContext, QgsProject, QgsMapLayer):
         for item in gc.get_objects():

@@ -25,6 +25,13 @@ def wait_until(condition):
         pause(20)
 
 
+def drawn():
+    """Wait for the canvas to show what the project holds now."""
+    pause(20)
+    qgis.utils.iface.mapCanvas().waitWhileRendering()
+    pause(20)
+
+
 def launch():
     QTimer.singleShot(0, _run)
 

@@ -1,5 +1,6 @@
 """Scenes, files and independent solvers for the tests."""
 
+import importlib.util
 import itertools
 import json
 import os
@@ -8,6 +9,7 @@ import signal
 import subprocess
 import tracemalloc
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +102,30 @@ def ev_scene(rows=20, columns=24, bands=48, seed=0, amplitude=0.002, noise=0.005
     k = (weights @ factor.T).repeat(field, 0).repeat(field, 1)[:rows, :columns]
     cube = np.einsum("ijr,ijrl->ijl", truth, m + k)
     return cube + random.normal(0, noise, cube.shape), m, truth, k
+
+
+@cache
+def _scene_writer():
+    """That of the reference data. Most of its time goes into the map of classes, which depends on the seed alone."""
+    spec = importlib.util.spec_from_file_location("scenes", SHARED / "tools" / "scenes.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    draw, drawn = module.potts, {}
+
+    def potts(random, size):
+        if (key := (repr(random.bit_generator.state), size)) not in drawn:
+            drawn[key] = draw(random, size), random.bit_generator.state
+        classes, random.bit_generator.state = drawn[key]
+        return classes
+
+    module.potts = potts
+    return module.write
+
+
+def reference_scenes(folder, kind, count, seeds):
+    """Write each seed's scene in turn, with its truth.tif, and yield the inputs for unmixing it."""
+    for seed in range(1, seeds + 1):
+        _scene_writer()(kind, folder, seed=seed, endmembers=count)
+        yield {"INPUT": folder / "cube.tif", "ENDMEMBERS": folder / "endmembers.csv"}
 
 
 def holed_block(cube, seed):

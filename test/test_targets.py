@@ -1,7 +1,6 @@
 """Accuracy at default settings on the reference scenes, through QGIS. Run with -s to see the figures."""
 
 import itertools
-import runpy
 import shutil
 from functools import partial
 
@@ -9,7 +8,17 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from support import ROOT, SHARED, band_names, matched_angles, needs_shared, qgis_process, read_raster, run_algorithm
+from support import (
+    ROOT,
+    SHARED,
+    band_names,
+    matched_angles,
+    needs_shared,
+    qgis_process,
+    read_raster,
+    reference_scenes,
+    run_algorithm,
+)
 
 pytestmark = needs_shared
 DATA = SHARED / "data"
@@ -35,11 +44,9 @@ def against(qgis, reference, figure):
 
 def scenes(qgis, folder, kind, count, seeds):
     """For each seed in turn, a function that gives an algorithm's RMSE on that scene."""
-    write = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"]
     rmse = against(qgis, folder / "truth.tif", "RMSE")
-    for seed in range(1, seeds + 1):
-        write(kind, folder, seed=seed, endmembers=count)
-        yield partial(measure, qgis, folder, folder / "cube.tif", folder / "endmembers.csv", rmse)
+    for inputs in reference_scenes(folder, kind, count, seeds):
+        yield partial(measure, qgis, folder, *inputs.values(), rmse)
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,14 @@
 """Coverage of the intervals and the diagnosis on the reference scenes, through QGIS. Run with -s to see the figures."""
 
-import runpy
-
 import numpy as np
 import pytest
 
 from cda_unmixing.core.options import SCENES
-from support import SHARED, needs_shared, read_raster, run_algorithm
+from support import SHARED, needs_shared, read_raster, reference_scenes, run_algorithm
 
 DATA = SHARED / "data"
 BERLIN = "berlin/EnMAP_BerlinUrbanGradient.bsq"
 ADVICE = {"I1": "linear", "NL": "nl", "EV": "ev", "ME": "me"}
-
-
-def scenes(folder, kind, count, seeds):
-    write = runpy.run_path(str(SHARED / "tools" / "scenes.py"))["write"]
-    for seed in range(1, seeds + 1):
-        write(kind, folder, seed=seed, endmembers=count)
-        yield {"INPUT": folder / "cube.tif", "ENDMEMBERS": folder / "endmembers.csv"}
 
 
 def coverage(qgis, folder, model, inputs, reference):
@@ -45,7 +36,7 @@ def span(values):
 @pytest.mark.parametrize(("count", "seeds"), [(3, 5), (6, 1)])
 @pytest.mark.parametrize(("model", "low", "high"), [("me", 85, 95), ("nl", 80, 97), ("ev", 80, 97)])
 def test_intervals_on_each_models_own_scene(qgis, tmp_path, model, low, high, count, seeds):
-    made = scenes(tmp_path, model.upper(), count, seeds)
+    made = reference_scenes(tmp_path, model.upper(), count, seeds)
     found = [coverage(qgis, tmp_path, model, inputs, tmp_path / "truth.tif") for inputs in made]
     print(f"\n{model}, R = {count}: covers {span(found)}")
     assert low <= min(found) <= max(found) <= high
@@ -66,12 +57,12 @@ def test_intervals_on_real_scenes_cover_more_than_half(qgis, tmp_path, image, li
 @needs_shared
 @pytest.mark.parametrize("kind", ADVICE)
 def test_the_diagnosis_of_each_scene(qgis, tmp_path, kind):
-    models, shares = zip(*(diagnosed(qgis, tmp_path, inputs) for inputs in scenes(tmp_path, kind, 3, 5)))
+    models, shares = zip(*(diagnosed(qgis, tmp_path, inputs) for inputs in reference_scenes(tmp_path, kind, 3, 5)))
     flagged = [100 - one[0] for one in shares]
     print(f"\n{kind}: flags {span(flagged)}; kinds {np.mean(shares, 0).round(1)}")
     assert models == (ADVICE[kind],) * 5
     assert all(0.3 <= share <= 2 if kind == "I1" else share >= 90 for share in flagged)
-    model, shares = diagnosed(qgis, tmp_path, next(scenes(tmp_path, kind, 6, 1)))
+    model, shares = diagnosed(qgis, tmp_path, next(reference_scenes(tmp_path, kind, 6, 1)))
     print(f"{kind}, R = 6: flags {100 - shares[0]:.1f}")
     assert model == ADVICE[kind]
 

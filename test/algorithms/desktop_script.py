@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 from qgis.PyQt.QtWidgets import QScrollArea, QTextEdit
 from qgis.utils import iface
 
-from in_desktop import FOLDER, pause, wait_until
+from in_desktop import FOLDER, drawn, pause, wait_until
 
 LOGS, HIDDEN = {}, {}
 
@@ -49,7 +49,8 @@ def press_run(algorithm, parameters):
     dialog = processing.createAlgorithmDialog(algorithm, parameters)
     dialog.resize(900, 700)  # as much as a small laptop has room for
     dialog.show()
-    pause(300)
+    wait_until(dialog.windowHandle().isExposed)
+    pause(20)
     name = algorithm.partition(":")[2]
     dialog.grab().save(str(FOLDER / f"{name}_dialog.png"))
     HIDDEN[name] = out_of_sight(dialog)
@@ -57,7 +58,7 @@ def press_run(algorithm, parameters):
     dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
     dialog.runButton().click()
     wait_until(lambda: finished and dialog.runButton().isEnabled())
-    pause(100)
+    pause(20)
     LOGS[name] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
     dialog.grab().save(str(FOLDER / f"{name}_log.png"))
     results = dialog.results()
@@ -73,7 +74,7 @@ def temporary_layer():
 def inspect_project(name):
     """Describe the layers from top to bottom, keep copies of them, and then remove those that unmixing made."""
     iface.mapCanvas().zoomToFullExtent()
-    pause(1000)
+    drawn()
     iface.mainWindow().grab().save(str(FOLDER / f"{name}_canvas.png"))
     layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
     described = [describe(layer) for layer in layers]
@@ -90,7 +91,7 @@ def find_endmembers(image):
     def run(name, **parameters):
         before = set(project.mapLayers())
         results = press_run(f"cda:{name}", {"INPUT": image, **parameters})
-        pause(500)
+        drawn()
         iface.mainWindow().grab().save(str(FOLDER / f"{name}_canvas.png"))
         new = [layer for key, layer in project.mapLayers().items() if key not in before]
         added[name] = {layer.name(): layer.renderer().type() for layer in new}

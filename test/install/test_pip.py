@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import sys
 import zipfile
 
@@ -27,9 +28,8 @@ except core.UnmixingError as error:
 
 
 class Environment:
-    def __init__(self, folder):
-        self.folder = folder
-        succeed(sys.executable, "-m", "venv", folder)
+    def __init__(self, empty, folder):
+        self.folder = shutil.copytree(empty, folder, symlinks=True)
 
     def python(self, *arguments):
         variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -47,9 +47,15 @@ class Environment:
         assert np.abs(np.load(files.folder / "abundances.npy") - files.truth).mean() < 0.02
 
 
+@pytest.fixture(scope="module")
+def empty(tmp_path_factory):
+    succeed(sys.executable, "-m", "venv", folder := tmp_path_factory.mktemp("empty"))
+    return folder
+
+
 @pytest.fixture
-def environment(tmp_path):
-    return Environment(tmp_path / "environment")
+def environment(empty, tmp_path):
+    return Environment(empty, tmp_path / "environment")
 
 
 def test_a_wheel_holds_all_of_core_and_unmixes(files, environment):

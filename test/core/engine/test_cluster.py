@@ -2,18 +2,21 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 from distributed import Client
 
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, InputError, UnmixingError, unmix_raster
+from cda_unmixing.core.engine.cluster import parcels
 from cda_unmixing.core.solvers import as_model
-from support import contents, me_scene, qgis_process, read_raster, write_raster
+from support import ROOT, contents, me_scene, qgis_process, read_raster, write_raster
 
 
 class Cluster:
@@ -39,6 +42,21 @@ class Cluster:
     def wait_for_workers(self):
         wait_until(lambda: len(self.client.nthreads()) == sum(worker.poll() is None for worker in self.workers))
 
+    def lend_compiled_kernels(self):
+        """Unpack the source for the Numba worker as a task would, with the dates and the cache of the checkout.
+
+        It would spend half a minute compiling. The other workers unpack their own.
+        """
+        (name, texts), kernels = parcels.source(), Path("numerics", "kernels", "numba_backend", "__pycache__")
+        backends = self.client.run(os.getenv, "CDA_BACKEND")
+        (address,) = (address for address, backend in backends.items() if backend == "numba")
+        folder = Path(self.client.scheduler_info()["workers"][address]["local_directory"], name)
+        for file in texts:
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(ROOT / "core" / file, folder / file)
+        (ROOT / "core" / kernels).mkdir(exist_ok=True)
+        (folder / kernels).symlink_to(ROOT / "core" / kernels)
+
     def stop(self):
         self.client.close(timeout=5)
         for process in (*self.workers, self.scheduler):
@@ -60,6 +78,7 @@ def cluster(tmp_path_factory):
         cluster.add_worker("numba")
         cluster.add_worker("numpy")
         cluster.wait_for_workers()
+        cluster.lend_compiled_kernels()
         yield cluster
     finally:
         cluster.stop()
