@@ -43,7 +43,7 @@ class ShownLayers(Holder):
 
     def check(self, paths: Collection[Path]) -> None:
         def refuse_edited() -> None:
-            edited = [layer for layer in self._layers() if isinstance(layer, QgsVectorLayer) and layer.isEditable()]
+            edited = [layer for layer in QgsProject.instance().mapLayers().values() if layer.isEditable()]
             for layer in _showing(edited, paths):
                 raise OutputError(
                     f"Cannot replace the file of the layer {layer.name()}, which is being edited. Switch off Toggle "
@@ -55,13 +55,15 @@ class ShownLayers(Holder):
 
     def without(self, paths: Collection[Path], action: Callable[[], None]) -> None:
         def released(then: Callable[[], None]) -> None:
-            if _is_main_thread() and qgis.utils.iface is not None and _showing(self._layers(), paths):
+            layers = _showing(self._layers(), paths)
+            if layers and _is_main_thread() and qgis.utils.iface is not None:
                 for canvas in qgis.utils.iface.mapCanvases():  # each draws from a copy of the layer
                     if canvas.isDrawing():
                         canvas.waitWhileRendering()
             with ExitStack() as stack:
-                for layer in _showing(self._layers(), paths):
-                    stack.enter_context(_closed(layer))
+                for layer in layers:
+                    if not (sip.isdeleted(layer) or layer.isEditable()):
+                        stack.enter_context(_closed(layer))
                 then()
 
         def elsewhere() -> None:
@@ -89,16 +91,20 @@ class ShownLayers(Holder):
 def _showing(layers: Iterable[QgsMapLayer], paths: Collection[Path]) -> list[QgsMapLayer]:
     from ...core.writing.sources import files_behind
 
-    wanted = {os.path.normcase(path) for path in paths}
+    wanted, present = {os.path.normcase(path) for path in paths}, any(map(os.path.exists, paths))
+
+    def shows(names: list[str]) -> bool:
+        # A layer may outlive its file. But most outputs are new, and should not wait for the disk of every layer.
+        files = map(os.path.realpath, files_behind(names, opening=False)) if present else map(os.path.abspath, names)
+        return not wanted.isdisjoint(map(os.path.normcase, files))
+
     return [
         layer
         for layer in layers
-        if layer.isValid()
+        if isinstance(layer, (QgsRasterLayer, QgsVectorLayer))
+        and layer.isValid()
         and layer.providerType() in ("gdal", "ogr", "delimitedtext")
-        and isinstance(layer, (QgsRasterLayer, QgsVectorLayer))
-        and any(
-            os.path.normcase(os.path.realpath(file)) in wanted for file in files_behind(files_of(layer), opening=False)
-        )
+        and shows(files_of(layer))
     ]
 
 

@@ -36,8 +36,8 @@ _TEXTS = (".csv", ".tsv", ".txt", ".geojson", ".xlsx", ".ods", ".hdr", ".aux.xml
 def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]:
     """Each of GDAL's ``names``, any archive or container that holds it, and the same for all that it is made of.
 
-    With ``opening``, GDAL is also asked what goes with each: headers, world files, the parts of a shapefile.
-    Not all of the paths exist.
+    With ``opening``, GDAL is also asked what goes with each: headers, world files, the parts of a shapefile. Without,
+    only files that end in .vrt are read. Not all of the paths exist.
     """
     files: set[str] = set()
     seen, waiting = set(), [os.fspath(name) for name in names]
@@ -51,18 +51,20 @@ def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]
         if _REMOTE.search(name) or (key, os.path.basename(name)) in seen:
             continue
         seen.add((key, os.path.basename(name)))
-        files.update(name + ending for ending in ("", *SIDECARS))
+        files.update(name + ending for ending in ("", *(SIDECARS if opening else ())))
         if (span := _file_in(name, "")) and span != (0, len(name)):
             waiting.append(name[slice(*span)])
         elif not span and name.startswith("file:"):
             waiting.append(re.sub(r"^file:(//)?(/(?=\w:))?", "", unquote(name)))
-        with suppress(InputError), checked(InputError):  # what cannot be opened leads no further
+        if not (opening or name.lower().endswith(".vrt")):
+            continue
+        with suppress(ValueError, TypeError), checked(InputError):  # what GDAL cannot open or spell leads no further
             if text := _vrt_text(name):
                 waiting.extend(_mentioned(text, os.path.dirname(key if os.path.isfile(name) else name)))
             elif name.lower().endswith(_TEXTS):
                 files.update(os.path.splitext(name)[0] + ending for ending in (".csvt", ".prj") if ".csv" in name)
             elif opening:
-                waiting.extend(_listed(name))
+                waiting.extend(map(os.fsdecode, _listed(name)))
     return files
 
 
@@ -104,5 +106,18 @@ def _listed(name: str) -> list[str]:
     dataset = gdal.OpenEx(name, gdal.OF_RASTER | gdal.OF_VECTOR)
     if dataset is None:
         return []
+    tiles = _tiles(name) if dataset.GetDriver().ShortName == "GTI" else ()
     places = dataset.GetMetadata("GEOLOCATION") or {}
-    return [*(dataset.GetFileList() or ()), *(places[key] for key in ("X_DATASET", "Y_DATASET") if key in places)]
+    arrays = (places[key] for key in ("X_DATASET", "Y_DATASET") if key in places)
+    return [*(dataset.GetFileList() or ()), *arrays, *tiles]
+
+
+def _tiles(name: str) -> Iterator[str]:
+    """Those of a mosaic that is a layer of footprints. GDAL does not list them."""
+    path = name[slice(*(_file_in(name, "") or (0, 0)))]
+    if (index := gdal.OpenEx(path, gdal.OF_VECTOR)) is not None:
+        for layer in map(index.GetLayer, range(index.GetLayerCount())):
+            field = layer.GetLayerDefn().GetFieldIndex(layer.GetMetadataItem("LOCATION_FIELD") or "location")
+            for tile in (feature.GetFieldAsString(field) for feature in (layer if field >= 0 else ())):
+                beside = os.path.join(os.path.dirname(path), tile)
+                yield beside if os.path.exists(beside) else tile

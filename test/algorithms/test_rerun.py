@@ -69,11 +69,14 @@ def test_a_layer_keeps_what_the_project_gave_it_and_a_view_of_the_map_follows(pr
     assert [span.min() for span in layer.dataProvider().userNoDataValues(2)] == [0]
 
 
-def test_a_layer_that_only_the_context_holds(qgis, files):
+@pytest.mark.parametrize("deleted", [False, True])
+def test_a_layer_that_only_the_context_holds(qgis, files, deleted):
     context, path = QgsProcessingContext(), files.folder / "a.bsq"
     parameters = {"INPUT": files.image, "ENDMEMBERS": files.library, "ABUNDANCES": path}
     run_algorithm(qgis, "cda:unmix_linear", context, **parameters)
     context.temporaryLayerStore().addMapLayer(QgsRasterLayer(str(path))).dataProvider().bandStatistics(1)
+    for file in files.folder.glob("a.*") if deleted else ():
+        file.unlink()
     run_algorithm(qgis, "cda:unmix_linear", context, **parameters, CLASSES="grass,roof")
     context.temporaryLayerStore().removeAllMapLayers()
     assert band_names(path) == ("grass", "roof")

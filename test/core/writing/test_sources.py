@@ -117,6 +117,21 @@ def test_a_file_under_the_image_is_refused_and_any_other_is_replaced(here, case)
     np.testing.assert_allclose(read_raster("earlier.tif"), here.unmix(model="fcls"), atol=1e-5)
 
 
+@pytest.mark.skipif(gdal.GetDriverByName("GTI") is None, reason="tile indexes came with GDAL 3.9")
+def test_a_tile_of_an_index(here):
+    gdal.TileIndex("index.gti.gpkg", ["scene.tif"]).Close()
+    with pytest.raises(OutputError, match="is an input"):
+        unmix_raster("index.gti.gpkg", here.library, "scene.tif")
+
+
+def test_an_input_whose_name_is_not_unicode(tmp_path):
+    (source := tmp_path / os.fsdecode(b"\xe9.sed")).touch()
+    (tmp_path / "a.csv").touch()
+    with staged({"A": tmp_path / "a.csv"}, [source]) as drafts:
+        drafts["A"].write_text("new")
+    assert (tmp_path / "a.csv").read_text() == "new"
+
+
 def test_a_file_under_the_mask(here):
     mask = translate("m2.vrt", write_raster("mask.tif", np.ones((20, 24), "u1")))
     with pytest.raises(OutputError, match="is an input"):
