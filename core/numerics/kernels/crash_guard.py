@@ -57,8 +57,8 @@ def trial(marker: Path, feedback: Feedback) -> Iterator[None]:
             file = stack.enter_context(_claimed(marker, feedback))
             file.write(_STARTED)
             if sys.platform != "win32":  # unlike `signal`, this works from any thread
-                for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT):
-                    faulthandler.register(number, file, chain=True)
+                for number in (signal.SIGTERM, signal.SIGHUP):
+                    faulthandler.register(number, file, all_threads=False, chain=True)  # reading a busy one can crash
                     stack.callback(faulthandler.unregister, number)
         yield
         with suppress(OSError):
