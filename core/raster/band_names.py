@@ -58,6 +58,12 @@ def label_of(name: str) -> str:
     return next((label for label, pattern in _COLOUR.items() if pattern.fullmatch(words)), "")
 
 
+def codes_in(file: str, count: int) -> tuple[str, ...]:
+    """The bands that a name such as stack_B2_B3_B4_B8.tif lists, if it lists ``count``."""
+    codes = _CODE.findall(_words(file))
+    return tuple(f"B{code.upper()}" for code in codes) if len(codes) == count else ("",) * count
+
+
 def _subject(name: str) -> str:
     """GDAL describes a Sentinel-2 band after a comma, and a reducer of Earth Engine adds its own name."""
     return re.sub(r" (?:\d\dm|median|mean|mode|first)$", "", _words(name.partition(",")[0]))

@@ -84,6 +84,8 @@ class Raster:
     warnings: tuple[str, ...] = ()
     doubt: str = ""
     """A warning that holds only if its wavelengths, which are a guess, are used."""
+    order_is_guessed: bool = False
+    """Whether that guess rests only on its name and its number of bands."""
     has_own_wavelengths: bool = False
     """Whether they are in its metadata, and not worked out from its names or found in another file."""
     dataset: str = ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,59 +12,85 @@ import numpy as np
 from ..arrays import HUGE, Array
 from ..errors import InputError
 from . import sensors
-from .band_names import is_no_reflectance, label_of, signs_of
+from .band_names import codes_in, is_no_reflectance, label_of, signs_of
 from .description import Flag, Raster
 from .reader import probes, read_strips
 from .sensors import Sensor
 
 _CLEARLY_SMOOTHER = 0.9
+_LEVEL_1 = re.compile(r"(?<![a-z])(?:L1(?:TP|GT|GS|C)|MSIL1C|TOA)(?![a-z])", re.I)
 
 
 def with_sensor(raster: Raster, given: str) -> Raster:
     """With the wavelengths and widths of the sensor that is ``given``, or that its names or wavelengths show."""
-    names, own = raster.band_names, raster.bands
+    own, files = raster.bands, [*map(os.path.basename, raster.files), *raster.traces]
     if raster.sensor and (raster.settled or not given):
         return raster
-    labels = [label_of(name) for name in names]
-    usable = [label for label in labels if label]
-    is_named = len(usable) == len(set(usable)) >= max(2, len(names) / 2)
+    names = raster.band_names if _labels(raster.band_names) else codes_in(raster.name, raster.band_count)
+    labels = _labels(names)
     if own.wavelengths is not None and not given:
-        return _by_wavelengths(raster, labels if is_named else [])
+        return _by_wavelengths(raster, labels)
     if given:
         sensor, sure = sensors.sensor_called(given, raster.band_count), True
-        if not (is_named and _names_fit(sensor, usable)):
-            if own.wavelengths is not None:
-                return replace(_by_wavelengths(raster, []), sensor=sensor)
-            labels = _usual_order(raster, sensor)
-            raster = replace(raster, band_names=tuple(labels)).noting(
-                f"The bands of {raster.name} are taken to be, in this order, {sensor.title}'s {', '.join(labels)}. If "
-                "they are not, enter the image's wavelengths."
-            )
     else:
-        files = [*map(os.path.basename, raster.files), *raster.traces]
-        found, sure = sensors.sensor_of([*names, *raster.left_out], files) if is_named else (None, False)
-        if found is None or sum(bool(found.own_label(label)) for label in labels) < 2:
-            return replace(raster, bands=replace(own, names=tuple(labels))) if is_named else raster
+        found, sure = sensors.sensor_of([*names, *raster.left_out], files) if labels else (_traced(raster), False)
+        if found is None or (labels and sum(bool(found.own_label(label)) for label in labels) < 2):
+            return replace(raster, bands=replace(own, names=tuple(labels)))
         sensor = found
+    if labels and _names_fit(sensor, names):
+        said = f"The bands of {raster.name} are those of {sensor.title}"
+    elif own.wavelengths is not None:
+        return replace(_by_wavelengths(raster, []), sensor=sensor)
+    elif given or _orders(sensor, raster.band_count):
+        labels, sure = _usual_order(raster, sensor), bool(given)
+        said = f"The bands of {raster.name} are taken to be {sensor.title}'s, in this order"
+        raster = replace(raster, band_names=tuple(labels) if given else raster.band_names, order_is_guessed=not given)
+    else:
+        return raster
     raster = only(raster, np.flatnonzero([bool(sensor.own_label(label)) for label in labels]))
     bands = sensor.bands([label for label in labels if sensor.own_label(label)])
     nodata = np.where(np.isnan(raster.nodata), sensor.fill, raster.nodata)
     raster = replace(raster, bands=replace(bands, numbers=raster.bands.numbers), sensor=sensor, nodata=nodata)
-    said = f"The bands of {raster.name} are those of {sensor.title}: {', '.join(bands.names)}."
+    if not raster.settled and (_LEVEL_1.search(" ".join(files)) or (sensor == sensors.SENTINEL_2 and "B10" in labels)):
+        raster = not_at_the_surface(raster, "what looks like Level-1 data", "Level-2")
+    said = f"{said}: {', '.join(bands.names)}."
     doubt = (
-        f"The band names of {raster.name} do not say which sensor it is from, and the wavelengths of {sensor.title} "
-        f"are assumed. If that is wrong, set the sensor ({sensors.CHOICES}), or enter the image's wavelengths."
+        f"{said} That is a guess, for its names do not say which sensor it is from. If it is wrong, set the sensor "
+        f"({sensors.CHOICES}), or enter the image's wavelengths."
     )
     return raster.noting(said) if sure else replace(raster, doubt=doubt)
 
 
-def _names_fit(sensor: Sensor, labels: Sequence[str]) -> bool:
+def not_at_the_surface(raster: Raster, quantity: str, better: str) -> Raster:
+    return raster.warning(
+        f"{raster.name} holds {quantity}, not surface reflectance, so spectra from the field or from a library will "
+        f"give wrong abundances. Download the {better} product, or take the endmembers from this image."
+    )
+
+
+def _labels(names: Sequence[str]) -> list[str]:
+    """Empty unless most of the bands are named like a sensor's, each in its own way."""
+    labels = [label_of(name) for name in names]
+    usable = [label for label in labels if label]
+    counts_on = any(re.fullmatch(r"b0*13", name, re.I) for name in names)
+    return labels if len(usable) == len(set(usable)) >= max(2, len(names) / 2) and not counts_on else []
+
+
+def _traced(raster: Raster) -> Sensor | None:
+    """The one that the name of a stack with no names of bands shows."""
+    return next((one for one in sensors.SENSORS if re.search(one.trace, raster.name.lower())), None)
+
+
+def _orders(sensor: Sensor, count: int) -> list[list[str]]:
+    return [stack.split() for stack in sensor.stacks if len(stack.split()) == count]
+
+
+def _names_fit(sensor: Sensor, names: Sequence[str]) -> bool:
     """B1 to B10 may be a count of the bands and not the sensor's names for them."""
-    counted = list(labels) == [f"B{number + 1}" for number in range(len(labels))]
-    stacked = [stack.split() for stack in sensor.stacks if len(stack.split()) == len(labels)]
-    if counted and stacked and list(labels) not in stacked:
+    counted, orders = [f"B{number + 1}" for number in range(len(names))], _orders(sensor, len(names))
+    if [name.upper() for name in names] == counted and orders and counted not in orders:
         return False
-    return all(sensor.own_label(label) or label in sensor.unfit for label in labels)
+    return all(sensor.own_label(label) or label in (*sensor.unfit, "") for label in map(label_of, names))
 
 
 def _by_wavelengths(raster: Raster, labels: Sequence[str]) -> Raster:
@@ -80,7 +107,7 @@ def _by_wavelengths(raster: Raster, labels: Sequence[str]) -> Raster:
 
 def _usual_order(raster: Raster, sensor: Sensor) -> list[str]:
     """Of the orders that are usual for so many bands, the first, unless the spectra are clearly smoother in another."""
-    orders = [stack.split() for stack in sensor.stacks if len(stack.split()) == raster.band_count]
+    orders = _orders(sensor, raster.band_count)
     if not orders:
         counts = sorted({len(stack.split()) for stack in sensor.stacks})
         raise InputError(

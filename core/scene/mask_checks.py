@@ -35,7 +35,8 @@ def advice_on(mask: Mask, band: int, feedback: Feedback) -> str:
         )
     if mask.rule not in ("keep", "skip"):
         wrong = f"The mask {name} does not look like {own}. If 1 marks its clouds, set the mask rule to "
-        return "" if kind or np.isnan(values).all() else f"{wrong}{RULE_TITLES['skip']}."
+        is_binary = np.isin(values[~np.isnan(values)], (0, 1, 255)).all() and not np.isnan(values).all()
+        return f"{wrong}{RULE_TITLES['skip']}." if is_binary else ""
     to_skip = f"If it marks what is to be {'skipped, such as clouds' if mask.rule == 'keep' else 'kept'}"
     if not hidden.any() and not _hides_any(mask, feedback):
         return (
@@ -60,13 +61,10 @@ def _kind_of(values: Array, name: str) -> str:
         return "scl"
     if 1 < codes.max() <= 11 and np.isin(codes, (4, 5)).any() and codes.max() >= 8:
         return "scl"
-    confident = codes[codes > 1] >= 4096  # its upper bits are confidences, and are set in every pixel that is not fill
-    is_named = bool(re.search(r"qa\W?_?pixel", name, re.I))
-    return (
-        "qa_pixel"
-        if codes.max() > 1 and (is_named or (confident.all() and codes.max() < 65535 and len(codes) < 99))
-        else ""
-    )
+    # Its upper bits are confidences, which are set in every pixel but fill. A pixel is clear, cloud or next to cloud.
+    bits = codes[codes > 1].clip(max=2**16).astype(int)
+    fits = ((bits >= 4096) & (bits < 65535) & (bits & 0b1011010 > 0)).all() and len(bits) < 99
+    return "qa_pixel" if len(bits) and (fits or re.search(r"qa\W?_?pixel", name, re.I)) else ""
 
 
 def _hides_any(mask: Mask, feedback: Feedback) -> bool:

@@ -18,10 +18,11 @@ from ..spectra.scale import scale_by_size
 from .brightness import comparable, few, misfit
 
 _MOST_BANDS = 13
-_LOWEST, _DARK = -0.04, 0.05
-"""Atmospheric correction leaves water and shade a little below zero; and few scenes have nothing dark in any band."""
-_CLEAR, _BEYOND_DOUBT = 1.5, 2.5
-"""How many times better one reading must fit: of a sensor that is known to have offsets, and of any other image."""
+_DARKEST, _DARK = -0.01, 0.05
+"""Where the dark end of most scenes lies. Atmospheric correction leaves water and shade a little below zero."""
+_LOWEST = -0.05
+_BETTER, _CLEAR, _BEYOND_DOUBT = 1.2, 1.5, 3.0
+"""How many times better one reading fits. A library from elsewhere can favour the wrong one by two times."""
 
 
 class Coding(NamedTuple):
@@ -46,9 +47,11 @@ def settle_offset(
         return None
     # A few pixels that are 0 in some bands lie at the edge of the swath.
     darkest = np.percentile(np.where(pixels == 0, pixels.max(), pixels), 2, axis=0).min()
-    possible = [one for one in codings if darkest * one.gain + one.offset > _LOWEST] or codings[-1:]
+    possible = [one for one in codings if darkest * one.gain + one.offset > min(_LOWEST, one.offset / 2)] or codings[
+        -1:
+    ]
     costs = {one: _cost(pixels * one.gain + one.offset, library, feedback) for one in possible} if library else {}
-    best, why, is_clear = _choose(possible, costs, darkest, is_usual)
+    best, why, is_clear = _choose(possible, costs, darkest, is_usual, bool(raster.sensor))
     if best == codings[0] and not is_usual and is_clear:
         return None
     gain, offset = best.gain * raster.gain, np.full(raster.band_count, best.offset)
@@ -123,28 +126,32 @@ def _cost(pixels: Array, library: Library, feedback: Feedback) -> float:
 
 
 def _choose(
-    possible: list[Coding], costs: dict[Coding, float], darkest: float, is_usual: bool
+    possible: list[Coding], costs: dict[Coding, float], darkest: float, is_usual: bool, has_sensor: bool
 ) -> tuple[Coding, str, bool]:
-    """The likeliest coding, the reason, and whether it is clear."""
-    first, dark = possible[0], darkest * possible[0].gain + possible[0].offset
-    ends = f"its darkest pixels, at {darkest:.4g},"
+    """The likeliest coding, the reason, and whether it is clear. The dark end rules, unless the fit leaves no doubt."""
+    first, ends = possible[0], f"its darkest pixels, at {darkest:.4g},"
     if len(possible) == 1:
         return first, f"{ends} would be below zero otherwise", True
-    if costs:
-        best, second = sorted(possible, key=costs.__getitem__)[:2]
-        lead = costs[second] / max(costs[best], 1e-9)
-        fit = f"the library fits {lead:.2g} times better that way"
-        if lead >= (_CLEAR if is_usual else _BEYOND_DOUBT):
-            return best, fit, True
-        if not is_usual and best.offset and lead >= _CLEAR and darkest * best.gain + best.offset < _DARK:
-            return first, "nothing says otherwise", False
-    if not is_usual or not first.offset:
-        return first, "nothing says otherwise", True
-    if dark < _DARK:
-        return first, f"{ends} are then as dark as in most scenes", not costs or costs[first] == min(costs.values())
-    if darkest * possible[1].gain > 0.6:
+    dark = {one: darkest * one.gain + one.offset for one in possible}
+    lead = dict.fromkeys(possible, 1.0)
+    for one in costs:
+        lead[one] = min(cost for other, cost in costs.items() if other != one) / max(costs[one], 1e-9)
+    best = max(possible, key=lead.__getitem__)
+    fit = f"the library fits {lead[best]:.2g} times better that way"
+    if lead[best] >= (_BEYOND_DOUBT if any(one.offset for one in possible) else _CLEAR):
+        return best, fit, True
+    if not (is_usual and first.offset):
+        suspects = [one for one in possible if one.offset and dark[one] > _DARKEST]
+        is_suspect = has_sensor or (best in suspects and lead[best] >= _CLEAR)
+        return first, "nothing shows otherwise", not (suspects and is_suspect)
+    plain = possible[1]
+    if dark[plain] > 0.5:
         return first, f"{ends} would be as bright as snow otherwise", True
-    return (best, fit, False) if costs else (first, f"{ends} allow it", False)
+    if dark[first] < _DARKEST:
+        return plain, f"{ends} would be below zero otherwise", lead[plain] >= _BETTER
+    if dark[first] < _DARK:
+        return first, f"{ends} are then as dark as in most scenes", lead[plain] < _BETTER
+    return (best, fit, lead[first] >= _CLEAR) if costs else (first, f"{ends} allow it", False)
 
 
 def library_as_stored(raster: Raster, bands: Array, pixels: Array, library: Library, feedback: Feedback) -> Library:

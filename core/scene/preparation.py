@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Block
+from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
@@ -52,7 +53,7 @@ def prepare(
     raster = image.raster
     choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5))
     feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
-    matched = match_bands(library, raster.name, raster.bands, choice.used, feedback, raster.sensor)
+    matched = match_bands(library, raster.name, _bands_to_match(raster, library), choice.used, feedback, raster.sensor)
     _drop_uncovered(choice, library, matched, raster, gaps)
     scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
     used = matched.take_bands(scene.bands)
@@ -63,6 +64,12 @@ def prepare(
     )
     positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
     return Prepared(*_scaled(scene, sample, multiplier, scaled.spectra), scaled, positions)
+
+
+def _bands_to_match(raster: Raster, library: Library) -> Bands:
+    """A library with as many bands says more of their order than the name of the image's file does."""
+    is_made_for_it = library.bands.count == raster.band_count and not library.bands.names
+    return Bands(raster.band_count) if raster.order_is_guessed and is_made_for_it else raster.bands
 
 
 def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
@@ -87,8 +94,9 @@ def _survey(
     """The bands that the image itself offers, and a sample on all those that were read."""
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
-    image.introduce(feedback, uses_wavelengths=library is None or library.bands.wavelengths is not None)
-    choice = _BandChoice(name, np.ones(count, bool), feedback)
+    compared = (library.bands, _bands_to_match(raster, library)) if library else ()
+    image.introduce(feedback, uses_wavelengths=all(bands.wavelengths is not None for bands in compared))
+    choice = _BandChoice(name, np.ones(count, bool), feedback, raster.bands.names)
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
     # Until the scales are known, no pixel with all its bands equal may sway them.
@@ -147,6 +155,7 @@ class _BandChoice:
     image: str
     used: Array
     feedback: Feedback
+    names: tuple[str, ...]
 
     @property
     def indices(self) -> Array:
@@ -159,7 +168,9 @@ class _BandChoice:
             )
         if (self.used & unfit).any():
             report = self.feedback.info if expected else self.feedback.warn
-            report(f"Bands left out, {why}: {describe_bands(np.flatnonzero(self.used & unfit))}.")
+            gone = np.flatnonzero(self.used & unfit)
+            named = listed([self.names[band] for band in gone]) if self.names and all(self.names) else ""
+            report(f"Bands left out, {why}: {named or describe_bands(gone)}.")
             self.used[unfit] = False
 
 

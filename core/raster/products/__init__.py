@@ -53,11 +53,11 @@ def describe_image(source: FilePath | RasterSource) -> Raster:
 
 
 def absolute(source: RasterSource) -> RasterSource:
-    file = vsi.on_disk(split_source(source.path)[0])
-    if not os.path.exists(file) or os.path.isabs(file):
-        return replace(source, path=os.path.abspath(file)) if os.path.isdir(source.path) else source
-    start = source.path.index(file, len("/vsizip/") if source.path.startswith("/vsi") else source.path.find(":") + 1)
-    return replace(source, path=source.path[:start] + source.path[start:].replace(file, os.path.abspath(file), 1))
+    path, file = source.path, vsi.on_disk(split_source(source.path)[0])
+    if not os.path.exists(file) or (os.path.isabs(file) and not os.path.isdir(file)):
+        return source
+    start = 0 if file == path else path.index(file, len("/vsizip/") if path.startswith("/vsi") else path.find(":"))
+    return replace(source, path=path[:start] + os.path.abspath(file) + path[start + len(file) :])
 
 
 def _product(chosen: Chosen) -> Raster | None:

@@ -19,7 +19,8 @@ from ..envi_header import as_number
 from ..flags import CIRRUS, CLOUD, SHADOW, any_value
 from ..gdal_calls import gdal
 from ..metadata import describe
-from .parts import Chosen, elements, first_in, not_at_the_surface, read_as, with_flags
+from ..stacks import not_at_the_surface
+from .parts import Chosen, elements, first_in, read_as, with_flags
 
 KEY = r".*-METADATA\.xml"
 

@@ -12,8 +12,9 @@ from ..cubes import Container, container
 from ..description import Raster
 from ..flags import CIRRUS, CLOUD, FAULTY, any_value
 from ..grid import wkt_of
+from ..stacks import not_at_the_surface
 from .arrays import image_in, listed, looked_up, with_bands, with_flag, without_vapour
-from .parts import Chosen, first_in, not_at_the_surface, read_as
+from .parts import Chosen, first_in, read_as
 
 _NAME = re.compile(r"EMIT_L2A_(RFL|RFLUNCERT|MASK)_\d+_(\d{8}T\d{6})\w*\.nc", re.I)
 _BANDS, _LOOKUP = "/sensor_band_parameters/", ("/location/glt_y", "/location/glt_x")

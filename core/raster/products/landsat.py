@@ -15,7 +15,8 @@ from .. import flags, vsi
 from ..description import Raster
 from ..envi_header import as_number
 from ..sensors import ETM, OLI, TM, Sensor
-from .parts import Chosen, band_file, elements, first_in, not_at_the_surface, read_as, stacked, with_flags
+from ..stacks import not_at_the_surface
+from .parts import Chosen, band_file, elements, first_in, read_as, stacked, with_flags
 
 KEY = r"(?:.*_)?MTL\.(?:txt|xml|json)"
 

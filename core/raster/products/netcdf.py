@@ -17,9 +17,9 @@ from ..cubes import Container, Cube
 from ..description import Raster
 from ..gdal_calls import opened, osr
 from ..grid import wkt_of
-from ..stacks import only, reflective
+from ..stacks import not_at_the_surface, only, reflective
 from .arrays import by_coordinates, image_in, placed, with_bands, with_flag, without_vapour
-from .parts import Chosen, not_at_the_surface, read_as
+from .parts import Chosen, read_as
 
 _X, _Y = r"x|lon(?:gitude)?|easting|col(?:umn)?s?|samples?", r"y|lat(?:itude)?|northing|rows?|lines?"
 _WAVELENGTHS = r"(?:cent(?:er|re|ral)_|radiation_)?wavelengths?(?:_?nm)?|wvl|wl|lambda|band_cent(?:er|re)s?"

@@ -151,10 +151,3 @@ def first_in(folder: str, pattern: str) -> str | None:
 def read_as(raster: Raster, what: str, *files: str) -> Raster:
     """With its other ``files``, and a line for the log."""
     return replace(raster, files=(*files, *raster.files), notes=(f"{raster.name} is read as {what}.", *raster.notes))
-
-
-def not_at_the_surface(raster: Raster, quantity: str, better: str) -> Raster:
-    return raster.warning(
-        f"{raster.name} holds {quantity}, not surface reflectance, so spectra from the field or from a library will "
-        f"give wrong abundances. Download the {better} product, or take the endmembers from this image."
-    )

@@ -13,8 +13,9 @@ from ..cubes import Container
 from ..description import Raster
 from ..flags import CLOUD, FAULTY, Sign, any_value
 from ..grid import wkt_of
+from ..stacks import not_at_the_surface
 from .arrays import by_coordinates, image_in, placed, with_flag, without_vapour
-from .parts import Chosen, not_at_the_surface, read_as
+from .parts import Chosen, read_as
 
 _DETECTORS = ("Vnir", "Swir")
 _CHECKED_NM = (550, 660, 800)

@@ -15,7 +15,8 @@ from ..band_names import label_of
 from ..description import Raster
 from ..envi_header import as_number
 from ..sensors import SENTINEL_2
-from .parts import Chosen, band_file, elements, first_in, not_at_the_surface, read_as, stacked, with_flags
+from ..stacks import not_at_the_surface
+from .parts import Chosen, band_file, elements, first_in, read_as, stacked, with_flags
 
 KEY = r"MTD_MSIL(?:2A|1C)\.xml"
 
@@ -26,7 +27,7 @@ _IMAGE = re.compile(
     r"(?P<scene>(?:L2A_)?T\w{5}_\d{8}T\d{6}_)?(?P<band>B\d[\dA]|SCL|AOT|WVP|TCI|PVI)(?:_(?P<size>[126]0)m)?\.(?:jp2|tiff?)",
     re.I,
 )
-_OTHER = re.compile(r"MSK_\w+\.\w+|.*-ql\.jpg|.*\.(?:xml|safe|gml|html|xsl|xsd)", re.I)
+_OTHER = re.compile(r"MSK_\w+\.\w+|.*-ql\.jpg|manifest\.safe|(?:MTD_\w+|INSPIRE|\w+_QUALITY|L2A_\w+)\.xml", re.I)
 
 
 class Metadata(NamedTuple):
@@ -75,7 +76,7 @@ def read(chosen: Chosen) -> Raster | None:
     if not (path := chosen.file if re.fullmatch(KEY, chosen.name, re.I) else metadata_above(chosen.folder)):
         return None
     metadata, root = read_metadata(path), os.path.dirname(path)
-    paths = [file for level in vsi.levels_below(root) for file in level]
+    paths = [file for level in vsi.levels_below(root) for file in level if ".SAFE" not in file[len(root) :]]
     files = _by_band_and_size(paths, image["scene"] if image else "", root)
     labels = [label for label in _IN_ORDER if label in files and label not in _FOR_THE_AIR]
     if len(labels) < 2:

@@ -9,8 +9,9 @@ from ..description import Raster
 from ..envi_header import as_number
 from ..flags import CIRRUS, CLOUD, NO_DATA, any_value
 from ..grid import wkt_of
+from ..stacks import not_at_the_surface
 from .arrays import by_coordinates, image_in, placed, with_bands, with_flag
-from .parts import Chosen, not_at_the_surface, read_as
+from .parts import Chosen, read_as
 
 _FLAGS = {"nodata_pixels": NO_DATA, "beta_cloud_mask": CLOUD, "beta_cirrus_mask": CIRRUS}
 

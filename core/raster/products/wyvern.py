@@ -11,7 +11,8 @@ from ..description import Raster
 from ..flags import CLOUD, SHADOW, any_value
 from ..gdal_calls import gdal
 from ..metadata import describe
-from .parts import Chosen, first_in, not_at_the_surface, read_as, with_flags
+from ..stacks import not_at_the_surface
+from .parts import Chosen, first_in, read_as, with_flags
 
 _SCENE = r"wyvern_[a-z]+-\d+_\d{8}T\d{6}_[0-9a-f]+(?:_l[12][ab])?"
 KEY = rf"{_SCENE}\.tiff?"

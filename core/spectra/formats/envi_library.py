@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...raster import envi_header as envi
 from . import headings, usgs
 from .delimited import Row, split_table
+from .sheet import named
 from .source import Source, Spectrum, unescape
 
 TITLE = "an ENVI spectral library"
@@ -55,6 +56,8 @@ def read(source: Source) -> list[Spectrum]:
     bands = Bands(values.shape[1])
     if len(centres):
         bands = Bands.at(centres, header.text("wavelength_units"), header.numbers("fwhm"))
+    elif len(titles := header.texts("band_names")) == bands.count:
+        bands = named(bands, titles)
     values[:, np.flatnonzero(flags == 0)] = np.nan
 
     kept = [index for index, name in enumerate(names) if _is_spectrum(name, values[index], header)]

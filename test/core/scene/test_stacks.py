@@ -100,7 +100,7 @@ def test_flags_and_other_bands_of_a_stack_are_left_out_and_used(tmp_path, log):
     assert not np.isnan(unmixed(tmp_path, image, clouds=False)).any()
     for exclude in ("2, 9-10", "B1", "440-450"):
         assert error(unmixed(tmp_path, image, log, exclude=exclude)) < 0.2
-        assert log.infos.count("Bands left out, excluded by you: 1.") == 1
+        assert log.infos.count("Bands left out, excluded by you: B1.") == 1
         log.infos.clear()
 
 
@@ -136,6 +136,32 @@ def test_a_stack_with_no_names_needs_its_sensor_or_its_wavelengths(tmp_path, ban
         unmixed(tmp_path, image)
     assert error(unmixed(tmp_path, image, sensor=sensor)) < 0.7
     assert error(unmixed(tmp_path, image, wavelengths=str([bands[it][0] for it in order]))) < 0.7
+
+
+@pytest.mark.parametrize(
+    ("file", "bands", "order", "names", "guessed"),
+    [
+        ("LC08_L2SP_193023_stack.tif", OLI, list(OLI), None, True),
+        ("S2_stack.tif", MSI, TEN, [f"B{n}" for n in range(1, 11)], True),
+        ("stack_B8_B4_B3_B2_B12.tif", MSI, ["B08", "B04", "B03", "B02", "B12"], None, False),
+    ],
+)
+def test_the_name_of_a_stack_shows_its_bands(tmp_path, log, file, bands, order, names, guessed):
+    image = write_raster(tmp_path / file, whole(mixed(bands, order)), names=names)
+    assert error(unmixed(tmp_path, image, log)) < 0.3
+    assert ["That is a guess" in text for text in log.warnings] == [True] * guessed
+
+
+def test_a_library_made_for_a_stack_overrules_its_name(tmp_path, log):
+    own = ["B05", "B06", "B07", "B8A", "B11", "B12"]
+    library = write_csv(tmp_path / "a.csv", seen(MSI, own), [MSI[it][0] for it in own])
+    image = stack(tmp_path, names=None, order=own, file="S2_20m.tif")
+    assert (error(unmixed(tmp_path, image, log, library)) < 0.2, log.warnings) == (True, [])
+
+
+def test_a_stack_of_level_1_is_warned_of(tmp_path, log):
+    unmixed(tmp_path, stack(tmp_path, file="S2A_MSIL1C_clip.tif"), log)
+    assert "Level-1 data, not surface reflectance" in log.warnings[0]
 
 
 def test_a_sensor_that_does_not_fit_is_refused(tmp_path):
