@@ -18,7 +18,7 @@ class Diagnose(MapsAlgorithm):
     SUMMARY = "Tests each pixel for linear mixing, maps how it departs, and recommends a model."
     HELP = (
         "Give it the image and the endmembers that you mean to unmix with. The log and the report then name the model "
-        "to use, and say why.",
+        "to use, and say why. On most real scenes no CDA model fits down to the noise, and the advice is <b>Unmix</b>.",
         "The <b>diagnosis</b> puts each pixel in one of four kinds. <b>Linear</b>: a mixture at some brightness "
         "explains it. <b>Nonlinear</b>: light bounces between materials (CDA-NL). <b>Variability</b>: the materials "
         "differ from your spectra, alike in neighbouring pixels (CDA-EV). <b>Other</b>: neither, as where a material "
@@ -53,7 +53,8 @@ class Diagnose(MapsAlgorithm):
             *self.run_parameters(),
             *self.file_parameters("The recommendation, the share of each kind, the maps and what was assumed."),
         )
-        self.addOutput(QgsProcessingOutputString("MODEL", "Recommended model (linear, nl, ev or me)"))
+        self.addOutput(QgsProcessingOutputString("ALGORITHM", "Recommended algorithm"))
+        self.addOutput(QgsProcessingOutputString("MODEL", "Nearest of the paper's models (linear, nl, ev or me)"))
         self.addOutput(QgsProcessingOutputString("REASON", "Reason for the recommendation"))
         self.addOutput(QgsProcessingOutputNumber("FLAGGED", "Share of pixels that depart from linear mixing"))
 
@@ -65,4 +66,10 @@ class Diagnose(MapsAlgorithm):
             values.raster("INPUT"), values.file("ENDMEMBERS"), files, options, feedback=feedback, **self.options(values)
         )
         self.present(values, files)
-        return {**files, "MODEL": advice.model, "REASON": advice.reason, "FLAGGED": advice.flagged}
+        return {
+            **files,
+            "ALGORITHM": advice.algorithm,
+            "MODEL": advice.model,
+            "REASON": advice.reason,
+            "FLAGGED": advice.flagged,
+        }

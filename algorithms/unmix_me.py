@@ -9,12 +9,11 @@ from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixMe(UnmixAlgorithm):
-    TITLE = "Unmix (CDA-ME, recommended)"
+    TITLE = "Unmix (CDA-ME)"
     SUMMARY = "Maps how much of each material every pixel holds, allowing for shade and for imperfect spectra."
     HELP = (
-        "Choose an image and a CSV of material spectra (endmembers), and press Run to map how much of each material "
-        "every pixel holds. Scale, no-data and bad bands are read from the file or inferred, and the log says what "
-        "was assumed.",
+        "The paper's model for any scene. It is at its best when the endmembers come from the image itself. For a "
+        "library from elsewhere, or with a dark material such as water, use <b>Unmix</b>.",
         "<b>Abundances</b> has one band per material; they are never negative and add up to 1. "
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> shows where linear mixing fails: "
         "where it is high, a material may be missing from the library. The <b>report</b> opens from the Results "

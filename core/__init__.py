@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
 from .options import ExtractionOptions, ImageOptions, LibraryOptions
+from .solvers.auto import AutomaticModel
 from .solvers.diagnosis import Diagnosis
 from .solvers.ev import VariabilityModel
 from .solvers.linear import LinearModel
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Advice",
+    "AutomaticModel",
     "Cancelled",
     "Diagnosis",
     "Extracted",

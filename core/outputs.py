@@ -76,6 +76,12 @@ UNCERTAINTY = Output(
     "The standard deviation of each abundance: one band per class. If the model holds, nine true abundances in ten "
     "lie within 1.64 times this of the estimate.",
 )
+KEPT_OUT = Output(
+    "KEPT_OUT",
+    "Dark classes kept out",
+    "The share that dark classes would have taken, where shade on the other classes explains the pixel as well.",
+)
+"""Only the report shows it."""
 DIAGNOSIS = Output(
     "OUTPUT",
     "Diagnosis",

@@ -22,3 +22,5 @@ class Summary:
     converged: bool
     backend: str
     """``numba`` or ``numpy``."""
+    model: str
+    """Which did the work, such as ``general``, ``me`` or ``fcls``."""

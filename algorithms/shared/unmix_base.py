@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...core.feedback import Feedback
+from ...core.summary import Summary
 from . import inputs, parameters
 from .maps_base import MapsAlgorithm
 from .parameters import Parameter
@@ -58,8 +59,10 @@ class UnmixAlgorithm(MapsAlgorithm):
         cover = ", ".join(f"{name} {share:.1%}" for name, share in zip(summary.classes, summary.cover))
         feedback.info(f"Mean abundances: {cover}.")
         self.present(values, files, summary.cover)
+        return {**files, **self.figures(summary)}
+
+    def figures(self, summary: Summary) -> dict[str, Any]:
         return {
-            **files,
             "RE": summary.reconstruction_error,
             "SAM": summary.spectral_angle,
             "ITERATIONS": summary.iterations,

@@ -1,1 +1,1 @@
-"""Around the unmixing, on arrays: scenes with a known truth, the error against a reference, and advice."""
+"""Around the unmixing, on arrays: scenes with a known truth, and the error against a reference."""

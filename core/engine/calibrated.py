@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
-from ..numerics.kernels import Kernels, load_kernels
+from ..numerics.kernels import Kernels, load_kernels, numpy_backend
 from ..numerics.protocol import Solver
 from ..numerics.sample import Sample
 from ..options import Resources
@@ -23,7 +23,9 @@ class Calibrated:
     """A model that is ready for any tile of a problem."""
 
     problem: Problem
+    asked: Model
     model: Model
+    """The one that was asked for, or that to which it handed over."""
     solver: Solver
     kernels: Kernels
 
@@ -40,8 +42,12 @@ def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Fe
     split = effort / (effort + math.prod(problem.scene.shape))
     with crew_of(count_cores(resources)) as crew:
         sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
-        solver = model.calibrate(problem.endmembers, sample, kernels, feedback.part(0, split))
-    return Calibrated(problem, model, solver, kernels), feedback.part(split, 1)
+        chosen, first = model.hand_over(problem.endmembers, sample, kernels), feedback.part(0, split)
+        if chosen is not model and kernels is not numpy_backend:  # or else it has every kernel
+            kernels, first = _load(kernel_names(chosen), first)
+            sample = replace(sample, kernels=kernels)
+        solver = chosen.calibrate(problem.endmembers, sample, kernels, first)
+    return Calibrated(problem, model, chosen, solver, kernels), feedback.part(split, 1)
 
 
 def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:

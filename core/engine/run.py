@@ -16,6 +16,7 @@ from ..options import Resources
 from ..outputs import Output
 from ..scene.budget import RESERVED_MB
 from ..scene.pixel_source import Storage
+from ..solvers.account import Account
 from ..summary import Summary
 from .calibrated import Calibrated, kernel_names
 from .glimpse import Glimpse, Lattice
@@ -61,6 +62,7 @@ class Outcome:
     summary: Summary
     tallies: Array
     glimpse: Glimpse | None
+    account: Account | None
 
 
 def solve_tiles(
@@ -102,7 +104,12 @@ def solve_tiles(
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
         for_each_tile(tiles, job.worker(tiles, calibrated.kernels), deliver, workers, feedback)
     summary = _summarise(calibrated, totals, feedback)
-    return Outcome(calibrated, summary, np.asarray(totals.tallies), Glimpse.joined(glimpses) if glimpses else None)
+    tallies = np.asarray(totals.tallies)
+    if account := calibrated.asked.account(calibrated.model, solver, tallies, totals.pixels):
+        for deed in account.deeds:
+            feedback.info(deed)
+        (feedback.warn if account.is_poor else feedback.info)(account.verdict)
+    return Outcome(calibrated, summary, tallies, Glimpse.joined(glimpses) if glimpses else None, account)
 
 
 def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Summary:
@@ -117,6 +124,7 @@ def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Su
         solver.iterations,
         solver.converged,
         calibrated.kernels.NAME,
+        calibrated.model.key,
     )
     problem.scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
     feedback.info(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import outputs
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
@@ -26,6 +27,11 @@ def smooth_basis(positions: Array) -> Array:
         left -= factor[-1] ** 2
     _, sizes, axes = np.linalg.svd(factor, full_matrices=False)
     return (sizes[:, None] * axes)[sizes**2 > 1e-8 * sizes[0] ** 2]
+
+
+def bilinear_spectra(spectra: Array) -> Array:
+    """Q', (D, L): the product of each of `outputs.pairs`, times √2 for two different materials."""
+    return np.array([spectra[r] * spectra[s] * (1 if r == s else np.sqrt(2)) for r, s in outputs.pairs(len(spectra))])
 
 
 def library_basis(deviations: Array, smooth: Array | None = None, weight: float = 1.0) -> Array:

@@ -16,8 +16,6 @@ from .sample import Sample
 
 Result = TypeVar("Result")
 
-BRIGHTNESS_RANGE = (0.2, 3.0)
-
 
 class Descent(ABC):
     """The state of a coordinate descent on one block of pixels.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, planes
 from .batch_threads import ALONE, Crew
+from .matrices import product
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class Frame:
     def of(cls, spectra: Array, own: Array | None = None) -> Frame:
         axes, design = np.linalg.qr(spectra.T)
         return cls(spectra, design.T, np.vstack([axes.T, spectra[:0] if own is None else own]))
+
+    @classmethod
+    def spanning(cls, endmembers: Array, others: Array) -> Frame:
+        """With its own axes as the basis, so that a fit may be anything in the span of the two sets of spectra."""
+        rest = others - product(product(others, axes := np.linalg.qr(endmembers.T)[0]), axes.T)
+        _, sizes, added = np.linalg.svd(rest, full_matrices=False)
+        added = added[sizes > 1e-6 * np.linalg.norm(others)][: len(axes) - len(endmembers)]
+        axes, design = np.linalg.qr(np.vstack([endmembers, added]).T)
+        return cls(
+            np.vstack([endmembers, axes.T]), np.vstack([design.T[: len(endmembers)], np.eye(len(design))]), axes.T
+        )
 
     @property
     def span(self) -> int:

@@ -12,7 +12,10 @@ from ..arrays import Array, planes
 from ..feedback import Feedback
 from ..outputs import Output
 from .kernels import Kernels
+from .matrices import product, squared_lengths
 from .projected import Frame, Projected
+
+BRIGHTNESS_RANGE = (0.2, 3.0)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Endmembers:
     """(S, L): each library spectrum less its class's mean."""
     classes: Array
     """(S,): the number of its class."""
+
+    @property
+    def library(self) -> Array:
+        """(S, L): every spectrum."""
+        return self.spectra[self.classes] + self.deviations
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,17 @@ class Solution:
     """For some pixels and a class of each, the weights (n, K) that sum the basis to that endmember's own change."""
     tallies: Array | None = None
     """(N, T): figures of the model's own, to be summed over the scene."""
+
+    @classmethod
+    def around(cls, abundances: Array, fitted: Array, frame: Frame, own_maps: Mapping[Output, Array]) -> Solution:
+        """For any fit on a `Frame.spanning`: the plain mixture at the brightness that suits it best, and the rest."""
+        count = abundances.shape[1]
+        weights = product(abundances, frame.design[:count])
+        brightness = np.einsum("nk,nk->n", weights, fitted) / np.maximum(squared_lengths(weights), 1e-300)
+        brightness = brightness.clip(*BRIGHTNESS_RANGE)
+        weights *= -brightness[:, None]
+        weights += fitted
+        return cls(abundances, brightness, weights, frame.spectra[count:], own_maps)
 
     def coefficients(self) -> Array:
         """(N, R + K): how much of each endmember and then of each basis spectrum is in ŷ."""
@@ -95,3 +114,16 @@ class Solver(Protocol):
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         """Unmix a block that has at least one pixel."""
+
+
+class OnePass:
+    """Part of a `Solver` that solves each pixel on its own and at once."""
+
+    halo = 0
+    iterations = 1
+    converged = True
+    costs: tuple[float, ...] = ()
+
+    @property
+    def noise_variance(self) -> Array | None:
+        return None

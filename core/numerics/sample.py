@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array, Block, batches, planes
+from ..arrays import Array, Block, batches, planes, turn
 from ..feedback import Feedback
 from .batch_threads import ALONE, Crew
 from .kernels import Kernels, numpy_backend
@@ -28,6 +28,11 @@ class Sample(Block):
     @classmethod
     def of(cls, block: Block, kernels: Kernels) -> Sample:
         return block if isinstance(block, cls) else cls(block.valid, block.pixels, kernels=kernels)
+
+    def scattered(self, most: int) -> Sample:
+        """At most so many of its pixels, from all over it and in one row."""
+        some = self.pixels[np.sort(np.argsort(turn(np.arange(len(self))))[:most])]
+        return replace(self, valid=np.ones((1, len(some)), bool), pixels=some)
 
     @property
     def most_per_batch(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
@@ -43,20 +44,25 @@ class Marginal:
 
     def deviations(self, variance: Array, linear: Array, bounds: Array | None = None) -> Array:
         """Of a = b / Σb, (N, R), at b = ``linear``. ``bounds`` (N, R) is the precision that b ≥ 0 adds, if known."""
-        count, result = len(self.gram), planes(*linear.shape)
-        diagonal = np.arange(count)
-        for batch in batches(len(linear), _VALUES_PER_BATCH // count**2):
-            brightness = linear[batch].sum(1)
-            abundances, precision = linear[batch].T / brightness, self.precision(variance[batch])
-            # With J = (I − a1')/c, the Jacobian of a, the simplex adds J'PJ = R·J'J.
-            shared = abundances - (abundances**2).sum(0) / 2
-            precision += count * (np.eye(count)[:, :, None] - shared - shared[:, None]) / brightness**2
-            if bounds is not None:
-                precision[diagonal, diagonal] += bounds[batch].T
-            root = invert(factorise(precision, np.ones(abundances.shape, bool)))
-            root -= root.sum(1, keepdims=True) * abundances
-            result[batch] = (np.sqrt(np.einsum("krn,krn->rn", root, root)) / brightness).T
-        return result
+        return abundance_deviations(lambda batch: self.precision(variance[batch]), linear, bounds)
+
+
+def abundance_deviations(precision_of: Callable[[slice], Array], linear: Array, bounds: Array | None = None) -> Array:
+    """`Marginal.deviations`, given the precision of b, (R, R, n), for any batch of the pixels."""
+    count, result = linear.shape[1], planes(*linear.shape)
+    diagonal = np.arange(count)
+    for batch in batches(len(linear), _VALUES_PER_BATCH // count**2):
+        brightness = linear[batch].sum(1)
+        abundances, precision = linear[batch].T / brightness, precision_of(batch)
+        # With J = (I − a1')/c, the Jacobian of a, the simplex adds J'PJ = R·J'J.
+        shared = abundances - (abundances**2).sum(0) / 2
+        precision += count * (np.eye(count)[:, :, None] - shared - shared[:, None]) / brightness**2
+        if bounds is not None:
+            precision[diagonal, diagonal] += bounds[batch].T
+        root = invert(factorise(precision, np.ones(abundances.shape, bool)))
+        root -= root.sum(1, keepdims=True) * abundances
+        result[batch] = (np.sqrt(np.einsum("krn,krn->rn", root, root)) / brightness).T
+    return result
 
 
 def variability_deviations(spectra: Array, prior: VariabilityPrior, noise_variance: Array, abundances: Array) -> Array:

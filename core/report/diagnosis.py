@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import cast
 
 from .. import outputs
-from ..analysis.advice import advise
 from ..feedback import Feedback
 from ..outputs import Kind
 from ..solvers.diagnosis import Diagnosis
+from ..solvers.fitting.advice import advise
 from ..writing.colours import KINDS, channels
 from ..writing.preview import robust_range
 from . import plots, sections

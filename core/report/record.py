@@ -12,6 +12,7 @@ from ..numerics.protocol import Endmembers, Solver
 from ..options import FilePath
 from ..outputs import Output
 from ..raster.description import Raster
+from ..solvers.account import Account
 from ..solvers.model import Model
 from ..summary import Summary
 from ..writing.provenance import Provenance
@@ -56,6 +57,7 @@ class Record:
     """For a class's number."""
     sensor_noise: Array | None
     """HySime's variance, (L,)."""
+    account: Account | None
 
     @property
     def title(self) -> str:

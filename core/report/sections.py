@@ -31,11 +31,11 @@ def _listed(messages: Sequence[Message], *, warnings: bool) -> list[Html]:
     return [tag("li", short(text, _LONGEST_MESSAGE)) for text in texts]
 
 
-def warnings(messages: Sequence[Message]) -> Html:
-    items = _listed(messages, warnings=True)
-    return (
-        tag("div", tag("b", "Warnings"), tag("ul", items), class_="note warning") if items else tag("p", "No warnings.")
-    )
+def warnings(messages: Sequence[Message], *, quiet: bool = False) -> Content:
+    """If there are none it says so, unless it is to be ``quiet``."""
+    if items := _listed(messages, warnings=True):
+        return tag("div", tag("b", "Warnings"), tag("ul", items), class_="note warning")
+    return None if quiet else tag("p", "No warnings.")
 
 
 def areas(record: Record, pixels: list[float]) -> tuple[str, list[str]]:

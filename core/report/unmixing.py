@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..arrays import Array
 from ..feedback import Feedback
 from ..writing.colours import BLACK, BLUE, PALE
 from ..writing.preview import robust_range
-from . import plots, sections
+from . import plots, sections, verdict
 from .page import Content, document, key, row, section, table, tag
 from .record import Envelope, Record
 from .sections import short
@@ -26,17 +27,23 @@ _ACTIVE = 0.01
 def unmixing_report(record: Record, feedback: Feedback) -> str:
     summary, plotter = record.summary, plots.Plotter(feedback)
     order = np.argsort(np.negative(summary.cover), kind="stable").tolist()
+    said = (record.account.verdict, *record.account.deeds) if record.account else ()
+    messages = [message for message in record.messages if message.text not in said]
     body = [
+        verdict.verdict(record),
         tag("p", f"{summary.pixels:,} pixels as mixtures of {len(order)} materials, by {record.model.title}."),
-        sections.warnings(record.messages),
+        sections.warnings(messages, quiet=bool(record.account and record.account.is_poor)),
         _cover(record),
         _maps(record, order),
+        verdict.deeds(record),
         _interactions(record),
         _spectra(record, order, plotter),
         _fit(record, plotter),
         sections.noise(record, plotter, record.sensor_noise, record.solver.noise_variance),
     ]
-    return document(f"Unmixing of {record.title}", body, plotter.note(), sections.origin(record))
+    return document(
+        f"Unmixing of {record.title}", body, plotter.note(), sections.origin(replace(record, messages=messages))
+    )
 
 
 def _cover(record: Record) -> Content:
@@ -180,7 +187,7 @@ def _fit(record: Record, plotter: plots.Plotter) -> Content:
         table(["Model", "Pixels", "RE", "SAM (rad)"], rows),
     )
     if not costs:
-        return fit, section("Convergence", tag("p", "Each pixel is solved exactly, in one pass."))
+        return fit, section("Convergence", tag("p", "Each pixel is solved on its own, in one pass."))
     outcome = "converged in" if summary.converged else "had not converged when it was stopped after"
     return fit, section(
         "Convergence",

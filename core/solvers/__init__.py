@@ -8,6 +8,7 @@ from ..options import require_choice
 from .model import Model
 
 _CATALOGUE = (
+    "auto.AutomaticModel",
     "me.MismodellingModel",
     "linear.LinearModel",
     "nl.NonlinearModel",

@@ -25,16 +25,18 @@ _TITLES = {
     "nnls": "NNLS",
     "unconstrained": "least squares",
     "best_spectrum": "the best spectrum per class",
+    "unit_nnls": "unit NNLS",
 }
 METHODS = tuple(_TITLES)
+_MOST_DRAWS = 1000
 
 
 @dataclass(frozen=True)
 class LinearModel(Model):
     """y = Ma by least squares, under the constraints that ``method`` names.
 
-    The other two are for ``best_spectrum``: whether a pixel may be darker than its spectra, and the least by which
-    one more class must lower its RMSE.
+    For ``best_spectrum``, ``shade`` lets a pixel be darker than its spectra, and ``fusion`` is the least by which one
+    more class must lower its RMSE. ``unit_nnls`` averages so many random ``draws`` from the library, or uses all of it.
     """
 
     algorithm = "unmix_linear"
@@ -46,6 +48,7 @@ class LinearModel(Model):
     method: str = "fcls"
     shade: bool = False
     fusion: float = 0.0
+    draws: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,6 +58,11 @@ class LinearModel(Model):
                 "Shade and the fusion threshold are only for the best spectrum per class. Choose that method, or "
                 "leave them unset."
             )
+        require_at_least("number of draws", self.draws, 0)
+        if self.draws and self.method != "unit_nnls":
+            raise InputError("Draws are only for unit NNLS. Choose that method, or set them to 0.")
+        if self.draws > _MOST_DRAWS:
+            raise InputError(f"The number of draws is {self.draws}. Give {_MOST_DRAWS} or fewer.")
 
     @classmethod
     def named(cls, name: str) -> LinearModel:
@@ -65,7 +73,13 @@ class LinearModel(Model):
         return _TITLES[self.method]
 
     @property
+    def key(self) -> str:
+        return self.method
+
+    @property
     def kernels(self) -> tuple[str, ...]:
+        if self.method == "unit_nnls":
+            return ("solve_library",)
         return ("search_faces", "solve_nonnegative", *["search_combinations"] * (self.method == "best_spectrum"))
 
     def searches(self, sizes: Sequence[int]) -> bool:
@@ -79,11 +93,11 @@ class LinearModel(Model):
                 limits.count_combinations(sizes),
                 limits.COMBINATIONS,
                 "combinations of its spectra",
-                "Keep fewer spectra or classes, or use CDA-ME or CDA-EV, which take any number of spectra",
+                "Keep fewer spectra or classes, or use Unmix, CDA-ME or CDA-EV, which take any number of spectra",
             )
 
     def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
-        from .fitting import best_spectrum, class_means
+        from .fitting import best_spectrum, class_means, whole_library
 
-        fitting = best_spectrum if self.method == "best_spectrum" else class_means
+        fitting = {"best_spectrum": best_spectrum, "unit_nnls": whole_library}.get(self.method, class_means)
         return fitting.calibrate(self, endmembers, sample, kernels, feedback)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ..analysis.advice import Advice, advise
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
 from ..report.diagnosis import diagnosis_report
 from ..solvers.diagnosis import Diagnosis
+from ..solvers.fitting.advice import Advice, advise
 from ..writing.provenance import Recipe
 from .run_recipe import run_recipe
 

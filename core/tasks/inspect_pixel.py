@@ -144,7 +144,7 @@ class Inspector:
         return PixelFit(
             pixel.top,
             pixel.left,
-            model.title,
+            known.run.model.title,
             SpectralAxis.of(scene.raster.bands.wavelengths, scene.bands),
             measured,
             fitted,

@@ -77,15 +77,15 @@ def unmix(
 ) -> Result:
     """Unmix ``cube``, (rows, columns, L), with ``endmembers``, (R, L), in the same units. Neither is changed.
 
-    ``model`` is ``"me"``, ``"nl"``, ``"ev"``, ``"fcls"``, ``"scaled_nnls"``, ``"nnls"``, ``"unconstrained"``, or a
-    `MismodellingModel`, `NonlinearModel` or `VariabilityModel` with settings of its own. ``classes`` names each
+    ``model`` is ``"auto"``, which suits most scenes best; ``"me"``, ``"nl"`` or ``"ev"``; one of the linear methods,
+    such as ``"fcls"``; or a model with settings of its own, such as a `MismodellingModel`. ``classes`` names each
     endmember; equal names form one class. Pixels are skipped where ``mask``, (rows, columns), is zero or NaN, where a
     band is NaN, and where no band is above zero. ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty}
     if uncertainty and outputs.UNCERTAINTY not in model.maps:
-        raise InputError("A linear model gives no uncertainty. Choose me, nl or ev.")
+        raise InputError("A linear model gives no uncertainty. Choose auto, me, nl or ev.")
     cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
     library = _library(endmembers, classes, cube.shape[2])
     model.require_suitable(library.source, library.class_sizes())

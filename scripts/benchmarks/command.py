@@ -9,14 +9,16 @@ import tempfile
 from pathlib import Path
 
 from ...core import UnmixingError
-from . import endmembers, libraries, programs, real, solvers, synthetic
+from . import endmembers, libraries, programs, real, solvers, suite, synthetic
 from .targets import Targets
 from .workloads import Workloads
 
-_ACCURACY = ("images", "sweeps", "real", "libraries", "endmembers")
+_ON_REAL_DATA = ("suite", "further", "real", "libraries", "endmembers")
+_ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
     "threads": solvers.print_threads,
+    "default": programs.print_default,
     "orfeo": programs.print_orfeo,
     "scale": programs.print_scale,
     "start": programs.print_start,
@@ -81,11 +83,15 @@ def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -
             experiments.print_images()
         if "sweeps" in parts:
             experiments.print_sweeps()
-    if not {"real", "libraries", "endmembers"}.intersection(parts):
+    if not set(_ON_REAL_DATA).intersection(parts):
         return
     if not data.is_dir():
         print(f"\nThe real scenes are left out, because they are not in {data}. CDA_SHARED names the folder above it.")
         return
+    if "suite" in parts:
+        suite.print_suite(data)
+    if "further" in parts:
+        suite.print_further(data)
     with tempfile.TemporaryDirectory(prefix="cda-benchmark-") as folder:
         if "real" in parts:
             real.print_real_scenes(data, Path(folder))

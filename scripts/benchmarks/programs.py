@@ -16,12 +16,14 @@ from typing import Callable, NamedTuple
 from ...core.options import Resources
 from ...core.solvers import as_model
 from . import targets as wanted
-from .tables import TITLES, print_table
+from .cases import Case
+from .scenes import BERLIN
+from .tables import COMPARED, TITLES, print_table
 from .targets import Targets
 from .workloads import LAYOUTS, Workloads
 
 _QGIS = str(Path(__file__).resolve().parents[1] / "qgis-process")
-_ALGORITHMS = {"fcls": "cda:unmix_linear", "me": "cda:unmix_me", "nl": "cda:unmix_nl", "ev": "cda:unmix_ev"}
+_ALGORITHMS = {name: f"cda:{as_model(name).algorithm}" for name in ("fcls", "me", "nl", "ev", "auto")}
 _SMALL_BUDGET = 256
 _NOT_AS_USERS_HAVE_IT = ("OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
 
@@ -67,6 +69,33 @@ def _unmix(model: str, image: Path, table: Path, *extra: str, everything: bool =
         return _measure(command, image.parent, **variables)
     finally:
         shutil.rmtree(folder)
+
+
+def print_default(workloads: Workloads, targets: Targets) -> None:
+    """On a real scene, because Unmix would hand a synthetic one over."""
+    data, folder = Path(os.environ["CDA_SHARED"]) / "data", workloads.folder
+    if not (data / BERLIN).is_file():
+        print(f"\nUnmix is left out, because the Berlin scene is not in {data}.")
+        return
+    table = data / "berlin" / "bundles.csv"
+    case = Case.read(data / BERLIN, table)
+    image = workloads.relaid(workloads.raster(case.cube, (workloads.size,) * 2), "GeoTIFF by pixel")
+    idle = _measure([_QGIS, "help", _ALGORITHMS["auto"]], folder).megabytes
+
+    def rows() -> Iterator[list[str]]:
+        for backend in ("numba", "numpy"):
+            given = f"WAVELENGTHS={','.join(map(str, case.wavelengths))}"
+            rounds = [
+                [_unmix(model, image, table, given, CDA_BACKEND=backend) for model in ("me", "auto")]
+                for _ in range(workloads.repeats)
+            ]
+            theirs, ours = map(min, zip(*rounds))
+            targets.note(wanted.MEMORY, 100 * (ours.megabytes - idle) / Resources.memory)
+            cells = [f"{run.seconds:.1f} s, {run.megabytes - idle:.0f} MB" for run in (theirs, ours)]
+            yield [backend, *cells, targets.note(wanted.DEFAULT, ours.seconds / theirs.seconds)]
+
+    title = f"Berlin repeated to {workloads.size**2:,} pixels, with 75 spectra, and the peak memory beyond QGIS"
+    print_table(title, ["Back end", "CDA-ME", "Unmix", "Ratio"], rows())
 
 
 def print_orfeo(workloads: Workloads, targets: Targets) -> None:
@@ -200,7 +229,7 @@ def print_start(workloads: Workloads, targets: Targets) -> None:
         for model in _ALGORITHMS:
             first, later = (_unmix(model, image, table, NUMBA_CACHE_DIR=str(folder / model)) for _ in range(2))
             compiling = targets.note(wanted.COMPILING, first.seconds - later.seconds)
-            yield [TITLES[model], f"{first.seconds:.1f} s", f"{later.seconds:.1f} s", compiling]
+            yield [{**COMPARED, **TITLES}[model], f"{first.seconds:.1f} s", f"{later.seconds:.1f} s", compiling]
 
     print_table("qgis_process on 16 × 16 pixels (once)", ["Model", "First run", "Next run", "Compiling"], rows())
     settings = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(folder)}

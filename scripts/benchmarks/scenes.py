@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Feedback, ImageOptions, LibraryOptions
-from ...core.arrays import Window
+from ...core.arrays import Array, Window
 from ...core.options import Resources
 from ...core.raster.metadata import describe
 from ...core.raster.reader import read_values
@@ -21,6 +21,11 @@ BERLIN = "berlin/EnMAP_BerlinUrbanGradient.bsq"
 
 # HySU's first five classes are targets of 3 × 3 m, which is this many pixels.
 _TARGETS, _TARGET_AREA = 5, 18.37
+
+
+def area_error(abundances: Array) -> float:
+    """The mean share by which HySU's targets miss their area."""
+    return float(np.abs(np.nansum(abundances[..., :_TARGETS], (0, 1)) / _TARGET_AREA - 1).mean())
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,7 @@ class RealScene:
     def error(self, abundances: Path) -> float:
         raster = describe(abundances)
         if self.measure == "area":
-            areas = np.nansum(read_values(raster, Window(0, 0, *raster.grid.shape), np.arange(_TARGETS)), (0, 1))
-            return float(np.abs(areas / _TARGET_AREA - 1).mean())
+            return area_error(read_values(raster, Window(0, 0, *raster.grid.shape), np.arange(_TARGETS)))
         accuracy = compare(raster, describe(self.image.with_name("reference.tif")), QUIET)
         return accuracy.mae if self.measure == "MAE" else accuracy.rmse
 

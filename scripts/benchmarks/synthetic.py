@@ -15,9 +15,10 @@ from ...core.spectra.library import Library
 from ...core.tasks.simulate import choose_materials
 from . import paper
 from .paper import Setting
-from .tables import TITLES, cell, print_table
+from .tables import COMPARED, TITLES, cell, print_table
 
-_LINEAR = ("fcls", "scaled_nnls")
+_MODELS = {**TITLES, "auto": COMPARED["auto"]}
+_OTHERS = ("fcls", "scaled_nnls", "auto")
 
 
 def materials(path: Path | None) -> Library:
@@ -43,25 +44,25 @@ class Experiments:
         def rows() -> Iterator[list[str]]:
             for scene, papers in paper.IMAGES.items():
                 if self._has_spectra_for(scene, Setting()):
-                    errors = self._errors(scene, Setting(), list(TITLES))
+                    errors = self._errors(scene, Setting(), list(_MODELS))
                     regions = paper.I2_REGIONS if scene == "I2" else {}
                     named = {scene: papers, **{f"{scene}, {name}": figures for name, figures in regions.items()}}
                     for part, (name, figures) in enumerate(named.items()):
-                        yield [name, *(cell(errors[model][part], figures.get(model)) for model in TITLES)]
+                        yield [name, *(cell(errors[model][part], figures.get(model)) for model in _MODELS)]
 
-        print_table("The four test images", ["Scene", *TITLES.values()], rows())
+        print_table("The four test images", ["Scene", *_MODELS.values()], rows())
 
     def print_sweeps(self) -> None:
         def rows(model: str) -> Iterator[list[str]]:
             for setting, papers in paper.SWEEPS.items():
                 if self._has_spectra_for(model.upper(), setting):
-                    errors = self._errors(model.upper(), setting, [model, *_LINEAR])
+                    errors = self._errors(model.upper(), setting, [model, *_OTHERS])
                     bands = self.library.spectra[:, :: setting.band_step].shape[1]
                     sizes = map(str, (bands, setting.size**2, setting.materials, setting.snr))
                     yield [*sizes, *(cell(error[0], papers.get(name)) for name, error in errors.items())]
 
         for model in ("nl", "ev", "me"):
-            header = ["L", "N", "R", "SNR", *(TITLES[name] for name in (model, *_LINEAR))]
+            header = ["L", "N", "R", "SNR", *(_MODELS[name] for name in (model, *_OTHERS))]
             print_table(f"The {model.upper()} scene", header, rows(model))
 
     def _has_spectra_for(self, scene: str, setting: Setting) -> bool:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 TITLES = {"me": "CDA-ME", "nl": "CDA-NL", "ev": "CDA-EV", "fcls": "FCLS", "scaled_nnls": "Scaled NNLS"}
+COMPARED = {"auto": "Unmix", "me": "CDA-ME", "ev": "CDA-EV", "unit_nnls": "Unit NNLS", "fcls": "FCLS"}
+"""The default model and its rivals."""
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

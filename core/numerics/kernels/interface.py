@@ -117,6 +117,42 @@ class Kernels(Protocol):
         To save time, ``coefficients`` may stop after b, and ``terms`` may be empty.
         """
 
+    def solve_general(
+        self, means: Array, variances: Array, light: float, precision: float, rounds: int, pixels: Array, amounts: Array
+    ) -> None:
+        """The amounts b = c·a of the general model, (N, R), for ``pixels`` z (N, K) whose noise is N(0, I).
+
+        With M = ``means`` (K, R), V = ``variances`` (K, R), μ = ``light`` and p = ``precision``, b starts at μ/R. Each
+        of the ``rounds`` takes w = 1/(1 + Vb), and finds the x ≥ 0 that minimises
+
+            Σₖ wₖ (z − Mx)ₖ² + p (1'x − μ)²
+
+        The first x becomes b, and each later one is averaged with it.
+        """
+
+    def solve_library(
+        self, spectra: Array, classes: Array, worth: Array, pixels: Array, sums: Array, fitted: Array
+    ) -> None:
+        """NNLS of ``pixels`` (N, K) on any number of ``spectra`` (S, K) of length 1 or less, by Lawson and Hanson.
+
+        ``sums`` (N, R) receives the coefficients times each spectrum's ``worth`` (S,), added up by its number in
+        ``classes`` (S,), intp. ``fitted`` (N, K) receives the mixture. Of several exact fits, it is the first that the
+        method reaches. A spectrum enters if its slope is above 1e-9 ‖y‖, and a pixel gets 6 min(S, K) + 6 steps.
+        """
+
+    def approach_library(
+        self, axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array
+    ) -> None:
+        """Come near to NNLS on S spectra in a fixed number of steps, by Peaceman and Rachford's splitting.
+
+        With U = ``axes`` (S, K), and t a row of ``pixels`` (N, K), s starts as U (g₀ ⊙ t). For each further row g of
+        ``gains`` (steps, K), and the number f beside it in ``flips`` (steps,),
+
+            v = max(s, −fs)        s = v + 2U (g ⊙ (t − U'v))
+
+        ``sums`` (N, R) receives max(s, 0) times ``tally`` (S, R).
+        """
+
     def solve_bilinear(
         self,
         gram: Array,

@@ -17,7 +17,7 @@ from ...numerics.kernels import Kernels
 from ...numerics.least_squares import normalise
 from ...numerics.matrices import principal_axes, product, squared_lengths
 from ...numerics.projected import Frame, Projected
-from ...numerics.protocol import Endmembers, Solution, Solver
+from ...numerics.protocol import Endmembers, OnePass, Solution, Solver
 from ..linear import LinearModel
 from . import class_means
 
@@ -25,7 +25,7 @@ _FITS_PER_PIXEL_OF_BATCH, _PRODUCTS_PER_CALL = 1000, 2**16
 
 
 @dataclass(frozen=True)
-class BestSpectrumSolver:
+class BestSpectrumSolver(OnePass):
     """The S spectra are in order of class, with any shade first and the largest class last."""
 
     model: LinearModel
@@ -35,11 +35,6 @@ class BestSpectrumSolver:
     """(S,), with R for shade."""
     coefficients: Array
     """(S, R + K): each spectrum as a sum of the frame's."""
-    halo: int = 0
-    iterations: int = 1
-    converged: bool = True
-    costs: tuple[float, ...] = ()
-    noise_variance: None = None
 
     @property
     def state_size(self) -> int:

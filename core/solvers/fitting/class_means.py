@@ -14,12 +14,13 @@ from ...numerics.kernels import Kernels
 from ...numerics.least_squares import nonnegative_fit, normalise, require_distinct
 from ...numerics.matrices import product
 from ...numerics.projected import Frame, Projected
-from ...numerics.protocol import Endmembers, Solution
+from ...numerics.protocol import Endmembers, OnePass, Solution
 from ..linear import LinearModel
+from .dark_classes import nearly_zero
 
 
 @dataclass(frozen=True)
-class LinearSolver:
+class LinearSolver(OnePass):
     """Solves each pixel on its own, in one pass. Its coordinates stand in for its bands: the answer is the same."""
 
     method: str
@@ -27,11 +28,6 @@ class LinearSolver:
     shade: int | None = None
     """The endmember that is too dark to fit, and takes what the others leave of 1."""
     faces: Array | None = None
-    halo: int = 0
-    iterations: int = 1
-    converged: bool = True
-    costs: tuple[float, ...] = ()
-    noise_variance: None = None
 
     @property
     def state_size(self) -> int:
@@ -77,7 +73,7 @@ def calibrate(
     model: LinearModel, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
 ) -> LinearSolver:
     """A linear model learns nothing from the scene."""
-    shades = [] if model.method == "fcls" else _shades(endmembers.spectra)
+    shades = [] if model.method == "fcls" else nearly_zero(endmembers.spectra)
     if len(shades) > 1:
         raise InputError(
             f"In {endmembers.source}, the spectra of {', '.join(endmembers.names[index] for index in shades)} are all "
@@ -91,10 +87,3 @@ def calibrate(
     frame, plain = Frame.of(endmembers.spectra), not shades and model.method != "unconstrained"
     faces = tabulate(frame.design, sum_to_one=model.method == "fcls") if plain else None
     return LinearSolver(model.method, frame, shades[0] if shades else None, faces)
-
-
-def _shades(spectra: Array) -> list[int]:
-    """Those so dark that, with no sum to hold them, their abundances would grow to fit noise. Water is not flat."""
-    size = np.linalg.norm(spectra, axis=1)
-    flat = spectra.std(1) <= 0.1 * np.abs(spectra.mean(1))
-    return [int(index) for index in np.flatnonzero(size < np.where(flat, 0.05, 0.01) * size.max())]

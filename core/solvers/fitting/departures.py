@@ -12,7 +12,7 @@ from ...arrays import Array, Block
 from ...errors import InputError
 from ...feedback import Feedback
 from ...numerics import calibration, noise
-from ...numerics.covariance import residual_basis
+from ...numerics.covariance import bilinear_spectra, residual_basis
 from ...numerics.kernels import Kernels
 from ...numerics.least_squares import fit_sample, normalise, require_distinct, ridge_fit
 from ...numerics.linearity import LinearityTest, beyond, departure_axes
@@ -24,7 +24,7 @@ from ...numerics.variability_prior import neighbour_table
 from ...outputs import Kind
 from ..diagnosis import Diagnosis
 from ..nl import NonlinearModel
-from .nonlinear import bilinear_spectra
+from .exactness import exact_families
 
 _ENOUGH_SPARE_BANDS = 20
 _POOLINGS, _LEAST_CORRELATION = 3, 0.15
@@ -48,6 +48,8 @@ class DiagnosisSolver:
     """That of the scene's typical spectrum."""
     shading: float
     """How much more FCLS misses than NNLS does, as a share of that."""
+    exact: bool
+    """Whether any of the CDA models fits down to the noise."""
     halo: int = _POOLINGS + 1
     iterations: int = 1
     converged: bool = True
@@ -157,7 +159,8 @@ def calibrate(
     )
     test = LinearityTest.of(options.significance, spectra, [bilinear, smooth], variance, sample.pixels)
     shading = float(np.sqrt(max(fixed - free, 0) / power))
-    return DiagnosisSolver(options, spectra, bilinear, smooth, axes, test, leftover, power**0.5, shading)
+    exact = bool(exact_families(endmembers, sample))
+    return DiagnosisSolver(options, spectra, bilinear, smooth, axes, test, leftover, power**0.5, shading, exact)
 
 
 def _noise(sample: Sample, spectra: Array, axes: Array, feedback: Feedback) -> tuple[Array, float]:

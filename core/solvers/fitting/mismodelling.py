@@ -15,7 +15,7 @@ from ...arrays import Array, Block, planes
 from ...feedback import Feedback
 from ...numerics import calibration
 from ...numerics.covariance import residual_basis
-from ...numerics.descent import BRIGHTNESS_RANGE, Descent
+from ...numerics.descent import Descent
 from ...numerics.energy import EnergyField
 from ...numerics.kernels import Kernels
 from ...numerics.kernels.numpy_backend.pivoting import factorise
@@ -23,11 +23,12 @@ from ...numerics.least_squares import require_distinct
 from ...numerics.matrices import product, squared_lengths, sum_of_logs
 from ...numerics.noise import least_noise
 from ...numerics.projected import Frame, Projected
-from ...numerics.protocol import Endmembers, Solution
+from ...numerics.protocol import BRIGHTNESS_RANGE, Endmembers, Solution
 from ...numerics.sample import Sample
 from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import Marginal
 from ..me import MismodellingModel
+from .dark_classes import warn_of_thin_spread
 
 
 class _System:
@@ -171,4 +172,6 @@ def calibrate(
     calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.05, 0.6))
     solver = replace(solver, noise_variance=descent.noise_variance)
     descent = MismodellingDescent(solver, sample, kernels)
-    return replace(solver, **calibration.count_sweeps(descent, rules, feedback.part(0.6, 1)))
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1))
+    warn_of_thin_spread(endmembers, descent, feedback)
+    return replace(solver, **course)

@@ -16,17 +16,19 @@ from ... import outputs
 from ...arrays import Array, Block, planes
 from ...feedback import Feedback
 from ...numerics import calibration
-from ...numerics.descent import BRIGHTNESS_RANGE, Descent
+from ...numerics.covariance import bilinear_spectra
+from ...numerics.descent import Descent
 from ...numerics.energy import EnergyField
 from ...numerics.kernels import Kernels
 from ...numerics.least_squares import require_distinct
 from ...numerics.matrices import product, squared_lengths, sum_of_logs
 from ...numerics.projected import Frame, Projected
-from ...numerics.protocol import Endmembers, Solution
+from ...numerics.protocol import BRIGHTNESS_RANGE, Endmembers, Solution
 from ...numerics.sample import Sample
 from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import Marginal
 from ..nl import NonlinearModel
+from .dark_classes import warn_of_thin_spread
 
 # The posterior mean leans on the whole model, so it is used only where the misfit looks like noise: where it holds
 # this many independent values.
@@ -34,11 +36,6 @@ _NOISE_LIKE = 20
 _DAMPING = 0.8
 _WARM_UP_SWEEPS = 10
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
-
-
-def bilinear_spectra(spectra: Array) -> Array:
-    """Q', (D, L): the product of each of `outputs.pairs`, times √2 for two different materials."""
-    return np.array([spectra[r] * spectra[s] * (1 if r == s else np.sqrt(2)) for r, s in outputs.pairs(len(spectra))])
 
 
 def _fourth_power(values: Array) -> Array:
@@ -268,7 +265,10 @@ def calibrate(
         solver = _starting_from(descent, solver)
     estimate = "mean, because the misfit looks like noise" if solver.averaged else "mode"
     feedback.info(f"Interactions: {len(basis)} pairs of materials, estimated by their posterior {estimate}.")
-    return replace(solver, **calibration.count_sweeps(solver.descent(sample, kernels), rules, feedback.part(0.7, 1)))
+    descent = solver.descent(sample, kernels)
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.7, 1))
+    warn_of_thin_spread(endmembers, descent, feedback)
+    return replace(solver, **course)
 
 
 def _starting_from(descent: NonlinearDescent, solver: NonlinearSolver) -> NonlinearSolver:

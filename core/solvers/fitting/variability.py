@@ -28,6 +28,7 @@ from ...numerics.stopping import StoppingRules
 from ...numerics.uncertainty import variability_deviations
 from ...numerics.variability_prior import LAPLACIAN_BOUND, Moments, VariabilityPrior, neighbour_table
 from ..ev import VariabilityModel
+from .dark_classes import warn_of_thin_spread
 
 _WIDEST_HALO = 128
 _PRIOR_ROUNDS = 2
@@ -229,7 +230,9 @@ def calibrate(
         calibration.fit_noise(model.estimator, descent, rules, rest.part(0, 0.5))
         solver, rest = replace(solver, noise_variance=descent.noise_variance), rest.part(0.5, 1)
     descent = VariabilityDescent(solver, moments.sample, kernels)
-    return replace(solver, **calibration.count_sweeps(descent, rules, rest))
+    course = calibration.count_sweeps(descent, rules, rest)
+    warn_of_thin_spread(endmembers, descent, feedback)
+    return replace(solver, **course)
 
 
 def _choose_prior(

@@ -8,15 +8,19 @@ from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
 from .faces import search_faces
+from .general import solve_general
+from .library import solve_library
 from .mismodelling import solve_mismodelling
 from .nonlinear import average_bilinear, solve_bilinear
 from .pivoting import solve_nonnegative
 from .projection import project, weigh_bands
+from .splitting import approach_library
 from .variability import solve_variability
 
 __all__ = [
     "BATCH",
     "NAME",
+    "approach_library",
     "average_bilinear",
     "compare",
     "project",
@@ -24,6 +28,8 @@ __all__ = [
     "search_combinations",
     "search_faces",
     "solve_bilinear",
+    "solve_general",
+    "solve_library",
     "solve_mismodelling",
     "solve_nonnegative",
     "solve_variability",

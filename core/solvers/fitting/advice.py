@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..numerics.protocol import Solver
-from ..outputs import Kind
-from ..solvers import as_model
-from ..solvers.fitting.departures import DiagnosisSolver
+from ...arrays import Array
+from ...numerics.protocol import Solver
+from ...outputs import Kind
+from .. import as_model
+from .departures import DiagnosisSolver
 
 _FEW = 0.05
 """The share of pixels, beyond what chance gives, that may depart in a scene that is called linear."""
@@ -23,14 +23,25 @@ class Advice:
     """Each tuple has an entry for each value of the map: linear, nonlinear, variability and other."""
 
     model: str
-    """``linear``, ``nl``, ``ev`` or ``me``."""
+    """The nearest of the paper's models: ``linear``, ``nl``, ``ev`` or ``me``."""
     reason: str
     pixels: tuple[int, ...]
     effects: tuple[float, ...]
     """The mean size of the departure, as a share of the scene's typical spectrum."""
+    exact: bool = True
+    """Whether one of those fits down to the noise. If not, the advice is the default model, ``auto``."""
+
+    @property
+    def algorithm(self) -> str:
+        """The one to run in Processing."""
+        return f"cda:unmix_{self.model}" if self.exact else "cda:unmix"
 
     @property
     def title(self) -> str:
+        return self.nearest if self.exact else "Unmix"
+
+    @property
+    def nearest(self) -> str:
         return "linear unmixing" if self.model == "linear" else as_model(self.model).title
 
     @property
@@ -65,4 +76,12 @@ def advise(solver: Solver, tallies: Array) -> Advice:
             f"{extent}, and {shares[Kind.VARIABILITY]:.0%} of that is shared with neighbouring pixels, as it is where "
             "materials vary from place to place."
         )
-    return Advice(model, reason, tuple(map(round, pixels.tolist())), tuple((effects / np.maximum(pixels, 1)).tolist()))
+    means = tuple((effects / np.maximum(pixels, 1)).tolist())
+    advice = Advice(model, reason, tuple(map(round, pixels.tolist())), means, found.exact)
+    if found.exact:
+        return advice
+    return replace(
+        advice,
+        reason=f"{extent}. No CDA model was found to fit down to the noise, so use Unmix (cda:unmix), which does not "
+        f"need an exact library. The nearest in kind is {advice.nearest}.",
+    )

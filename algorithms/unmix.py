@@ -1,0 +1,51 @@
+"""cda:unmix"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputString
+
+from ..core.solvers.auto import AutomaticModel
+from ..core.summary import Summary
+from .shared import inputs, parameters
+from .shared.parameters import Parameter
+from .shared.unmix_base import UnmixAlgorithm
+
+
+class Unmix(UnmixAlgorithm):
+    TITLE = "Unmix"
+    SUMMARY = "Maps how much of each material every pixel holds. Start here: it needs no settings."
+    HELP = (
+        "Choose an image and a library of material spectra (endmembers), and press Run. The library may have one "
+        "spectrum of each material or thousands, and may come from another place or sensor.",
+        "<b>Abundances</b> has one band per material: the share of each pixel that it covers. "
+        "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> is high where the library does not "
+        "explain a pixel. <b>Uncertainty</b> says how far each share may be off.",
+        "Read the <b>report</b> first. It opens with a verdict on how well the library fits the scene, and says what "
+        "was done. <b>Raster ▸ Inspect an Unmixed Pixel</b> plots any pixel's fit.",
+        "It allows for light and for materials that vary, learns from the scene's purest pixels, and keeps a dark "
+        "material such as water from standing in for shade. To map shade itself, call a class <i>shade</i>. Where "
+        "CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",
+        inputs.LAYOUTS,
+    )
+    TAGS = ("endmember", "automatic", "fractional cover", "sub-pixel", "subpixel", "spectral mixture analysis")
+    MODEL = AutomaticModel
+
+    def model_parameters(self) -> tuple[Parameter, ...]:
+        return parameters.advanced(
+            parameters.switch(
+                "LEARN",
+                "Learn from the scene's purest pixels",
+                "Adds them to the library, which helps most when that comes from elsewhere. Turn it off if no pixel "
+                "is pure, or if several images must be unmixed with the same spectra.",
+                default=AutomaticModel.learn,
+            )
+        )
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputString("MODEL", "Model used (general, me, nl or ev)"))
+
+    def figures(self, summary: Summary) -> dict[str, Any]:
+        return {**super().figures(summary), "MODEL": summary.model}

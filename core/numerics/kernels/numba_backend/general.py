@@ -1,0 +1,48 @@
+"""The general model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .jit import Array, kernel
+from .lanes import LANES, spread
+from .loops import upto
+from .memory import read, space, write
+from .pivoting import SPARE_ROWS, pivot
+
+
+@kernel
+def solve_general(
+    means: Array, variances: Array, light: float, precision: float, rounds: int, pixels: Array, amounts: Array
+) -> None:
+    rank, count = means.shape
+    g, h, x, b, passive = space((count, count)), space(count), space(count), space(count), space(count)
+    z, w, weighed = space(rank), space(rank), space(rank)
+    index, work = np.empty(count, np.uint32), space((count + SPARE_ROWS, count))
+    for n in upto(0, len(pixels), LANES):
+        for k in upto(rank):
+            z[k] = read(pixels, (n, k))
+        for i in upto(count):
+            b[i], passive[i] = spread(light / count), spread(1.0)
+        for done in upto(rounds):
+            for k in upto(rank):
+                value = spread(1.0)
+                for i in upto(count):
+                    value += variances[k, i] * b[i]
+                w[k] = 1.0 / value
+            for i in upto(count):
+                value = spread(precision * light)
+                for k in upto(rank):
+                    weighed[k] = term = means[k, i] * w[k]
+                    value += term * z[k]
+                h[i] = value
+                for j in upto(i + 1):
+                    value = spread(precision)
+                    for k in upto(rank):
+                        value += means[k, j] * weighed[k]
+                    g[i, j] = value
+            pivot(g, h, spread(0.0), count, spread(1.0), passive, x, index, work)
+            for i in upto(count):
+                b[i] = 0.5 * (b[i] + x[i]) if done else x[i]
+        for i in upto(count):
+            write(amounts, (n, i), b[i])

@@ -1,0 +1,48 @@
+"""The default model, which suits itself to the scene and the library."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .. import outputs
+from .model import POSTERIOR_MAPS, Model
+
+if TYPE_CHECKING:
+    from ..arrays import Array, Block
+    from ..feedback import Feedback
+    from ..numerics.kernels import Kernels
+    from ..numerics.protocol import Endmembers, Solver
+    from .account import Account
+
+
+@dataclass(frozen=True)
+class AutomaticModel(Model):
+    """Illumination, variability and noise together; or CDA-ME, NL or EV, if one of them fits down to the noise.
+
+    With ``learn``, the scene's purest pixels are added to the library.
+    """
+
+    algorithm = "unmix"
+    names = ("auto",)
+    key = "general"
+    title = "the general model"
+    maps = (outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL, outputs.BRIGHTNESS, *POSTERIOR_MAPS)
+    kernels = ("weigh_bands", "solve_nonnegative", "solve_general", "solve_library", "approach_library")
+
+    learn: bool = True
+
+    def hand_over(self, endmembers: Endmembers, sample: Block, kernels: Kernels) -> Model:
+        from .fitting.hand_over import exact_model
+
+        return exact_model(endmembers, sample, kernels) or self
+
+    def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
+        from .fitting.automatic import calibrate
+
+        return calibrate(self, endmembers, sample, kernels, feedback)
+
+    def account(self, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account:
+        from .fitting import verdict
+
+        return verdict.of_general(self, solver, tallies, pixels) if chosen is self else verdict.of_exact(chosen)

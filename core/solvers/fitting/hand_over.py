@@ -1,0 +1,53 @@
+"""Choosing the one of the paper's models that fits a scene down to its noise, if there is one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Block
+from ...numerics.covariance import smooth_basis
+from ...numerics.kernels import Kernels
+from ...numerics.linearity import departure_axes
+from ...numerics.matrices import squared_lengths, unit
+from ...numerics.protocol import Endmembers
+from ...numerics.sample import Sample
+from ...numerics.variability_prior import neighbour_table
+from ..ev import VariabilityModel
+from ..me import MismodellingModel
+from ..model import Model
+from ..nl import NonlinearModel
+from .exactness import exact_families
+
+_CLEAR_GAIN = 0.005
+"""The share by which a richer model must lower the noise to be worth its while."""
+_POOLINGS, _LEAST_CORRELATION, _NOISE_MARGIN, _MOST_UNSHARED = 3, 0.45, 0.15, 0.08
+
+
+def exact_model(endmembers: Endmembers, block: Block, kernels: Kernels) -> Model | None:
+    sample = Sample.of(block, kernels)
+    if not (families := exact_families(endmembers, sample)):
+        return None
+    best = min(families, key=lambda name: families[name] * (1 - _CLEAR_GAIN * (name == "linear")))
+    if best == "bilinear":
+        return NonlinearModel()
+    return (
+        VariabilityModel() if best == "smooth" and _varies(endmembers, sample, families[best]) else MismodellingModel()
+    )
+
+
+def _varies(endmembers: Endmembers, sample: Sample, variance: float) -> bool:
+    """CDA-EV and CDA-ME fit alike. But if materials vary by place, neighbours that are mixed alike depart alike."""
+    axes = departure_axes(endmembers.spectra, [smooth_basis(endmembers.positions)], 1e-6)
+    values, table = (
+        sample.project(np.vstack([axes, np.linalg.pinv(endmembers.spectra).T]))[0],
+        neighbour_table(sample.valid),
+    )
+    departures, mixtures, noise = values[:, : len(axes)], unit(values[:, len(axes) :]), variance * len(axes)
+    unlikeness = [np.where(side == table[:, 0], np.inf, squared_lengths(mixtures - mixtures[side])) for side in table.T]
+    twin = table[np.arange(len(table)), np.argmin(unlikeness, 0)]
+    excess, alone = squared_lengths(departures) - noise, twin == table[:, 0]
+    shared = np.einsum("nk,nk->n", departures, departures[twin]) + _NOISE_MARGIN * noise
+    margin = shared - _LEAST_CORRELATION * (excess + excess[twin]) / 2
+    for _ in range(_POOLINGS):
+        margin = margin[table].sum(1)
+    return bool(np.mean((margin < 0) | alone) < _MOST_UNSHARED)
