@@ -7,7 +7,7 @@ from typing import Any
 from ..core.feedback import Feedback
 from ..core.outputs import RECONSTRUCTION
 from .shared import inputs, parameters
-from .shared.base import UNMIXING, Algorithm
+from .shared.base import ENDMEMBERS, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -15,7 +15,7 @@ from .shared.values import Values
 class OpenProduct(Algorithm):
     NAME = "open_product"
     TITLE = "Open a satellite or airborne product"
-    GROUP = UNMIXING
+    GROUP = ENDMEMBERS
     SUMMARY = "Turns a product, as it was downloaded, into one layer of reflectance in true colour."
     HELP = (
         "Choose any file of the product, or its zip. Its scale, offset, wavelengths and position are applied, its "

@@ -307,3 +307,22 @@ def run_algorithm(registry, name, context=None, feedback=None, **parameters):
     results, succeeded = algorithm.run(parameters, context, feedback or QgsProcessingFeedback(), {}, False)
     assert succeeded
     return results
+
+
+def variants(mean, count, random, size=0.06):
+    """Spectra that differ from the ``mean`` in brightness and by ripples, which no CDA model allows for."""
+    x = np.linspace(0, 1, len(mean))
+    ripples = random.normal(0, size, (count, 4)) @ np.sin(np.outer([4, 19, 37, 53], x) + 1)
+    return mean * (random.normal(1, 0.1, (count, 1)) + ripples)
+
+
+def town(seed=0, bands=48, side=40, lake=0, shade=0.7):
+    """(cube, class means with water last, truth). A third of the land is pure, and all of it is in some shade."""
+    random, means = np.random.default_rng(seed), spectra(bands)
+    means = np.vstack([means, 0.05 * np.exp(-3 * np.linspace(0, 1, bands))])
+    truth = np.c_[random.dirichlet(np.full(3, 0.3), side**2), np.zeros(side**2)]
+    truth[: lake * side] = 0, 0, 0, 1
+    cube = sum(truth[:, [r]] * variants(means[r], side**2, random) for r in range(4))
+    cube *= random.uniform(2 * shade - 1, 1, (side**2, 1))
+    cube += random.normal(0, 0.002, cube.shape)
+    return cube.reshape(side, side, bands), means, truth.reshape(side, side, 4)

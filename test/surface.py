@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 
+from cda_unmixing.core.solvers import MODELS
+
 
 def of_algorithm(algorithm):
     facts = {f"returns {output.name()}": output.type() for output in algorithm.outputDefinitions()}
@@ -19,7 +21,7 @@ def of_export(value):
     """Each argument's place, unless it is keyword-only or a result's field, and its default."""
     if isinstance(value, type) and issubclass(value, Exception):
         return {f"is {base.__name__}": True for base in value.__mro__}
-    given = value.__module__.endswith(("options", "feedback")) or ".solvers." in value.__module__
+    given = value.__module__.endswith(("options", "feedback")) or value in MODELS
     if dataclasses.is_dataclass(value) and not given:
         return {field.name: "field" for field in dataclasses.fields(value)}
     return {

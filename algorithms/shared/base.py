@@ -23,9 +23,10 @@ from .failing import failing_with_message
 from .shown import ShownLayers
 from .values import Values
 
-UNMIXING = ("unmixing", "Unmixing")
-ENDMEMBERS = ("endmembers", "Endmembers")
-EVALUATION = ("evaluation", "Simulation and accuracy")
+# The toolbox sorts groups by their titles, and the algorithms in each by theirs.
+UNMIXING = ("unmixing", "1. Unmixing")
+ENDMEMBERS = ("endmembers", "2. Images and endmembers")
+EVALUATION = ("evaluation", "3. Checks and simulation")
 
 
 def icon_path(name: str) -> str:

@@ -30,7 +30,7 @@ class _California:
         self.field = scales == "field"
         self.half = np.isin(polygons, random.permutation(np.unique(polygons))[::2])
 
-    def draw(self, count: int, among: Array | bool = True, **classes: str) -> dict[str, Array]:
+    def draw(self, count: int, classes: dict[str, str], among: Array | bool = True) -> dict[str, Array]:
         """Each class is some of the file's kinds. One that has no spectrum ``among`` those allowed takes any."""
         members = {name: np.isin(self.kinds, kinds.split()) for name, kinds in classes.items()}
         chosen = {name: own & among if (own & among).any() else own for name, own in members.items()}
@@ -57,24 +57,24 @@ def further_cases(data: Path, suite: dict[str, Case], seed: int) -> Iterator[tup
     yield "Berlin, Sentinel-2's bands, class means", berlin.on_bands(SENTINEL).means()
     yield "Berlin, four bands, no soil", berlin.without("soil").on_bands(LANDSAT[:4])
     yield "Berlin, no water in the library", berlin.without("water")
-    yield "Berlin, Californian field spectra", berlin.with_library(far.draw(20, far.field, **city), bands)
-    yield "Berlin, 8 Californian AVIRIS spectra", berlin.with_library(far.draw(8, ~far.field, **city), bands)
-    yield "Berlin, all 3,600 Californian spectra", berlin.with_library(far.draw(10**4, **city), bands)
-    yield "Berlin, Californian, Landsat's bands", berlin.with_library(far.draw(30, **city), bands).on_bands(LANDSAT)
+    yield "Berlin, Californian field spectra", berlin.with_library(far.draw(20, city, far.field), bands)
+    yield "Berlin, 8 Californian AVIRIS spectra", berlin.with_library(far.draw(8, city, ~far.field), bands)
+    yield "Berlin, all 3,600 Californian spectra", berlin.with_library(far.draw(10**4, city), bands)
+    yield "Berlin, Californian, Landsat's bands", berlin.with_library(far.draw(30, city), bands).on_bands(LANDSAT)
     yield "Jasper, Landsat's bands", jasper.on_bands(LANDSAT)
     yield "Jasper, no road in the library", jasper.without("road")
-    yield "Jasper, Californian", jasper.with_library(far.draw(20, **ridge), bands)
+    yield "Jasper, Californian", jasper.with_library(far.draw(20, ridge), bands)
     own = {name: fine.library[kind] for name, kind in zip(ridge, ("tree", "water", "soil", "pavement"))}
     yield "Jasper, Berlin's library", jasper.with_library(own, fine.wavelengths)
     yield "HySU, field spectra, ten bands", suite["hysu_field"].on_bands([(at, at + 45) for at in range(420, 880, 46)])
     yield "Australia, class means", suite["australia"].means()
     yield "Australia, 4 spectra a class", suite["australia"].drawn(4, random)
-    broad = Case(far.spectra[None, :1], bands, far.draw(30, **rural), None).on_bands(LANDSAT)
+    broad = Case(far.spectra[None, :1], bands, far.draw(30, rural), None).on_bands(LANDSAT)
     yield "Australia, Californian", replace(suite["australia"], library=broad.library)
 
     def unseen(scene: dict[str, str], library: dict[str, str], pure: float) -> Case:
-        materials = far.draw(10**4, ~far.field & far.half, **scene)
-        return mixed(materials, far.draw(15, ~far.field & ~far.half, **library), bands, pure, random)
+        materials = far.draw(10**4, scene, ~far.field & far.half)
+        return mixed(materials, far.draw(15, library, ~far.field & ~far.half), bands, pure, random)
 
     yield "Mixtures with water", unseen(city, city, 0.3)
     yield "Mixtures, water only in the library", unseen(rural, {**rural, "water": "water"}, 0.3)

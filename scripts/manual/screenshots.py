@@ -80,7 +80,7 @@ def main(folder: Path, pictures: str) -> dict[str, Any]:
     _tidy_window()
     made = _run("simulate", {"SPECTRA": str(folder / "spectra.csv")})
     inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": "spectra.csv"}
-    first = _run("unmix_me", {**inputs, "REPORT": "report.html"}, images / "dialog.png")
+    first = _run("unmix", {**inputs, "REPORT": "report.html"}, images / "dialog.png")
     _zoom()
     _take(window, images / "canvas.png")
     _render(str(folder / "report.html"), 820, images / "report.png", folder)
@@ -92,12 +92,10 @@ def main(folder: Path, pictures: str) -> dict[str, Any]:
     wait_until(window.findChild(QDockWidget, "cdaPixelPanel").findChild(QTableWidget).rowCount)
     _take(window, images / "pixel.png")
 
-    diagnosis = _run("diagnose", inputs)
-    _render(diagnosis["REPORT"], 505, images / "diagnosis.png", folder)
-    runs = {"CDA-ME": first, "CDA-EV": _run("unmix_ev", inputs), "FCLS": _run("unmix_linear", inputs)}
+    runs = {"Unmix": first, "FCLS": _run("unmix_linear", inputs)}
     scores = {
         name: _run("assess", {"INPUT": run["ABUNDANCES"], "REFERENCE": made["TRUTH"]}) for name, run in runs.items()
     }
-    _render(scores["CDA-EV"]["REPORT"], 820, images / "accuracy.png", folder)
+    _render(scores["Unmix"]["REPORT"], 820, images / "accuracy.png", folder)
     QgsProject.instance().clear()
-    return {"recommended": diagnosis["MODEL"], **{f"MAE of {name}": round(it["MAE"], 3) for name, it in scores.items()}}
+    return {"model": first["MODEL"], **{f"MAE of {name}": round(it["MAE"], 3) for name, it in scores.items()}}

@@ -16,6 +16,8 @@ from .exactness import exact_families
 _DARK = 0.45
 """As a share of the length of the median class's spectrum."""
 _SHADE = re.compile(r"(?<![a-z])(shades?|shadows?|schatten|ombres?|ombra|sombras?|schaduw)(?![a-z])", re.I)
+_WATER = re.compile(r"(?<![a-z])(waters?|lakes?|rivers?|sea|ocean|wasser|eau|agua|água|acqua)(?![a-z])", re.I)
+"""In a few visible bands water is not much darker than land, and yet it serves as shade."""
 _NEARLY_PURE, _NOTICEABLE = 0.8, 0.04
 
 
@@ -32,7 +34,8 @@ class Darkness(NamedTuple):
         lengths = np.linalg.norm(endmembers.spectra, axis=1)
         shade = np.array([bool(_SHADE.search(name)) for name in endmembers.names]) & (lengths < lengths.max())
         shade[nearly_zero(endmembers.spectra)] = True
-        return cls(shade, ~shade & (lengths < _DARK * np.median(lengths[~shade])))
+        limits = np.array([1 if _WATER.search(name) else _DARK for name in endmembers.names])
+        return cls(shade, ~shade & (lengths < limits * np.median(lengths[~shade])))
 
 
 def warn_of_thin_spread(endmembers: Endmembers, descent: Descent, feedback: Feedback) -> None:

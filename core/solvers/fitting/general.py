@@ -29,7 +29,7 @@ _PRIOR_SPECTRA = 20
 _POOLED_SPECTRA = 10
 """With so many more spectra than classes, those are half like the other classes' and half any smooth change."""
 _SMOOTH_CHANGE, _BRIGHTNESS_CHANGE = 0.1, 0.1
-_LIGHT_RANGE, _LIGHT_SPREAD = (0.4, 1.6), 0.2
+_LIGHT_RANGE, _LIGHT_SPREAD, _SPREAD_WITH_SHADE = (0.4, 1.6), 0.2, 0.03
 _ROUNDS, _NOISE_ROUNDS = 3, 3
 
 
@@ -132,6 +132,7 @@ def calibrate(bundles: Sequence[Bundle], darkness: Darkness, positions: Array, a
     spectra, kernels = np.array([bundle.mean for bundle in bundles]), sample.kernels
     means, scatters, floor = product(spectra, axes.T), covariances(bundles, positions, axes), noise.least_noise(spectra)
     coordinates, light = sample.project(axes)[0], 1.0
+    spread = _SPREAD_WITH_SHADE if darkness.shade.any() else _LIGHT_SPREAD
     variance = sample.misfit_moments(ridge_fit(coordinates, means, kernels, Feedback())[0], spectra).diagonal()
     variance = np.maximum((variance + variance.mean()) / 2, floor)
     for _ in range(_NOISE_ROUNDS):
@@ -140,7 +141,7 @@ def calibrate(bundles: Sequence[Bundle], darkness: Darkness, positions: Array, a
         if not darkness.shade.any():  # or else shade accounts for the light
             loose = replace(general, light=light, spread=1.0).amounts(pixels, ~darkness.dark, kernels)
             light = float(np.clip(np.median(loose.sum(1)), *_LIGHT_RANGE))
-        amounts = replace(general, light=light).amounts(pixels, np.ones(len(means), bool), kernels)
+        amounts = replace(general, light=light, spread=spread).amounts(pixels, np.ones(len(means), bool), kernels)
         moments = sample.misfit_moments(coordinates - general.noise(pixels, amounts), axes)
         variance = noise.widened_noise(moments, len(sample), floor)[0]
-    return replace(General.of(means, scatters, axes, variance), light=light)
+    return replace(General.of(means, scatters, axes, variance), light=light, spread=spread)

@@ -48,6 +48,6 @@ def compared(name: str, bundle: Bundle, pixels: Array, kernels: Kernels) -> Clas
         return ClassFit(name, len(bundle.spectra), 0)
     mean, shapes = pixels.mean(0), typical_shapes(bundle.spectra, _COMPARED)
     fitted = Cone.of(shapes, np.zeros(len(shapes)), np.eye(len(mean))).fit(unit(mean[None]), 1, kernels)[1]
-    angle = np.degrees(np.arccos(min(1, np.linalg.norm(fitted))))
+    angle = np.degrees(np.arccos(min(1.0, float(np.linalg.norm(fitted)))))
     brightness = np.linalg.norm(mean) / np.linalg.norm(bundle.mean)
     return ClassFit(name, len(bundle.spectra), len(pixels), float(angle), float(brightness))

@@ -16,7 +16,7 @@ from distributed import Client
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, InputError, UnmixingError, unmix_raster
 from cda_unmixing.core.engine.cluster import parcels
 from cda_unmixing.core.solvers import as_model
-from support import ROOT, contents, me_scene, qgis_process, read_raster, write_raster
+from support import ROOT, contents, me_scene, qgis_process, read_raster, town, write_raster
 
 
 class Cluster:
@@ -91,8 +91,11 @@ def image(files):
     return files.raster("mosaic.tif", cube)
 
 
-@pytest.mark.parametrize("model", ["me", "nl", "ev", "fcls"])
+@pytest.mark.parametrize("model", ["me", "nl", "ev", "fcls", "auto"])
 def test_every_map_is_that_of_a_local_run(cluster, files, image, model, log, monkeypatch):
+    if model == "auto":  # on a scene that it does not hand over
+        cube = read_raster(image)
+        image = files.raster("town.tif", np.where(cube > -1, town(side=400)[0][:, :300].astype("f4"), cube))
     monkeypatch.chdir(files.folder)
     write_raster("mask.tif", 1 - np.tri(400, 300, -330, "u1"))
     options = {"image_options": ImageOptions(mask="mask.tif", exclude="400-440"), "memory": 8}

@@ -24,7 +24,8 @@ def _coefficients(spectra: Array, gram: Array | None, pixels: Array) -> Array:
     """(N, S). A pixel has a few slots, (slots, N), each of which is ``full`` if it holds the number of a spectrum."""
     most, pending, least = min(spectra.shape), np.arange(len(pixels)), 1e-9 * np.sqrt(squared_lengths(pixels))
     result, settled = np.zeros((len(pixels), len(spectra))), np.ones(len(pixels), bool)
-    used, x, targets, full = (np.zeros((0, len(pixels)), kind) for kind in (np.intp, float, float, bool))
+    empty: list[Array] = [np.zeros((0, len(pixels)), kind) for kind in (np.intp, float, float, bool)]
+    used, x, targets, full = empty
     left = pixels.copy()
     for steps_left in reversed(range(6 * most + 7)):
         asking = np.flatnonzero(settled)

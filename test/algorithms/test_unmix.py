@@ -1,0 +1,108 @@
+"""cda:unmix in real QGIS: its outputs, its report, its pixels, and its accuracy on the reference scenes."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from cda_unmixing.core import AutomaticModel, Feedback, diagnose
+from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from support import (
+    CLASSES,
+    SHARED,
+    TRANSFORM,
+    band_names,
+    needs_shared,
+    read_raster,
+    reference_scenes,
+    run_algorithm,
+    town,
+    write_csv,
+)
+
+DATA = SHARED / "data"
+
+
+@pytest.fixture
+def inputs(files):
+    cube, means, _ = town(lake=4)
+    library = write_csv(files.folder / "town.csv", means, files.wavelengths, names=(*CLASSES, "<b>water"))
+    return {"INPUT": files.raster("town.tif", cube.astype("f4")), "ENDMEMBERS": library}
+
+
+def test_it_comes_first_in_the_toolbox(qgis):
+    listed = sorted(qgis.providerById("cda").algorithms(), key=lambda one: (one.group(), one.displayName()))
+    assert listed[0].id() == "cda:unmix"
+
+
+@pytest.mark.parametrize("learn", [None, False])
+def test_the_maps_the_report_and_the_pixel_tool_agree(qgis, files, inputs, learn):
+    outputs = {name: files.folder / f"{name}.tif" for name in ("ABUNDANCES", "UNCERTAINTY")}
+    results = run_algorithm(qgis, "cda:unmix", **inputs, **outputs, LEARN=learn, REPORT=files.folder / "r.html")
+    assert results["MODEL"] == "general"
+    found = read_raster(outputs["ABUNDANCES"])
+    np.testing.assert_array_equal(found, files.unmix(*inputs.values(), AutomaticModel(learn is None)))
+
+    page = (files.folder / "r.html").read_text("utf-8")
+    assert page.index("Verdict") < page.index("Cover")
+    assert ("Learned spectra from the scene: soil" in page) == (learn is None)
+    assert "stand in for shade: &lt;b&gt;water" in page
+    assert "<b>water" not in page
+    assert "Map of Dark classes kept out" in page
+
+    place = TRANSFORM[0] + 30 * 7.5, TRANSFORM[3] - 30 * 20.5
+    fit = Inspector().fit_at(Origin.of(str(outputs["ABUNDANCES"])), *place, Feedback())
+    assert (fit.caveat, fit.model) == ("", "the general model")
+    np.testing.assert_allclose(fit.abundances, found[20, 7], atol=1e-6)
+    np.testing.assert_allclose(fit.uncertainty, read_raster(outputs["UNCERTAINTY"])[20, 7], atol=1e-6)
+
+
+def test_the_diagnosis_advises_it_unless_a_model_is_exact(qgis, files, inputs):
+    results = run_algorithm(qgis, "cda:diagnose", **inputs, OUTPUT=files.folder / "d.tif")
+    assert results["ALGORITHM"] == "cda:unmix"
+    assert "use Unmix" in results["REASON"]
+    assert results["MODEL"] in ("linear", "me", "nl", "ev")
+    assert diagnose(files.image, files.library, files.folder / "d.tif").algorithm == "cda:unmix_me"
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("kind", "model"), list(zip(["I1", "I2", "I3", "I4", "NL", "EV", "ME"], ["me", "nl", "ev", "me", "nl", "ev", "me"]))
+)
+def test_it_hands_each_of_the_papers_scenes_to_its_model(qgis, tmp_path, kind, model):
+    for given in reference_scenes(tmp_path, kind, 3, 1):
+        assert run_algorithm(qgis, "cda:unmix", **given, ABUNDANCES=tmp_path / "a.tif")["MODEL"] == model
+
+
+@needs_shared
+def test_the_suite(qgis, tmp_path):
+    with (DATA / "suite" / "cases.csv").open() as table:
+        cases = [row for row in csv.DictReader(table) if row["kind"] == "scene"]
+    maps, errors, held = {"ABUNDANCES": tmp_path / "a.tif", "UNCERTAINTY": tmp_path / "u.tif"}, [], []
+    for case in cases:
+        errors.append([])
+        for algorithm in ("cda:unmix_me", "cda:unmix"):
+            run_algorithm(qgis, algorithm, INPUT=DATA / case["image"], ENDMEMBERS=DATA / case["library"], **maps)
+            found, names = read_raster(maps["ABUNDANCES"]), band_names(maps["ABUNDANCES"])
+            if not case["reference"]:
+                errors[-1].append(100 * np.abs(np.nansum(found[..., :5], (0, 1)) / 18.37 - 1).mean())
+                continue
+            truth, order = (
+                read_raster(DATA / case["reference"]),
+                list(map(names.index, band_names(DATA / case["reference"]))),
+            )
+            known = truth[..., 0] >= 0
+            misses = np.abs(found[..., order] - truth)[known]
+            errors[-1].append(100 * misses.mean())
+        if case["reference"]:
+            held.append((misses <= 1.645 * read_raster(maps["UNCERTAINTY"])[..., order][known]).mean())
+        if case["name"].startswith("berlin"):
+            assert found[known, names.index("water")].mean() <= 0.04
+        if case["name"] == "jasper":
+            water = names.index("water")
+            assert found[truth[..., order.index(water)] > 0.9, water].mean() > 0.95
+    theirs, ours = np.transpose(errors)
+    assert np.exp(np.log(ours).mean()) <= 7.5
+    assert (ours <= 1.1 * theirs).all()
+    assert 0.8 <= np.median(held) <= 0.97
+    assert min(held) >= 0.6
