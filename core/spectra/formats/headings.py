@@ -7,6 +7,7 @@ from collections import Counter
 
 from ...bands import UNIT, wavelength_in
 from ...errors import InputError
+from ...raster.band_names import label_of
 from .delimited import ASCII_DIGITS, Row, Table, is_missing, is_number
 
 _WAVELENGTH = (
@@ -140,7 +141,8 @@ def _header_above(table: Table, text: list[Row], first: Row, width: int) -> Row 
     wide = [row for row in text if row.width > 1 and 2 * row.width > width]
     if wide:
         # Below a header may come units; above it, a title.
-        return next((row for row in wide if any(map(names_axis, row.cells))), wide[-1])
+        with_bands = (row for row in wide if sum(bool(label_of(it) or band_label(it)) for it in row.cells[:50]) > 1)
+        return next((row for row in wide if any(map(names_axis, row.cells))), next(with_bands, wide[-1]))
     comments = [row for row in table.rows if row.line < first.line and row.is_comment]
     if comments and is_nameless(first):  # numpy.savetxt writes its header as a comment
         cells = [comments[-1].cells[0].lstrip("#/ "), *comments[-1].cells[1:]]

@@ -10,6 +10,7 @@ import re
 
 import numpy as np
 
+from ...arrays import Array
 from ...bands import are_band_numbers
 from ...errors import InputError
 from ...raster.envi_header import as_number
@@ -19,7 +20,7 @@ from .source import START_BYTES, Source, Spectrum, bands_along, number_lines
 TITLE = "a Semi-Automatic Classification Plugin signature"
 
 _HEADER = re.compile(r"\bwavelength\W{1,4}reflectance\W{1,4}standardDeviation(\W{1,4}waveLengthUnit)?", re.I)
-_WITH_UNIT = re.compile(r"(?:[-\d.,eE]{1,30} ?[;,\t] ?){3}(?:band number|\S{1,3} \(1 ?E-\d ?m\)|[µμun]m)\s*")
+_WITH_UNIT = re.compile(r"(?:[-\d.,eE]{1,30} ?[;,\t] ?){3}(?:band number|\S{1,3} \(1 ?E-\d\d? ?m\)|[µμunm]?m)\s*")
 _EXPORTED = re.compile(r"\d+_.+_\d+_.+")
 """How it names a file: the macroclass and the class, each with its number."""
 
@@ -46,6 +47,10 @@ def _starts_with_values(source: Source) -> bool:
     return bool((rising or are_band_numbers(wavelength)) and not first_is_axis and spreads)
 
 
+def _rises_like_bands(line: Array) -> bool:
+    return bool(line[0] >= 0.3 and (line[1:] > line[:-1]).all())
+
+
 def read(source: Source) -> list[Spectrum]:
     if _starts_with_wavelengths(source):
         # Not as a table, which would take a first line that ends in the unit for its header.
@@ -55,6 +60,8 @@ def read(source: Source) -> list[Spectrum]:
         if len(body) < 2 or min(len(row.cells) for row in body) < 2:
             raise InputError(f"{source.name} has no values below its header. Export the signature again.")
         wavelengths, values = rows.numbers(body, [0, 1]).T
+        if _rises_like_bands(values) and not _rises_like_bands(wavelengths):  # in the order of version 8
+            wavelengths, values = values, wavelengths
         return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]
     values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
     return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]

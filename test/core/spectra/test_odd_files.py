@@ -83,6 +83,11 @@ def test_a_total_or_a_mean_is_no_class(tmp_path, log, rows):
     assert "left out" in log.text
 
 
+def test_a_row_of_units_below_names_of_bands_is_no_header(tmp_path):
+    library = read(lines(tmp_path / "a.csv", "class,Red,NIR", "text,%,%", "soil,20,30", "grass,5,40"))
+    assert (library.labels, library.bands.names) == (("soil", "grass"), ("Red", "NIR"))
+
+
 @pytest.mark.parametrize("unit", ["µm (1 E-6m)", "band number"])
 @pytest.mark.parametrize(
     "start",
