@@ -4,6 +4,9 @@ import numpy as np
 from osgeo import gdal
 
 from cda_unmixing.core import ImageOptions, unmix_raster
+from cda_unmixing.core.arrays import Window
+from cda_unmixing.core.raster.products import describe_image
+from cda_unmixing.core.raster.reader import read_strips
 from support import TRANSFORM, read_raster, write_csv, write_raster
 
 FINE = np.arange(350.0, 2500, 2)
@@ -78,6 +81,12 @@ def unmixed(folder, image, log=None, spectra=None, **options):
         feedback=feedback,
     )
     return read_raster(folder / "out.tif")
+
+
+def stored_values(path):
+    """(rows, columns, bands) of a whole product, before any scale."""
+    raster = describe_image(path)
+    return np.concatenate(list(read_strips(raster, Window(0, 0, *raster.grid.shape), np.arange(raster.band_count))))
 
 
 def error(found, truth=TRUTH):

@@ -6,11 +6,12 @@ import re
 import numpy as np
 import pytest
 from osgeo import gdal
+from product_files import stored_values
 
 from cda_unmixing.core import Feedback, InputError, LibraryOptions, unmix_raster
 from cda_unmixing.core.raster.products import describe_image as describe
 from cda_unmixing.core.spectra.reading import read_library
-from support import SHARED, band_names, needs_shared, qgis_process, read_raster, run_algorithm, stored_values
+from support import SHARED, band_names, needs_shared, qgis_process, read_raster, run_algorithm
 
 pytestmark = needs_shared
 DATA = SHARED / "data"

@@ -65,6 +65,13 @@ def test_each_file_of_each_product_needs_no_options(made, tmp_path, name):
             assert result.GetSpatialRef().IsSame(place.GetSpatialRef())
 
 
+@pytest.mark.parametrize("name", ["enmap", "desis", "prisma", "emit", "aviris", "pace", "tanager", "wyvern", "landsat"])
+def test_each_product_from_its_folder_and_its_zip(made, tmp_path, name):
+    expected = write.stored_values(next(iter(made[1][name].values())))
+    for path in made[0] / name, shutil.make_archive(str(tmp_path / "a b"), "zip", made[0], name):
+        np.testing.assert_array_equal(write.stored_values(path), expected)
+
+
 def rows(clear, *codes, kind="u1"):
     """Rows 10 and on have the ``codes``."""
     flags = np.full((20, 24), clear, kind)

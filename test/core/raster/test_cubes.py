@@ -7,19 +7,13 @@ import netCDF4
 import numpy as np
 import pytest
 from osgeo import gdal
+from product_files import stored_values
 
 from cda_unmixing.core import ImageOptions, InputError, unmix
-from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.raster.products import describe_image as describe
-from cda_unmixing.core.raster.reader import read_strips
 from support import me_scene, read_raster, run_algorithm, wkt
 
 MAP = (-120.5, 0.0005, 0.0, 34.7, 0.0, -0.0005)
-
-
-def stored_values(path):
-    raster = describe(path)
-    return np.concatenate(list(read_strips(raster, Window(0, 0, *raster.grid.shape), np.arange(raster.band_count))))
 
 
 def neon(files, cube, info="UTM, 1.000, 1.000, 257000.00, 4112000.0, 1.0, 1.0, 11, North, WGS-84, units=Meters, 0"):
