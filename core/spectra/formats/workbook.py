@@ -21,7 +21,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Spectrum]:
-    sheets = {title: rows for title, rows in _sheets(source).items() if sum(row.number_count for row in rows[:300]) > 3}
+    sheets = {title: rows for title, rows in sheets_of(source).items() if sum(row.number_count for row in rows[:300]) > 3}
     if not sheets:
         raise InputError(f"{source.name} has no sheet with a table of numbers. Put the spectra on its first sheet.")
     title, *others = sheets
@@ -30,7 +30,7 @@ def read(source: Source) -> list[Spectrum]:
     return table.spectra_of(Table(source.name, sheets[title], "\t", source.feedback), source.image)
 
 
-def _sheets(source: Source) -> dict[str, list[Row]]:
+def sheets_of(source: Source) -> dict[str, list[Row]]:
     from ...raster.gdal_calls import checked, gdal, setting
 
     def unreadable(cause: object) -> InputError:
