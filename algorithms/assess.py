@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingOutputNumber
+from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
-from .shared import parameters
+from .shared import parameters, plots
 from .shared.base import EVALUATION, Algorithm
 from .shared.values import Values
 
@@ -16,28 +16,50 @@ class Assess(Algorithm):
     NAME = "assess"
     TITLE = "Assess accuracy"
     GROUP = EVALUATION
-    SUMMARY = "Measures the error of an abundance map against reference fractions."
+    SUMMARY = "Measures the error of an abundance map against field plots or reference fractions."
     HELP = (
-        "Compares abundances with fractions that are known, from a simulation or from a finer map.",
-        "Both rasters must be on the same grid and hold fractions from 0 to 1. Bands are paired by name, or in order "
-        "where their names differ. Pixels that are no-data in either are skipped.",
+        "Compares abundances with fractions that are known, from field plots, a finer map or a simulation. "
+        "Give either plots or a reference raster.",
+        plots.HELP,
+        "A <b>reference</b> holds fractions or percentages on the same grid, or is a finer classified raster. Bands are "
+        "paired by name, or in order where their names differ. Pixels that are no-data in either are skipped.",
         "<b>RMSE</b> is the root mean square error and <b>MAE</b> the mean absolute error, over all pixels and "
         "classes. An MAE of 0.05 means that a fraction is off by 5 % of a pixel on average.",
     )
-    TAGS = ("error", "validation", "rmse", "mae", "reference")
+    TAGS = ("error", "validation", "rmse", "mae", "reference", "plots", "ground truth")
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             parameters.raster("INPUT", "Abundances", "The result of unmixing, with one band per class."),
-            parameters.raster("REFERENCE", "Reference", "The true fractions, on the same grid."),
+            parameters.raster(
+                "REFERENCE", "Reference", "The true fractions on the same grid, or a classified raster.", optional=True
+            ),
+            plots.plots_parameter("In place of a reference raster: places whose cover is known."),
             parameters.report_output("The errors of each class, and a plot of its estimates against the reference."),
+            parameters.file_output(
+                "TABLE",
+                "Table",
+                "A row for each plot, with its cover, the map's and the error. "
+                "With a reference of fractions, a row for each class.",
+                "CSV files (*.csv)",
+            ),
         )
         self.addOutput(QgsProcessingOutputNumber("RMSE", "Root mean square error"))
         self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
 
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        self._plots = plots.GivenPlots(Values(self, parameters, context))
+        return bool(super().prepareAlgorithm(parameters, context, feedback))
+
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core.tasks.assess import assess
 
-        report = values.file_output("REPORT")
-        accuracy = assess(values.raster("INPUT"), values.raster("REFERENCE"), report, feedback)
-        return {**({"REPORT": report} if report else {}), "RMSE": accuracy.rmse, "MAE": accuracy.mae}
+        report, table = values.file_output("REPORT"), values.file_output("TABLE")
+        given = self._plots.source(feedback)
+        accuracy = assess(
+            values.raster("INPUT"), values.sources["REFERENCE"], report, feedback, plots=given, table=table
+        )
+        files = {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}
+        return {**files, "RMSE": accuracy.rmse, "MAE": accuracy.mae}

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingOutputString
+from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingOutputString
 
+from ..core.feedback import Feedback
 from ..core.solvers.auto import AutomaticModel
 from ..core.summary import Summary
-from .shared import inputs, parameters
+from .shared import inputs, parameters, plots
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
+from .shared.values import Values
 
 
 class Unmix(UnmixAlgorithm):
@@ -27,13 +29,18 @@ class Unmix(UnmixAlgorithm):
         "It allows for light and for materials that vary, learns from the scene's purest pixels, and keeps a dark "
         "material such as water from standing in for shade. To map shade itself, call a class <i>shade</i>. Where "
         "CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",
+        "With <b>field plots</b> it checks the map, and corrects it if they show a gain. Twenty or more, spread "
+        "over the image and over its kinds of cover, can cut the error by a quarter or more.",
+        plots.HELP,
         inputs.LAYOUTS,
     )
     TAGS = ("endmember", "automatic", "fractional cover", "sub-pixel", "subpixel", "spectral mixture analysis")
     MODEL = AutomaticModel
 
     def model_parameters(self) -> tuple[Parameter, ...]:
-        return parameters.advanced(
+        return plots.plots_parameter(
+            "Places whose cover is known, to check the map and to correct it."
+        ), *parameters.advanced(
             parameters.switch(
                 "LEARN",
                 "Learn from the scene's purest pixels",
@@ -46,6 +53,17 @@ class Unmix(UnmixAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         super().initAlgorithm(configuration)
         self.addOutput(QgsProcessingOutputString("MODEL", "Model used (general, me, nl or ev)"))
+        self.addOutput(QgsProcessingOutputNumber("PLOT_MAE", "Mean absolute error at the plots, cross-validated"))
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        self._plots = plots.GivenPlots(Values(self, parameters, context))
+        return bool(super().prepareAlgorithm(parameters, context, feedback))
+
+    def options(self, values: Values) -> dict[str, Any]:
+        return {**super().options(values), "plots": self._plots.source(Feedback())}
 
     def figures(self, summary: Summary) -> dict[str, Any]:
-        return {**super().figures(summary), "MODEL": summary.model}
+        checked = {} if summary.plot_mae is None else {"PLOT_MAE": summary.plot_mae}
+        return {**super().figures(summary), "MODEL": summary.model, **checked}

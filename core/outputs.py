@@ -81,7 +81,12 @@ KEPT_OUT = Output(
     "Dark classes kept out",
     "The share that dark classes would have taken, where shade on the other classes explains the pixel as well.",
 )
-"""Only the report shows it."""
+UNLIKE_PLOTS = Output(
+    "UNLIKE_PLOTS",
+    "Unlike every plot",
+    "From 1 up, no plot looks like the pixel. The correction fades there, and the errors at the plots say little.",
+)
+"""Only the report shows these two."""
 DIAGNOSIS = Output(
     "OUTPUT",
     "Diagnosis",

@@ -24,3 +24,5 @@ class Summary:
     """``numba`` or ``numpy``."""
     model: str
     """Which did the work, such as ``general``, ``me`` or ``fcls``."""
+    plot_mae: float | None
+    """With plots: the mean absolute error at each when it and its neighbours are left out."""

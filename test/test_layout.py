@@ -13,6 +13,7 @@ LAYERS = [
     "scene",
     "report",
     "writing",
+    "plots",
     "spectra",
     "raster",
     "analysis",

@@ -23,7 +23,10 @@ def released_by(version):
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
 def test_nothing_that_was_released_has_changed(qgis, path):
     then, now = released_by(path.stem), surface(qgis, core)
-    assert {name: now.get(name) for name in then} == then
+    # What was required may become optional.
+    loosened = {name for name, fact in then.items() if isinstance(fact, list) and "required" in fact}
+    loosened = {name for name in loosened if now.get(name) == [then[name][0], "optional", then[name][2]]}
+    assert {name: then[name] if name in loosened else now.get(name) for name in then} == then
     parts = {name.rpartition(": ")[0] for name in then}
     added = {name: fact for name, fact in now.items() if name not in then and name.rpartition(": ")[0] in parts}
     assert not [name for name, fact in added.items() if isinstance(fact, list) and "required" in fact]

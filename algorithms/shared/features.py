@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -60,33 +61,39 @@ class FeatureSource:
         whole = given.source if isinstance(given, QgsProcessingFeatureSourceDefinition) else given
         layer = values.algorithm.parameterAsVectorLayer({name: whole}, name, values.context)
         self._source = values.algorithm.parameterAsSource(values.parameters, name, values.context)
-        self._transforms, self._name = values.context.transformContext(), layer.name() if layer else str(given)
+        self._transforms, self.name = values.context.transformContext(), layer.name() if layer else str(given)
         self.files = () if layer is None else tuple(_files_with_links(layer, set()))
+        file = next((path for path in self.files if os.path.exists(path)), "")
+        self.origin = layer.source() if file and layer.providerType() == "ogr" else file or self.name
+        """What GDAL would open it by. It holds no password."""
+
+    def opened(self) -> QgsProcessingFeatureSource:
+        if self._source is None:
+            raise InputError(f"Cannot open {self.name} as points or polygons. Choose a vector layer or file.")
+        return self._source
 
     def labelled_by(self, field: str, feedback: Feedback) -> Features:
         from ...core.tasks.sample_endmembers import Features
 
-        if self._source is None:
-            raise InputError(f"Cannot open {self._name} as points or polygons. Choose a vector layer or file.")
-        fields = self._source.fields()
+        fields = self.opened().fields()
         if (index := fields.lookupField(field)) < 0:
             remedy = f"Choose from: {', '.join(fields.names())}" if len(fields) else "Add one that names the materials"
-            raise InputError(f"{self._name} has no field called '{field}'. {remedy}.")
-        return Features(self._name, self.files, lambda crs: self._shapes(index, crs, feedback))
+            raise InputError(f"{self.name} has no field called '{field}'. {remedy}.")
+        return Features(self.name, self.files, lambda crs: self._shapes(index, crs, feedback))
 
     def _shapes(self, field: int, crs: str, feedback: Feedback) -> Iterator[Shape]:
         from ...core.raster.shapes import Shape
 
         own, wanted = self._source.sourceCrs(), QgsCoordinateReferenceSystem.fromWkt(crs)
         if own.isValid() != wanted.isValid():
-            lacking = "The image" if own.isValid() else self._name
+            lacking = "The image" if own.isValid() else self.name
             feedback.warn(f"{lacking} has no CRS, so the features are taken to be in the image's coordinates.")
         transform, unnamed, lost = QgsCoordinateTransform(own, wanted, self._transforms), 0, 0
         # A polygon that crosses itself still says which pixels are meant.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         for feature in self._source.getFeatures(QgsFeatureRequest().setSubsetOfAttributes([field]), unchecked):
             feedback.check()
-            label, geometry = _label(feature[field]), feature.geometry()
+            label, geometry = as_text(feature[field]), feature.geometry()
             try:
                 geometry.transform(transform)
             except QgsCsException:
@@ -102,7 +109,7 @@ class FeatureSource:
             feedback.warn(f"Features left out because they have no place in the image's CRS: {lost:,}.")
 
 
-def _label(value: Any) -> str:
+def as_text(value: Any) -> str:
     if value is None or value == NULL:
         return ""
     return " ".join((f"{value:.15g}" if isinstance(value, float) else str(value)).split())

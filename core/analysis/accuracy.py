@@ -61,3 +61,23 @@ class Errors:
         variances = np.array(squares) - np.square([cover, cover + bias])
         r2 = (products - cover * (cover + bias)) ** 2 / np.where(variances > 1e-12, variances, np.nan).prod(0)
         return Accuracy(self.classes, self.pixels, np.sqrt(squared), absolute, bias, r2, cover, self._sample)
+
+
+def accuracy_at(classes: Sequence[str], found: Array, truth: Array) -> Accuracy:
+    """At some plots. Both are (n, C)."""
+    errors = Errors(classes)
+    errors.add(found, truth, np.arange(len(found)))
+    return errors.accuracy()
+
+
+def estimated_cover(mapped: Array, found: Array, truth: Array) -> Array | None:
+    """(3, C): the mean cover ``mapped`` less its mean error at random plots, and the ends of a 95 % interval.
+
+    That is the difference estimator of survey sampling. It needs four plots.
+    """
+    if (freedom := len(found) - 1) < 3:
+        return None
+    errors, z = found - truth, 1.959964
+    student = z + (z**3 + z) / 4 / freedom + (5 * z**5 + 16 * z**3 + 3 * z) / 96 / freedom**2 + 2.56 / freedom**3
+    margin = (student + 1.9 / freedom**4) * errors.std(0, ddof=1) / len(found) ** 0.5
+    return (mapped - errors.mean(0) + np.outer([0, -1, 1], margin)).clip(0, 1)

@@ -12,6 +12,7 @@ from ..numerics.kernels import Kernels, load_kernels, numpy_backend
 from ..numerics.protocol import Solver
 from ..numerics.sample import Sample
 from ..options import Resources
+from ..report.record import PlotCheck
 from ..scene.budget import count_cores
 from ..scene.problem import Problem
 from ..solvers.model import Model
@@ -28,6 +29,9 @@ class Calibrated:
     """The one that was asked for, or that to which it handed over."""
     solver: Solver
     kernels: Kernels
+    plots: PlotCheck | None = None
+    uncorrected: Solver | None = None
+    """The model's own solver, if plots have been put around it."""
 
 
 def kernel_names(model: Model) -> tuple[str, ...]:

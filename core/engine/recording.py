@@ -49,7 +49,7 @@ def record_of(
     lattice = Lattice.over(scene.shape, frame)
     block, fit = glimpse.as_scene(lattice[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL}
-    shown = [output for output in (*model.maps, outputs.KEPT_OUT) if output in known]
+    shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
     return Record(
         model,
@@ -68,6 +68,7 @@ def record_of(
         partial(_envelope, glimpse, frame),
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
+        outcome.calibrated.plots,
     )
 
 

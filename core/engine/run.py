@@ -105,7 +105,7 @@ def solve_tiles(
         for_each_tile(tiles, job.worker(tiles, calibrated.kernels), deliver, workers, feedback)
     summary = _summarise(calibrated, totals, feedback)
     tallies = np.asarray(totals.tallies)
-    if account := calibrated.asked.account(calibrated.model, solver, tallies, totals.pixels):
+    if account := calibrated.asked.account(calibrated.model, calibrated.uncorrected or solver, tallies, totals.pixels):
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)
@@ -125,6 +125,7 @@ def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Su
         solver.converged,
         calibrated.kernels.NAME,
         calibrated.model.key,
+        calibrated.plots.after.mae if calibrated.plots else None,
     )
     problem.scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
     feedback.info(

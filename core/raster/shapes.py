@@ -45,17 +45,8 @@ class Shapes:
         return InputError(f"Cannot use a feature of {self.source}: {cause.rstrip('.')}. Run Fix geometries on it.")
 
     def _add(self, number: int, geometry: ogr.Geometry) -> None:
-        polygons = []
-        for part in _parts(geometry):
-            if part.GetDimension() == 1:
-                raise InputError(f"{self.source} holds lines. Use points or polygons; Buffer makes polygons of lines.")
-            if part.GetDimension() == 0:
-                self._points.append((number, *self._grid.to_pixels(np.array(part.GetPoints(2)))[0], 1))
-            else:
-                polygons.append(
-                    [self._grid.to_pixels(np.array(ring.GetPoints(2))) for ring in part if ring.GetPoints()]
-                )
-        made = [(_polygon(rings), rings[0]) for rings in polygons if np.isfinite(rings[0]).all()]
+        points, made = in_pixels(geometry, self._grid, self.source)
+        self._points += [(number, *point, 1) for point in points]
         # A polygon that crosses itself can have an area of 0, but its hull cannot.
         areas = [ogr.CreateGeometryFromWkb(wkb).ConvexHull().GetArea() for wkb, _ in made]
         small = sum(areas) < 0.99
@@ -85,24 +76,48 @@ class Shapes:
         inside, share = np.zeros(window[2:], bool), np.zeros(window[2:])
         if not len(polygons):
             return inside, share
-        left, top = map(int, np.floor(self.boxes[polygons, 1:3].min(0)))
-        right, bottom = map(int, np.ceil(self.boxes[polygons, 3:].max(0)))
-        area = window.meet(Window(top, left, max(1, bottom - top), max(1, right - left)))
+        area = window.meet(box_around(self.boxes[polygons, 1:].reshape(-1, 2)))
         with checked(self._fault):
-            canvas = gdal.GetDriverByName("MEM").Create("", _FINE * area.columns, _FINE * area.rows)
-            canvas.SetGeoTransform((area.left, 1 / _FINE, 0, area.top, 0, 1 / _FINE))
-            # GDAL 3.11 merged its two drivers for memory.
-            store = gdal.GetDriverByName("MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory").Create("", 0, 0, 0)
-            layer = store.CreateLayer("shapes")
-            for index in polygons:
-                feature = ogr.Feature(layer.GetLayerDefn())
-                feature.SetGeometry(ogr.CreateGeometryFromWkb(self._polygons[index]))
-                layer.CreateFeature(feature)
-            gdal.RasterizeLayer(canvas, [1], layer, burn_values=[1])
-            fine = np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(area.rows, _FINE, area.columns, _FINE)
+            fine = burn([(1, self._polygons[index]) for index in polygons], area, _FINE)
         place = area.within(window).slices
         inside[place], share[place] = fine[:, _FINE // 2, :, _FINE // 2], fine.mean((1, 3))
         return inside, share
+
+
+def in_pixels(geometry: ogr.Geometry, grid: Grid, source: str) -> tuple[list[Array], list[tuple[bytes, Array]]]:
+    """Each of its points as (column, row), and each of its polygons as WKB with its outline, in pixel coordinates."""
+    points, polygons = [], []
+    for part in _parts(geometry):
+        if part.GetDimension() == 1:
+            raise InputError(f"{source} holds lines. Use points or polygons; Buffer makes polygons of lines.")
+        if part.GetDimension() == 0:
+            points.append(grid.to_pixels(np.array(part.GetPoints(2)))[0])
+        else:
+            polygons.append([grid.to_pixels(np.array(ring.GetPoints(2))) for ring in part if ring.GetPoints()])
+    return points, [(_polygon(rings), rings[0]) for rings in polygons if np.isfinite(rings[0]).all()]
+
+
+def burn(polygons: Iterable[tuple[int, bytes]], area: Window, fine: int) -> Array:
+    """(rows, fine, columns, fine): the number of the last of the ``polygons`` over each part of a pixel, or 0."""
+    canvas = gdal.GetDriverByName("MEM").Create("", fine * area.columns, fine * area.rows)
+    canvas.SetGeoTransform((area.left, 1 / fine, 0, area.top, 0, 1 / fine))
+    # GDAL 3.11 merged its two drivers for memory.
+    store = gdal.GetDriverByName("MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory").Create("", 0, 0, 0)
+    layer = store.CreateLayer("shapes")
+    layer.CreateField(ogr.FieldDefn("number", ogr.OFTInteger))
+    for number, wkb in polygons:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetField(0, number)
+        feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
+        layer.CreateFeature(feature)
+    gdal.RasterizeLayer(canvas, [1], layer, options=["ATTRIBUTE=number"])
+    return np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(area.rows, fine, area.columns, fine)
+
+
+def box_around(outline: Array) -> Window:
+    """The pixels that some points (column, row) reach."""
+    (left, top), (right, bottom) = np.floor(outline.min(0)).tolist(), np.ceil(outline.max(0)).tolist()
+    return Window(int(top), int(left), max(1, int(bottom - top)), max(1, int(right - left)))
 
 
 def _parts(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:

@@ -6,19 +6,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.accuracy import Accuracy
+from ..analysis.accuracy import Accuracy, estimated_cover
+from ..arrays import Array
 from ..feedback import Feedback, Message
+from ..raster.grid import Grid
 from . import plots, sections
-from .page import document, row, section, table, tag
+from .page import Content, document, row, section, table, tag
 
 _MOST_PLOTS = 12
 
 
 def accuracy_report(
-    accuracy: Accuracy, estimate: str, reference: str, messages: Sequence[Message], feedback: Feedback
+    accuracy: Accuracy,
+    estimate: str,
+    reference: str,
+    messages: Sequence[Message],
+    feedback: Feedback,
+    unit: str = "pixel",
+    areas: Content = None,
 ) -> str:
-    """A page with the errors of the raster named ``estimate``, by class and overall."""
-    names, plotter = [sections.short(name) for name in accuracy.classes], plots.Plotter(feedback)
+    """A page with the errors of the raster named ``estimate``, by class and overall. A ``unit`` is one case."""
+    plotter = plots.Plotter(feedback)
+    figures = scatters(accuracy, unit, plotter)
+    return document(
+        f"Accuracy of {estimate}",
+        tag("p", f"Against {reference}, over the {accuracy.pixels:,} {unit}s that both have."),
+        sections.warnings(messages),
+        section("Errors by class", errors_table(accuracy)),
+        areas,
+        plotter.note() or section("Estimate against reference", figures),
+    )
+
+
+def errors_table(accuracy: Accuracy) -> Content:
+    names = [sections.short(name) for name in accuracy.classes]
     rows = [
         [
             name,
@@ -39,28 +60,52 @@ def accuracy_report(
             ("All classes", accuracy.rmse, accuracy.mae, accuracy.class_bias.mean(), np.nan, np.nan),
         )
     ]
-    found, truth = accuracy.sample
+    return (
+        tag(
+            "p",
+            "Errors are fractions of a pixel. A positive bias means that the class is overestimated. r² is the "
+            "squared correlation with the reference, and cover the reference's mean.",
+        ),
+        table(["Class", "RMSE", "MAE", "Bias", "r²", "Cover"], rows),
+    )
+
+
+def scatters(accuracy: Accuracy, unit: str, plotter: plots.Plotter) -> Content:
+    (found, truth), names = accuracy.sample, [sections.short(name) for name in accuracy.classes]
     figures = [
         plotter.figure(names[number], plots.scatter(truth[:, number], found[:, number]), 276, 250)
         for number in sorted(np.argsort(-accuracy.class_cover, kind="stable")[:_MOST_PLOTS])
     ]
     caption = [
-        "Each dot is a pixel. Those on the line are exact, and those above it are overestimated.",
+        f"Each dot is a {unit}. Those on the line are exact, and those above it are overestimated.",
         f" They are a random {len(found):,}." if len(found) < accuracy.pixels else None,
         f" Only the {_MOST_PLOTS} classes with most cover are shown." if len(names) > _MOST_PLOTS else None,
     ]
-    return document(
-        f"Accuracy of {estimate}",
-        tag("p", f"Against {reference}, over the {accuracy.pixels:,} pixels that both have."),
-        sections.warnings(messages),
-        section(
-            "Errors by class",
-            tag(
-                "p",
-                "Errors are fractions of a pixel. A positive bias means that the class is overestimated. r² is the "
-                "squared correlation with the reference, and cover the reference's mean.",
-            ),
-            table(["Class", "RMSE", "MAE", "Bias", "r²", "Cover"], rows),
+    return (tag("p", caption), row(figures)) if any(figures) else None
+
+
+def estimated_areas(
+    classes: Sequence[str], mapped: Array, found: Array, truth: Array, grid: Grid, pixels: int
+) -> Content:
+    """From the mean cover that is ``mapped`` over so many ``pixels``, and what is ``found`` at the plots, (n, C)."""
+    if (estimates := estimated_cover(mapped, found, truth)) is None:
+        return None
+    heading = sections.areas_on(grid, pixels, [])[0]
+    own, best, low, high = (
+        sections.areas_on(grid, pixels, (some * pixels).tolist())[1] for some in (mapped, *estimates)
+    )
+    return section(
+        "Area of each class, from the plots",
+        tag(
+            "p",
+            "The mapped area, less the mean error at the plots. This assumes that the plots are a random sample of the "
+            "mapped area. If they were chosen by eye, along roads or in clusters, the true interval is wider.",
         ),
-        plotter.note() or section("Estimate against reference", tag("p", caption), row(figures)),
+        table(
+            ["Class", f"{heading} on the map", "Estimate", "95 % confidence interval"],
+            (
+                [sections.short(name), *cells, f"{least} to {most}"]
+                for name, *cells, least, most in zip(classes, own, best, low, high)
+            ),
+        ),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..feedback import Message
 from ..raster.flags import SKIPPED
+from ..raster.grid import Grid
 from . import plots
 from .page import Content, Html, bar, row, section, table, tag
 from .record import Record
@@ -39,10 +40,14 @@ def warnings(messages: Sequence[Message], *, quiet: bool = False) -> Content:
 
 
 def areas(record: Record, pixels: list[float]) -> tuple[str, list[str]]:
-    """A heading and a cell for each number of ``pixels``, in a unit that suits the scene."""
-    if (size := record.raster.grid.pixel_area()) is None:
+    return areas_on(record.raster.grid, record.summary.pixels, pixels)
+
+
+def areas_on(grid: Grid, mapped: int, pixels: list[float]) -> tuple[str, list[str]]:
+    """A heading and a cell for each number of ``pixels``, in a unit that suits a scene with so many ``mapped``."""
+    if (size := grid.pixel_area()) is None:
         return "Area (pixels)", [f"{count:,.1f}" for count in pixels]
-    total = size * record.summary.pixels
+    total = size * mapped
     unit, factor = ("km²", 1e6) if total >= 1e8 else ("ha", 1e4) if total >= 1e5 else ("m²", 1)
     digits = 2 if total / factor >= 1 else 6
     return f"Area ({unit})", [f"{count * size / factor:,.{digits}f}" for count in pixels]

@@ -13,6 +13,7 @@ from ..feedback import Feedback
 from ..writing.colours import BLACK, BLUE, PALE
 from ..writing.preview import robust_range
 from . import plots, sections, verdict
+from .field_plots import field_plots
 from .page import Content, document, key, row, section, table, tag
 from .record import Envelope, Record
 from .sections import short
@@ -34,6 +35,7 @@ def unmixing_report(record: Record, feedback: Feedback) -> str:
         tag("p", f"{summary.pixels:,} pixels as mixtures of {len(order)} materials, by {record.model.title}."),
         sections.warnings(messages, quiet=bool(record.account and record.account.is_poor)),
         _cover(record),
+        field_plots(record, plotter),
         _maps(record, order),
         verdict.deeds(record),
         _interactions(record),

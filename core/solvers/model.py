@@ -41,6 +41,7 @@ class Model(ABC):
     """The first is required."""
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """The values of each setting that Processing stores as a position."""
+    takes_plots: ClassVar[bool] = False
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
     """What it takes a material's spectrum in a pixel to be, for the report."""
 

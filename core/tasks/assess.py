@@ -1,38 +1,119 @@
-"""From an abundance map and a reference on its grid to their errors, and a report of them."""
+"""From an abundance map and a reference or plots to their errors, and a report of them."""
 
 from __future__ import annotations
 
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 
-from ..analysis.accuracy import Accuracy, Errors
+from ..analysis.accuracy import Accuracy, Errors, accuracy_at
 from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
+from ..plots.classified import is_classified
+from ..plots.reading import Survey
+from ..plots.records import Plots, PlotSource
 from ..raster.description import Raster
+from ..raster.grid import Grid
 from ..raster.metadata import describe
-from ..raster.reader import read_values
-from ..report.accuracy import accuracy_report
+from ..raster.reader import read_together, read_values
+from ..report.accuracy import accuracy_report, estimated_areas
+from ..report.page import Content
 from ..spectra.band_lists import band_title
+from ..spectra.export import require_csv_name
+from ..spectra.formats.source import escape
 from ..spectra.library import listed
 from ..writing.staging import staged, write_text
 
 
-def assess(estimate: RasterSource, reference: RasterSource, report: FilePath, feedback: Feedback) -> Accuracy:
-    """``report`` is empty for none."""
-    own, other = describe(estimate), describe(reference)
-    with staged({"REPORT": report} if report else {}, [*own.files, *other.files]) as drafts:
-        feedback, messages = feedback.recorded()
-        accuracy = compare(own, other, feedback)
+def assess(
+    estimate: FilePath | RasterSource,
+    reference: FilePath | RasterSource | None = None,
+    report: FilePath = "",
+    feedback: Feedback | None = None,
+    *,
+    plots: PlotSource | None = None,
+    table: FilePath = "",
+) -> Accuracy:
+    """Compare abundances with a ``reference`` raster or with ``plots``, and write any ``report`` and CSV ``table``."""
+    if bool(reference) == bool(plots):
+        raise InputError("Give either a reference raster or plots to compare the abundances with, and not both.")
+    if table:
+        require_csv_name(table)
+    own, (feedback, messages) = describe(estimate), (feedback or Feedback()).recorded()
+    other = Survey.open(plots, feedback) if plots else Survey(describe(reference or ""))
+    content, targets = other.content, {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}
+    with staged(targets, [*own.files, *other.files]) as drafts:
+        if isinstance(content, Raster) and not is_classified(content, own.grid):
+            accuracy, unit, areas = compare(own, content, feedback), "pixel", None
+            rows, title = _class_rows(accuracy), content.source.title or content.name
+        else:
+            placed, found = _at_plots(own, other, feedback.part(0, 0.5))
+            accuracy, unit = accuracy_at(placed.classes, found, placed.cover), "plot"
+            rows, title = _plot_rows(placed, found, own.grid), placed.source
+            areas = _areas(own, placed, found, feedback.part(0.5, 1)) if report else None
         if report:
-            page = accuracy_report(
-                accuracy, estimate.title or own.name, reference.title or other.name, messages, feedback
-            )
+            page = accuracy_report(accuracy, own.source.title or own.name, title, messages, feedback, unit, areas)
             write_text(drafts["REPORT"], report, page)
-    for name, rmse, mae in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae):
-        feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}")
-    feedback.info(f"All classes, {accuracy.pixels:,} pixels: RMSE {accuracy.rmse:.4f}, MAE {accuracy.mae:.4f}")
+        if table:
+            write_text(drafts["TABLE"], table, _as_csv(rows))
+        feedback.check()
+    for name, rmse, mae, bias in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae, accuracy.class_bias):
+        feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}, bias {bias:+.4f}")
+    feedback.info(f"All classes, {accuracy.pixels:,} {unit}s: RMSE {accuracy.rmse:.4f}, MAE {accuracy.mae:.4f}")
     return accuracy
+
+
+def _class_names(raster: Raster) -> list[str]:
+    return [name or band_title(band, None) for band, name in enumerate(raster.band_names)]
+
+
+def _at_plots(estimate: Raster, survey: Survey, feedback: Feedback) -> tuple[Plots, Array]:
+    names = _class_names(estimate)
+    plots = survey.on(estimate.grid, names, feedback)
+    bands = np.array([names.index(name) for name in plots.classes])
+    return plots.sampled(
+        lambda window, places: read_values(estimate, window, bands)[tuple(places.T)], read_together(estimate), feedback
+    )
+
+
+def _strips(raster: Raster, bands: Array, feedback: Feedback) -> Iterator[tuple[Window, Array]]:
+    rows, columns = raster.grid.shape
+    for strip in Window(0, 0, rows, columns).strips(max(1, 2**20 // (columns * len(bands)))):
+        yield strip, read_values(raster, strip, bands)
+        feedback.advance((strip.top + strip.rows) / rows)
+
+
+def _areas(estimate: Raster, plots: Plots, found: Array, feedback: Feedback) -> Content:
+    bands, sums, pixels = np.array(list(map(_class_names(estimate).index, plots.classes))), np.zeros(found.shape[1]), 0
+    for _, values in _strips(estimate, bands, feedback):
+        valid = values[np.isfinite(values).all(2)]
+        sums, pixels = sums + valid.sum(0, dtype=float), pixels + len(valid)
+    return estimated_areas(plots.classes, sums / pixels, found, plots.cover, estimate.grid, pixels)
+
+
+def _plot_rows(plots: Plots, found: Array, grid: Grid) -> Iterator[Sequence[object]]:
+    yield ["plot", "x", "y", *(f"{name}_{part}" for name in plots.classes for part in ("plot", "map", "error"))]
+    figures = np.dstack([plots.cover, found, found - plots.cover]).reshape(len(found), -1)
+    for name, place, own in zip(
+        plots.names, grid.to_map(plots.places[:, ::-1] + 0.5).tolist(), figures.round(6).tolist()
+    ):
+        yield [name, *place, *own]
+
+
+def _class_rows(accuracy: Accuracy) -> Iterator[Sequence[object]]:
+    yield ["class", "rmse", "mae", "bias", "r2"]
+    figures = np.transpose([accuracy.class_rmse, accuracy.class_mae, accuracy.class_bias, accuracy.class_r2])
+    yield from ([name, *own] for name, own in zip(accuracy.classes, figures.round(6).tolist()))
+
+
+def _as_csv(rows: Iterable[Sequence[object]]) -> str:
+    cells = ([escape(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
+    return text.getvalue()
 
 
 def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
@@ -44,34 +125,46 @@ def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy
             "Warp the reference to the grid of the abundances."
         )
     own, other = _pair_bands(estimate, reference, feedback)
-    errors = Errors([estimate.band_names[band] or band_title(band, None) for band in own])
-    rows, columns = estimate.grid.shape
-    for strip in Window(0, 0, rows, columns).strips(max(1, 2**20 // (columns * len(own)))):
-        found, truth = read_values(estimate, strip, own), read_values(reference, strip, other)
+    errors, whole = (
+        Errors([_class_names(estimate)[band] for band in own]),
+        _value_for_all(reference, other, feedback.part(0, 0.3)),
+    )
+    for strip, found in _strips(estimate, own, feedback.part(0.3, 1)):
+        truth = read_values(reference, strip, other) / whole
         both = np.isfinite(found).all(2) & np.isfinite(truth).all(2)
         found, truth = found[both], truth[both]
         wild = truth[(truth < -0.5) | (truth > 1.5)]
         if len(wild):
             raise InputError(
-                f"{reference.name} holds the value {wild[0]:g}, and a reference must be fractions from 0 to 1. "
-                "Divide percentages by 100, or declare the value as no-data."
+                f"{reference.name} holds the value {wild[0] * whole:g}, and a reference must be all fractions from 0 "
+                "to 1, or all percentages. Declare the value as no-data."
             )
-        errors.add(found, truth, strip.places(both, columns))
-        feedback.advance((strip.top + strip.rows) / rows)
+        errors.add(found, truth, strip.places(both, estimate.grid.columns))
     if not errors.pixels:
         raise InputError(f"{estimate.name} and {reference.name} have no valid pixel in common. Check their no-data.")
     return errors.accuracy()
 
 
+def _value_for_all(reference: Raster, bands: Array, feedback: Feedback) -> int:
+    """100 if most of the pixels that hold anything hold more than a fraction can, or else 1."""
+    large = some = 0
+    for _, values in _strips(reference, bands, feedback):
+        large, some = large + np.count_nonzero((values > 1.5).any(2)), some + np.count_nonzero((values > 0).any(2))
+    if 2 * large > some:
+        feedback.info(f"{reference.name} is read as percentages.")
+    return 100 if 2 * large > some else 1
+
+
 def _pair_bands(estimate: Raster, reference: Raster, feedback: Feedback) -> tuple[Array, Array]:
-    """Band indices that go together: by name where one raster has all the other's names, else by position."""
+    """Band indices that go together: by name, unless only the same number and order can pair them all."""
     own, other = ([name.strip().casefold() for name in raster.band_names] for raster in (estimate, reference))
     shared = [name for name in own if name and own.count(name) == other.count(name) == 1]
-    if len(shared) == min(len(own), len(other)):
-        if len(own) != len(other):
+    in_order = len(own) == len(other) and all(own.index(name) == other.index(name) for name in shared)
+    if shared and (len(shared) == len(own) or not in_order):
+        if len(shared) < max(len(own), len(other)):
             feedback.warn(f"Only the classes that both rasters have are compared: {listed(shared)}.")
         return np.array([own.index(name) for name in shared]), np.array([other.index(name) for name in shared])
-    if len(own) != len(other) or any(own.index(name) != other.index(name) for name in shared):
+    if not in_order:
         first, second = (listed([name or "unnamed" for name in raster.band_names]) for raster in (estimate, reference))
         raise InputError(
             f"The bands of {estimate.name} ({first}) do not match those of {reference.name} ({second}). "

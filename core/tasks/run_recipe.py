@@ -8,10 +8,12 @@ from dataclasses import replace
 from typing import Any, Callable
 
 from ..engine.calibrated import calibrate
+from ..engine.corrected import correct
 from ..engine.recording import record_of
 from ..engine.run import Outcome, Runner, solve_tiles
 from ..feedback import Feedback
 from ..options import FilePath, Resources
+from ..plots.reading import Survey
 from ..report.record import Record
 from ..scene.opening import Inputs
 from ..writing.provenance import Recipe
@@ -32,11 +34,15 @@ def run_recipe(
     resources, to = Resources(threads, recipe.memory), Destinations.of(files, recipe.model)
     feedback, messages = feedback.recorded()
     inputs = Inputs.open(recipe, feedback.part(0, 0.01))
-    with staged_rasters(to.rasters, to.reports, inputs.files) as drafts:
+    survey = Survey.open(recipe.plots, feedback) if recipe.plots else None
+    with staged_rasters(to.rasters, to.reports, (*inputs.files, *(survey.files if survey else ()))) as drafts:
         with _cluster(client, inputs) as cluster:
             scene, problem = inputs.match(resources, feedback.part(0.01, 0.05))
             problem = replace(problem, scene=scene.anchored()) if cluster else problem
+            plots = survey.on(scene.raster.grid, problem.endmembers.names, feedback) if survey else None
             calibrated, rest = calibrate(problem, recipe.model, resources, feedback.part(0.05, 1))
+            if plots:
+                calibrated, rest = correct(calibrated, plots, rest.part(0, 0.1)), rest.part(0.1, 1)
             with to.writing(drafts, scene, problem.endmembers.names, inputs.provenance, feedback) as sink:
                 outcome = solve_tiles(calibrated, [*to.maps], sink, resources, rest, cluster, glimpsed=bool(to.reports))
         to.style(drafts, outcome.summary.cover, feedback)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
+from ..plots.records import PlotSource
 from ..report.unmixing import unmixing_report
 from ..solvers import as_model
 from ..solvers.model import Model
@@ -28,6 +29,7 @@ def unmix_raster(
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
     client: Any = None,
+    plots: PlotSource | None = None,
 ) -> Summary:
     """Unmix a raster with a spectral library, and write maps on its grid in the formats that their names promise.
 
@@ -36,7 +38,8 @@ def unmix_raster(
 
     ``adapt`` moves the classes that the image has pure pixels of to those pixels, for a library from elsewhere.
     With a ``client``, a ``distributed.Client`` or the address of a Dask scheduler, its workers solve the tiles.
+    ``plots``, a table or a layer of field plots, check and correct the map of the model ``"auto"``.
     """
     options = image_options or ImageOptions(), library_options or LibraryOptions()
-    recipe = Recipe(as_source(image), endmembers, as_model(model), *options, adapt, memory)
+    recipe = Recipe(as_source(image), endmembers, as_model(model), *options, adapt, memory, plots)
     return run_recipe(recipe, outputs, unmixing_report, threads, feedback or Feedback(), client).summary

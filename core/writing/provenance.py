@@ -8,13 +8,17 @@ import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import options
+from ..errors import InputError
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
 from ..solvers import MODELS
 from ..solvers.model import Model
 from ..version import VERSION
+
+if TYPE_CHECKING:
+    from ..plots.records import PlotSource
 
 _ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
 _IMAGE = {
@@ -97,6 +101,11 @@ def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str
     }
 
 
+def _plots_path(plots: PlotSource) -> str:
+    path = os.fspath(plots) if isinstance(plots, (str, os.PathLike)) else plots.origin
+    return os.path.abspath(path) if os.path.exists(path.partition("|")[0]) else path
+
+
 @dataclass(frozen=True)
 class Recipe:
     """All that the maps of an unmixing or a diagnosis depend on."""
@@ -108,6 +117,11 @@ class Recipe:
     library_options: LibraryOptions
     adapt: bool = False
     memory: float = Resources.memory
+    plots: PlotSource | None = None
+
+    def __post_init__(self) -> None:
+        if self.plots and not self.model.takes_plots:
+            raise InputError(f"Plots cannot correct {self.model.title}. Use the model 'auto', or leave them out.")
 
     @classmethod
     def of(cls, made: Provenance) -> Recipe:
@@ -126,6 +140,7 @@ class Recipe:
             LibraryOptions(**library),
             bool(given.get("ADAPT")),
             float(given["MEMORY"]),
+            given.get("PLOTS"),
         )
 
     def provenance(self) -> Provenance:
@@ -136,6 +151,7 @@ class Recipe:
             **image_parameters(self.image, self.image_options),
             **library_parameters(self.endmembers, self.library_options),
             **{name.upper(): value for name, value in settings.items()},
+            PLOTS=self.plots and _plots_path(self.plots),
             ADAPT=bool(self.adapt),
             MEMORY=int(self.memory) if self.memory == int(self.memory) else self.memory,
         )

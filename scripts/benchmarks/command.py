@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 
 from ...core import UnmixingError
-from . import endmembers, libraries, programs, real, solvers, suite, synthetic
+from . import endmembers, field_plots, libraries, programs, real, solvers, suite, synthetic
 from .targets import Targets
 from .workloads import Workloads
 
-_ON_REAL_DATA = ("suite", "further", "real", "libraries", "endmembers")
+_ON_REAL_DATA = ("suite", "further", "plots", "real", "libraries", "endmembers")
 _ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
@@ -93,6 +93,8 @@ def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -
     if "further" in parts:
         suite.print_further(data)
     with tempfile.TemporaryDirectory(prefix="cda-benchmark-") as folder:
+        if "plots" in parts:
+            field_plots.print_plots(data, Path(folder))
         if "real" in parts:
             real.print_real_scenes(data, Path(folder))
         if "libraries" in parts:

@@ -21,7 +21,9 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Spectrum]:
-    sheets = {title: rows for title, rows in sheets_of(source).items() if sum(row.number_count for row in rows[:300]) > 3}
+    sheets = {
+        title: rows for title, rows in sheets_of(source).items() if sum(row.number_count for row in rows[:300]) > 3
+    }
     if not sheets:
         raise InputError(f"{source.name} has no sheet with a table of numbers. Put the spectra on its first sheet.")
     title, *others = sheets
