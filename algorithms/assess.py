@@ -21,8 +21,8 @@ class Assess(Algorithm):
         "Compares abundances with fractions that are known, from field plots, a finer map or a simulation. "
         "Give either plots or a reference raster.",
         plots.HELP,
-        "A <b>reference</b> holds fractions or percentages on the same grid, or is a finer classified raster. Bands are "
-        "paired by name, or in order where their names differ. Pixels that are no-data in either are skipped.",
+        "A <b>reference</b> holds fractions or percentages on the same grid, or is a finer classified raster. "
+        "Bands are paired by name, or in order where their names differ. No-data is skipped.",
         "<b>RMSE</b> is the root mean square error and <b>MAE</b> the mean absolute error, over all pixels and "
         "classes. An MAE of 0.05 means that a fraction is off by 5 % of a pixel on average.",
     )

@@ -88,7 +88,7 @@ def _placed(
 
 def footprints(placed: Sequence[Placed], grid: Grid, name: str, feedback: Feedback) -> Footprints:
     """The shares of a plot that is partly outside the image add up to less than 1."""
-    parts = [(np.empty(0, int), np.empty((0, 2), int), np.empty(0))]
+    parts: list[tuple[Array, ...]] = [(np.empty(0, int), np.empty((0, 2), int), np.empty(0))]
     with checking(name):
         for number, (points, polygons) in enumerate(placed):
             feedback.check()

@@ -90,7 +90,9 @@ def test_slips_in_the_coordinates_are_noticed(tmp_path, log, axes, places, words
 
 
 def test_a_workbook(tmp_path, log):
-    source = gdal.OpenEx(str(table(tmp_path, "x,y,soil,low vegetation,roof")), open_options=["AUTODETECT_TYPE=YES"])
+    source = gdal.OpenEx(
+        str(table(tmp_path, "x,y,soil,low vegetation,roof")), gdal.OF_VECTOR, open_options=["AUTODETECT_TYPE=YES"]
+    )
     gdal.VectorTranslate(str(tmp_path / "plots.xlsx"), source, format="XLSX")
     assert_right(read(tmp_path / "plots.xlsx", log))
 
@@ -130,7 +132,7 @@ def test_refusals(tmp_path, log, header, more, message):
 def test_mixed_units_and_plots_elsewhere_are_refused(tmp_path, log):
     with pytest.raises(InputError, match="line 5: the covers add up to 1, and most others to 100"):
         read(table(tmp_path, "x,y,soil,low vegetation,roof", cover=100 * COVER, more="400100,5799900,.5,.5,0"), log)
-    with pytest.raises(InputError, match="No plot of plots.csv is left.*outside the image"):
+    with pytest.raises(InputError, match=r"No plot of plots.csv is left.*outside the image"):
         read(table(tmp_path, "x,y,soil,low vegetation,roof", XY + 1e4), log)
 
 

@@ -48,8 +48,9 @@ def test_unnamed_bands_a_subset_and_a_declared_scale(compare, log):
         (TRUTH, {"transform": (TRANSFORM[0] + 15, *TRANSFORM[1:])}, "differ in size, position or CRS"),
         (TRUTH, {"epsg": 32632}, "differ in size, position or CRS"),
         (TRUTH[..., :2], {}, "do not match"),
-        (TRUTH, {"names": ("roof", "tree", "soil")}, "do not match"),
-        (TRUTH * 100, {}, "fractions from 0 to 1"),
+        (TRUTH[..., :2], {"names": ("tree", "rock")}, "do not match"),
+        (TRUTH * 10000, {}, "fractions from 0 to 1"),
+        (np.where(TRUTH > 0.9, 255, TRUTH), {}, "holds the value 255"),
         (TRUTH * np.nan, {}, "no valid pixel in common"),
     ],
 )
