@@ -39,8 +39,10 @@ def cover_columns(records: Records, classes: Sequence[str]) -> dict[str, int]:
         lambda title, name: plain(title) == plain(name.encode()[:_SHAPEFILE_BYTES].decode(errors="ignore")),
     )
     found: dict[str, int] = {}
+    rows = records.table.rows
+    titles = [(n, title) for n, title in enumerate(records.titles) if title and any(row.cells[n] for row in rows)]
     for test in tests:
-        free = [(index, title) for index, title in enumerate(records.titles) if title and index not in found.values()]
+        free = [(index, title) for index, title in titles if index not in found.values()]
         pairs = [(name, index) for name in classes if name not in found for index, title in free if test(title, name)]
         for name, index in pairs:
             if len(rivals := [pair for pair in pairs if name == pair[0] or index == pair[1]]) > 1:
@@ -73,10 +75,10 @@ def fractions(records: Records, columns: dict[str, int], feedback: Feedback) -> 
     rows = [Row(row.line, [cell.removesuffix("%").strip() for cell in row.cells]) for row in table.rows]
     values = replace(table, rows=rows).numbers(rows, indices)
     values[values < -_ROUNDING] = np.nan
+    values[[not one for one in records.geometries]] = np.nan  # such as a row of totals
     sums = np.nansum(values, 1)
-    percent = marked or 2 * np.count_nonzero(sums > 2 * _MOST_OF_ONE) > np.count_nonzero(sums)
-    if not percent and sums.max() > _MOST_OF_ONE and len(columns) == 1:  # a rare class may be mostly under 3 %
-        percent = np.count_nonzero(sums > _MOST_OF_ONE) > 1
+    large = np.count_nonzero((values > _MOST_OF_ONE).any(1))  # a lone one among many is a slip
+    percent = marked or large > 1 or 2 * large > np.count_nonzero(sums)
     values = values.clip(0) / (100 if percent else 1)
     if len(odd := np.argwhere(values > 1 + _ROUNDING)):
         row, column = rows[odd[0, 0]], indices[odd[0, 1]]
@@ -86,9 +88,10 @@ def fractions(records: Records, columns: dict[str, int], feedback: Feedback) -> 
         )
     sums = np.nansum(values, 1)
     whole = np.abs(sums - 1) <= _ROUNDING
-    if percent and whole.mean() > 0.5 and len(small := np.flatnonzero(np.abs(sums * 100 - 1) <= _ROUNDING)):
+    small = np.flatnonzero(np.abs(sums * 100 - 1) <= _ROUNDING)
+    if percent and len(columns) > 1 and len(small) and 2 * (whole.sum() + len(small)) > len(rows):
         raise InputError(
-            f"{table.name}, {records.unit} {rows[small[0]].line}: the covers add up to 1, and most others to 100. "
+            f"{table.name}, {records.unit} {rows[small[0]].line}: the covers add up to 1, and others to 100. "
             "Give them all in percent, or all from 0 to 1."
         )
     if over := np.count_nonzero(sums > 1.1):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from .records import Records
 ENDINGS = (".csv", ".txt", ".tsv", ".tab", ".dat", ".xlsx", ".xls", ".ods")
 WGS84 = 4326
 
+_MOST_ABOVE = 200
 _EXTRA = r"(?:point|utm|map|gps|decimal|coord|coordinate|wgs|84|wgs84|dd|deg|degrees|m|metres|meters)"
 _AXES = (("x|easting|east", "y|northing|north"), ("lon|long|lng|longitude", "lat|latitude"))
 
@@ -29,7 +31,7 @@ def read_table(path: Path, feedback: Feedback) -> Records:
     if workbook.recognises(source):
         tables = [Table(path.name, rows, "\t", feedback) for rows in workbook.sheets_of(source).values()]
     else:
-        tables = [split_table(path.name, source.text, feedback)]
+        tables = _split(source)
     found = [(table, start) for table in tables if (start := _header_of(table)) is not None]
     if not found:
         raise InputError(
@@ -49,6 +51,18 @@ def read_table(path: Path, feedback: Feedback) -> Records:
     return Records(table, titles, geometries, wkt_of(WGS84) if degrees else "", str(path), (str(path),), "line")
 
 
+def _split(source: Source) -> list[Table]:
+    """At the first separator that sets the coordinates' headings apart."""
+    start = "\n".join(source.text.split("\n", _MOST_ABOVE)[:_MOST_ABOVE])
+    for separator in "\t;,| ":
+        with suppress(InputError):  # a wrong one can make a cell of a whole file
+            if _header_of(split_table(source.name, start, source.feedback, separator)) is not None:
+                break
+    else:
+        return []
+    return [split_table(source.name, source.text, source.feedback, separator)]
+
+
 def _columns(row: Row, axes: tuple[str, str]) -> list[int]:
     """The first that is headed by each of the ``axes``; or none, unless there are both."""
     words = [re.sub(r"[\W_]+", "", cell.casefold()) for cell in row.cells]
@@ -60,7 +74,9 @@ def _columns(row: Row, axes: tuple[str, str]) -> list[int]:
 
 
 def _header_of(table: Table) -> int | None:
-    return next((n for n, row in enumerate(table.rows[:200]) if any(_columns(row, axes) for axes in _AXES)), None)
+    return next(
+        (n for n, row in enumerate(table.rows[:_MOST_ABOVE]) if any(_columns(row, axes) for axes in _AXES)), None
+    )
 
 
 def _body(table: Table, header: Row, rows: list[Row]) -> list[Row]:

@@ -106,6 +106,15 @@ def test_plots_that_cannot_be_used_are_counted_and_named(tmp_path, log):
     assert "blank cover: 3 of 7 (line 7, line 8, line 9)" in log.warnings[1]
 
 
+def test_names_with_spaces_a_row_of_totals_and_an_empty_column(tmp_path, log):
+    rows = [f"Plot 1 {n}, {x}, {y}, {100 * own[0]}, {100 * own[1]}," for n, ((x, y), own) in enumerate(zip(XY, COVER))]
+    (tmp_path / "p.csv").write_text(
+        "\n".join(["plot, x, y, soil, low vegetation, roof", *rows, "Total, , , 145, 105,"])
+    )
+    assert_right(read(tmp_path / "p.csv", log), COVER[:, :2])
+    assert "(Total)" in log.text
+
+
 def test_a_class_may_be_missing(tmp_path, log):
     plots = read(table(tmp_path, "x,y,roof,rock", cover=COVER[:, [2, 0]] * 100), log)
     assert plots.classes == ("Roof",)
@@ -130,7 +139,7 @@ def test_refusals(tmp_path, log, header, more, message):
 
 
 def test_mixed_units_and_plots_elsewhere_are_refused(tmp_path, log):
-    with pytest.raises(InputError, match="line 5: the covers add up to 1, and most others to 100"):
+    with pytest.raises(InputError, match="line 5: the covers add up to 1, and others to 100"):
         read(table(tmp_path, "x,y,soil,low vegetation,roof", cover=100 * COVER, more="400100,5799900,.5,.5,0"), log)
     with pytest.raises(InputError, match=r"No plot of plots.csv is left.*outside the image"):
         read(table(tmp_path, "x,y,soil,low vegetation,roof", XY + 1e4), log)
