@@ -48,11 +48,10 @@ def _shapes(spectra: Array) -> Array:
     return np.vstack([spectra.T / lengths, _BRIGHTNESS_WEIGHT * np.log(lengths)]).T
 
 
-def _distances(features: Array, anchors: Array) -> Array:
-    squares = product(features, -2 * anchors.T)
-    squares += squared_lengths(anchors)
-    squares += squared_lengths(features)[:, None]
-    return squares
+def _distances(features: Array, anchors: Array, factor: float = 1.0) -> Array:
+    """Their squares times a ``factor``, in one product."""
+    own = np.vstack([features.T, squared_lengths(features), np.ones(len(features))])
+    return product(own.T, factor * np.vstack([-2 * anchors.T, np.ones(len(anchors)), squared_lengths(anchors)]))
 
 
 @dataclass(frozen=True)
@@ -73,14 +72,17 @@ class Correction:
         """The corrected abundances, and how unlike the plots each pixel is. The correction fades where that is high."""
         changes, unlike = planes(len(features), int(self.known.sum())), np.empty(len(features))
         changes[:] = self.weights.sum((0, 1))
+        used = np.flatnonzero(self.weights.any((1, 2)))
+        longest = _LENGTHS[used[0] if len(used) else 0]
         for batch in batches(len(features), max(256, _VALUES_PER_BATCH // len(self.anchors))):
-            squares = _distances(features[batch], self.anchors)
-            unlike[batch] = squares.min(1).clip(0) / self.reach
-            kernel = np.exp(squares * (-0.5 / _LENGTHS[0] ** 2)) if len(self.weights) else squares
-            for length, weights in zip(_LENGTHS, self.weights):
-                if length < _LENGTHS[0]:
-                    kernel = np.square(np.square(np.maximum(kernel, 1e-30, out=kernel), out=kernel), out=kernel)
-                changes[batch] += product(kernel, length**2 * weights)
+            kernel = _distances(features[batch], self.anchors, -0.5 / longest**2)
+            unlike[batch] = kernel.max(1) * (-2 * longest**2 / self.reach)
+            for number in range(used[0], used[-1] + 1) if len(used) else ():
+                if number == used[0]:  # the floor keeps the powers that follow from underflowing, which is slow
+                    np.exp(np.maximum(kernel, -700 / 4.0 ** (used[-1] - number), out=kernel), out=kernel)
+                else:
+                    np.square(np.square(kernel, out=kernel), out=kernel)
+                changes[batch] += product(kernel, _LENGTHS[number] ** 2 * self.weights[number])
         if not len(self.weights):
             return abundances, unlike
         return self.added(abundances, changes * (UNLIKE / np.maximum(unlike, UNLIKE))[:, None] ** 2), unlike

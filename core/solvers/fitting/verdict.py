@@ -73,7 +73,7 @@ def _verdict(fits: tuple[ClassFit, ...], unlike: float, bands: int) -> tuple[str
         return " ".join(parts), True
     is_poor = bool(parts)
     if fair or good:
-        grades = [f"{how} for {names}" for how, names in (("well", good), ("fairly", fair)) if names]
+        grades = [f"{how} for {names}" for how, names in (("well", good), ("fairly well", fair)) if names]
         parts.append(f"{'It fits' if poor else 'The library fits the scene'} {', and '.join(grades)}.")
     if unknown:
         parts.append(f"With no nearly pure pixel, {unknown} cannot be checked.")
