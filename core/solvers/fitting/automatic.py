@@ -101,4 +101,4 @@ def _share_unlike(blend: Blend, sample: Sample) -> float:
     coordinates, squares = sample.project(blend.frame.vectors, blend.frame.span)
     fitted = blend.cone.fit(coordinates, len(blend.darkness.dark), sample.kernels)[1]
     misfit = squared_lengths(coordinates - fitted) + squares[:, 1]
-    return float(np.mean(misfit > _UNLIKE**2 * np.maximum(squares[:, 0], np.median(squares[:, 0]))))
+    return float(np.mean(misfit > _UNLIKE**2 * np.maximum(squares[:, 0], squares[:, 0].mean())))
