@@ -15,7 +15,8 @@ from .. import limits
 from ..arrays import Array, Window
 from .envi_header import as_number
 from .gdal_calls import checked, gdal
-from .vsi import damaged, read_bytes
+from .remedies import unreadable
+from .vsi import read_bytes
 
 # The HDF5 library is often built for one thread.
 _ONE_AT_A_TIME = threading.RLock()
@@ -114,7 +115,7 @@ class Container:
         if self.is_numeric(path) and all(count):
             data = self.find(path).Read([int(n) for n in start], [int(n) for n in count], buffer_datatype=wanted)
         if data is None:
-            raise damaged(self.path, self._failures[0] if self._failures else f"{path} cannot be read")
+            raise unreadable(self.path, self._failures[0] if self._failures else f"{path} cannot be read")
         return np.frombuffer(data, kind).reshape(count)
 
 
@@ -127,17 +128,17 @@ def driver_of(path: str) -> str:
 @contextmanager
 def container(path: str) -> Iterator[Container]:
     driver = driver_of(path) or "HDF5"
-    with _ONE_AT_A_TIME, checked(lambda cause: damaged(path, cause)) as failures:
+    with _ONE_AT_A_TIME, checked(lambda cause: unreadable(path, cause)) as failures:
         # Without the prefix a .nc goes to the netCDF library, which prints errors from any thread but the first.
         dataset = gdal.OpenEx(f"HDF5:{path}" if driver == "HDF5" else path, gdal.OF_MULTIDIM_RASTER, [driver])
         if dataset is None or dataset.GetRootGroup() is None:
-            raise damaged(path, failures[-1] if failures else "GDAL cannot open it as HDF5 or netCDF")
+            raise unreadable(path, failures[-1] if failures else "GDAL cannot open it as HDF5 or netCDF")
         opened = Container(path, dataset.GetRootGroup(), failures)
         try:
             yield opened
             failures.clear()  # about types of attribute that it does not know; a read that fails has raised
         except UnicodeError as error:
-            raise damaged(path, "the names in it are not text") from error
+            raise unreadable(path, "the names in it are not text") from error
         finally:
             opened.root = dataset = None  # closes it while the lock is held
 

@@ -13,8 +13,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
+from .remedies import unreadable
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_ESRI_SIZES = {"NROWS": "lines", "NCOLS": "samples", "NBANDS": "bands"}
 _DATA_ENDINGS = (
     *("", ".sli", ".bsq", ".bil", ".bip", ".img", ".dat", ".raw", ".bin", ".envi"),
     *(".slb", ".esl", ".tif", ".tiff"),
@@ -70,9 +72,7 @@ def _text_of(path: Path) -> tuple[bytes, str]:
         with path.open("rb") as file:
             data = file.read(min(path.stat().st_size, limits.HEADER_BYTES + 1))
     except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Check that it exists and that you may read it."
-        ) from error
+        raise unreadable(path, error) from error
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -81,14 +81,16 @@ def _text_of(path: Path) -> tuple[bytes, str]:
 
 
 def read_esri_header(path: Path) -> Header | None:
-    """The wavelengths that some cameras add to a header of NROWS, NCOLS and NBANDS. None if it is not of that kind."""
+    """A header of NROWS, NCOLS and NBANDS, with the wavelengths that some cameras add. None for any other kind."""
     text = _text_of(path)[1]
     if not re.search(r"^[ \t]*NROWS\s", text, re.I | re.M):
         return None
     block = re.search(r"^[ \t]*WAVELENGTHS?\b[\s={:]*([\d\s.,;eE+-]*)", text, re.I | re.M)
     items = re.findall(r"\d[\d.,eE+-]*", block[1]) if block else []
     commas = [item.strip(",").replace(",", ".") if item.count(",") == 1 and "." not in item else item for item in items]
-    return Header({"wavelength": ",".join(item.strip(",") for item in commas)} if items else {})
+    found = {key: re.search(rf"^[ \t]*{word}[ \t]+(\S+)", text, re.I | re.M) for word, key in _ESRI_SIZES.items()}
+    sizes = {key: match[1] for key, match in found.items() if match}
+    return Header({**sizes, "wavelength": ",".join(item.strip(",") for item in commas)} if items else sizes)
 
 
 def read_any_header(path: Path) -> Header | None:

@@ -19,6 +19,7 @@ from ..errors import InputError
 from .description import Layout
 from .envi_header import Header
 from .gdal_calls import gdal, opened, reading, setting
+from .remedies import unreadable
 
 _AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _OF_PIXELS = {
@@ -117,6 +118,6 @@ def read_plain(path: str, layout: Layout, shape: tuple[int, int, int], window: W
     try:
         stored = np.memmap(path, layout.kind, "r", layout.offset, tuple(shape[axis] for axis in layout.axes))
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the pixels of {path}. Check that the file is complete.") from error
+        raise unreadable(path, error if isinstance(error, OSError) else "the file is cut short") from error
     values = stored.transpose(np.argsort(layout.axes))[window.slices][..., bands]
     return np.array(values, np.promote_types(layout.kind, np.float32), order="C")

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import re
 import traceback
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Callable
 
 from ..errors import InputError, UnmixingError
+from .checks import sidecars
+from .remedies import unreadable
 
 try:
     from osgeo import gdal, ogr, osr
@@ -18,6 +22,9 @@ except ImportError as error:
     ) from error
 
 __all__ = ["checked", "gdal", "ogr", "opened", "osr", "reading", "setting"]
+
+_CUT_JPEG = "premature end of"
+_UNKNOWN = re.compile(r"not recognized as|does not know its format", re.I)
 
 
 @contextmanager
@@ -35,16 +42,22 @@ def setting(key: str, value: str) -> Iterator[None]:
 def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
     """Raise ``fail(message)`` for a GDAL failure in the block, whether or not GDAL is set to raise exceptions.
 
-    Yields the failures so far; clearing the list forgives them. Warnings are dropped. All of it holds for this thread.
+    Yields the failures so far; clearing the list forgives them. Warnings are dropped, except that of a JPEG
+    whose missing end is made up. All of it holds for this thread.
     """
     failures: list[str] = []
+
+    def note(level: int, _: int, text: str) -> None:
+        if level >= gdal.CE_Failure or _CUT_JPEG in str(text).lower():
+            failures.append(str(text))
+
     with ExitStack() as stack:
         for module in (gdal, ogr, osr):
             if hasattr(module, "ExceptionMgr"):  # from GDAL 3.7, where each warns unless told whether to raise
                 stack.enter_context(module.ExceptionMgr(useExceptions=False))
         # Reading a gzip file would otherwise leave a .properties file beside it.
         stack.enter_context(setting("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO"))
-        gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
+        gdal.PushErrorHandler(note)
         stack.callback(gdal.PopErrorHandler)
         try:
             yield failures
@@ -52,6 +65,8 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
             _release_datasets(error)
             if isinstance(error, RuntimeError):
                 raise fail(str(error)) from error
+            if isinstance(error, SystemError):  # the bindings cannot pass on a message that is not UTF-8
+                raise fail("GDAL complains of something in it that is not valid text") from error
             # With exceptions off a call that fails returns None, and Python stumbles over that a line later.
             if failures and isinstance(error, Exception) and not isinstance(error, (UnmixingError, MemoryError)):
                 raise fail(failures[0]) from error
@@ -68,9 +83,19 @@ def _release_datasets(error: BaseException | None) -> None:
 
 
 def _unreadable(path: str, cause: str) -> InputError:
-    return InputError(
-        f"Cannot read {path}: {cause.rstrip('.')}. Check that it is a complete raster; for ENVI, keep the data file "
-        "and its .hdr together."
+    if not _UNKNOWN.search(cause):
+        return unreadable(path, cause)
+    if os.path.isfile(path):
+        try:  # GDAL says the same of a file that it may not read
+            with open(path, "rb") as file:
+                if not file.read(1):
+                    return unreadable(path, "it is empty")
+        except OSError as error:
+            return unreadable(path, error)
+    return unreadable(
+        path,
+        cause,
+        "Check that it is a complete raster; for ENVI, keep the data file and its .hdr together.",
     )
 
 
@@ -81,8 +106,14 @@ def reading(path: str) -> AbstractContextManager[list[str]]:
 
 @contextmanager
 def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
-    """A read-only handle of this thread's own. Unless ``strict``, GDAL's complaints after opening are dropped."""
-    with reading(path) as failures:
+    """A read-only handle of this thread's own.
+
+    Unless ``strict``, it is for the metadata: GDAL's complaints after opening are dropped, and so is a sidecar that
+    belongs to an earlier map.
+    """
+    with reading(path) as failures, ExitStack() as stack:
+        if not strict and _has_stale_sidecar(path):
+            stack.enter_context(setting("GDAL_PAM_ENABLED", "NO"))
         dataset = gdal.Open(path)
         if dataset is None:
             raise _unreadable(path, failures[-1] if failures else "GDAL does not know its format")
@@ -90,3 +121,11 @@ def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
         yield dataset
         if not strict:
             failures.clear()
+
+
+def _has_stale_sidecar(path: str) -> bool:
+    if not os.path.isfile(f"{path}.aux.xml"):
+        return False
+    with setting("GDAL_PAM_ENABLED", "NO"):
+        own = sidecars.claims_of(gdal.Open(path))
+    return own is not None and own.is_ours and not own.allows(sidecars.claims_of(gdal.Open(path)))

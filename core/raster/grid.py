@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,66 +13,109 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
-from .gdal_calls import checked, gdal, osr
+from .gdal_calls import checked, gdal, opened, osr
+from .remedies import NO_PROJ_DATA, Unreadable, remedy_for
+from .vsi import split_source
+
+Items = tuple[tuple[str, str], ...]
+
+# With these, GDAL would write an ENVI header that has the RPCs in place of the map position.
+_ONLY_ENVIS = ("TILE_ROW_OFFSET", "TILE_COL_OFFSET", "ENVI_RPC_EMULATION")
+_NOWHERE = (0, 1, 0, 0, 0, 1)
+_ARRAYS = ("X_DATASET", "Y_DATASET")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A size, and either an affine transform or ground control points (x, y, z, column, row), or neither."""
+    """A size, and what places it, if anything: a transform, ground control points (x, y, z, column, row) or RPCs.
+
+    The first of those that it has holds, as in QGIS.
+    """
 
     rows: int
     columns: int
     transform: tuple[float, ...] | None = None
     crs: str = ""
     control_points: tuple[tuple[float, ...], ...] = ()
+    rpcs: Items = ()
+    geolocation: Items = ()
+    """GDAL's metadata, which names the rasters of longitudes and latitudes. QGIS does not draw by those."""
 
     @classmethod
     def of(cls, dataset: gdal.Dataset, crs: str | None = None) -> Grid:
         """The dataset's grid; ``crs`` replaces its own."""
         transform = dataset.GetGeoTransform(can_return_null=True)
-        if transform == (0, 1, 0, 0, 0, 1):
+        if transform == _NOWHERE or not is_usable(transform):
             transform = None
         points = () if transform else tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
         declared = dataset.GetGCPProjection() if points else dataset.GetProjection()
-        return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared or "", points)
+        rpcs = tuple(item for item in _items(dataset, "RPC").items() if item[0] not in _ONLY_ENVIS)
+        arrays = () if transform else _geolocation(dataset)
+        grid = cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared or "", points, rpcs, arrays)
+        return replace(grid, crs=wkt_of(4326)) if grid._is_by_rpcs else grid
+
+    @property
+    def _is_by_rpcs(self) -> bool:
+        return bool(self.rpcs) and not (self.transform or self.control_points)
+
+    def cautions(self, name: str, dataset: gdal.Dataset) -> tuple[str, ...]:
+        """For the ``dataset`` that it is of, if QGIS will not draw the maps in their place."""
+        if self.transform or self.control_points or self.rpcs:
+            return ()
+        if not (items := dict(self.geolocation)):
+            lost = f"{name} has a pixel size or an origin that is not usable, so the maps have no position."
+            return (f"{lost} Georeference it again.",) * (dataset.GetGeoTransform() != _NOWHERE)
+        for path in (items.get(key, "") for key in _ARRAYS):
+            try:
+                with opened(path, strict=False):
+                    pass
+            except InputError:
+                return (
+                    f"{name} is placed by the coordinates in {path}, which cannot be read, so the maps have no "
+                    "position. Put that file back, and run again.",
+                )
+        return (
+            f"{name} is placed only by arrays of coordinates, which the maps refer to and QGIS does not draw by. Keep "
+            f"{split_source(items[_ARRAYS[0]])[0]} where it is, and put the maps in place with Warp (reproject).",
+        )
 
     @classmethod
     def in_epsg(cls, code: int, rows: int, columns: int, transform: tuple[float, ...]) -> Grid:
-        with _reading_crs():
-            crs = osr.SpatialReference()
-            crs.ImportFromEPSG(code)
-            return cls(rows, columns, transform, crs.ExportToWkt())
+        return cls(rows, columns, transform, wkt_of(code))
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows, self.columns
 
     def apply_to(self, dataset: gdal.Dataset) -> None:
+        for domain, items in (("RPC", self.rpcs), ("GEOLOCATION", self.geolocation)):
+            if items:
+                dataset.SetMetadata(dict(items), domain)
         if self.control_points:
             dataset.SetGCPs([gdal.GCP(*point) for point in self.control_points], self.crs)
             return
         if self.transform:
             dataset.SetGeoTransform(self.transform)
-        if self.crs:
+        if self.crs and not self._is_by_rpcs:
             dataset.SetProjection(self.crs)
 
     def crop(self, window: Window) -> Grid:
         """The part in ``window`` of a grid that has a transform."""
         x, y = gdal.ApplyGeoTransform(self.transform, window.left, window.top)
         t = self.transform or ()
-        return replace(self, rows=window.rows, columns=window.columns, transform=(x, *t[1:3], y, *t[4:]))
+        return Grid(window.rows, window.columns, (x, *t[1:3], y, *t[4:]), self.crs)
 
     def to_map(self, points: Array) -> Array:
         """(x, y) of each (column, row). With no georeference that is (column, −row), where QGIS draws it."""
-        if self.control_points:
-            return self._by_control_points(points, inverse=False)
+        if self.control_points or self._is_by_rpcs:
+            return self._by_gdal(points, inverse=False)
         origin, steps = self._affine()
         return origin + np.einsum("ij,nj->ni", steps, points)
 
     def to_pixels(self, points: Array) -> Array:
         """The inverse of `to_map`."""
-        if self.control_points:
-            return self._by_control_points(points, inverse=True)
+        if self.control_points or self._is_by_rpcs:
+            return self._by_gdal(points, inverse=True)
         origin, steps = self._affine()
         return np.linalg.solve(steps, (points - origin).T).T
 
@@ -79,12 +123,16 @@ class Grid:
         matrix = np.reshape(self.transform or (0.0, 1, 0, 0, 0, -1), (2, 3))
         return matrix[:, 0], matrix[:, 1:]
 
-    def _by_control_points(self, points: Array, *, inverse: bool) -> Array:
-        advice = "Georeference the image with more points"
-        with checked(lambda cause: InputError(f"The image's control points do not place it: {cause}. {advice}.")):
+    def _by_gdal(self, points: Array, *, inverse: bool) -> Array:
+        what, advice = "control points", "Georeference the image with more points."
+        options = []
+        if self._is_by_rpcs:  # at their mean height, as QGIS draws it
+            what, advice = "RPCs", "Download its RPCs again, or georeference it."
+            options = [f"RPC_HEIGHT={dict(self.rpcs).get('HEIGHT_OFF', 0)}", "RPC_PIXEL_ERROR_THRESHOLD=0.001"]
+        with checked(lambda it: InputError(f"The image's {what} do not place it: {it}. {remedy_for(it, advice)}")):
             dataset = gdal.GetDriverByName("MEM").Create("", 1, 1)
             self.apply_to(dataset)
-            moved = gdal.Transformer(dataset, None, []).TransformPoints(int(inverse), points.tolist())[0]
+            moved = gdal.Transformer(dataset, None, options).TransformPoints(int(inverse), points.tolist())[0]
         return np.array(moved)[:, :2]
 
     def crs_name(self) -> str:
@@ -93,7 +141,7 @@ class Grid:
 
     def pixel_area(self) -> float | None:
         """In m²: the nominal one or, where that is in degrees or over 1 % out, the true one of the middle pixel."""
-        if not (self.crs and (self.transform or self.control_points)):
+        if not (self.crs and (self.transform or self.control_points or self.rpcs)):
             return None
         areas = []
         with suppress(InputError), _reading_crs():  # a local CRS, or another planet's, has only the nominal one
@@ -126,21 +174,57 @@ class Grid:
         )
 
 
+def is_usable(transform: Sequence[float] | None) -> bool:
+    """Whether it is six numbers that give pixels a place and an area."""
+    if transform is None or len(transform) != 6 or not all(abs(it) < 1e15 for it in transform):
+        return False
+    return abs(transform[1] * transform[5] - transform[2] * transform[4]) > 1e-30
+
+
+def _items(dataset: gdal.Dataset, domain: str) -> dict[str, str]:
+    found = (dataset.GetMetadata(domain) or {}).items()
+    return {key: value for key, value in found if isinstance(key, str) and isinstance(value, str)}
+
+
+def _geolocation(dataset: gdal.Dataset) -> Items:
+    """With whole paths, since the map may be written to another folder."""
+    items = _items(dataset, "GEOLOCATION")
+    for key in items.keys() & _ARRAYS:
+        file, folder = split_source(items[key])[0], os.path.dirname(split_source(dataset.GetDescription())[0])
+        places = [file, os.path.join(folder, file)]
+        if items.pop(f"{key}_RELATIVE_TO_SOURCE", "NO").upper() not in ("NO", "FALSE", "OFF", "0"):
+            del places[0]
+        found = next((os.path.abspath(it) for it in places if os.path.isfile(it)), places[0])
+        start = items[key].find(file, 0 if file == items[key] else items[key].find(":"))
+        items[key] = items[key][:start] + found + items[key][start + len(file) :]
+    return tuple(items.items())
+
+
 @contextmanager
 def _reading_crs() -> Iterator[None]:
-    """Complaints are dropped: one about a CRS that PROJ cannot spell is an answer, not a fault."""
-    with checked(lambda cause: InputError(f"A CRS cannot be read: {cause}. Assign the layer another.")) as failures:
+    """Complaints are dropped, unless PROJ lacks its data: one about a CRS that it cannot spell is an answer."""
+
+    def fail(cause: str) -> InputError:
+        cause = next(filter(NO_PROJ_DATA.search, failures), cause).rstrip(".")
+        kind = Unreadable if NO_PROJ_DATA.search(cause) else InputError
+        return kind(f"A CRS cannot be read: {cause}. {remedy_for(cause, 'Assign the layer another.')}")
+
+    with checked(fail) as failures:
         yield
-        failures.clear()
+        failures[:] = filter(NO_PROJ_DATA.search, failures)
 
 
 def wkt_of(code: float) -> str:
     """Empty if it is no EPSG code."""
-    with suppress(InputError), _reading_crs():
-        crs = osr.SpatialReference()
-        if 0 < code < 1e6 and crs.ImportFromEPSG(int(code)) == 0:
-            return str(crs.ExportToWkt())
-    return ""
+    try:
+        with _reading_crs():
+            crs = osr.SpatialReference()
+            is_known = 0 < code < 1e6 and crs.ImportFromEPSG(int(code)) == 0
+            return str(crs.ExportToWkt()) if is_known else ""
+    except Unreadable:
+        raise
+    except InputError:
+        return ""
 
 
 @lru_cache(maxsize=64)

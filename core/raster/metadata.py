@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -19,24 +18,16 @@ from ..errors import InputError
 from ..options import FilePath, RasterSource, as_source
 from . import envi_header as envi
 from .band_names import label_of
+from .checks import cut_files
 from .description import Raster
 from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
 from .gdal_calls import gdal, opened
 from .grid import Grid
+from .remedies import Unreadable
 from .spectral import BandMetadata, items_of
 from .stacks import only, reflective
-
-_SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)
-_SENTINEL_2 = re.compile(
-    r'SENTINEL2_L\w+:(?:"(?P<quoted>.+)"|(?P<plain>.+?)):(?P<array>\d\dm|TCI|PREVIEW)(?::EPSG_\d+)?'
-)
-
-
-def split_source(path: str) -> tuple[str, str]:
-    """The file that a layer's source names, and which of its sub-layers, if any."""
-    found = _SUBDATASET.fullmatch(path) or _SENTINEL_2.fullmatch(path)
-    return (found["quoted"] or found["plain"], found["array"]) if found else (path, "")
+from .vsi import split_source
 
 
 def describe(source: FilePath | RasterSource, *, as_image: bool = False) -> Raster:
@@ -49,10 +40,40 @@ def describe(source: FilePath | RasterSource, *, as_image: bool = False) -> Rast
         _require_image(source.path, header)
         source = replace(source, path=str(envi.data_beside(Path(source.path), header)))
     file = split_source(source.path)[0]
-    data, path = Path(file), envi.header_beside(Path(file))
+    path = envi.header_beside(Path(file))
     header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
     if header and file.lower().endswith(".sli"):
         _require_image(file, header)
+    cut_files.require_whole(file)
+    try:
+        return _open(source, file, path, header, as_image)
+    except Unreadable:
+        if path and not file.lower().endswith((".tif", ".tiff", ".jp2")):
+            _blame_header(file, path)
+        raise
+
+
+def _blame_header(file: str, path: Path) -> None:
+    """GDAL says that keywords are missing, or that it does not know the format, whatever is wrong with a header."""
+    if (header := envi.read_any_header(path)) is None:
+        return
+    sizes = [header.number(key) for key in ("lines", "samples", "bands")]
+    for key, size in zip(("lines", "samples", "bands"), sizes):
+        if header.text(key) and not 1 <= size < np.inf:
+            raise InputError(f"{path.name} gives '{header.text(key)[:20]}' as its number of {key}. Correct that line.")
+    rows, columns, bands = (int(size) if size >= 1 else 1 for size in sizes)
+    require_size(path.name, rows, columns, bands)
+    if header.stored_type:
+        cut_files.require_whole_envi(file, header, rows * columns * bands, int(header.stored_type[2]))
+    elif header.text("data_type"):
+        raise InputError(
+            f"{path.name} gives the data type '{header.text('data_type')[:20]}', which is not one of real numbers. "
+            "Correct that line: 2 is 16-bit integers, 12 unsigned ones, and 4 is 32-bit floating point."
+        )
+
+
+def _open(source: RasterSource, file: str, path: Path | None, header: Header | None, as_image: bool) -> Raster:
+    data = Path(file)
     if path and header and needs_stand_in(data, path, header):
         layout = layout_of(data, path, header)
         with stand_in(data, header) as empty, opened(empty, strict=False) as dataset:
@@ -96,7 +117,9 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
         raise InputError(f"{source.path} holds complex numbers. Convert it to real values first.")
     header, overruled, beside, notes = _header_of(dataset, Path(file))
     if driver == "ENVI":
-        _require_whole(dataset, header, source.path)
+        cut_files.require_whole_envi(source.path, header, *cut_files.values_of(dataset))
+    elif driver == "VRT" and not os.path.isfile(file):
+        cut_files.require_sources(dataset)
 
     def declared(key: str, found: list[float]) -> Array:
         listed = header.numbers(key)
@@ -105,7 +128,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
     gain = declared("data_gain_values", [band.GetScale() or 1.0 for band in bands])
     offset = declared("data_offset_values", [band.GetOffset() or 0.0 for band in bands])
     factor = Header({**items_of(dataset), **header.items}).number("reflectance_scale_factor")
-    if 0 < factor < np.inf and (gain == 1).all():  # a file that gives both states one scale twice
+    if 1e-30 < factor < np.inf and (gain == 1).all():  # a file that gives both states one scale twice
         gain, offset = gain / factor, offset / factor
     if not np.isfinite([gain, offset]).all():
         raise InputError(f"{name} declares a scale or an offset that is not a number. Correct or remove it.")
@@ -116,7 +139,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
         source,
         name,
         (file, *(dataset.GetFileList() or ()), *beside),
-        Grid.of(dataset, source.crs),
+        grid := Grid.of(dataset, source.crs),
         metadata.names,
         metadata.bands(),
         metadata.numbers("bbl") != 0,
@@ -132,6 +155,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
         and not structure,
         has_signed_bytes=bands[0].DataType == gdal.GDT_Byte and structure.get("PIXELTYPE") == "SIGNEDBYTE",
         notes=notes,
+        warnings=grid.cautions(name, dataset),
         has_own_wavelengths=not np.isnan(metadata.numbers("wavelength")).any(),
         settled=dataset.GetMetadataItem("CDA_ALGORITHM") == "cda:open_product",
     )
@@ -196,26 +220,5 @@ def require_size(name: str, rows: int, columns: int, bands: int) -> None:
     limits.require_within(name, max(rows, columns), limits.IMAGE_SIDE, "pixels along one side", remedy)
     limits.require_within(name, rows * columns, limits.IMAGE_PIXELS, "pixels", remedy)
     limits.require_within(
-        name, bands, limits.IMAGE_BANDS, "bands", "Check that its axes are in order, or keep fewer bands"
+        name, bands, limits.IMAGE_BANDS, "bands", "Check its header and that its axes are in order, or keep fewer bands"
     )
-
-
-def _require_whole(dataset: gdal.Dataset, header: Header, path: str) -> None:
-    """GDAL reads the missing end of an ENVI file as zeros, with no error."""
-    values = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
-    expected = values * gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8
-    skipped = header.number("header_offset")
-    expected += int(min(skipped, 2**60)) if skipped > 0 else 0
-    handle = gdal.VSIFOpenL(f"/vsigzip/{path}" if header.number("file_compression") > 0 else path, "rb")
-    if handle is None:
-        return
-    try:
-        gdal.VSIFSeekL(handle, expected - 1, os.SEEK_SET)
-        whole = bool(gdal.VSIFReadL(1, 1, handle))
-    finally:
-        gdal.VSIFCloseL(handle)
-    if not whole:
-        raise InputError(
-            f"{path} is cut short: its header describes {expected:,} bytes and it holds fewer. "
-            "Copy or download it again."
-        )

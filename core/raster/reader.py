@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array, Window
-from ..errors import InputError
 from .description import Pixels, Raster
 from .envi_image import read_plain
 from .gdal_calls import gdal, opened, reading, setting
+from .remedies import unreadable
 
 _STRIP_BYTES = 4 * 2**20
 _PROBE = 64
@@ -118,7 +118,7 @@ class _File:
             data = self.dataset.ReadRaster(*area, buf_type=self.kind, band_list=self.numbers, **spacing)
             shown = self.dataset.GetRasterBand(self.numbers[0]).GetMaskBand().ReadRaster(*area) if self.masked else None
         if data is None:
-            raise InputError(f"Cannot read the pixels of {self.raster.path}. Check that the file is complete.")
+            raise unreadable(self.raster.path, "GDAL gives no pixels")
         values: Array = np.ndarray((strip.rows, strip.columns, depth), stored, data, strides=steps)
         precision, parts = np.promote_types(stored, np.float32), [values[..., run] for run in self.runs]
         if len(parts) == 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Window
 from .description import Raster
-from .gdal_calls import gdal, opened
+from .gdal_calls import gdal, opened, setting
 from .grid import Grid
 from .reader import blank_nodata, read_strips
 
@@ -51,7 +51,8 @@ def _whole(raster: Raster, window: Window, bands: Array) -> Array:
 
 
 def _warped(raster: Raster, grid: Grid, window: Window, bands: Array) -> Array:
-    with opened(raster.path) as dataset:
+    # In one big read, GDAL takes the missing end of a raw file for zeros.
+    with setting("GDAL_ONE_BIG_READ", "NO"), opened(raster.path) as dataset:
         chosen = gdal.Translate("", dataset, format="VRT", bandList=(raster.in_file(bands) + 1).tolist())
         for number in range(len(bands)):  # or an alpha band would be applied, and not copied
             chosen.GetRasterBand(number + 1).SetColorInterpretation(gdal.GCI_Undefined)

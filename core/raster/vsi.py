@@ -5,25 +5,30 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from typing import Callable
 
 from .. import limits
-from ..errors import InputError
 from .gdal_calls import checked, gdal
+from .remedies import unreadable
 
 _ARCHIVES = {"/vsizip/": (".zip",), "/vsitar/": (".tar", ".tar.gz", ".tgz")}
 _INSIDE = re.compile(r"(?:/vsi(?:zip|tar)/\{?)+(.+?\.(?:zip|tar|tar\.gz|tgz))(?=[}/\\]|$)", re.I)
 _DEEPEST = 6
+_SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)
+_SENTINEL_2 = re.compile(
+    r'SENTINEL2_L\w+:(?:"(?P<quoted>.+)"|(?P<plain>.+?)):(?P<array>\d\dm|TCI|PREVIEW)(?::EPSG_\d+)?'
+)
 
 
-def damaged(path: str, cause: str) -> InputError:
-    return InputError(
-        f"Cannot read {path}: {cause.rstrip('.')}. Check that the file is complete, or download it again."
-    )
+def split_source(path: str) -> tuple[str, str]:
+    """The file that a layer's source names, and which of its sub-layers, if any."""
+    found = _SUBDATASET.fullmatch(path) or _SENTINEL_2.fullmatch(path)
+    return (found["quoted"] or found["plain"], found["array"]) if found else (path, "")
 
 
 def _asking(path: str) -> AbstractContextManager[list[str]]:
-    return checked(lambda cause: damaged(path, cause))
+    return checked(lambda cause: unreadable(path, cause))
 
 
 def is_archive(path: str) -> bool:
@@ -86,6 +91,16 @@ def levels_below(folder: str) -> Iterator[list[str]]:
         folders = [path for path, is_dir in entries if is_dir]
 
 
+def exists(path: str) -> bool:
+    """Whether it is a file on a disk or in an archive, even an empty one."""
+    if not path.startswith("/vsi"):
+        return os.path.isfile(path)
+    with _asking(path) as failures:
+        state = gdal.VSIStatL(path) if is_local(path) else None
+        failures.clear()
+    return bool(state and not state.IsDirectory())
+
+
 def size_of(path: str) -> int:
     """0 if it is not there."""
     with _asking(path) as failures:
@@ -94,23 +109,44 @@ def size_of(path: str) -> int:
     return int(state.size) if state and not state.IsDirectory() else 0
 
 
+@contextmanager
+def opened_file(path: str) -> Iterator[Callable[[int, int], bytes]]:
+    """Yield what reads a count of bytes from a start, or fewer where the file ends first."""
+
+    def read(start: int, count: int) -> bytes:
+        if not (0 <= start < 2**62 and count > 0) or gdal.VSIFSeekL(file, start, os.SEEK_SET):
+            return b""
+        return bytes(gdal.VSIFReadL(1, count, file) or b"")
+
+    with _asking(path) as failures:
+        if (file := gdal.VSIFOpenExL(path, "rb", True)) is None:
+            raise unreadable(path, gdal.VSIGetLastErrorMsg() or "it cannot be opened")
+        try:
+            yield read
+            failures.clear()  # about the end of a gzip file
+        finally:
+            gdal.VSIFCloseL(file)
+
+
+def reaches(path: str, length: int) -> bool:
+    """Whether a file has so many bytes. A zip's list is trusted, since finding a byte in it takes unpacking it."""
+    if path.startswith("/vsizip/") and is_local(path):
+        return size_of(path) >= length
+    with opened_file(path) as read:
+        return length <= 0 or bool(read(length - 1, 1))
+
+
 def read_bytes(path: str, start: int, count: int) -> bytes:
     """Fewer where the file ends first."""
     if (count := min(count, size_of(path) - start)) <= 0:
         return b""
-    with _asking(path):
-        if (file := gdal.VSIFOpenL(path, "rb")) is None:
-            raise InputError(f"Cannot read {path}. Check that you may read it, and that no other program has it open.")
-        try:
-            gdal.VSIFSeekL(file, start, os.SEEK_SET)
-            return bytes(gdal.VSIFReadL(1, count, file) or b"")
-        finally:
-            gdal.VSIFCloseL(file)
+    with opened_file(path) as read:
+        return read(start, count)
 
 
 def read_text(path: str) -> str:
     """A file of metadata."""
     limits.require_within(path, size_of(path), 4 * limits.HEADER_BYTES, "bytes", "Choose the product's own metadata")
     if not (data := read_bytes(path, 0, 4 * limits.HEADER_BYTES)):
-        raise damaged(path, "it is empty, or is not there")
+        raise unreadable(path, "it is empty, or is not there")
     return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")

@@ -11,9 +11,11 @@ from dataclasses import replace
 from ...errors import InputError
 from ...options import FilePath, RasterSource, as_source
 from .. import vsi
+from ..checks.cut_files import require_whole, require_whole_archive
 from ..cubes import container, driver_of
 from ..description import Raster
-from ..metadata import describe, split_source
+from ..metadata import describe
+from ..vsi import split_source
 from . import dlr, emit, landsat, loose_bands, matlab, neon, netcdf, pace, prisma, sentinel2, tanager, virtual, wyvern
 from .parts import Chosen
 
@@ -35,6 +37,8 @@ def describe_image(source: FilePath | RasterSource) -> Raster:
     """
     source = absolute(as_source(source))
     file, part = split_source(source.path)
+    if vsi.on_disk(file) != file:
+        require_whole_archive(vsi.on_disk(file))
     found = _key_file(file) if os.path.isdir(file) or vsi.is_archive(file) else file
     if raster := _product(Chosen(source, found, part)):
         grid = replace(raster.grid, crs=source.crs or raster.grid.crs)
@@ -49,7 +53,7 @@ def describe_image(source: FilePath | RasterSource) -> Raster:
         raster = raster.warning(
             f"Reading from inside {os.path.basename(archive)} is slow. Unpack it for a quicker run."
         )
-    return replace(raster, files=tuple(dict.fromkeys(map(vsi.on_disk, raster.files))))
+    return replace(raster, files=tuple(dict.fromkeys(map(vsi.on_disk, (*raster.files, found)))))
 
 
 def absolute(source: RasterSource) -> RasterSource:
@@ -69,6 +73,7 @@ def _product(chosen: Chosen) -> Raster | None:
     if not driver_of(chosen.file):
         return None
     chosen = emit.reflectance_beside(chosen)
+    require_whole(chosen.file)
     with container(chosen.file) as file:
         return next(filter(None, (reader.read(file, chosen) for reader in _OF_CONTAINERS)), None)
 
@@ -79,6 +84,8 @@ def _key_file(place: str, depth: int = 0) -> str:
         with suppress(InputError):  # some formats are folders
             if vsi.files_in(place, r"hdr\.adf|zarr\.json") or place.lower().endswith(".zarr"):
                 return describe(place).path
+    if vsi.is_archive(place):
+        require_whole_archive(place)
     paths = [
         path for level in vsi.levels_below(vsi.inside(place) if vsi.is_archive(place) else place) for path in level
     ]

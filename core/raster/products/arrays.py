@@ -15,7 +15,7 @@ from ...errors import InputError
 from ..cubes import Container, Cube
 from ..description import Flag, Raster
 from ..flags import Sign
-from ..grid import Grid, wkt_of
+from ..grid import Grid, is_usable, wkt_of
 from ..metadata import require_size
 from .parts import Chosen, bare
 
@@ -68,7 +68,7 @@ def without_vapour(raster: Raster, windows: tuple[tuple[float, float], ...] = _W
 
 
 def placed(raster: Raster, transform: Array | tuple[float, ...] | None, crs: str) -> Raster:
-    if transform is None or len(transform) != 6 or not np.isfinite(transform).all() or not any(transform[1:3]):
+    if transform is None or not is_usable(tuple(transform)):
         return raster.warning(f"{raster.name} does not say where it lies, so the maps are not georeferenced.")
     return replace(raster, grid=replace(raster.grid, transform=tuple(map(float, transform)), crs=crs))
 

@@ -18,9 +18,11 @@ from ..description import Raster
 from ..envi_header import as_number
 from ..flags import CIRRUS, CLOUD, SHADOW, any_value
 from ..gdal_calls import gdal
+from ..markup import elements
 from ..metadata import describe
+from ..remedies import unreadable
 from ..stacks import not_at_the_surface
-from .parts import Chosen, elements, first_in, read_as, with_flags
+from .parts import Chosen, first_in, read_as, with_flags
 
 KEY = r".*-METADATA\.xml"
 
@@ -58,7 +60,7 @@ def read_metadata(path: str) -> Metadata | None:
     bands = Bands.at(np.array(centres), "", np.array(lists["fwhmofband"] or lists["wavelengthwidthofband"]))
     whole = len(gain) == len(offset) == len(centres) and np.isfinite([gain, offset]).all() and (gain > 0).all()
     if bands.wavelengths is None or not whole:
-        raise vsi.damaged(path, "it lacks the wavelength, the gain or the offset of some band")
+        raise unreadable(path, "it lacks the wavelength, the gain or the offset of some band")
     return Metadata(bands, gain, offset, as_number(single.get("backgroundValue")), single.get("level", ""))
 
 
@@ -91,5 +93,7 @@ def read(chosen: Chosen) -> Raster | None:
         raster = raster.warning(f"{named[1]}-METADATA.XML has the wavelengths of {raster.name}. Put it beside it.")
     for name, signs in _FLAGS.items():
         raster = with_flags(raster, first_in(chosen.folder, rf"{scene}-QL_{name}{_IMAGE}"), signs)
+    own = (it for it in vsi.files_in(chosen.folder, f"{scene}-.*") if _FILE.fullmatch(os.path.basename(it)))
+    raster = replace(raster, files=(*raster.files, *own))
     is_radiance = re.search(r"(?<![A-Z])L1[BC]", (metadata and metadata.level) or named[1])
     return not_at_the_surface(raster, "radiance", "L2A") if is_radiance else raster

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from ...errors import InputError
 from ..cubes import Container, container
 from ..description import Raster
 from ..flags import CIRRUS, CLOUD, FAULTY, any_value
-from ..grid import wkt_of
+from ..grid import is_usable, wkt_of
 from ..stacks import not_at_the_surface
-from .arrays import image_in, listed, looked_up, with_bands, with_flag, without_vapour
-from .parts import Chosen, first_in, read_as
+from .arrays import by_coordinates, image_in, listed, looked_up, with_bands, with_flag, without_vapour
+from .parts import Chosen, damaged_flags, first_in, read_as
 
 _NAME = re.compile(r"EMIT_L2A_(RFL|RFLUNCERT|MASK)_\d+_(\d{8}T\d{6})\w*\.nc", re.I)
 _BANDS, _LOOKUP = "/sensor_band_parameters/", ("/location/glt_y", "/location/glt_x")
@@ -53,8 +54,8 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
     if np.isnan(good).all():
         raster = without_vapour(raster)
     shape, transform = file.shape(_LOOKUP[0]), file.numbers("/", "geotransform")
-    if len(shape) != 2 or shape != file.shape(_LOOKUP[1]) or len(transform) != 6 or not np.isfinite(transform).all():
-        raster = read_as(raster, "an EMIT swath. It has no lookup table, so the maps are not georeferenced")
+    if len(shape) != 2 or shape != file.shape(_LOOKUP[1]) or not is_usable(tuple(transform)):
+        raster = read_as(by_coordinates(raster, file, "/location/lon", "/location/lat"), "an EMIT swath")
     else:
         limits.require_within(
             raster.name, shape[0] * shape[1], limits.LOOKUP_PIXELS, "pixels on its map", "Use a single scene"
@@ -66,6 +67,8 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
         raster = read_as(
             looked_up(raster, lookup, tuple(transform.tolist()), crs), "an EMIT swath, and put on its map grid"
         )
+    others = filter(None, (_beside(chosen, kind) for kind in ("RFLUNCERT", "MASK")))
+    raster = replace(raster, files=(*raster.files, *others))
     if array == "/radiance":
         return not_at_the_surface(raster, "radiance", "L2A")
     return _with_masks(raster, path) if (path := _beside(chosen, "MASK")) else raster
@@ -78,5 +81,5 @@ def _with_masks(raster: Raster, path: str) -> Raster:
             for name in (name for name in _MASKS if name in names):
                 raster = with_flag(raster, file, "/mask", any_value(_MASKS[name]), names.index(name))
     except InputError as error:
-        return raster.warning(f"Clouds may be left in the maps, for a file of flags is damaged. {error}")
+        raise damaged_flags(error) from error
     return raster

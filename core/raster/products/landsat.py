@@ -14,9 +14,11 @@ from ...errors import InputError
 from .. import flags, vsi
 from ..description import Raster
 from ..envi_header import as_number
+from ..markup import elements
+from ..remedies import unreadable
 from ..sensors import ETM, OLI, TM, Sensor
 from ..stacks import not_at_the_surface
-from .parts import Chosen, band_file, elements, first_in, read_as, stacked, with_flags
+from .parts import Chosen, band_file, first_in, read_as, stacked, with_flags
 
 KEY = r"(?:.*_)?MTL\.(?:txt|xml|json)"
 
@@ -49,14 +51,14 @@ def _groups(path: str) -> Groups:
             for name, group in next(iter(json.loads(text).values())).items():
                 groups[name] = {key: str(value) for key, value in group.items()}
         except (ValueError, AttributeError, StopIteration, RecursionError) as error:
-            raise vsi.damaged(path, "it is not the JSON of an MTL file") from error
+            raise unreadable(path, "it is not the JSON of an MTL file") from error
     else:
         name = ""
         for key, _, value in (line.partition("=") for line in text.splitlines()):
             name = value.strip() if key.strip() == "GROUP" else name
             groups[name][key.strip()] = value.strip().strip('"')
         if not re.search(r"END_GROUP\s*=\s*\w+_METADATA_FILE", text):
-            raise vsi.damaged(path, "it ends early")
+            raise unreadable(path, "it ends early")
     return groups
 
 
@@ -80,6 +82,10 @@ def read_metadata(path: str) -> Metadata:
     if not codings:
         raise InputError(f"{path} gives no scale for reflectance. Download the scene from Collection 2, at Level 2.")
     return Metadata(sensor, codings, is_surface, {it: first.get(f"FILE_NAME_BAND_{it[1:]}", "") for it in codings})
+
+
+def _is_of_a_product(name: str) -> bool:
+    return bool(_FILE.fullmatch(name) or re.fullmatch(KEY, name, re.I))
 
 
 def read(chosen: Chosen) -> Raster | None:
@@ -120,5 +126,6 @@ def read(chosen: Chosen) -> Raster | None:
     if missing := [label for label in found if label not in parts]:
         raster = raster.warning(f"These bands of {raster.name} are not in its folder: {', '.join(missing)}.")
     what = f"{metadata.sensor.title}, Level {1 + metadata.is_surface}, with the bands {', '.join(parts)}"
-    raster = read_as(raster, what + (f" and {os.path.basename(path)}" if path else ""), *filter(None, [path]))
+    own = [it for it in vsi.files_in(chosen.folder, f"{re.escape(stem)}_.*") if _is_of_a_product(os.path.basename(it))]
+    raster = read_as(raster, what + (f" and {os.path.basename(path)}" if path else ""), *filter(None, [path]), *own)
     return raster if metadata.is_surface else not_at_the_surface(raster, "top-of-atmosphere reflectance", "Level-2")

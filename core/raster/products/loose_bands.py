@@ -51,4 +51,5 @@ def read(chosen: Chosen) -> Raster | None:
     for path, name in names.items():
         raster = with_flags(raster, path if signs_of(name) else None, {0: signs_of(name)})
     raster = replace(raster, traces=(chosen.name, os.path.basename(chosen.folder), *names.values()))
-    return read_as(raster, f"one image of {len(parts)} files, those beside {chosen.name} that are named like it")
+    what = f"one image of {len(parts)} files, those beside {chosen.name} that are named like it"
+    return read_as(raster, what, *paths)

@@ -21,6 +21,7 @@ from .. import vsi
 from ..cubes import container, driver_of
 from ..description import Layout, Raster
 from ..grid import Grid
+from ..remedies import unreadable
 from .arrays import image_in
 from .parts import Chosen, bare, read_as
 
@@ -111,7 +112,7 @@ def _version_5(chosen: Chosen) -> Raster:
             first, second, third = (axes.index(axis) for axis in (2, 1, 0))
             raster = replace(raster, layout=Layout(own.kind, own.offset, (first, second, third)))
     except (struct.error, zlib.error) as error:
-        raise vsi.damaged(path, "it is cut short, or is not a MATLAB file of version 5 to 7.3") from error
+        raise unreadable(path, "it is cut short, or is not a MATLAB file of version 5 to 7.3") from error
     return _with_wavelengths(raster, centres)
 
 
@@ -119,7 +120,7 @@ def _variables(path: str) -> Iterator[tuple[str, _Variable]]:
     """Those that are arrays of real numbers."""
     order, size, start = "<" if vsi.read_bytes(path, 126, 2) == b"IM" else ">", vsi.size_of(path), 128
     for _ in range(_MOST_VARIABLES):
-        if start + 8 > size:
+        if start >= size or not vsi.read_bytes(path, start, 8).strip(b"\0"):
             return
         head = vsi.read_bytes(path, start, _PEEKED)
         kind, length = struct.unpack_from(f"{order}II", head)

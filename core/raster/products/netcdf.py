@@ -157,7 +157,7 @@ def _placed(raster: Raster, file: Container, array: str) -> Raster:
     found = [[it for it in file.arrays() if _is(name, it)] for name in ("lon(?:gitude)?", "lat(?:itude)?")]
     if all(found) and cube.axes[0] < cube.axes[1]:
         return by_coordinates(raster, file, found[0][0], found[1][0])
-    return placed(raster, None, "") if crs else raster
+    return placed(raster, None, "") if crs or all(found) else raster
 
 
 def _step(values: Array) -> float:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import html
 import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,10 +19,8 @@ from ..gdal_calls import gdal
 from ..grid import Grid
 from ..metadata import describe, require_size
 from ..regrid import Stack
+from ..remedies import Unreadable
 from ..sensors import Sensor
-
-_TAG = re.compile(r"<(/?)(?:[\w.-]+:)?([\w.-]+)(?![\w.:-])([^<>]*)>([^<]*)")
-_DEEPEST = 40
 
 
 class Chosen(NamedTuple):
@@ -42,33 +38,6 @@ class Chosen(NamedTuple):
     @property
     def folder(self) -> str:
         return os.path.dirname(self.file)
-
-
-class Element(NamedTuple):
-    path: tuple[str, ...]
-    """Its name, after those of the elements around it."""
-    attributes: str
-    text: str
-
-    def attribute(self, name: str) -> str:
-        found = re.search(rf"""\b{name}\s*=\s*["']([^"']*)""", self.attributes)
-        return found[1] if found else ""
-
-
-def elements(name: str, xml: str) -> Iterator[Element]:
-    """Those of some XML, in order. No entity that the file defines is expanded, and no other file is read."""
-    path: list[str] = []
-    first, *commented = xml.split("<!--")
-    for tag in _TAG.finditer(first + "".join(part.partition("-->")[2] for part in commented)):
-        if tag[1]:
-            path = path[:-1]
-            continue
-        if len(path) > _DEEPEST:
-            break
-        yield Element((*path, tag[2]), tag[3], html.unescape(tag[4].strip()[:4096]))
-        path += [] if tag[3].endswith("/") else [tag[2]]
-    if path:
-        raise vsi.damaged(name, "its XML ends early")
 
 
 def bare(source: RasterSource, path: str, grid: Grid, count: int, block_shape: tuple[int, int]) -> Raster:
@@ -137,11 +106,15 @@ def with_flags(raster: Raster, path: str | None, signs: Mapping[int, tuple[Sign,
     try:
         own = describe(path)
     except InputError as error:
-        return raster.warning(f"Clouds may be left in the maps, for a file of flags is damaged. {error}")
+        raise damaged_flags(error) from error
     if not (own.grid.shape == raster.grid.shape or (own.grid.transform and raster.grid.transform)):
         return raster.warning(f"Clouds may be left in the maps: {own.name} is not georeferenced, and has another size.")
     found = (Flag.of(own, how, band) for band, how in signs.items() if band < own.band_count)
     return replace(raster, flags=(*raster.flags, *found), files=(*raster.files, *own.files))
+
+
+def damaged_flags(error: InputError) -> Unreadable:
+    return Unreadable(f"{error} To go on without this file of cloud flags, move it to another folder.")
 
 
 def first_in(folder: str, pattern: str) -> str | None:
@@ -149,5 +122,5 @@ def first_in(folder: str, pattern: str) -> str | None:
 
 
 def read_as(raster: Raster, what: str, *files: str) -> Raster:
-    """With its other ``files``, and a line for the log."""
-    return replace(raster, files=(*files, *raster.files), notes=(f"{raster.name} is read as {what}.", *raster.notes))
+    """With a line for the log, and the product's other ``files``, which no output may replace, whether read or not."""
+    return replace(raster, files=(*raster.files, *files), notes=(f"{raster.name} is read as {what}.", *raster.notes))

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...bands import Bands
 from ...errors import InputError
-from .. import vsi
 from ..cubes import Container
 from ..description import Raster
 from ..flags import CLOUD, FAULTY, Sign, any_value
 from ..grid import wkt_of
+from ..remedies import unreadable
 from ..stacks import not_at_the_surface
 from .arrays import by_coordinates, image_in, placed, with_flag, without_vapour
 from .parts import Chosen, read_as
@@ -40,7 +40,7 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
         np.repeat([file.number("/", f"L2Scale{it}{end}") for it in _DETECTORS], depths) for end in ("Min", "Max")
     )
     if not len(centres) == len(widths) == raster.band_count or not (high > low).all() or (centres > 0).sum() < 2:
-        raise vsi.damaged(file.path, "it lacks the wavelengths or the scale of its bands")
+        raise unreadable(file.path, "it lacks the wavelengths or the scale of its bands")
     kept = np.flatnonzero((centres > 0) & (used != 0 if len(used) == len(centres) else True))
     kept = kept[np.lexsort((centres[kept], kept >= depths[0]))]  # each detector in turn, rising
     raster = raster.rescaled((high - low) / 65535, low).take(kept)

@@ -14,9 +14,11 @@ from .. import flags, vsi
 from ..band_names import label_of
 from ..description import Raster
 from ..envi_header import as_number
+from ..markup import elements
+from ..remedies import unreadable
 from ..sensors import SENTINEL_2
 from ..stacks import not_at_the_surface
-from .parts import Chosen, band_file, elements, first_in, read_as, stacked, with_flags
+from .parts import Chosen, band_file, first_in, read_as, stacked, with_flags
 
 KEY = r"MTD_MSIL(?:2A|1C)\.xml"
 
@@ -28,6 +30,7 @@ _IMAGE = re.compile(
     re.I,
 )
 _OTHER = re.compile(r"MSK_\w+\.\w+|.*-ql\.jpg|manifest\.safe|(?:MTD_\w+|INSPIRE|\w+_QUALITY|L2A_\w+)\.xml", re.I)
+_PAGES = re.compile(r"UserProduct_index\.\w+|\w+\.xsd|(?:banner_\d|star_bg)\.\w+", re.I)
 
 
 class Metadata(NamedTuple):
@@ -63,7 +66,7 @@ def read_metadata(path: str) -> Metadata:
         elif name == "PROCESSING_BASELINE":
             baseline = number
     if not 0 < scale < np.inf or not np.isfinite(list(offsets.values())).all():
-        raise vsi.damaged(path, "it gives no quantification value, or an offset that is no number")
+        raise unreadable(path, "it gives no quantification value, or an offset that is no number")
     usual = next(iter(offsets.values()), -1000.0 if 4 <= baseline < 99 else 0.0)
     return Metadata(scale, {label: offsets.get(label, usual) for label in _IN_ORDER}, listed)
 
@@ -108,7 +111,8 @@ def read(chosen: Chosen) -> Raster | None:
     if size == 10 and 20 in sizes:
         raster = raster.noting("For a map at 20 m, at which all these bands were measured, choose a file in R20m.")
     level = os.path.basename(path)[7:10].upper()
-    raster = read_as(raster, f"Sentinel-2 {level} at {size} m, with the bands {', '.join(labels)}", path)
+    own = (it for it in paths if any(kind.fullmatch(os.path.basename(it)) for kind in (_IMAGE, _OTHER, _PAGES)))
+    raster = read_as(raster, f"Sentinel-2 {level} at {size} m, with the bands {', '.join(labels)}", path, *own)
     return raster if level == "L2A" else not_at_the_surface(raster, "top-of-atmosphere reflectance", "L2A")
 
 

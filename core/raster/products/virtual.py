@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
 from dataclasses import replace
 from typing import Callable
 
@@ -13,8 +12,9 @@ from ...errors import InputError
 from ..band_names import label_of, split_file_name
 from ..description import Raster
 from ..gdal_calls import opened
+from ..markup import elements
+from ..remedies import Unreadable
 from ..stacks import only, reflective
-from .parts import elements
 
 _CHANGES_VALUES = {"ScaleOffset", "ScaleRatio", "LUT", "Exponent", "SrcMin", "Kernel"}
 
@@ -31,9 +31,12 @@ def described_by_sources(raster: Raster, product_of: Callable[[str], Raster | No
         raster = replace(raster, band_names=names)
     bands = [path for path, name in zip(files, names) if label_of(name)]
     raster = only(raster, reflective(raster.band_names))
-    products = []
-    with suppress(InputError):  # the rest of the product need not be there
+    try:
         products = [product_of(path) for path in (bands[0], bands[-1])] if are_copied else []
+    except Unreadable:
+        raise
+    except InputError:  # the rest of the product need not be there
+        products = []
     if not (products and (product := products[0]) and products[1] and product.name == products[1].name):
         return raster
     raster = replace(

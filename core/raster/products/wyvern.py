@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import vsi
 from ..description import Raster
 from ..flags import CLOUD, SHADOW, any_value
 from ..gdal_calls import gdal
@@ -17,13 +18,14 @@ from .parts import Chosen, first_in, read_as, with_flags
 _SCENE = r"wyvern_[a-z]+-\d+_\d{8}T\d{6}_[0-9a-f]+(?:_l[12][ab])?"
 KEY = rf"{_SCENE}\.tiff?"
 
-_FILE = re.compile(rf"({_SCENE})(?:_(?:data_mask|pixel_quality_mask|preview|thumbnail))?\.(?:tiff?|json|png)", re.I)
+_PARTS = r"(?:_(?:data_mask|pixel_quality_mask|preview|thumbnail))?\.(?:tiff?|json|png)"
+_FILE = re.compile(f"({_SCENE}){_PARTS}", re.I)
 
 
 def read(chosen: Chosen) -> Raster | None:
     if not (named := _FILE.fullmatch(chosen.name)) or not (image := first_in(chosen.folder, rf"{named[1]}\.tiff?")):
         return None
-    raster = read_as(describe(image, as_image=True), "Wyvern")
+    raster = read_as(describe(image, as_image=True), "Wyvern", *vsi.files_in(chosen.folder, named[1] + _PARTS))
     # Its bands are clear, cloud, haze and cloud shadow.
     mask = first_in(chosen.folder, rf"{named[1]}_data_mask\.tiff?")
     raster = with_flags(raster, mask, {1: any_value(CLOUD), 3: any_value(SHADOW)})

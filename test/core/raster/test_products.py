@@ -17,8 +17,8 @@ from scipy.io import savemat
 from cda_unmixing.core import ImageOptions, InputError, OutputError, open_product, unmix_raster
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.engine.cluster.parcels import pack, unpack
+from cda_unmixing.core.raster.markup import elements
 from cda_unmixing.core.raster.products import describe_image
-from cda_unmixing.core.raster.products.parts import elements
 from cda_unmixing.core.raster.reader import read_values
 from cda_unmixing.core.scene.image import Image
 from support import TRANSFORM, band_names, read_raster, wkt, write_raster
@@ -94,7 +94,7 @@ def test_a_product_can_be_sent_to_a_worker(safe):
     raster = Image.open(safe, ImageOptions()).raster
     sent, window = unpack(pack(raster)), Window(3, 5, 7, 9)
     np.testing.assert_array_equal(*(read_values(one, window, np.arange(10)) for one in (raster, sent)))
-    assert len(raster.files) == 12
+    assert set(raster.files) == {str(path) for path in safe.rglob("*") if path.is_file()}
 
 
 def test_opening_a_product_writes_what_unmixing_reads(safe, tmp_path, log):

@@ -234,10 +234,10 @@ def test_what_a_header_beside_a_geotiff_may_say(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("samples = 7\nlines = 5", "samples = 90000\nlines = 90000", "cut short|Cannot read"),
-        ("lines = 5", "lines = 2000000000", "limit is 1,000,000|Cannot read"),
-        ("bands = 12", "bands = 60000", "limit is 3,000|Cannot read"),
-        ("bands = 12", "bands = 2000000000", "Cannot read"),
+        ("samples = 7\nlines = 5", "samples = 90000\nlines = 90000", "cut short"),
+        ("lines = 5", "lines = 2000000000", "limit is 1,000,000"),
+        ("bands = 12", "bands = 60000", "limit is 3,000"),
+        ("bands = 12", "bands = 2000000000", "2,000,000,000 bands, and the limit is 3,000"),
         ("ENVI\n", "ENVI\nfile type = ENVI Spectral Library\n", "is a spectral library"),
     ],
 )

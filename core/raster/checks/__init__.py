@@ -1,0 +1,1 @@
+"""What GDAL would misread without a word: files that are cut short, and sidecars that are out of date."""
