@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import csv
-import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
 
 import numpy as np
 
+from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...feedback import Feedback
 
 _SNIFFED = 120_000  # below the csv module's limit on a cell, which a wrong separator makes of a whole line
+_LOOSE_CELLS = 200_000
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-nan", "inf", "-inf"))
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -25,7 +27,8 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 ASCII_DIGITS = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
-_PLAIN = re.compile(r"[\d.eE+-]*", re.ASCII)
+_PLAIN = {mark: re.compile(rf"[0-9{mark}eE+-]*") for mark in ".,"}
+_LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,21 @@ class Row:
 
     line: int
     cells: list[str]
+
+    @property
+    def first(self) -> str:
+        return self.cells[0]
+
+    @property
+    def size(self) -> int:
+        return len(self.cells)
+
+    def with_cells(self, cells: list[str]) -> Row:
+        return Row(self.line, cells)
+
+    def sized(self, size: int) -> Row:
+        """Cut short, or filled up with empty cells."""
+        return self if self.size == size else self.with_cells(self.cells[:size] + [""] * (size - self.size))
 
     @property
     def width(self) -> int:
@@ -46,7 +64,43 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
+        return self.first.startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(self.first)
+
+
+class _PackedRow(Row):
+    """One of a large table. As strings of their own, its cells would take ten times the memory.
+
+    It is unpacked whenever another row was used last, so go through a table by rows and not by columns.
+    """
+
+    _text: str
+
+    def __init__(self, line: int, cells: list[str]) -> None:
+        self.__dict__.update(line=line, _text="\n".join(cells))
+
+    @property
+    def cells(self) -> list[str]:
+        return _unpacked(self._text)
+
+    @property
+    def first(self) -> str:
+        return self._text.partition("\n")[0]
+
+    @property
+    def size(self) -> int:
+        return self._text.count("\n") + 1
+
+    @property
+    def width(self) -> int:
+        return (filled := self._text.rstrip("\n")).count("\n") + bool(filled)
+
+    def with_cells(self, cells: list[str]) -> Row:
+        return _PackedRow(self.line, cells)
+
+
+@lru_cache(maxsize=2)
+def _unpacked(text: str) -> list[str]:
+    return text.split("\n")
 
 
 @dataclass(frozen=True)
@@ -60,6 +114,8 @@ class Table:
 
     def numbers(self, rows: list[Row], columns: list[int]) -> Array:
         """The cells of ``rows`` in ``columns`` as numbers, with NaN for those that say they are missing."""
+        if (count := len(rows) * len(columns)) > 1.1 * limits.LIBRARY_VALUES:  # some may be wavelengths
+            limits.require_within(self.name, count, limits.LIBRARY_VALUES, "values", "Use fewer spectra or fewer bands")
         decimal = self._decimal_mark(rows, columns)
         values = np.empty((len(rows), len(columns)))
         for line, row in zip(values, rows):
@@ -68,10 +124,14 @@ class Table:
         return values
 
     def _row(self, row: Row, columns: list[int], decimal: str) -> list[float]:
-        cells = [row.cells[column] for column in columns]
-        if decimal == "." and _PLAIN.fullmatch("".join(cells)):
+        cells = list(map(row.cells.__getitem__, columns))
+        known = "".join(cells)
+        if "" in cells or not (is_plain := bool(_PLAIN[decimal].fullmatch(known))):
+            is_plain = bool(_PLAIN[decimal].fullmatch("".join(it for it in cells if it.lower() not in _MISSING)))
+            cells = ["nan" if it.lower() in _MISSING else it for it in cells]
+        if is_plain:
             with suppress(ValueError):  # many times faster than cell by cell
-                return list(map(float, cells))
+                return list(map(float, cells if decimal == "." else "\n".join(cells).replace(",", ".").split("\n")))
         return [self._number(row, column, decimal) for column in columns]
 
     def _decimal_mark(self, rows: list[Row], columns: list[int]) -> str:
@@ -79,9 +139,14 @@ class Table:
         doubtful: tuple[Row, str, str] | None = None
         whole_hundreds = False
         for row in rows:
-            if self.separator != ";" and "".join(row.cells[column] for column in columns).isdigit():
+            cells = list(map(row.cells.__getitem__, columns))
+            if (
+                "." not in (joined := "".join(cells))
+                and "," not in joined
+                and (whole_hundreds or self.separator != ";")
+            ):
                 continue
-            for cell in (row.cells[column] for column in columns if is_number(row.cells[column])):
+            for cell in filter(is_number, cells):
                 mark = max(".,", key=cell.rfind)
                 if mark not in cell:
                     whole_hundreds |= cell.isdigit() and len(cell) == 3
@@ -131,12 +196,24 @@ def is_missing(cell: str) -> bool:
 
 def split_table(name: str, text: str, feedback: Feedback, separator: str | None = None) -> Table:
     """Split ``text`` into cells, by default on whichever of tab, semicolon, comma, bar or spaces finds most numbers."""
+    return split_parts(name, [text], feedback, separator, loose=math.inf)
+
+
+def split_parts(
+    name: str, parts: Iterable[str], feedback: Feedback, separator: str | None = None, *, loose: float = 0
+) -> Table:
+    """`split_table` in little memory, for text in ``parts`` of whole lines. The first is enough to tell the separator.
+
+    The rows after the first cells, of which there are at least ``loose``, are packed.
+    """
+    rest, rows, cells = iter(parts), list[Row](), 0
+    start = next(rest, "")
     try:
-        separator = separator or _separator(text)
-        rows = []
-        for row in _rows(text, separator):
+        separator = separator or _separator(start)
+        for row in _rows(chain([start], rest), separator, name):
             feedback.check()
-            rows.append(row)
+            rows.append(row if cells < max(loose, _LOOSE_CELLS) else _PackedRow(row.line, row.cells))
+            cells += row.size
     except csv.Error as error:
         raise InputError(f"{name} cannot be read as a table: {error}. Check its quotation marks.") from error
     return Table(name, rows, separator, feedback)
@@ -151,14 +228,24 @@ def _separator(text: str) -> str:
 
 def _count_numbers(text: str, separator: str) -> int:
     # A lone cell such as 450,1 is two numbers far more often than one.
-    rows = (row for row in islice(_rows(text[:_SNIFFED], separator), 300) if len(row.cells) > 1 and not row.is_comment)
+    rows = (
+        row for row in islice(_rows([text[:_SNIFFED]], separator), 300) if len(row.cells) > 1 and not row.is_comment
+    )
     return sum(row.number_count for row in rows)
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    lines = (line.replace("\t", " ").lstrip(" ") if separator == " " else line for line in io.StringIO(text, None))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _rows(parts: Iterable[str], separator: str, name: str = "") -> Iterator[Row]:
+    def lines() -> Iterator[str]:
+        for line in (match[0] for part in parts for match in _LINE.finditer(part)):
+            line = line.replace("\t", " ").lstrip(" ") if separator == " " else line
+            if len(line) > limits.TABLE_SIDE:
+                count = sum(1 for _ in re.finditer(" +", line)) if separator == " " else line.count(separator)
+                limits.require_within(name, count, limits.TABLE_SIDE, "or more columns", "Use fewer spectra or bands")
+            yield line
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     for cells in reader:
-        trimmed = [" ".join(cell.split()) for cell in cells]
-        if any(trimmed):
-            yield Row(reader.line_num, trimmed)
+        if " " in (joined := "".join(cells)) or not joined.isprintable():
+            cells = [" ".join(cell.split()) for cell in cells]
+        if any(cells):
+            yield Row(reader.line_num, cells)

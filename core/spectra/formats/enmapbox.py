@@ -17,6 +17,7 @@ from ... import limits
 from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
+from ...raster.remedies import remedy_for
 from .source import Source, Spectrum, bands_along
 
 TITLE = "an EnMAP-Box library"
@@ -88,7 +89,8 @@ def _database_rows(source: Source) -> Iterator[dict[str, Any]]:
                 titles = [description[0] for description in rows.description]
                 yield from (dict(zip(titles, row)) for row in rows)
     except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(f"{source.name} cannot be read as a GeoPackage: {error}. Save the library again.") from error
+        remedy = remedy_for(str(error), "Save the library again.")
+        raise InputError(f"{source.name} cannot be read as a GeoPackage: {error}. {remedy}") from error
 
 
 def _json(text: str | bytes, source: Source) -> Any:

@@ -101,7 +101,9 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
     if header is None:
         header, body = body[0], body[1:]
     if not all(is_number(cell) or is_missing(cell) for cell in header.cells[1:]) or is_label(header.cells[0]):
-        body = [row for row in body if row.cells != header.cells]  # tables that were pasted together
+        body = [
+            row for row in body if row.first != header.first or row.cells != header.cells
+        ]  # tables that were pasted together
     if not body:
         raise InputError(f"{table.name} has no spectra below its header. {LAYOUTS}")
 
@@ -110,9 +112,9 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
         max(header.width, min(usual, len(header.cells))) if is_number(header.cells[header.width - 1]) else header.width
     )
     if own_axes(header.cells[:width]):  # the shorter spectra leave rows short
-        body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
+        body = [row.sized(max(width, row.size)) for row in body]
     for row in body:
-        if row.width > width or len(row.cells) < width:
+        if row.width > width or row.size < width:
             raise InputError(
                 f"{table.name}, line {row.line} has {row.width} cells and its header, line {header.line}, has {width}. "
                 "Give every column a heading and every row a cell for each, and start notes with #."
@@ -121,8 +123,8 @@ def header_and_body(table: Table) -> tuple[Row, list[Row], list[Row]]:
         if row.is_comment and row.line > header.line and row.width == width and row.number_count >= width - 1:
             table.feedback.warn(f"{table.name}, line {row.line} starts like a comment, so its numbers are left out.")
     below = [row for row in rows[:start] if row.line > header.line and len(row.cells) >= width]
-    notes, body = ([Row(row.line, row.cells[:width]) for row in part] for part in (below, body))
-    return Row(header.line, header.cells[:width]), notes, body
+    notes = [Row(row.line, row.cells[:width]) for row in below]
+    return Row(header.line, header.cells[:width]), notes, [row.sized(width) for row in body]
 
 
 def _first_with_numbers(rows: list[Row], width: int) -> int:

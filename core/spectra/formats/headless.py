@@ -65,7 +65,7 @@ def _refuse_data_as_header(sheet: Sheet) -> None:
 
 def _beside_text(sheet: Sheet, values: Array) -> Sheet:
     """The text names either the bands or the spectra."""
-    first = [row.cells[0] for row in (sheet.header, *sheet.body)]
+    first = [row.first for row in (sheet.header, *sheet.body)]
     if sheet.text_columns == {0} and len(sheet.labelled_bands(first)[0]) == len(first):
         return _as_columns(sheet, "wavelength")
     if not sheet.header.cells[min(sheet.text_columns)]:
@@ -85,7 +85,7 @@ def _beside_index(sheet: Sheet, values: Array) -> Sheet:
         return replace(sheet, header=Row(sheet.header.line, ["name", *sheet.header.cells[1:]]))
     if len(sheet.body) < 2:
         return sheet
-    header, *body = (Row(row.line, row.cells[1:]) for row in sheet.body)
+    header, *body = (row.with_cells(row.cells[1:]) for row in sheet.body)
     return with_header(replace(sheet, header=header, body=body))
 
 
@@ -98,9 +98,8 @@ def _as_columns(sheet: Sheet, first: str | None) -> Sheet:
     """``first`` is the heading for the first column, unless that is a spectrum too."""
     names, rows = (f"spectrum {column + 1}" for column in sheet.columns), [sheet.header, *sheet.body]
     # Some programs repeat the wavelengths beside each spectrum.
-    titles = [
-        first if first and all(row.cells[c] == row.cells[0] for row in rows) else next(names) for c in sheet.columns
-    ]
+    repeats = replace(sheet, body=rows).columns_where(sheet.columns if first else (), str.__eq__)
+    titles = [first if first and c in repeats else next(names) for c in sheet.columns]
     which = "The first column gives the bands, and each other" if first else "Each column"
     sheet.table.feedback.info(f"{sheet.name} has no header. {which} is a spectrum.")
     return _below(sheet, titles)
@@ -117,5 +116,5 @@ def _below(sheet: Sheet, titles: list[str]) -> Sheet:
 
 
 def _with_names(sheet: Sheet) -> Sheet:
-    body = [Row(row.line, [*row.cells, f"spectrum {number}"]) for number, row in enumerate(sheet.body, 1)]
+    body = [row.with_cells([*row.cells, f"spectrum {number}"]) for number, row in enumerate(sheet.body, 1)]
     return replace(sheet, header=Row(sheet.header.line, [*sheet.header.cells, "name"]), body=body)

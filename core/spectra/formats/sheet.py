@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Callable
 
 from ...arrays import Array
 from ...bands import Bands
@@ -48,6 +49,9 @@ class Sheet:
     body: list[Row]
     image: Bands | None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "header", Row(self.header.line, self.header.cells))  # never packed
+
     @property
     def name(self) -> str:
         return self.table.name
@@ -58,11 +62,16 @@ class Sheet:
 
     @cached_property
     def text_columns(self) -> set[int]:
-        def is_text(column: int) -> bool:
-            cells = (row.cells[column] for row in self.body[:50])
-            return not any(map(is_number, cells)) and not all(is_missing(row.cells[column]) for row in self.body[:50])
+        top = replace(self, body=self.body[:50])
+        wordy = top.columns_where(self.columns, lambda cell, _: not is_number(cell))
+        return wordy - top.columns_where(wordy, lambda cell, _: is_missing(cell))
 
-        return set(filter(is_text, self.columns))
+    def columns_where(self, columns: Iterable[int], holds: Callable[[str, str], bool]) -> set[int]:
+        """Those of the ``columns`` in which it ``holds`` of every cell of the body, and the first cell of its row."""
+        left = set(columns)
+        for cells in (row.cells for row in self.body if left):
+            left = {column for column in left if holds(cells[column], cells[0])}
+        return left
 
     def labelled_bands(self, cells: Iterable[str]) -> tuple[dict[int, str], bool]:
         """The number in each of the ``cells`` that names a band, by index; and whether they are band numbers."""
@@ -81,7 +90,7 @@ class Sheet:
 
     def starts_with_band_names(self) -> bool:
         """Whether the first column names a band in every row."""
-        first = [row.cells[0] for row in self.body]
+        first = [row.first for row in self.body]
         return (
             len(first) <= _MOST_NAMES and all(map(label_of, first)) and len(self.labelled_bands(first)[0]) == len(first)
         )
@@ -97,7 +106,7 @@ class Sheet:
             return False
         if self.starts_with_band_names() and len(bands) < len(cells) - 1:
             return False
-        if headings.names_axis(cells[0]) and len(self.labelled_bands(row.cells[0] for row in self.body)[0]) == len(
+        if headings.names_axis(cells[0]) and len(self.labelled_bands(row.first for row in self.body)[0]) == len(
             self.body
         ):
             return False

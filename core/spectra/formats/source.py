@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import math
 import re
 import unicodedata
@@ -21,6 +22,7 @@ from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
 from ...feedback import Feedback
+from ...raster.remedies import unreadable
 from .delimited import ASCII_DIGITS
 
 START_BYTES = 4096
@@ -74,7 +76,7 @@ class Source:
             with self.path.open("rb") as file:
                 yield file
         except OSError as error:
-            raise InputError(f"Cannot read {self.path}: {error.strerror}. Choose a file that you may read.") from error
+            raise unreadable(self.path, error, "Choose a file that you may read.") from error
 
     @cached_property
     def start(self) -> bytes:
@@ -89,19 +91,33 @@ class Source:
     @cached_property
     def text(self) -> str:
         """With plain line ends, and nothing invisible."""
+        return "".join(self.parts())
+
+    def parts(self) -> Iterator[str]:
+        """The `text`, a few whole lines at a time, so that a large file need not be held."""
+        encoding = self._checked_encoding
+        with self.opened() as file:
+            file.seek(len(codecs.BOM_UTF8) * (encoding == "cp1252" and self.start.startswith(codecs.BOM_UTF8)))
+            with io.TextIOWrapper(file, encoding, "replace", newline="") as stream:
+                while lines := stream.readlines(2**17):
+                    yield _tidy("".join(lines))
+
+    @cached_property
+    def _checked_encoding(self) -> str:
         encoding = self._encoding()
         with self.opened() as file:
             self._require_size(file)
-            data = file.read()
-        try:
-            return _tidy(data.decode(encoding))
-        except UnicodeDecodeError as error:
-            if encoding != "utf-8":
-                raise InputError(f"{self.name} is not valid {encoding.upper()} text. Save it as UTF-8.") from error
+            try:
+                for _ in codecs.iterdecode(iter(lambda: file.read(2**20), b""), encoding):
+                    self.feedback.check()
+                return encoding
+            except UnicodeError as error:
+                if encoding != "utf-8":
+                    raise InputError(f"{self.name} is not valid {encoding.upper()} text. Save it as UTF-8.") from error
         self.feedback.warn(
             f"{self.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
         )
-        return _tidy(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+        return "cp1252"
 
     @cached_property
     def lines(self) -> list[str]:

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ..library import listed
 from . import headings, own_wavelengths
 from .axis import Role, role_of
-from .delimited import Table, is_missing, split_table
+from .delimited import Row, Table, is_missing, split_parts
 from .headings import LAYOUTS, NOT_SPECTRA, SUMMARY
 from .headless import with_header
 from .sheet import Sheet, named
@@ -31,7 +31,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Spectrum]:
-    return spectra_of(split_table(source.name, source.text, source.feedback), source.image)
+    return spectra_of(split_parts(source.name, source.parts(), source.feedback), source.image)
 
 
 def spectra_of(table: Table, image: Bands | None) -> list[Spectrum]:
@@ -69,7 +69,7 @@ def _from_rows(sheet: Sheet) -> list[Spectrum]:
     header, body = sheet.header, sheet.body
     labels, numbered = sheet.labelled_bands(header.cells)
     limits.require_library_size(sheet.name, len(body), len(labels))
-    centres = replace(header, cells=[labels.get(column, "") for column in sheet.columns])
+    centres = Row(header.line, [labels.get(column, "") for column in sheet.columns])
     values = sheet.table.numbers([centres, *body], list(labels))
     bands = named(bands_along(sheet.name, values[0], numbered=numbered), [header.cells[it] for it in labels])
 
@@ -97,7 +97,7 @@ def _name_column(sheet: Sheet, others: dict[int, str]) -> int | None:
 
     def rank(column: int) -> tuple[bool, ...]:
         title = others[column].casefold()
-        varies = len({row.cells[column] for row in sheet.body}) > 1
+        varies = any(row.cells[column] != sheet.body[0].cells[column] for row in sheet.body)
         return title in headings.NAME_HEADINGS, varies, column in sheet.text_columns, title == "class", title == "id"
 
     return max(others, key=rank, default=None)
@@ -112,11 +112,12 @@ def _from_columns(sheet: Sheet) -> list[Spectrum]:
     notes = [
         c for c in sheet.columns if c not in axes and (c in sheet.text_columns or NOT_SPECTRA.fullmatch(titles[c]))
     ]
-    columns = [
-        c
-        for c in sheet.columns
-        if c not in axes and c not in notes and (titles[c] or any(row.cells[c] for row in body))
-    ]
+    unused = {
+        *axes,
+        *notes,
+        *sheet.columns_where([c for c in sheet.columns if not titles[c]], lambda cell, _: not cell),
+    }
+    columns = [c for c in sheet.columns if c not in unused]
     if not columns or (not axes and any(headings.is_label(title) and title.lower() != "id" for title in titles)):
         raise InputError(f"{sheet.name}: line {sheet.header.line} names neither its spectra nor its bands. {LAYOUTS}")
     limits.require_library_size(sheet.name, len(columns), len(body))
@@ -167,7 +168,8 @@ def _with_field_rows(sheet: Sheet) -> Sheet:
     if headings.names_axis(sheet.header.cells[0]) and 0 not in sheet.text_columns:
         while count < len(sheet.body) - 1 and _is_word(sheet.body[count].cells[0]):
             count += 1
-    return replace(sheet, notes=[*sheet.notes, *sheet.body[:count]], body=sheet.body[count:])
+    notes = (Row(row.line, row.cells) for row in sheet.body[:count])
+    return replace(sheet, notes=[*sheet.notes, *notes], body=sheet.body[count:])
 
 
 def _is_word(cell: str) -> bool:

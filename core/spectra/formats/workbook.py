@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from ... import limits
 from ...errors import InputError
+from ...raster.remedies import remedy_for
 from . import table
 from .delimited import Row, Table
 from .source import Source, Spectrum
@@ -36,9 +37,8 @@ def sheets_of(source: Source) -> dict[str, list[Row]]:
     from ...raster.gdal_calls import checked, gdal, setting
 
     def unreadable(cause: object) -> InputError:
-        return InputError(
-            f"{source.name} cannot be read as a workbook: {str(cause).rstrip('.')}. Save it as CSV UTF-8."
-        )
+        remedy = remedy_for(str(cause), "Save it as CSV UTF-8.")
+        return InputError(f"{source.name} cannot be read as a workbook: {str(cause).rstrip('.')}. {remedy}")
 
     if source.start.startswith(b"PK"):
         try:
