@@ -1,0 +1,221 @@
+"""Feeds damaged files to every parser, in child processes with a cap on memory and time. scripts/fuzz runs it."""
+
+import argparse
+import faulthandler
+import mmap
+import os
+import resource
+import shutil
+import signal
+import struct
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zlib
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import raster_files
+from damage import damaged, pick, rearrange
+from osgeo import gdal
+
+import library_files
+from cda_unmixing.core import Feedback, ImageOptions, LibraryOptions, UnmixingError, unmix_raster
+from cda_unmixing.core.arrays import Window
+from cda_unmixing.core.bands import Bands
+from cda_unmixing.core.plots.reading import Survey
+from cda_unmixing.core.raster.grid import Grid
+from cda_unmixing.core.raster.mask import apply_flags
+from cda_unmixing.core.raster.reader import read_strips
+from cda_unmixing.core.scene.image import Image
+from cda_unmixing.core.spectra import band_lists
+from cda_unmixing.core.spectra.reading import read_library
+from cda_unmixing.core.tasks.inspect_pixel import Origin
+from cda_unmixing.core.writing.sources import files_behind
+from support import TRANSFORM, SceneFiles, wkt
+
+MEMORY, SECONDS = 2**30, 10
+"""For one case: beyond what the process holds already, and of the processor."""
+QUIET = Feedback(len, len)
+
+
+def as_image(path, **options):
+    raster = Image.open(path, ImageOptions(**options)).raster
+    window = Window(0, 0, *raster.grid.shape).meet(Window(0, 0, 32, 32))
+    list(read_strips(raster, window, np.arange(raster.band_count)))
+    apply_flags(np.zeros((window.rows, window.columns), "u1"), raster.flags, raster.grid, window)
+    return raster
+
+
+def as_virtual(path):
+    files_behind([path])
+    as_image(path)
+
+
+def as_library(path, **options):
+    read_library(path, LibraryOptions(**options), QUIET, Bands(12))
+
+
+def as_plots(path):
+    Survey.open(path, QUIET).on(Grid(20, 24, TRANSFORM, wkt(32633)), ["soil", "grass"], QUIET)
+
+
+def typed(text, use):
+    """What a user types, kept in a file so that it is damaged like the others."""
+
+    def write(folder):
+        (folder / "typed").write_text(text)
+        return folder / "typed"
+
+    def read(path):
+        with tempfile.TemporaryDirectory() as folder:
+            use(Path(folder), path.read_text("utf-8", "replace"))
+
+    return write, read
+
+
+def stored_map(folder):
+    with tempfile.TemporaryDirectory() as inputs:
+        files = SceneFiles(Path(inputs))
+        unmix_raster(files.image, files.library, path := folder / "map.bsq", "fcls", feedback=QUIET)
+        items = path.with_suffix(".bsq.aux.xml")
+        items.write_text(items.read_text().replace(inputs, "/vsimem"))
+    path.with_suffix(".qml").unlink()
+    return path
+
+
+def binary_asd(folder):
+    header = bytearray(b"as7".ljust(484, b"\0"))
+    struct.pack_into("<B4xffB4xH", header, 186, 1, 400, 10, 2, 12)
+    counts = library_files.VALUES[0].tobytes(), b"\xff\xff" + bytes(18), np.ones(12).tobytes()
+    (folder / "a.asd").write_bytes(b"".join([header, *counts]))
+    return folder / "a.asd"
+
+
+def lines(*rows):
+    return lambda folder: library_files.lines(folder / "a.csv", *rows)
+
+
+def with_attributes(folder):
+    lines("spectra names,class", *(f"{name},x{name}" for name in library_files.NAMES))(folder)
+    return library_files.envi_library(folder)
+
+
+# What writes a whole sample into a folder, and what reads it. Formats that only GDAL parses are left out.
+TABLES = {
+    "table in rows": lines(
+        "class;id;450;550;650;750", "a;1;0,1;0,2;0,3;0,4", '"b c";2;0,4;NA;0,2;0,1', "Mean;;1;1;1;1"
+    ),
+    "table with no header": lines(*(f"{400 + 10 * n}\t0.{n + 11}\t0.{n + 31}" for n in range(12))),
+    "table of own wavelengths": lines("wl,a,wl,b", "400,0.1,410,0.2", "500,0.2,510,0.3", "600,0.3,,"),
+}
+PARSERS = {
+    **{it.__name__: (it, as_library) for it in (*library_files.WRITERS, binary_asd, with_attributes)},
+    **{name: (write, as_library) for name, write in TABLES.items()},
+    **{
+        name: (write, as_virtual if "VRT" in name else as_image)
+        for name, write in {**raster_files.FORMATS, **raster_files.PRODUCTS}.items()
+        if name not in ("JPEG", "JPEG 2000", "HDF4", "GeoTIFF, compressed", "PCIDSK by PIXEL")
+    },
+    "plots in x and y": (
+        lines("plot,x,y,soil,grass", "a,400045,5799950,20,80", "b,400100,5799900,55.5,44.5"),
+        as_plots,
+    ),
+    "plots in degrees": (lines("lat;lon;class", "52,3405;13,5325;soil", "52,3398;13,534;grass"), as_plots),
+    "a map's metadata": (stored_map, lambda path: Origin.of(str(path))),
+    "WAVELENGTHS": typed(raster_files.LISTED, lambda it, text: as_image(raster_files.envi(it), wavelengths=text)),
+    "SENSOR": typed("landsat-8", lambda it, text: as_image(raster_files.envi(it), sensor=text)),
+    "CLASSES": typed('soil, "Gräser"', lambda it, text: as_library(library_files.table(it), classes=text)),
+    "EXCLUDE": typed(
+        "400-460, 950; 1700 - 2000", lambda it, text: band_lists.excluded_of(text, as_image(raster_files.envi(it)))
+    ),
+}
+
+
+def run_case(name, path, files, seed, case):
+    """Damage one of the sample's ``files`` and read the sample. Returns whether it was refused."""
+    random = np.random.default_rng([seed, zlib.crc32(name.encode()), case])
+    # GDAL parses a product's images, and we parse the rest.
+    victim = pick(
+        random, pick(random, [list(files), *[[it for it in files if b"\0" not in files[it]] or list(files)] * 3])
+    )
+    if b"\x89HDF" in files[victim][:516] and random.integers(4):
+        rearrange(victim, random)
+    else:
+        victim.write_bytes(damaged(files[victim], random))
+    signal.setitimer(signal.ITIMER_PROF, SECONDS)
+    try:
+        PARSERS[name][1](path)
+    except UnmixingError:
+        return True
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    return False
+
+
+def run_cases(name, path, files, options, first, counts):
+    """In the child. It ends at the first fault, and leaves the files as they were for that."""
+    held = int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+    resource.setrlimit(resource.RLIMIT_AS, (held + MEMORY, held + MEMORY))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    faulthandler.enable(all_threads=False)
+    faulthandler.register(signal.SIGPROF, all_threads=False, chain=True)
+    warnings.simplefilter("error", RuntimeWarning)
+    for case in range(first, options.cases):
+        if time.process_time() > counts[3] / 1000:
+            break
+        for file, intact in files.items():
+            file.write_bytes(intact)
+        counts[0] = case + 1
+        (gdal.UseExceptions if case % 2 else gdal.DontUseExceptions)()  # any other plugin may set either
+        counts[1] += run_case(name, path, files, options.seed, case)
+
+
+def fuzz(name, folder, options):
+    """The cases, those refused, the seconds of processor time, and the faults by kind."""
+    path, faults, used = PARSERS[name][0](folder), Counter(), 0.0
+    PARSERS[name][1](path)
+    files = {file: file.read_bytes() for file in sorted(folder.rglob("*")) if file.is_file()}
+    counts = np.frombuffer(mmap.mmap(-1, 32), np.int64)
+    while counts[0] < options.cases and used < options.seconds:
+        counts[3] = 1000 * (options.seconds - used)
+        if not (child := os.fork()):
+            try:
+                run_cases(name, path, files, options, int(counts[0]), counts)
+            except BaseException:
+                print(traceback.format_exc(-3)[-1500:], file=sys.stderr, flush=True)
+                os._exit(1)
+            os._exit(0)
+        _, status, usage = os.wait4(child, 0)
+        used += usage.ru_utime + usage.ru_stime
+        if code := os.waitstatus_to_exitcode(status):
+            faults[kind := {1: "error", -signal.SIGPROF: "time"}.get(code, "crash")] += 1
+            print(f"^^^ {kind}: {name}, seed {options.seed}, case {counts[0] - 1}\n", file=sys.stderr, flush=True)
+            if options.keep:
+                shutil.copytree(folder, options.keep / f"{name} {options.seed} {counts[0] - 1}", dirs_exist_ok=True)
+    return int(counts[0]), int(counts[1]), used, faults
+
+
+def main():
+    parser = argparse.ArgumentParser("scripts/fuzz", description=__doc__)
+    parser.add_argument("names", nargs="*", help="parts of the parsers' names; by default all")
+    parser.add_argument("--seconds", type=float, default=10, help="of processor time for each parser")
+    parser.add_argument("--cases", type=int, default=10**9, help="at most, for each parser")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, help="a folder for the files that cause faults")
+    options, failed = parser.parse_args(), False
+    os.environ["CDA_BACKEND"] = "numpy"
+    print("parser\tcases\trefused\tseconds\tfaults", flush=True)
+    for name in (name for name in PARSERS if any(part in name for part in options.names or [""])):
+        with tempfile.TemporaryDirectory() as folder:
+            cases, refused, used, faults = fuzz(name, Path(folder), options)
+        print(name, cases, refused, f"{used:.1f}", dict(faults) or "", sep="\t", flush=True)
+        failed |= bool(faults)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
