@@ -65,7 +65,7 @@ def read_metadata(path: str) -> Metadata:
             listed.add(label_of(os.path.basename(element.text)))
         elif name == "PROCESSING_BASELINE":
             baseline = number
-    if not 0 < scale < np.inf or not np.isfinite(list(offsets.values())).all():
+    if not 1 <= scale < np.inf or not np.isfinite(list(offsets.values())).all():
         raise unreadable(path, "it gives no quantification value, or an offset that is no number")
     usual = next(iter(offsets.values()), -1000.0 if 4 <= baseline < 99 else 0.0)
     return Metadata(scale, {label: offsets.get(label, usual) for label in _IN_ORDER}, listed)

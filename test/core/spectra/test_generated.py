@@ -6,6 +6,7 @@ import io
 import tempfile
 import unicodedata
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from cda_unmixing.core import Feedback, InputError, LibraryOptions
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.spectra.export import format_library
+from cda_unmixing.core.spectra.formats import delimited
 from cda_unmixing.core.spectra.library import Library
 from cda_unmixing.core.spectra.reading import read_library
 from cda_unmixing.core.spectra.resampling import resample
@@ -77,7 +79,8 @@ def test_tables_in_every_dialect(library, data):
 
     text, ending = io.StringIO(), pick("\n", "\r\n", "\r")
     csv.writer(text, delimiter=separator, lineterminator=ending, quoting=pick(0, csv.QUOTE_ALL)).writerows(rows)
-    found = read(text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")))
+    with mock.patch.object(delimited, "_LOOSE_CELLS", pick(10**6, 0)):  # as a small table is held, or a large one
+        found = read(text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")))
     assert found.labels == labels
     np.testing.assert_allclose(found.bands.wavelengths, library.bands.wavelengths)
     np.testing.assert_allclose(found.spectra, values, 1e-6)
