@@ -170,7 +170,8 @@ def bands_along(name: str, axis: Array, unit: str = "", fwhm: Array | None = Non
     if not numbered and not ((axis == axis.round()).all() and axis.min() < 100):
         if axis.min() <= 1e-12:
             raise InputError(f"{name} has a wavelength of {axis.min():g}. Give them in nanometres.")
-        return Bands.at(axis, unit, fwhm)
+        # As views, they would keep the whole table in memory.
+        return Bands.at(axis.copy(), unit, None if fwhm is None else fwhm.copy())
     if axis.min() < 1 or axis.max() > 1e6 or len(set(axis.astype(int))) < len(axis):
         raise InputError(f"{name} has band numbers below 1, or repeated. Number the bands from 1, once each.")
     return Bands(len(axis), numbers=axis.astype(int))

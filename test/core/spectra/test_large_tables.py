@@ -31,9 +31,10 @@ def test_memory(tmp_path, monkeypatch, layout, separator, mark):
     tracemalloc.start()
     try:
         library = read_library(path, LibraryOptions(), Feedback(len, len))
-        peak = tracemalloc.get_traced_memory()[1]
+        held, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     np.testing.assert_array_equal(library.spectra, values)
     assert library.labels == names
+    assert held < 1.5 * values.nbytes
     assert peak < 5 * path.stat().st_size
