@@ -22,6 +22,7 @@ from .vsi import read_bytes
 _ONE_AT_A_TIME = threading.RLock()
 _SWATH_ROWS = 16
 _DEEPEST = 5
+_ALL = ["SHOW_ALL=YES"]  # or the netCDF driver hides the variable that holds the CRS
 
 
 class Container:
@@ -40,14 +41,14 @@ class Container:
             group = group.OpenGroup(part)
         if not name:
             return group
-        return group.OpenMDArray(name) if name in (group.GetMDArrayNames() or ()) else None
+        return group.OpenMDArray(name) if name in (group.GetMDArrayNames(_ALL) or ()) else None
 
     def arrays(self, group: str = "/") -> list[str]:
         """The paths of all those in a ``group`` and below it."""
         if (found := self.find(group)) is None or group.count("/") > _DEEPEST:
             return []
         below = (path for name in found.GetGroupNames() or () for path in self.arrays(f"{group}{name}/"))
-        return [*(f"{group}{name}" for name in found.GetMDArrayNames() or ()), *below]
+        return [*(f"{group}{name}" for name in found.GetMDArrayNames(_ALL) or ()), *below]
 
     def shape(self, path: str) -> tuple[int, ...]:
         array = self.find(path)
@@ -107,7 +108,13 @@ class Container:
         shape = self.shape(path)
         if not (shape and self.is_numeric(path) and math.prod(shape) == max(shape) == count):
             return np.full(count, np.nan)
-        return self.read(path, [0] * len(shape), list(shape), np.float64).ravel()
+        return self.unpacked(path).ravel()
+
+    def unpacked(self, path: str) -> Array:
+        """A whole array of wavelengths or coordinates, which may be stored as integers with a scale."""
+        shape, (gain, offset) = self.shape(path), self.scale(path)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.read(path, [0] * len(shape), list(shape), np.float64) * gain + offset
 
     def read(self, path: str, start: list[int], count: list[int], kind: type = np.float32) -> Array:
         wanted = gdal.ExtendedDataType.Create(gdal.GDT_Float32 if kind is np.float32 else gdal.GDT_Float64)

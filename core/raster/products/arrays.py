@@ -103,7 +103,7 @@ def by_coordinates(raster: Raster, file: Container, longitudes: str, latitudes: 
     if not file.shape(longitudes) == file.shape(latitudes) == shape or min(shape) < 2:
         return placed(raster, None, "")
     limits.require_within(raster.name, shape[0] * shape[1], limits.LOOKUP_PIXELS, "pixels", "Use a single scene")
-    x, y = (file.read(path, [0, 0], list(shape), np.float64) for path in (longitudes, latitudes))
+    x, y = (file.unpacked(path) for path in (longitudes, latitudes))
     known = (np.abs(x) <= 360) & (np.abs(y) <= 90)
     x, y = np.where(known, x, np.nan), np.where(known, y, np.nan)
     if not (known[1:, 1:] & known[:-1, 1:] & known[1:, :-1]).any():

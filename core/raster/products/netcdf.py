@@ -144,6 +144,9 @@ def _placed(raster: Raster, file: Container, array: str) -> Raster:
     crs = _crs(file, [*holders, array, "/"]) or _crs_by_gdal(file, array, bool(holders))
     if not crs and _is("lon(?:gitude)?", names[cube.axes[1]]):
         crs = wkt_of(4326)
+    is_in_km = not np.isnan(x).any() and file.find(names[cube.axes[1]]).GetUnit() == "km"
+    if is_in_km and re.search(r'UNIT\["met', crs, re.I) and not re.search(r'UNIT\["(kilo|km)', crs, re.I):
+        x, y = 1000 * x, 1000 * y
     steps = [_step(values) for values in (x, y)]
     if not np.isnan(steps).any() and (crs or max(abs(x[0]), abs(y[0])) > 1):
         if steps[1] > 0:

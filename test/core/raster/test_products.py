@@ -234,6 +234,16 @@ def test_netcdf_with_its_axes_in_any_order(tmp_path, axes, form, rising):
     assert (np.isnan(found[..., 0]) == painted(0, 1)).all()
 
 
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_netcdf_whose_coordinates_have_a_scale_or_are_in_kilometres(tmp_path, form):
+    with netCDF4.Dataset(path := netcdf(tmp_path / "cube.nc", ("wavelength", "y", "x"), form), "a") as file:
+        for name in ("x", "y"):
+            file[name][:] = (file[name][:] - 1000) / 5
+            file[name].setncatts({"scale_factor": 0.005, "add_offset": 1.0, "units": "km"})
+    grid = describe_image(path).grid
+    assert (grid.transform, grid.crs_name()) == (pytest.approx(TRANSFORM), "WGS 84 / UTM zone 33N")
+
+
 def test_netcdf_with_a_variable_for_each_band(tmp_path):
     with netCDF4.Dataset(path := tmp_path / "openEO.nc", "w") as file:
         for name, along in ("t", [0]), ("lat", 52 - np.arange(12) / 100), ("lon", 13 + np.arange(18) / 100):
