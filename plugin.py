@@ -33,8 +33,10 @@ class Plugin:
         if self._iface is not None:
             from .gui import batch_reports
             from .gui.action import InspectAction
+            from .gui.results import Results
 
             self._desktop.callback(InspectAction(self._iface).remove)
+            self._desktop.callback(Results(self._iface).remove)
             self._desktop.callback(batch_reports.mend())
 
     def unload(self) -> None:

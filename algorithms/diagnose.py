@@ -50,8 +50,8 @@ class Diagnose(MapsAlgorithm):
                 Diagnosis.min_effect,
                 least=0,
             ),
-            *inputs.image_parameters(),
             *inputs.library_parameters(),
+            *inputs.image_parameters(),
             *self.run_parameters(),
             *self.file_parameters("The recommendation, the share of each kind, the maps and what was assumed."),
         )

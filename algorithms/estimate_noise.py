@@ -16,6 +16,7 @@ class EstimateNoise(Algorithm):
     NAME = "estimate_noise"
     TITLE = "Estimate noise and number of materials"
     GROUP = ENDMEMBERS
+    PAGE = "endmembers"
     SUMMARY = "Finds each band's noise and signal-to-noise ratio, and how many materials the image holds."
     HELP = (
         "A band's noise is the part of it that the other bands cannot predict. Use the table to find bands to exclude.",

@@ -18,12 +18,13 @@ class ExtractEndmembers(Algorithm):
     NAME = "extract_endmembers"
     TITLE = "Extract endmembers from the image"
     GROUP = ENDMEMBERS
+    PAGE = "endmembers"
     SUMMARY = "Finds the spectra of the materials in an image from its purest pixels, with no library."
     HELP = (
         "Each material needs a few nearly pure pixels. Mask clouds first, or they will be a material. A lone bright "
         "or dead pixel is passed over.",
-        "The materials are numbered from the brightest. See what each is from its <b>location</b> on the map, and "
-        "then rename it in the CSV.",
+        "The materials are numbered from the brightest. Give a <b>library</b> to name each after its nearest spectrum. "
+        "Or see what each is from its <b>location</b> on the map, and run again with a list of <b>names</b>.",
         "<b>Refined</b> averages the nearly pure pixels, which resists noise. <b>VCA</b> and <b>N-FINDR</b> give "
         "single pixels. <b>Bundles</b> gives several spectra of each material, whose spread CDA-ME and CDA-EV use.",
     )
@@ -47,6 +48,19 @@ class ExtractEndmembers(Algorithm):
                 ("Refined (recommended)", "VCA", "N-FINDR", "Bundles"),
                 EXTRACTIONS.index(ExtractionOptions.method),
             ),
+            parameters.text(
+                "NAMES",
+                "Names of the materials",
+                "From the brightest, with commas between them, such as roof, soil, grass, water. Equal names form one "
+                "class. If the number of materials is not set, there is one for each name.",
+            ),
+            parameters.library(
+                "ENDMEMBERS",
+                "Or name them from a library",
+                "A material that has no name takes the class of the spectrum that is most like it.",
+                optional=True,
+            ),
+            *parameters.advanced(*inputs.library_parameters()),
             *inputs.image_parameters(),
             *parameters.advanced(inputs.seed_parameter(ExtractionOptions.seed)),
             inputs.endmembers_output(),
@@ -71,6 +85,9 @@ class ExtractEndmembers(Algorithm):
             locations=locations,
             image_options=inputs.image_options(values),
             feedback=feedback,
+            names=values.text("NAMES"),
+            library=values.file("ENDMEMBERS"),
+            library_options=inputs.library_options(values),
         )
         feedback.info(f"To unmix, choose this file as the endmembers: {output}")
         present(values, [Arrival("LOCATIONS", locations, lambda: LOCATIONS)] if locations else [])

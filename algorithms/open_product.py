@@ -16,6 +16,7 @@ class OpenProduct(Algorithm):
     NAME = "open_product"
     TITLE = "Open a satellite or airborne product"
     GROUP = ENDMEMBERS
+    PAGE = "products"
     SUMMARY = "Turns a product, as it was downloaded, into one layer of reflectance in true colour."
     HELP = (
         "Choose any file of the product, or its zip. Its scale, offset, wavelengths and position are applied, its "

@@ -15,6 +15,7 @@ class PrepareLibrary(Algorithm):
     NAME = "prepare_library"
     TITLE = "Prepare a library"
     GROUP = ENDMEMBERS
+    PAGE = "libraries"
     SUMMARY = "Gathers spectra from a library or a folder of files into one endmember CSV."
     HELP = (
         "Choose either a library file or a folder. Unmixing reads a library file as it is; use this to gather many "
@@ -37,6 +38,9 @@ class PrepareLibrary(Algorithm):
             *inputs.class_parameters(),
             *parameters.advanced(inputs.library_scale_parameter(), *inputs.image_parameters()),
             inputs.endmembers_output(),
+            parameters.report_output(
+                "The spectra of each class, the classes that cannot be told apart, and spectra that look mislabelled."
+            ),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
@@ -47,6 +51,7 @@ class PrepareLibrary(Algorithm):
             raise InputError(
                 "Choose either a library file (ENDMEMBERS) or a folder (FOLDER), and leave the other empty."
             )
+        report = values.file_output("REPORT")
         prepare_library(
             file or folder,
             output,
@@ -54,6 +59,7 @@ class PrepareLibrary(Algorithm):
             image_options=inputs.image_options(values),
             library_options=inputs.library_options(values),
             feedback=feedback,
+            report=report,
         )
         feedback.info(f"To unmix, choose this file as the endmembers: {output}")
-        return {"OUTPUT": output}
+        return {"OUTPUT": output, **({"REPORT": report} if report else {})}

@@ -11,16 +11,24 @@ from ..core import solvers
 from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
 from ..core.solvers.model import Model
 from .assess import Assess
+from .change import Change
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
+from .merge_classes import MergeClasses
 from .open_product import OpenProduct
 from .prepare_library import PrepareLibrary
+from .prune_library import PruneLibrary
 from .ready_models import MODELS, ReadyModel
 from .sample_endmembers import SampleEndmembers
 from .shared.base import Algorithm, icon_path
 from .simulate import Simulate
+from .summarize import Summarize
+from .unmix_table import UnmixTable
 
-_TOOLS = (OpenProduct, PrepareLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers, Simulate, Assess)
+_TOOLS = (
+    *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
+    *(Summarize, MergeClasses, Change, Simulate, Assess),
+)
 
 
 def _algorithm_of(model: type[Model]) -> type[Algorithm]:

@@ -16,8 +16,10 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import OutputError
-from .shared.base import icon_path, refusal
+from .shared.base import COMMON_TAGS, COVER_TAGS, icon_path, refusal
 from .shared.features import FeatureSource
+from .shared.inputs import class_parameters
+from .shared.manual import page_url
 from .shared.values import Values
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.model3"))
@@ -32,6 +34,8 @@ class ReadyModel(QgsProcessingModelAlgorithm):
         self.fromFile(str(path))
         for name in self.parameterComponents():  # QGIS 3.22 does not load a parameter's own help
             self.parameterDefinition(name).setHelp(self.helpContent().get(name, ""))
+        if column := self.parameterDefinition("CLASS_FIELD"):  # a file cannot know the plugin's folder
+            column.setMetadata(class_parameters()[0].metadata())
 
     def createInstance(self) -> ReadyModel:
         return ReadyModel(self._path)
@@ -60,13 +64,21 @@ class ReadyModel(QgsProcessingModelAlgorithm):
                 path = given.sink.staticValue() if isinstance(given, QgsProcessingOutputLayerDefinition) else given
                 if isinstance(path, str) and os.path.lexists(path):
                     targets[name] = path
-            refuse_clashes(targets, [file for name in sources for file in FeatureSource(values, name).files])
+            refuse_clashes(
+                targets, [file for name in filter(values.is_set, sources) for file in FeatureSource(values, name).files]
+            )
 
     def name(self) -> str:
         return self._path.stem
 
     def displayName(self) -> str:
         return self._path.stem.replace("_", " ").capitalize()
+
+    def tags(self) -> list[str]:
+        return [*COMMON_TAGS, *COVER_TAGS]
+
+    def helpUrl(self) -> str:
+        return page_url("areas" if self.parameterDefinition("ZONES") else "endmembers")
 
     def groupId(self) -> str:
         return "ready_models"

@@ -18,6 +18,7 @@ class SampleEndmembers(Algorithm):
     NAME = "sample_endmembers"
     TITLE = "Sample endmembers under points or polygons"
     GROUP = ENDMEMBERS
+    PAGE = "endmembers"
     SUMMARY = "Takes the spectra of the pixels under labelled points or polygons, as an endmember CSV."
     HELP = (
         "Draw points or polygons on pure patches of each material, in any CRS, and name the material in a field.",

@@ -26,6 +26,7 @@ class Simulate(Algorithm):
     NAME = "simulate"
     TITLE = "Simulate a scene"
     GROUP = EVALUATION
+    PAGE = "simulation"
     SUMMARY = "Makes a hyperspectral image whose true abundances are known."
     HELP = (
         "Press Run to get a scene to try, with no download. Unmix the <b>image</b> with the <b>spectra</b>, then "
@@ -62,7 +63,7 @@ class Simulate(Algorithm):
                     decimals=0,
                 )
             ),
-            *inputs.library_parameters(),
+            *parameters.advanced(*inputs.library_parameters()),
             parameters.raster_output("OUTPUT", "Simulated image", "The simulated reflectance."),
             parameters.raster_output("TRUTH", "True abundances", "One band per material.", optional=True),
             parameters.file_output(

@@ -21,6 +21,7 @@ class Unmix(UnmixAlgorithm):
     HELP = (
         "Choose an image and a library of material spectra (endmembers), and press Run. The library may have one "
         "spectrum of each material or thousands, and may come from another place or sensor.",
+        "<b>Dominant class</b> shows the largest material of each pixel. "
         "<b>Abundances</b> has one band per material: the share of each pixel that it covers. "
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> is high where the library does not "
         "explain a pixel. <b>Uncertainty</b> says how far each share may be off.",
@@ -34,7 +35,7 @@ class Unmix(UnmixAlgorithm):
         plots.HELP,
         inputs.LAYOUTS,
     )
-    TAGS = ("endmember", "automatic", "fractional cover", "sub-pixel", "subpixel", "spectral mixture analysis")
+    TAGS = ("endmember", "automatic")
     MODEL = AutomaticModel
 
     def model_parameters(self) -> tuple[Parameter, ...]:

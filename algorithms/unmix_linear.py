@@ -18,15 +18,16 @@ class UnmixLinear(UnmixAlgorithm):
         "each pixel be brighter or darker than its endmembers. <b>NNLS</b> does not make them add up to 1, and "
         "<b>unconstrained</b> also lets them be negative.",
         "<b>Best spectrum per class</b> is for a library with several spectra of each class. It tries every "
-        "combination in each pixel and keeps the closest fit. To match MESMA, which is usually more accurate, allow "
-        "shade and set the fusion threshold to 0.007.",
+        "combination in each pixel and keeps the closest fit.",
+        "<b>MESMA</b> is usually more accurate than that. It fits shade and one or two classes within the published "
+        "limits, and leaves a pixel that no model fits as no-data. <b>Chosen spectra</b> maps which were used.",
         "<b>Unit NNLS</b> scales every pixel and every spectrum to length 1, and fits with the whole library at once. "
         "Its abundances are shares of the light, so dark materials come out too low. With <b>draws</b> it is the Monte "
         "Carlo form that EMIT's fractional cover uses. The first four methods use each class's mean.",
         "<b>Residual norm</b> is the distance between each measured spectrum and its fit.",
         inputs.LAYOUTS,
     )
-    TAGS = ("endmember", "fcls", "nnls", "least squares", "mesma", "emit", "spectral mixture analysis")
+    TAGS = ("endmember", "fcls", "nnls", "least squares", "mesma", "emit")
     MODEL = LinearModel
 
     def model_parameters(self) -> tuple[Parameter, ...]:
@@ -37,7 +38,7 @@ class UnmixLinear(UnmixAlgorithm):
                 "The constraints on the abundances. FCLS: non-negative, with sum 1. Scaled NNLS: non-negative, then "
                 "divided by their sum. NNLS: non-negative. Unconstrained: none. Best spectrum per class: FCLS "
                 "with whichever spectrum of each class fits the pixel best. Unit NNLS: non-negative, on all the "
-                "spectra at length 1.",
+                "spectra at length 1. MESMA: as published, with shade, limits and a fusion threshold.",
                 (
                     "Fully constrained (FCLS)",
                     "Scaled NNLS",
@@ -45,6 +46,7 @@ class UnmixLinear(UnmixAlgorithm):
                     "Unconstrained",
                     "Best spectrum per class (MESMA)",
                     "Unit NNLS (brightness normalised)",
+                    "MESMA at its published defaults",
                 ),
                 METHODS.index(LinearModel.method),
             ),

@@ -21,16 +21,23 @@ from .solvers.nl import NonlinearModel
 from .summary import Summary
 
 if TYPE_CHECKING:
+    from .tasks.change import change
     from .tasks.diagnose import Advice, diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
+    from .tasks.merge_classes import merge_classes
     from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library
+    from .tasks.prune_library import prune_library
+    from .tasks.read_library import Library, read_library
+    from .tasks.summarize import Areas, summarize
     from .tasks.unmix_array import Result, unmix
     from .tasks.unmix_raster import unmix_raster
+    from .tasks.unmix_table import unmix_table
 
 __all__ = [
     "Advice",
+    "Areas",
     "AutomaticModel",
     "Cancelled",
     "Diagnosis",
@@ -39,6 +46,7 @@ __all__ = [
     "Feedback",
     "ImageOptions",
     "InputError",
+    "Library",
     "LibraryOptions",
     "LinearModel",
     "MismodellingModel",
@@ -49,13 +57,19 @@ __all__ = [
     "Summary",
     "UnmixingError",
     "VariabilityModel",
+    "change",
     "diagnose",
     "estimate_noise",
     "extract_endmembers",
+    "merge_classes",
     "open_product",
     "prepare_library",
+    "prune_library",
+    "read_library",
+    "summarize",
     "unmix",
     "unmix_raster",
+    "unmix_table",
 ]
 
 _LAZY = {
@@ -70,6 +84,9 @@ _LAZY = {
     "estimate_noise": "estimate_noise",
     "Extracted": "extract_endmembers",
     "extract_endmembers": "extract_endmembers",
+    "Areas": "summarize",
+    "Library": "read_library",
+    **{name: name for name in ("change", "merge_classes", "prune_library", "read_library", "summarize", "unmix_table")},
 }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Union
 
 from . import limits
@@ -25,6 +25,9 @@ RASTER_FORMATS = {
 
 VECTOR_FORMATS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "csv": "CSV"}
 """The same for a layer of points."""
+
+PRUNED_COUNT = 5
+"""The most spectra of a class that pruning keeps, unless told otherwise."""
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -62,6 +65,25 @@ def as_source(raster: FilePath | RasterSource) -> RasterSource:
 
 
 @dataclass(frozen=True)
+class Polygons:
+    """The features of a layer, such as a study area or districts."""
+
+    name: str
+    """What to call them in a message."""
+    shapes: tuple[bytes, ...] = field(repr=False)
+    """As WKB; empty for a feature with no geometry."""
+    crs: str = ""
+    """WKT."""
+    fields: tuple[str, ...] = ()
+    rows: tuple[tuple[object, ...], ...] = field(default=(), repr=False)
+    """The attributes of each feature, as text, numbers or None."""
+    files: tuple[str, ...] = ()
+    """All that they were read from."""
+    source: str = ""
+    """A file that holds just these features, if there is one."""
+
+
+@dataclass(frozen=True)
 class ImageOptions:
     """Which pixels and bands of an image to use, and how to read its numbers."""
 
@@ -80,6 +102,10 @@ class ImageOptions:
     mask_rule: str = "keep"
     """``keep`` or ``skip`` the pixels where the mask is not zero, or read it as ``scl`` or ``qa_pixel``."""
     mask_band: int = 1
+    area: FilePath | Polygons | None = None
+    """Only the pixels that these polygons touch are used."""
+    extent: str = ""
+    """Only this rectangle is used: ``xmin,xmax,ymin,ymax``, then such as ``[EPSG:4326]`` if not in the image's CRS."""
 
     def __post_init__(self) -> None:
         require_positive("image scale", self.scale)

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from itertools import combinations
 
+CARRIED_STYLES = "cda/styles"
+"""The layer property in which a map's style file has its other styles, as JSON. QGIS itself reads only one."""
+
 
 @dataclass(frozen=True)
 class Output:
@@ -22,6 +25,12 @@ ABUNDANCES = Output(
     "ABUNDANCES",
     "Abundances",
     "The fraction of each pixel that each material covers: one band per class, in the library's order.",
+    usual=True,
+)
+DOMINANT = Output(
+    "DOMINANT",
+    "Dominant class",
+    "The class with the largest share of each pixel, counted from 1, with its name and colour. 0 is no-data.",
     usual=True,
 )
 ILLUMINATION = Output(
@@ -75,6 +84,20 @@ UNCERTAINTY = Output(
     "Uncertainty",
     "The standard deviation of each abundance: one band per class. If the model holds, nine true abundances in ten "
     "lie within 1.64 times this of the estimate.",
+)
+SPECTRUM = Output(
+    "SPECTRUM",
+    "Chosen spectra",
+    "For the best spectrum per class and MESMA: one band per class, with the number in the library, from 1, of the "
+    "spectrum that the pixel was fitted with. 0 where the class is absent.",
+)
+UNMODELLED = Output("UNMODELLED", "Not modelled", "True where a model declines a pixel, which is then no-data.")
+"""Only the engine sees it."""
+CHANGE = Output("OUTPUT", "Change", "After minus before: one band per class, from -1 to 1.")
+SIGNIFICANT = Output(
+    "SIGNIFICANT",
+    "Change beyond the uncertainty",
+    "One band per class: 1 for a gain and -1 for a loss that the two uncertainties do not explain, and else 0.",
 )
 KEPT_OUT = Output(
     "KEPT_OUT",

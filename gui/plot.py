@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QWidget
 
 from ..core.arrays import Array
 from ..core.tasks.inspect_pixel import PixelFit
+from ..core.writing.class_colours import for_lines
 from ..core.writing.colours import BLACK, BLUE, PALE, RED, YELLOW
 
 _CENTRED, _RIGHT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -42,6 +43,7 @@ class SpectrumPlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fit: PixelFit | None = None
+        self.with_library = False
         self.setMinimumSize(420, 170)
 
     def sizeHint(self) -> QSize:
@@ -49,6 +51,10 @@ class SpectrumPlot(QWidget):
 
     def display(self, fit: PixelFit | None) -> None:
         self.fit = fit
+        self.update()
+
+    def show_library(self, shown: bool) -> None:
+        self.with_library = shown
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -67,14 +73,19 @@ class SpectrumPlot(QWidget):
             Curve("Linear part", fit.linear, QPen(QColor(BLUE), 2, Qt.PenStyle.DashLine)),
             Curve("Residual", fit.residual, QPen(QColor(RED), 2, Qt.PenStyle.DotLine)),
         )
+        means = zip(fit.classes, fit.endmembers, fit.colours) if self.with_library else ()
+        library = [Curve(name, values, QPen(QColor(for_lines(colour)), 1.5)) for name, values, colour in means]
         line = self.fontMetrics().height()
         frame = QRectF(self.rect()).adjusted(4.5 * line, 1.8 * line, -1.5 * line, -2.6 * line)
-        across, up = _limits(fit.axis.values), _limits(np.concatenate([[0], *(curve.values for curve in curves)]))
+        across, up = (
+            _limits(fit.axis.values),
+            _limits(np.concatenate([[0], *(curve.values for curve in (*library, *curves))])),
+        )
         self._draw_axes(painter, frame, across, up, fit.axis.title)
 
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         xs = np.interp(fit.axis.values, across, (frame.left(), frame.right())).tolist()
-        for curve in sorted(curves, key=lambda curve: -curve.pen.width()):  # so that none hides another
+        for curve in (*library, *sorted(curves, key=lambda curve: -curve.pen.width())):  # so that none hides another
             ys = np.interp(curve.values, up, (frame.bottom(), frame.top())).tolist()
             painter.setPen(curve.pen)
             for run in fit.axis.runs:

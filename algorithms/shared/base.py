@@ -20,13 +20,20 @@ from ...core.errors import UnmixingError
 from ...core.feedback import Feedback
 from ...core.writing.holders import HOLDER
 from .failing import failing_with_message
+from .features import FeatureSource
+from .manual import page_url
 from .shown import ShownLayers
 from .values import Values
 
 # The toolbox sorts groups by their titles, and the algorithms in each by theirs.
 UNMIXING = ("unmixing", "1. Unmixing")
 ENDMEMBERS = ("endmembers", "2. Images and endmembers")
-EVALUATION = ("evaluation", "3. Checks and simulation")
+RESULTS = ("results", "3. Areas and change")
+EVALUATION = ("evaluation", "4. Checks and simulation")
+
+COMMON_TAGS = ("hyperspectral", "multispectral", "unmixing", "abundance", "fraction")
+COVER_TAGS = ("fractional cover", "sub-pixel", "subpixel", "land cover", "spectral mixture analysis", "sma")
+_POLYGONS = ("AREA", "ZONES")
 
 
 def icon_path(name: str) -> str:
@@ -57,6 +64,8 @@ class Algorithm(QgsProcessingAlgorithm):
     HELP: ClassVar[tuple[str, ...]]
     """Paragraphs for the help panel."""
     TAGS: ClassVar[tuple[str, ...]]
+    PAGE: ClassVar[str] = "algorithms"
+    """The page of the manual that its Help button opens."""
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         """Do the work, off the main thread, and return the results as plain Python values."""
@@ -77,13 +86,15 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        """Copy what the project knows about the rasters, while still on the thread that owns their layers."""
+        """Copy what the project knows about the rasters and polygons, on the thread that owns their layers."""
         values = Values(self, parameters, context)
         kind = QgsProcessingParameterRasterLayer.typeName()
         rasters = [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind]
         self._fault = ""
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
+            areas = [name for name in _POLYGONS if self.parameterDefinition(name) and values.is_set(name)]
+            self._polygons = {name: FeatureSource(values, name).polygons() for name in areas}
         except UnmixingError as error:  # raised here, its message would not reach a script
             self._fault = str(error)
         return True
@@ -98,7 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
         before = HOLDER.set(ShownLayers(context))
         try:
-            return self.execute(Values(self, parameters, context, self._sources), relay)
+            return self.execute(Values(self, parameters, context, self._sources, self._polygons), relay)
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
             return str(error)
         except MemoryError:
@@ -130,8 +141,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(self.HELP)
 
+    def helpUrl(self) -> str:
+        return page_url(self.PAGE)
+
     def tags(self) -> list[str]:
-        return ["hyperspectral", "unmixing", "abundance", "fraction", *self.TAGS]
+        return [*COMMON_TAGS, *self.TAGS]
 
     def svgIconPath(self) -> str:
         return icon_path(self.name())

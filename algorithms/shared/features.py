@@ -20,11 +20,12 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVirtualLayerDefinition,
 )
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QUrl
 
 from ...core.errors import InputError
 from ...core.feedback import Feedback
-from .values import Values
+from ...core.options import Polygons
+from .values import Values, wkt_of
 
 if TYPE_CHECKING:
     from ...core.raster.shapes import Shape
@@ -66,11 +67,27 @@ class FeatureSource:
         file = next((path for path in self.files if os.path.exists(path)), "")
         self.origin = layer.source() if file and layer.providerType() == "ogr" else file or self.name
         """What GDAL would open it by. It holds no password."""
+        is_part = isinstance(given, QgsProcessingFeatureSourceDefinition) and (
+            given.selectedFeaturesOnly or given.featureLimit >= 0 or getattr(given, "filterExpression", "")
+        )
+        self._is_as_saved = bool(file) and not is_part and _is_as_saved(layer)
 
     def opened(self) -> QgsProcessingFeatureSource:
         if self._source is None:
             raise InputError(f"Cannot open {self.name} as points or polygons. Choose a vector layer or file.")
         return self._source
+
+    def polygons(self) -> Polygons:
+        """All of them, with their attributes."""
+        source, shapes, rows = self.opened(), [], []
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
+            shapes.append(bytes(feature.geometry().asWkb()))
+            rows.append(tuple(map(_plain, feature.attributes())))
+        path, marker, layer = self.origin.partition("|")
+        saved = os.path.abspath(path) + marker + layer if self._is_as_saved else ""
+        fields = tuple(source.fields().names())
+        return Polygons(self.name, tuple(shapes), wkt_of(source.sourceCrs()), fields, tuple(rows), self.files, saved)
 
     def labelled_by(self, field: str, feedback: Feedback) -> Features:
         from ...core.tasks.sample_endmembers import Features
@@ -107,6 +124,21 @@ class FeatureSource:
             feedback.warn(f"Features left out because they have no class or no geometry: {unnamed:,}.")
         if lost:
             feedback.warn(f"Features left out because they have no place in the image's CRS: {lost:,}.")
+
+
+def _is_as_saved(layer: QgsVectorLayer) -> bool:
+    """Whether GDAL would find the same features by its source."""
+    options = layer.source().split("|")[1:]
+    is_plain = layer.providerType() == "ogr" and all(option.startswith("layername=") for option in options)
+    return is_plain and not (layer.subsetString() or layer.isModified()) and layer.crs() == layer.dataProvider().crs()
+
+
+def _plain(value: Any) -> object:
+    if value is None or value == NULL:
+        return None
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODate)
+    return value if isinstance(value, (str, int, float)) else str(value)
 
 
 def as_text(value: Any) -> str:

@@ -41,6 +41,12 @@ def endmembers_parameter() -> Parameter:
 
 def image_parameters() -> tuple[Parameter, ...]:
     return (
+        parameters.polygons(
+            "AREA",
+            "Study area",
+            "Polygons, in any CRS. Only the pixels that they cover or touch are used, and maps cover just their "
+            "bounding box.",
+        ),
         parameters.raster(
             "MASK",
             "Mask",
@@ -61,13 +67,15 @@ def image_parameters() -> tuple[Parameter, ...]:
             "Leaves out what the product's own flags call cloud, cirrus or cloud shadow.",
             default=ImageOptions.clouds,
         ),
-        parameters.text(
-            "EXCLUDE",
-            "Bands to exclude",
-            "Ranges to leave out, such as 1340-1460, 1790-1960. They are nanometres, or band numbers where the image "
-            "has no wavelengths; names such as B1 work too. Bands that the file marks as bad are always left out.",
-        ),
         *parameters.advanced(
+            parameters.text(
+                "EXCLUDE",
+                "Bands to exclude",
+                "Ranges to leave out, such as 1340-1460, 1790-1960. They are nanometres, or band numbers where the "
+                "image has no wavelengths; names such as B1 work too. Bands that the file marks as bad are always "
+                "left out.",
+            ),
+            parameters.extent("EXTENT", "Extent", "A rectangle, in any CRS. Only that part of the image is read."),
             parameters.number(
                 "NODATA",
                 "Undeclared no-data value",
@@ -119,20 +127,25 @@ def image_options(values: Values) -> ImageOptions:
         clouds=values.switch("CLOUDS"),
         mask_rule=values.choice("MASK_RULE", MASK_RULES),
         mask_band=values.integer("MASK_BAND"),
+        area=values.polygons.get("AREA"),
+        extent=values.extent("EXTENT"),
     )
 
 
 def library_parameters() -> tuple[Parameter, ...]:
-    return parameters.advanced(*class_parameters(), library_scale_parameter())
+    """The class column comes first, and is not advanced."""
+    column, classes = class_parameters()
+    return column, *parameters.advanced(classes, library_scale_parameter())
 
 
 def class_parameters() -> tuple[Parameter, ...]:
     return (
-        parameters.text(
+        parameters.column(
             "CLASS_FIELD",
             "Class column",
             "The library's column that groups spectra into classes. If not set, a column called class is used, or "
-            "else spectra with equal names form a class. A class's endmember is the mean of its spectra.",
+            "else spectra with equal names form a class. Where every spectrum has its own name, Unmix picks a column "
+            "itself and says which.",
         ),
         parameters.text(
             "CLASSES",

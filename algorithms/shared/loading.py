@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Callable, NamedTuple
 
 from qgis.core import (
+    QgsLayerTreeLayer,
     QgsMapLayer,
     QgsMapLayerStyle,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QTimer
 
-from ...core.outputs import Output
+from ...core.options import RasterSource
+from ...core.outputs import CARRIED_STYLES, Output
 from .values import Values
 
 if TYPE_CHECKING:
@@ -24,6 +31,8 @@ if TYPE_CHECKING:
 
 # QGIS silently skips a post-processor that Python no longer refers to.
 _waiting: list[_Styler] = []
+_ON_TOP = "cda/on_top"
+"""The property of our points and outlines, which a map would hide."""
 
 
 class Arrival(NamedTuple):
@@ -39,6 +48,26 @@ class Arrival(NamedTuple):
         from ...core.writing.styles import style_of
 
         return cls(name, path, partial(style_of, output, path, cover))
+
+
+def suffix_of(source: RasterSource) -> str:
+    """Names a result for the image that it comes from, however many steps ago."""
+    name = (source.title or PurePath(source.path).stem).rpartition(" – ")[2]
+    return "" if name in ("ABUNDANCES", "OUTPUT") else f" – {name}"  # a temporary file is named for its parameter
+
+
+def add_styles(layer: QgsMapLayer, styles: Mapping[str, str]) -> None:
+    """To its Styles menu, in place of any that its style file has brought."""
+    layer.removeCustomProperty(CARRIED_STYLES)
+    for name, text in styles.items():
+        layer.styleManager().addStyle(name, QgsMapLayerStyle(text))
+
+
+def adopt_styles(layer: QgsMapLayer) -> None:
+    """Those that its style file carries."""
+    if text := layer.customProperty(CARRIED_STYLES):
+        with suppress(ValueError, TypeError, AttributeError):  # somebody has edited it
+            add_styles(layer, json.loads(text))
 
 
 def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> None:
@@ -67,9 +96,11 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         if self in _waiting:
             _waiting.remove(self)
-        QgsMapLayerStyle(self.style.usual).writeToLayer(layer)
-        for name, text in self.style.alternatives.items():
-            layer.styleManager().addStyle(name, QgsMapLayerStyle(text))
+        if self.style.usual and layer.isSpatial():
+            QgsMapLayerStyle(self.style.usual).writeToLayer(layer)
+            add_styles(layer, self.style.alternatives)
+            if isinstance(layer, QgsVectorLayer):
+                layer.setCustomProperty(_ON_TOP, True)
         layer.triggerRepaint()
         self.loaded[self.rank] = layer.id()
         project, loaded = context.project(), self.loaded
@@ -90,18 +121,33 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def _stack(project: QgsProject, loaded: dict[int, str]) -> None:
-    """Put the ``loaded`` layers one below another, by rank, with their legends open."""
+    """Put the ``loaded`` layers one below another, by rank, with their legends open, and our features above."""
     found = (project.layerTreeRoot().findLayer(loaded[rank]) for rank in sorted(loaded))
     upper = None
     for node in (node for node in found if node is not None):
         if upper is not None:
-            group = upper.parent()
-            place = group.children().index(upper) + 1
-            if group.children()[place : place + 1] != [node]:
-                moved = node.clone()
-                group.insertChildNode(place, moved)
-                node.parent().removeChildNode(node)
-                node = moved
+            node = _moved(node, upper, 1)
         node.setExpanded(False)  # the panel follows only a change
         node.setExpanded(True)
         upper = node
+    for marked in [node.layerId() for node in project.layerTreeRoot().findLayers() if _stays_on_top(node)]:
+        nodes = project.layerTreeRoot().findLayers()
+        place = [node.layerId() for node in nodes].index(marked)
+        if covering := [node for node in nodes[:place] if isinstance(node.layer(), QgsRasterLayer)]:
+            _moved(nodes[place], covering[0], 0)
+
+
+def _stays_on_top(node: QgsLayerTreeLayer) -> bool:
+    return node.layer() is not None and bool(node.layer().customProperty(_ON_TOP))
+
+
+def _moved(node: QgsLayerTreeLayer, other: QgsLayerTreeLayer, offset: int) -> QgsLayerTreeLayer:
+    """To just above the ``other`` with an ``offset`` of 0, and just below it with 1."""
+    group = other.parent()
+    place = group.children().index(other) + offset
+    if group.children()[place : place + 1] == [node]:
+        return node
+    moved = node.clone()
+    group.insertChildNode(place, moved)
+    node.parent().removeChildNode(node)
+    return moved

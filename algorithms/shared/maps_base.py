@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import PurePath
 from typing import Any, ClassVar
 
 from ...core.options import Resources
+from ...core.outputs import DOMINANT
 from ...core.solvers.model import Model
 from . import inputs, parameters
 from .base import UNMIXING, Algorithm
-from .loading import Arrival, present
+from .loading import Arrival, present, suffix_of
 from .parameters import Parameter
 from .values import Values
 
 
 class MapsAlgorithm(Algorithm):
     GROUP = UNMIXING
+    PAGE = "models"
     MODEL: ClassVar[type[Model]]
 
     def name(self) -> str:
@@ -79,6 +80,6 @@ class MapsAlgorithm(Algorithm):
         }
 
     def present(self, values: Values, files: Mapping[str, str], cover: Sequence[float] = ()) -> None:
-        image = values.raster("INPUT")
-        arrivals = [Arrival.of(one.name, files[one.name], one, cover) for one in self.MODEL.maps if one.name in files]
-        present(values, arrivals, f" – {image.title or PurePath(image.path).stem}")
+        maps = sorted(self.MODEL.maps, key=lambda one: one != DOMINANT)  # only it shows every class
+        arrivals = [Arrival.of(one.name, files[one.name], one, cover) for one in maps if one.name in files]
+        present(values, arrivals, suffix_of(values.raster("INPUT")))

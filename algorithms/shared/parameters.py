@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
@@ -56,6 +57,15 @@ def features(name: str, title: str, explanation: str) -> Parameter:
     return _explained(QgsProcessingParameterFeatureSource(name, title, kinds), explanation)
 
 
+def polygons(name: str, title: str, explanation: str) -> Parameter:
+    kinds = [QgsProcessing.SourceType.TypeVectorPolygon]
+    return _explained(QgsProcessingParameterFeatureSource(name, title, kinds, optional=True), explanation)
+
+
+def extent(name: str, title: str, explanation: str) -> Parameter:
+    return _explained(QgsProcessingParameterExtent(name, title, optional=True), explanation)
+
+
 def field(name: str, title: str, explanation: str, layer: str) -> Parameter:
     return _explained(QgsProcessingParameterField(name, title, parentLayerParameterName=layer), explanation)
 
@@ -69,8 +79,15 @@ def folder(name: str, title: str, explanation: str) -> Parameter:
     return _explained(QgsProcessingParameterFile(name, title, behaviour, optional=True), explanation)
 
 
-def text(name: str, title: str, explanation: str) -> Parameter:
-    return _explained(QgsProcessingParameterString(name, title, optional=True), explanation)
+def text(name: str, title: str, explanation: str, *, optional: bool = True, lines: bool = False) -> Parameter:
+    return _explained(QgsProcessingParameterString(name, title, multiLine=lines, optional=optional), explanation)
+
+
+def column(name: str, title: str, explanation: str) -> Parameter:
+    """Text, which a dialog offers as a list of the columns of the library."""
+    parameter = text(name, title, explanation)
+    parameter.setMetadata({"widget_wrapper": {"class": f"{__name__.rsplit('.', 3)[0]}.gui.class_column.ClassColumn"}})
+    return parameter
 
 
 def choice(name: str, title: str, explanation: str, labels: Sequence[str], default: int) -> Parameter:
@@ -99,6 +116,13 @@ def points_output(name: str, title: str, explanation: str) -> Parameter:
     """Optional, and made by default in the dialog."""
     kind = QgsProcessing.SourceType.TypeVectorPoint
     return _explained(QgsProcessingParameterVectorDestination(name, title, kind, optional=True), explanation)
+
+
+def table_output(name: str, title: str, explanation: str) -> Parameter:
+    """A layer, which may have no geometry."""
+    return _explained(
+        QgsProcessingParameterVectorDestination(name, title, QgsProcessing.SourceType.TypeVector), explanation
+    )
 
 
 def file_output(name: str, title: str, explanation: str, files: str, *, optional: bool = True) -> Parameter:

@@ -30,6 +30,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, QObject, Qt, QThread
 from ...core.errors import OutputError
 from ...core.writing.holders import Holder
 from .features import files_of
+from .loading import adopt_styles
 
 # How long a run waits for the main thread, which may in turn be waiting for the run.
 _PATIENT_SECONDS, _BRIEF_SECONDS = 15, 0.25
@@ -139,19 +140,26 @@ def _closed(layer: QgsMapLayer) -> Iterator[None]:
 
 
 def _band_names(layer: QgsMapLayer) -> list[str]:
-    return [layer.bandName(band + 1) for band in range(layer.bandCount())] if isinstance(layer, QgsRasterLayer) else []
+    """The band of a map of categories is known by those too, since its legend names them."""
+    if not isinstance(layer, QgsRasterLayer):
+        return []
+    return [
+        layer.bandName(band) + "".join(f"|{it.label} {it.color.name()}" for it in layer.dataProvider().colorTable(band))
+        for band in range(1, layer.bandCount() + 1)
+    ]
 
 
 def _restyle(layer: QgsRasterLayer) -> None:
     """Its styles were made for other bands, and one called "Only soil" might now show water."""
-    from ...core.writing.styles import ALONE
+    from ...core.writing.styles import ALONE, TOGETHER
 
     for name in layer.styleManager().styles():
-        if name.startswith(ALONE):
+        if name.startswith((ALONE, TOGETHER)):
             layer.styleManager().removeStyle(name)
     fresh, style = QgsRasterLayer(layer.source(), "", layer.providerType()), QgsMapLayerStyle()
     style.readFromLayer(fresh)
     style.writeToLayer(layer)
+    adopt_styles(layer)
 
 
 def _is_main_thread() -> bool:

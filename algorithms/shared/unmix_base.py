@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, Qgs
 from ...core.feedback import Feedback
 from ...core.summary import Summary
 from . import inputs, parameters
+from .base import COVER_TAGS
 from .maps_base import MapsAlgorithm
 from .parameters import Parameter
 from .values import Values
@@ -19,12 +20,15 @@ class UnmixAlgorithm(MapsAlgorithm):
         """One for each setting of the model."""
         return ()
 
+    def tags(self) -> list[str]:
+        return list(dict.fromkeys([*super().tags(), *COVER_TAGS]))
+
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             inputs.image_parameter(),
             inputs.endmembers_parameter(),
-            *inputs.image_parameters(),
             *inputs.library_parameters(),
+            *inputs.image_parameters(),
             *self.model_parameters(),
             *self.run_parameters(),
             *parameters.advanced(

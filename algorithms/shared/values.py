@@ -10,15 +10,17 @@ from typing import Any, TypeVar
 
 from qgis.core import (
     NULL,
+    QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
+    QgsRectangle,
 )
 
 from ...core.errors import InputError
-from ...core.options import RasterSource
+from ...core.options import Polygons, RasterSource
 from ...core.solvers.model import Model
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -32,6 +34,8 @@ class Values:
     parameters: dict[str, Any]
     context: QgsProcessingContext
     sources: Mapping[str, RasterSource | None] = field(default_factory=dict)
+    polygons: Mapping[str, Polygons] = field(default_factory=dict)
+    """Likewise, the polygon inputs that are set."""
 
     def is_set(self, name: str) -> bool:
         value = self._given(name)
@@ -66,6 +70,18 @@ class Values:
             else:
                 settings[one.name] = readers.get(type(one.default), self.optional_number)(one.name.upper())
         return kind(**settings)
+
+    def extent(self, name: str) -> str:
+        """As `ImageOptions` has it. Bare numbers are in the image's CRS, as they are for QGIS's own algorithms."""
+        if not self.is_set(name):
+            return ""
+        box, given = self.algorithm.parameterAsExtent(self.parameters, name, self.context), self._given(name)
+        sides = ",".join(map(repr, (box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum())))
+        crs = self.algorithm.parameterAsExtentCrs(self.parameters, name, self.context)
+        is_bare = type(given) is QgsRectangle or (isinstance(given, str) and re.fullmatch(r"[\d\s,.eE+-]+", given))
+        if is_bare or not crs.isValid():
+            return sides
+        return f"{sides} [{crs.authid() if crs.authid().startswith('EPSG:') else 'WKT:' + wkt_of(crs)}]"
 
     def file(self, name: str) -> str:
         return self.algorithm.parameterAsFile(self.parameters, name, self.context)
@@ -108,6 +124,10 @@ class Values:
         return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
 
 
+def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
+    return str(crs.toWkt(type(crs).WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
+
+
 def gdal_path(source: str) -> str:
     """A layer's source without what only QGIS understands."""
     return re.split(r"\|(?:option|credential):", source)[0]
@@ -131,7 +151,7 @@ def _source_of(layer: QgsRasterLayer) -> RasterSource:
     }
     return RasterSource(
         gdal_path(layer.source()),
-        crs.toWkt(type(crs).WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() and crs != provider.crs() else None,
+        wkt_of(crs) if crs.isValid() and crs != provider.crs() else None,
         tuple(sorted(ranges)),
         layer.name(),
     )

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Callable, NamedTuple
 
-from ..arrays import Array
+from ..arrays import Array, planes
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Projected
-from ..numerics.protocol import Solver
-from ..outputs import UNCERTAINTY, Output
+from ..numerics.protocol import Solution, Solver
+from ..outputs import UNCERTAINTY, UNMODELLED, Output
 from ..scene.pixel_source import Scene
 from .chunks import Chunks
 from .glimpse import Glimpse, Lattice
@@ -64,6 +64,11 @@ class Job:
             block = Projected.of(valid, reduced.values, frame)
             del reduced
             fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
+            if UNMODELLED in fit.own_maps:
+                block, fit = _modelled(block, fit)
+                met = replace(met, tallies=float((valid & ~block.valid)[inner.slices].sum()))
+                if not block.valid[inner.slices].any():
+                    return Solved({}, met)
             if UNCERTAINTY in self.wanted and fit.uncertainty:
                 fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
@@ -71,3 +76,20 @@ class Job:
             return Solved(maps, totals + met, Glimpse.of(self.lattice, tile, block, fit) if self.lattice else None)
 
         return solve
+
+
+def _modelled(block: Projected, fit: Solution) -> tuple[Projected, Solution]:
+    """Without the pixels that the model declines. Their number is its tally."""
+    kept, valid = ~fit.own_maps[UNMODELLED], block.valid.copy()
+    valid[block.valid] = kept
+
+    def some(values: Array) -> Array:
+        result = planes(int(kept.sum()), *values.shape[1:])
+        result[:] = values[kept]
+        return result
+
+    own_maps = {output: some(values) for output, values in fit.own_maps.items() if output != UNMODELLED}
+    return (
+        Projected(valid, some(block.coordinates), some(block.projections), some(block.squares)),
+        Solution(some(fit.abundances), some(fit.brightness), some(fit.weights), fit.basis, own_maps),
+    )

@@ -21,6 +21,7 @@ from ..options import FilePath
 from ..report.axis import SpectralAxis
 from ..report.record import Comparison, Envelope, Record
 from ..scene.on_disk import RasterScene
+from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
 from .glimpse import Glimpse, Lattice
 from .run import Outcome
@@ -48,7 +49,7 @@ def record_of(
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
     lattice = Lattice.over(scene.shape, frame)
     block, fit = glimpse.as_scene(lattice[1:], frame)
-    known = {*fit.own_maps, outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL}
+    known = {*fit.own_maps, outputs.ABUNDANCES, outputs.DOMINANT, outputs.ILLUMINATION, outputs.RESIDUAL}
     shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
     return Record(
@@ -69,6 +70,7 @@ def record_of(
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
         outcome.calibrated.plots,
+        class_colours(endmembers.names, problem.library.colours if problem.library else None),
     )
 
 

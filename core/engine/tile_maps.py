@@ -49,6 +49,7 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
         outputs.ABUNDANCES: classes,
         outputs.VARIABILITY: classes,
         outputs.UNCERTAINTY: classes,
+        outputs.SPECTRUM: classes,
         outputs.INTERACTIONS: outputs.pair_names(classes),
         outputs.FIT: ("RMSE", "Spectral angle"),
         outputs.RECONSTRUCTION: image_bands,
@@ -87,6 +88,8 @@ def compute_maps(
             outputs.BRIGHTNESS: lambda: fit.brightness,
             outputs.DEPARTURE: lambda: figures[:, 3],
             outputs.RECONSTRUCTION: fit.coefficients,
+            outputs.DOMINANT: lambda: fit.abundances.astype(np.float32).argmax(1) + 1.0,  # as the file would have it
+            outputs.SPECTRUM: lambda: (fit.abundances > 0) * np.arange(1.0, fit.abundances.shape[1] + 1),
         }[output]()
 
     known = {outputs.ABUNDANCES: on_grid(fit.abundances), outputs.FIT: on_grid(figures[:, :2])}

@@ -8,7 +8,7 @@ from html import escape
 from typing import Union
 
 from ..version import VERSION
-from ..writing.colours import BLUE, RED, VIRIDIS
+from ..writing.colours import BLUE, RED
 
 _LONGEST_TEXT = 20_000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -20,10 +20,10 @@ h3{{font-size:1em;margin:1.1em 0 .1em}}p{{margin:.4em 0 .7em;max-width:48em}}
 table{{border-collapse:collapse;margin:.5em 0;font-variant-numeric:tabular-nums}}
 th,td{{padding:.25em .8em;border-bottom:1px solid #ccd;text-align:right;vertical-align:top}}
 th:first-child,.words td,.words th{{text-align:left}}tbody th{{font-weight:400}}.words th{{white-space:nowrap}}
-.bar{{display:block;width:12em;height:1em;margin-top:.25em}}.bar span{{display:block;height:100%;background:{BLUE}}}
+.bar{{display:block;width:12em;height:1em;margin-top:.25em}}.bar span{{display:block;height:100%}}
 .row{{display:flex;flex-wrap:wrap;gap:.8em 1.2em;align-items:flex-start}}figure{{margin:0;max-width:100%}}
-figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-rendering:pixelated}}
-.ramp{{height:.7em;margin-top:.3em;background:linear-gradient(to right,{",".join(VIRIDIS)})}}
+figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-rendering:pixelated;background:#dde}}
+.ramp{{height:.7em;margin-top:.3em}}
 .ends{{display:flex;justify-content:space-between;font-size:.85em}}
 .key{{display:inline-block;margin-right:1em;white-space:nowrap}}
 .swatch{{display:inline-block;width:1em;height:1em;margin-right:.4em;vertical-align:-.15em;border:1px solid #111}}
@@ -65,8 +65,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], *, words: 
     return tag("table", head, tag("tbody", body), class_="words" if words else "numbers")
 
 
-def bar(share: float) -> Html:
-    return tag("span", tag("span", style=f"width:{100 * min(max(share, 0), 1):.1f}%"), class_="bar")
+def bar(share: float, colour: str = BLUE) -> Html:
+    return tag("span", tag("span", style=f"width:{100 * min(max(share, 0), 1):.1f}%;background:{colour}"), class_="bar")
 
 
 def key(colour: str, label: str) -> Html:
@@ -90,6 +90,7 @@ def document(title: str, *body: Content) -> str:
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width"),
         tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        tag("meta", name="generator", content="CDA Unmixing"),
         tag("title", title),
         tag("style", Html(_STYLE)),
     )

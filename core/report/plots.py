@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
+from ..writing.class_colours import for_lines
 from ..writing.colours import BLACK, BLUE, PALE
 from .axis import SpectralAxis
 from .page import Html, image, tag
@@ -80,12 +81,27 @@ def _along(axes: Any, axis: SpectralAxis, values: Array, colour: str, style: str
     axes.locator_params(axis="x", nbins=5)
 
 
-def spectrum(axis: SpectralAxis, given: Array, spread: Envelope | None, limits: tuple[float, float]) -> Drawing:
+def bundle(axis: SpectralAxis, colour: str, spectra: Array, behind: Array) -> Drawing:
+    """The ``spectra`` of a class in its ``colour``, with others in grey."""
+
+    def draw(axes: Any) -> None:
+        for part, own in ((behind, "#cccccc"), (spectra, for_lines(colour))):
+            for values in part:
+                _along(axes, axis, values, own)
+        axes.set_ylabel("Reflectance")
+        axes.locator_params(axis="y", nbins=5)
+
+    return draw
+
+
+def spectrum(
+    axis: SpectralAxis, given: Array, spread: Envelope | None, limits: tuple[float, float], colour: str = BLUE
+) -> Drawing:
     def draw(axes: Any) -> None:
         if spread:
             axes.fill_between(*map(axis.broken, (axis.values, spread.low, spread.high)), color=PALE, linewidth=0)
-            _along(axes, axis, spread.middle, BLUE, "--")
-        _along(axes, axis, given, BLACK)
+            _along(axes, axis, spread.middle, BLACK, "--")
+        _along(axes, axis, given, for_lines(colour))
         axes.set(ylabel="Reflectance", ylim=limits)
         axes.locator_params(axis="y", nbins=5)
 

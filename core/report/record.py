@@ -82,6 +82,8 @@ class Record:
     """HySime's variance, (L,)."""
     account: Account | None
     plots: PlotCheck | None
+    colours: Sequence[str]
+    """Of each class."""
 
     @property
     def title(self) -> str:

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..feedback import Message
 from ..raster.flags import SKIPPED
 from ..raster.grid import Grid
+from ..writing.colours import BLUE
 from . import plots
 from .page import Content, Html, bar, row, section, table, tag
 from .record import Record
@@ -53,9 +54,9 @@ def areas_on(grid: Grid, mapped: int, pixels: list[float]) -> tuple[str, list[st
     return f"Area ({unit})", [f"{count * size / factor:,.{digits}f}" for count in pixels]
 
 
-def percent(share: float) -> tuple[str, Html]:
+def percent(share: float, colour: str = BLUE) -> tuple[str, Html]:
     """Two cells: the figure, and a bar of that length."""
-    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}", bar(share)
+    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}", bar(share, colour)
 
 
 def lattice_note(record: Record) -> str:
@@ -116,8 +117,8 @@ def _skipped(record: Record) -> str:
 def _repeating(record: Record) -> Html:
     provenance = record.provenance
     caveat = (
-        f" The QGIS project gave {' and '.join(provenance.project)} a CRS or no-data values, which a command cannot. "
-        "Export the layer first, and name that file."
+        f" The QGIS project gave {' and '.join(provenance.project)} a CRS, no-data values or features, which a "
+        "command cannot. Export the layer first, and name that file."
     )
     return section(
         "Repeat this run",

@@ -14,14 +14,17 @@ from .page import Content, Html, image, tag
 _LEVELS, _LEAST_WIDTH = 64, 200
 
 
-def shaded(caption: str, values: Array, low: float, high: float, side: int = 220) -> Html:
-    """``values`` (rows, columns) on the Viridis ramp."""
-    stops = np.array([channels(colour) for colour in VIRIDIS]).T
-    places = np.linspace(0, len(VIRIDIS) - 1, _LEVELS)
-    palette = np.rint([np.interp(places, np.arange(len(VIRIDIS)), channel) for channel in stops]).astype(int).T
+def shaded(
+    caption: str, values: Array, low: float, high: float, side: int = 220, colours: Sequence[str] = VIRIDIS
+) -> Html:
+    """``values`` (rows, columns) on a ramp through the ``colours``."""
+    stops = np.array([channels(colour) for colour in colours]).T
+    places = np.linspace(0, len(colours) - 1, _LEVELS)
+    palette = np.rint([np.interp(places, np.arange(len(colours)), channel) for channel in stops]).astype(int).T
     levels = np.rint(((values - low) / (high - low)).clip(0, 1) * (_LEVELS - 1))
     ends = tag("div", tag("span", f"{low:g}"), tag("span", f"{high:g}"), class_="ends")
-    return coded(caption, levels, palette.tolist(), side, tag("div", class_="ramp"), ends)
+    ramp = tag("div", class_="ramp", style=f"background:linear-gradient(to right,{','.join(colours)})")
+    return coded(caption, levels, palette.tolist(), side, ramp, ends)
 
 
 def coded(caption: str, codes: Array, palette: Sequence[Sequence[int]], side: int, *legend: Content) -> Html:

@@ -10,14 +10,15 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array
 from ..feedback import Feedback
-from ..writing.colours import BLACK, BLUE, PALE
+from ..writing.class_colours import ramp_to
+from ..writing.colours import BLACK, PALE, channels
 from ..writing.preview import robust_range
 from . import plots, sections, verdict
 from .field_plots import field_plots
 from .page import Content, document, key, row, section, table, tag
 from .record import Envelope, Record
 from .sections import short
-from .thumbnails import shaded
+from .thumbnails import coded, shaded
 
 # These bound the page's size and the time to draw it.
 _MOST_MAPS, _MOST_OTHER_MAPS, _MOST_SPECTRA, _MOST_PAIRS = 12, 4, 6, 12
@@ -53,8 +54,8 @@ def _cover(record: Record) -> Content:
     heading, areas = sections.areas(record, [share * summary.pixels for share in summary.cover])
     rows = [
         [
-            short(name),
-            *sections.percent(share),
+            key(record.colours[number], short(name)),
+            *sections.percent(share, record.colours[number]),
             area,
             *(() if doubt is None else [f"{np.nanmedian(doubt[number]):.3f}"]),
         ]
@@ -78,12 +79,22 @@ def _maps(record: Record, order: Sequence[int]) -> Content:
         if (bands := record.maps.get(output)) is not None:
             chosen = sorted(order[:most])
             top = 1 if output == outputs.ABUNDANCES else robust_range(bands[chosen])[1]
-            pictures = [shaded(names[number], bands[number], 0, top) for number in chosen]
+            pictures = [
+                shaded(names[number], bands[number], 0, top, colours=ramp_to(record.colours[number]))
+                for number in chosen
+            ]
             parts.append([tag("h3", output.title), tag("p", output.meaning, _some(most, order)), row(pictures)])
     single = [output for output in (outputs.ILLUMINATION, outputs.RESIDUAL) if output in record.maps]
     return section(
         "Maps",
-        tag("p", "White is no data.", sections.lattice_note(record)),
+        tag("p", "Pale grey is no data.", sections.lattice_note(record)),
+        coded(
+            outputs.DOMINANT.title,
+            record.maps[outputs.DOMINANT][0] - 1,
+            list(map(channels, record.colours)),
+            460,
+            tag("p", map(key, record.colours, names)),
+        ),
         parts,
         tag("h3", "Where plain mixing fails"),
         [tag("p", tag("b", f"{output.title}. "), output.meaning) for output in single],
@@ -128,8 +139,8 @@ def _spectra(record: Record, order: Sequence[int], plotter: plots.Plotter) -> Co
     limits = min(0, 1.03 * float(extremes.min())), 1.03 * float(extremes.max())
     names = [short(name) for name in record.summary.classes]
     figures = [
-        plotter.figure(names[number], plots.spectrum(record.axis, given[number], spreads[number], limits), 315, 230)
-        for number in chosen
+        plotter.figure(names[n], plots.spectrum(record.axis, given[n], spreads[n], limits, record.colours[n]), 315, 230)
+        for n in chosen
     ]
     if not any(spreads.values()):
         means = ([names[number], f"{given[number].mean():.3f}"] for number in chosen)
@@ -145,8 +156,8 @@ def _spectra(record: Record, order: Sequence[int], plotter: plots.Plotter) -> Co
         ),
         tag(
             "p",
-            key(BLACK, "Your endmember (solid)"),
-            key(BLUE, "Median in the scene (dashed)"),
+            tag("span", "Your endmember (solid, in its colour)", class_="key"),
+            key(BLACK, "Median in the scene (dashed)"),
             key(PALE, "5th to 95th percentile"),
         )
         if any(figures)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource
+from ..raster.areas.cropping import cropped, study_area
+from ..raster.areas.polygons import as_polygons
 from ..raster.axes import require_upright
 from ..raster.description import Raster
 from ..raster.flags import NO_DATA, WEATHER
@@ -36,13 +38,18 @@ class Image:
         if not options.clouds:
             own = (flag._replace(signs=tuple(it for it in flag.signs if it.reason == NO_DATA)) for flag in raster.flags)
             raster = replace(raster, flags=tuple(flag for flag in own if flag.signs))
-        if options.mask is None:
-            return cls(raster, None, options)
-        return cls(raster, Mask(describe(options.mask), raster, options.mask_rule, options.mask_band - 1), options)
+        area, whole = None if options.area is None else as_polygons(options.area), raster.grid
+        rule = options.mask_rule, options.mask_band - 1
+        mask = None if options.mask is None else Mask(describe(options.mask), raster, *rule)
+        raster, window = study_area(raster, area, options.extent)
+        raster = cropped(raster, window, whole)
+        mask = replace(mask, raster=cropped(mask.raster, window, whole), image=raster) if mask else None
+        return cls(raster, mask, replace(options, area=area))
 
     @property
     def files(self) -> tuple[str, ...]:
-        return (*self.raster.files, *map(on_disk, self.mask.raster.files if self.mask else ()))
+        area = () if self.options.area is None else as_polygons(self.options.area).files
+        return (*self.raster.files, *area, *map(on_disk, self.mask.raster.files if self.mask else ()))
 
     def anchored(self) -> tuple[RasterSource, ImageOptions]:
         """What would open it again from any folder."""

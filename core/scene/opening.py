@@ -28,7 +28,15 @@ class Inputs:
     @classmethod
     def open(cls, recipe: Recipe, feedback: Feedback) -> Inputs:
         image = Image.open(recipe.image, recipe.image_options)
-        library = read_library(recipe.endmembers, recipe.library_options, feedback, image.raster.bands, several=True)
+        return cls.of(recipe, image, feedback)
+
+    @classmethod
+    def of(cls, recipe: Recipe, image: Image, feedback: Feedback) -> Inputs:
+        """With an ``image`` that is open already."""
+        bands, chooses = image.raster.bands, recipe.model.chooses_classes
+        library = read_library(
+            recipe.endmembers, recipe.library_options, feedback, bands, several=True, choose_classes=chooses
+        )
         library = merge_identical(library, feedback)
         recipe.model.require_suitable(library.source, library.class_sizes())
         require_classes(library, image.raster.name, image.raster.band_count)
@@ -52,4 +60,5 @@ class Inputs:
         if self.recipe.adapt:
             library = adapt_library(library, prepared.sample, feedback.part(1, 1))
         warn_of_collinear(library, feedback)
-        return prepared.scene, Problem(prepared.scene, prepared.sample, endmembers_of(library, prepared.positions))
+        endmembers = endmembers_of(library, prepared.positions)
+        return prepared.scene, Problem(prepared.scene, prepared.sample, endmembers, library)

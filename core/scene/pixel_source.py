@@ -204,6 +204,11 @@ class ArrayScene(Scene):
     cube: Array
     mask: Array | None
     fills: Fills = field(default_factory=Fills)
+    gain: float = 1.0
+
+    def as_given(self, layers: Array) -> Array:
+        """Maps (bands, rows, columns), with their pixels laid out as the user's were."""
+        return layers
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -211,7 +216,7 @@ class ArrayScene(Scene):
 
     @property
     def scale(self) -> Array:
-        return np.repeat([[1.0], [0.0]], self.cube.shape[2], axis=1)
+        return np.repeat([[self.gain], [0.0]], self.cube.shape[2], axis=1)
 
     @property
     def storage(self) -> None:

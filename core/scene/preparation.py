@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
 from ..options import Resources
 from ..raster.description import Raster
-from ..raster.flags import WEATHER
+from ..raster.flags import MASKED, WEATHER
 from ..spectra.band_lists import band_positions, describe_bands, excluded_of
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
@@ -195,6 +195,8 @@ def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice
         sample = draw_sample(scene, feedback, crew)
     if any(sign.reason in WEATHER for flag in scene.raster.flags for sign in flag.signs):
         advice += " Its flags may also call all of it cloud: turn off Skip clouds (CLOUDS) to unmix it anyway."
+    if any(sign.reason == MASKED for flag in scene.raster.flags for sign in flag.signs):
+        advice += " Check too that the study area lies on a part of it that has data."
     require_pixels(sample, scene.raster.name, scene.mask.raster.name if scene.mask else None, advice.strip())
     return sample
 

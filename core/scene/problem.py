@@ -19,6 +19,8 @@ class Problem:
     scene: Scene
     sample: Block
     endmembers: Endmembers
+    library: Library | None = None
+    """That of the endmembers, with its names and colours."""
 
 
 def require_classes(library: Library, image: str, bands: int) -> None:

@@ -27,6 +27,7 @@ class AutomaticModel(Model):
     names = ("auto",)
     key = "general"
     takes_plots = True
+    chooses_classes = True
     title = "the general model"
     maps = (outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL, outputs.BRIGHTNESS, *POSTERIOR_MAPS)
     kernels = ("weigh_bands", "solve_nonnegative", "solve_general", "solve_library", "approach_library")

@@ -12,10 +12,11 @@ from ..options import require_at_least
 from .model import FIT_MAPS, Model
 
 if TYPE_CHECKING:
-    from ..arrays import Block
+    from ..arrays import Array, Block
     from ..feedback import Feedback
     from ..numerics.kernels import Kernels
     from ..numerics.protocol import Endmembers, Solver
+    from .account import Account
 
 
 # Saved models store positions in this: append, never reorder.
@@ -26,8 +27,10 @@ _TITLES = {
     "unconstrained": "least squares",
     "best_spectrum": "the best spectrum per class",
     "unit_nnls": "unit NNLS",
+    "mesma": "MESMA",
 }
 METHODS = tuple(_TITLES)
+_CHOOSING = ("best_spectrum", "mesma")
 _MOST_DRAWS = 1000
 
 
@@ -37,11 +40,12 @@ class LinearModel(Model):
 
     For ``best_spectrum``, ``shade`` lets a pixel be darker than its spectra, and ``fusion`` is the least by which one
     more class must lower its RMSE. ``unit_nnls`` averages so many random ``draws`` from the library, or uses all of it.
+    ``mesma`` always has shade, and a ``fusion`` of 0 stands for its published 0.007.
     """
 
     algorithm = "unmix_linear"
     names = METHODS
-    maps = (outputs.ABUNDANCES, outputs.RESIDUAL, *FIT_MAPS)
+    maps = (outputs.ABUNDANCES, outputs.RESIDUAL, *FIT_MAPS, outputs.SPECTRUM)
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"method": METHODS}
     learns = False
 
@@ -53,10 +57,10 @@ class LinearModel(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_at_least("fusion threshold", self.fusion, 0)
-        if (self.shade or self.fusion) and self.method != "best_spectrum":
+        if (self.shade or self.fusion) and self.method not in _CHOOSING:
             raise InputError(
-                "Shade and the fusion threshold are only for the best spectrum per class. Choose that method, or "
-                "leave them unset."
+                "Shade and the fusion threshold are only for the best spectrum per class and MESMA. Choose one of "
+                "those, or leave them unset."
             )
         require_at_least("number of draws", self.draws, 0)
         if self.draws and self.method != "unit_nnls":
@@ -78,6 +82,8 @@ class LinearModel(Model):
 
     @property
     def kernels(self) -> tuple[str, ...]:
+        if self.method == "mesma":
+            return ("solve_nonnegative",)  # for the report's comparison
         if self.method == "unit_nnls":
             return ("solve_library",)
         return ("search_faces", "solve_nonnegative", *["search_combinations"] * (self.method == "best_spectrum"))
@@ -86,7 +92,19 @@ class LinearModel(Model):
         """Whether it has combinations to try, given the number of spectra in each class."""
         return self.method == "best_spectrum" and (max(sizes) > 1 or self.shade or self.fusion > 0)
 
+    def lacks(self, output: outputs.Output) -> str:
+        if output != outputs.SPECTRUM or self.method in _CHOOSING:
+            return ""
+        return (
+            f"Only the best spectrum per class (METHOD=4) and MESMA (METHOD=6) choose spectra, so {self.title} has no "
+            f"map of them. Choose one of those methods, or skip {output.name}."
+        )
+
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:
+        if self.method == "mesma":
+            pairs = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) // 2
+            remedy = "Keep a few spectra of each class with Prune a library, or use Unmix, which takes any number"
+            limits.require_within(library, pairs, limits.COMBINATIONS, "pairs of spectra", remedy)
         if self.searches(sizes):
             limits.require_within(
                 library,
@@ -97,7 +115,12 @@ class LinearModel(Model):
             )
 
     def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
-        from .fitting import best_spectrum, class_means, whole_library
+        from .fitting import best_spectrum, class_means, mesma, whole_library
 
-        fitting = {"best_spectrum": best_spectrum, "unit_nnls": whole_library}.get(self.method, class_means)
-        return fitting.calibrate(self, endmembers, sample, kernels, feedback)
+        fitting = {"best_spectrum": best_spectrum, "unit_nnls": whole_library, "mesma": mesma}
+        return fitting.get(self.method, class_means).calibrate(self, endmembers, sample, kernels, feedback)
+
+    def account(self, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account | None:
+        from .fitting import mesma
+
+        return mesma.account(pixels, int(tallies.sum())) if self.method == "mesma" else None

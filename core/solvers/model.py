@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 ESTIMATORS = ("robust", "published")
 COVARIANCES = ("automatic", "smooth", "library")
 
-FIT_MAPS = (outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
+FIT_MAPS = (outputs.DOMINANT, outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
 POSTERIOR_MAPS = (*FIT_MAPS, outputs.UNCERTAINTY)
 
 
@@ -44,6 +44,8 @@ class Model(ABC):
     takes_plots: ClassVar[bool] = False
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
     """What it takes a material's spectrum in a pixel to be, for the report."""
+    chooses_classes: ClassVar[bool] = False
+    """Whether it picks a class column itself, for a library in which every spectrum has its own name."""
 
     def __post_init__(self) -> None:
         for name, values in self.choices.items():
@@ -72,6 +74,10 @@ class Model(ABC):
     def learns(self) -> bool:
         """Whether `calibrate` looks at the sample."""
         return True
+
+    def lacks(self, output: outputs.Output) -> str:
+        """Why these settings do not give one of its `maps`, with the way out. Empty if they do."""
+        return ""
 
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
         """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""

@@ -21,8 +21,11 @@ def require_csv_name(path: FilePath) -> None:
         raise InputError(f"{path} would hold comma-separated text. End its name with .csv.")
 
 
-def format_library(library: Library) -> str:
-    """The library as CSV text: a column per class, or a row per spectrum if some class has several."""
+def format_library(library: Library, *, named: bool = False) -> str:
+    """The library as CSV text: a column per class, or a row per spectrum if there is more to say of each.
+
+    If it is to be ``named``, each spectrum keeps its own name beside its class.
+    """
     heading, axis = "wavelength", library.bands.wavelengths
     if axis is None:
         numbers = library.bands.numbers
@@ -32,15 +35,20 @@ def format_library(library: Library) -> str:
     labels = [escape(label) for label in library.labels]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    if len(library.classes) == len(labels) and all(map(_suits_a_heading, labels)):
-        header, firsts, rows = [heading, *labels], bands, library.spectra.T
+    columns = {"class": labels}
+    if named and library.names != library.labels:
+        columns["name"] = [escape(name) for name in library.names]
+    if not library.colours.keys().isdisjoint(library.labels):
+        columns["colour"] = [library.colours.get(label, "") for label in library.labels]
+    if len(columns) == 1 and len(library.classes) == len(labels) and all(map(_suits_a_heading, labels)):
+        header, firsts, rows = [heading, *labels], [bands], library.spectra.T
     else:
         # Alone, a high band number would be read as a wavelength.
         titles = [f"band {number}" for number in bands] if heading == "band" and not names else bands
-        header, firsts, rows = ["class", *titles], labels, library.spectra
+        header, firsts, rows = [*columns, *titles], list(columns.values()), library.spectra
     writer.writerow(header)
-    for first, row in zip(firsts, rows):
-        writer.writerow([first, *("" if math.isnan(value) else f"{value:.8g}" for value in row.tolist())])
+    for first, row in zip(zip(*firsts), rows):
+        writer.writerow([*first, *("" if math.isnan(value) else f"{value:.8g}" for value in row.tolist())])
     return text.getvalue()
 
 

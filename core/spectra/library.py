@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,11 +29,20 @@ class Library:
     scale_origin: str = "inferred from its values"
     files: tuple[str, ...] = ()
     """All that it was read from."""
+    colours: Mapping[str, str] = field(default_factory=dict)
+    """As #rrggbb, for those classes that its file gives one."""
+    numbers: tuple[int, ...] = ()
+    """Each spectrum's place, from 1, among all those of its file."""
 
     @property
     def classes(self) -> tuple[str, ...]:
         """In order of first appearance."""
         return tuple(dict.fromkeys(self.labels))
+
+    @property
+    def wavelengths(self) -> Array | None:
+        """(L,), in nanometres."""
+        return self.bands.wavelengths
 
     def class_sizes(self) -> list[int]:
         """How many spectra each class has."""
@@ -55,7 +64,8 @@ class Library:
 
     def take_spectra(self, kept: list[int]) -> Library:
         labels, names = (tuple(texts[index] for index in kept) for texts in (self.labels, self.names))
-        return replace(self, spectra=self.spectra[kept], labels=labels, names=names)
+        numbers = self.numbers and tuple(self.numbers[index] for index in kept)
+        return replace(self, spectra=self.spectra[kept], labels=labels, names=names, numbers=numbers)
 
     def names_by(self, counts: Array) -> list[str]:
         """The names of the spectra whose ``counts`` (S,) are above zero, highest first and once each."""

@@ -7,6 +7,7 @@ import os
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -18,10 +19,12 @@ from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions
+from .class_columns import colours_of, columns_of, sensible_column
 from .formats.source import Spectrum
 from .gathering import gather
 from .library import Library, listed
 from .resampling import resample
+from .saved_styles import styled_colours
 from .scale import scale_by_size
 
 _MANY_CLASSES = 20
@@ -34,11 +37,26 @@ class _Entry(NamedTuple):
 
 
 def read_library(
-    path: FilePath, options: LibraryOptions, feedback: Feedback, image: Bands | None = None, *, several: bool = False
+    path: FilePath,
+    options: LibraryOptions,
+    feedback: Feedback,
+    image: Bands | None = None,
+    *,
+    several: bool = False,
+    choose_classes: bool = False,
+    grouped: bool = True,
 ) -> Library:
-    """Read a library in any format, or a folder of them. Spectra that differ in bands go onto the ``image``'s."""
+    """Read a library in any format, or a folder of them. Spectra that differ in bands go onto the ``image``'s.
+
+    With ``choose_classes``, a library in which each spectrum is a class of its own is grouped by one of its columns.
+    Unless it is to be ``grouped``, each spectrum's class is its name, whatever its columns say.
+    """
     name, found = Path(os.path.abspath(path)).name, gather(Path(path), image, feedback, several=several)
-    entries = _grouped(name, [(part.name, one) for part in found for one in part.spectra], options.class_field.strip())
+    spectra = [(part.name, one if grouped else replace(one, fields={})) for part in found for one in part.spectra]
+    column = options.class_field.strip()
+    entries = _grouped(name, spectra, column)
+    if choose_classes and not column and (column := _own_column(name, entries, options.classes, image, feedback)):
+        entries = _grouped(name, spectra, column)
     kept = _chosen(
         name, [entry.label for entry in entries], [entry.spectrum.name for entry in entries], options.classes
     )
@@ -53,7 +71,7 @@ def read_library(
                 f"{entry.file} has no values for '{entry.spectrum.name}'. Fill them in, or leave that spectrum out."
             )
 
-    if not options.class_field.strip():
+    if not column:
         _suggest_grouping(name, entries, feedback)
 
     parts: dict[object, list[int]] = defaultdict(list)
@@ -67,6 +85,11 @@ def read_library(
         tuple(entry.spectrum.name for entry in entries),
         first.bands,
         files=tuple(dict.fromkeys(str(file) for part in found for file in part.files)),
+        colours={
+            **styled_colours(Path(path)),
+            **colours_of([entry.spectrum for entry in entries], [entry.label for entry in entries], column),
+        },
+        numbers=tuple(index + 1 for index in kept),
     )
     if len(parts) > 1:
         return _united(library, entries, list(parts.values()), options.scale, image, feedback)
@@ -92,6 +115,23 @@ def _grouped(name: str, spectra: list[tuple[str, Spectrum]], field: str) -> list
             label = spectrum.name
         entries.append(_Entry(file, label or "", spectrum))
     return entries
+
+
+def _own_column(name: str, entries: list[_Entry], wanted: str, image: Bands | None, feedback: Feedback) -> str:
+    """None is chosen if the user has picked spectra by name."""
+    spectra, labels = [entry.spectrum for entry in entries], [entry.label for entry in entries]
+    if wanted.strip():
+        with suppress(InputError):
+            _chosen(name, labels, [one.name for one in spectra], wanted)
+            return ""
+    if column := sensible_column(spectra, labels, image.count if image else None):
+        sizes = {title: len(values) for title, values in columns_of(spectra).items()}
+        others = [f"{title} ({size})" for title, size in sizes.items() if title != column and 1 < size <= _MANY_CLASSES]
+        feedback.info(
+            f"The spectra of {name} have names of their own, so its column {column} groups them into {sizes[column]} "
+            f"classes. For others, set the class column to {listed([*others, 'name (each spectrum alone)'])}."
+        )
+    return column
 
 
 def _suggest_grouping(name: str, entries: list[_Entry], feedback: Feedback) -> None:

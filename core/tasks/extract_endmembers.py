@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +15,19 @@ from ..endmembers.subspace import find_subspace
 from ..endmembers.vertices import TooFlat
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import EXTRACTIONS, ExtractionOptions, FilePath, ImageOptions, RasterSource
+from ..options import EXTRACTIONS, ExtractionOptions, FilePath, ImageOptions, LibraryOptions, RasterSource
 from ..scene.candidates import find_candidates
 from ..scene.image import Image
+from ..scene.on_disk import RasterScene
 from ..scene.preparation import prepare_alone
 from ..spectra.export import format_library, require_csv_name
-from ..spectra.library import Library
+from ..spectra.library import Library, listed
+from ..spectra.matching import match_bands
+from ..spectra.naming import name_materials, typed_names
+from ..spectra.reading import read_library
+from ..spectra.scale import in_reflectance
 from ..writing.locations import Location, vector_ending, write_locations
-from ..writing.provenance import Provenance, image_parameters
+from ..writing.provenance import Provenance, image_parameters, library_parameters
 from ..writing.qml import keep_styles
 from ..writing.staging import staged, write_text
 from ..writing.styles import LOCATIONS
@@ -45,18 +51,32 @@ def extract_endmembers(
     locations: FilePath | None = None,
     image_options: ImageOptions | None = None,
     feedback: Feedback | None = None,
+    names: str | Sequence[str] = (),
+    library: FilePath | None = None,
+    library_options: LibraryOptions | None = None,
 ) -> Extracted:
-    """Write the spectra of the purest pixels to ``output``, and where they are to the points file ``locations``."""
+    """Write the spectra of the purest pixels to ``output``, and where they are to the points file ``locations``.
+
+    The materials take the ``names``, from the brightest; and else the class of the nearest spectrum of a ``library``.
+    """
     options, feedback = options or ExtractionOptions(), feedback or Feedback()
     require_csv_name(output)
     if locations:
         vector_ending(locations)
     opened = Image.open(image, image_options or ImageOptions())
     name, grid = opened.raster.name, opened.raster.grid
-    with staged({"OUTPUT": output, **({"LOCATIONS": locations} if locations else {})}, opened.files) as drafts:
+    typed, known = typed_names(names) if isinstance(names, str) else list(names), None
+    if len(typed) > limits.EXTRACTED:
+        raise InputError(f"There are {len(typed)} names. Give one for each material, and {limits.EXTRACTED} at most.")
+    if library:
+        known = read_library(
+            library, library_options or LibraryOptions(), feedback.part(0, 0), opened.raster.bands, choose_classes=True
+        )
+    targets = {"OUTPUT": output, **({"LOCATIONS": locations} if locations else {})}
+    with staged(targets, [*opened.files, *(known.files if known else ())]) as drafts:
         scene, sample = prepare_alone(opened, feedback.part(0, 0.1))
         sample = without_lone(sample)
-        count = options.count or _estimate_count(sample, feedback)
+        count = options.count or (len(typed) if len(typed) > 1 else _estimate_count(sample, feedback))
         if count > scene.band_count:
             raise InputError(
                 f"{name} has {scene.band_count} usable bands, which cannot tell {count} materials apart. Ask for no "
@@ -70,23 +90,46 @@ def extract_endmembers(
                 f"The usable pixels of {name} ({len(candidates.pixels):,}) are mixtures of no more than {flat.count} "
                 f"of them, so it has no {count} materials. Ask for fewer, or use more of the image."
             ) from None
-        labels = tuple(f"material {one.material + 1}" for one in found)
+        means = np.array([np.mean([one.spectrum for one in found if one.material == n], 0) for n in range(count)])
+        called = name_materials(means, typed, *_on_bands_of(scene, known, feedback), feedback)
+        labels = tuple(called[one.material] for one in found)
         places = (divmod(int(candidates.places[one.pixel]), grid.columns) for one in found)
         result = Extracted(
             np.array([one.spectrum for one in found]),
             tuple(Location(label, *place, one.averaged) for label, place, one in zip(labels, places, found)),
             count,
         )
-        library = Library(name, result.spectra, labels, labels, scene.used_bands)
-        write_text(drafts["OUTPUT"], output, format_library(library))
+        listing = Library(
+            name, result.spectra, labels, labels, scene.used_bands, colours=known.colours if known else {}
+        )
+        write_text(drafts["OUTPUT"], output, format_library(listing))
         if locations:
-            settings = {"COUNT": options.count, "METHOD": EXTRACTIONS.index(options.method), "SEED": options.seed}
+            settings: dict[str, object] = {
+                "COUNT": options.count,
+                "METHOD": EXTRACTIONS.index(options.method),
+                "SEED": options.seed,
+            }
+            settings.update(NAMES="\n".join(typed), **library_parameters(library, library_options or LibraryOptions()))
             made = Provenance.of("cda:extract_endmembers", **image_parameters(*opened.anchored()), **settings)
             write_locations(drafts["LOCATIONS"], locations, grid, result.locations, made.metadata("LOCATIONS"))
             keep_styles({"LOCATIONS": LOCATIONS.usual}, drafts, {"LOCATIONS": locations}, feedback)
         feedback.advance(1)
-    feedback.info(f"Wrote {len(labels)} spectra of {count} materials, numbered from the brightest to the darkest.")
+    feedback.info(f"Wrote {len(labels)} spectra of {count} materials, from the brightest: {listed(called, 30)}.")
     return result
+
+
+def _on_bands_of(scene: RasterScene, library: Library | None, feedback: Feedback) -> tuple[Library | None, Array]:
+    """The library in reflectance on those of the scene's bands that it covers, and their indices among them."""
+    raster, used = scene.raster, np.isin(np.arange(scene.raster.band_count), scene.bands)
+    if library is None:
+        return None, np.arange(scene.band_count)
+    matched = match_bands(library, raster.name, raster.bands, used, feedback, raster.sensor).take_bands(scene.bands)
+    if len(covered := np.flatnonzero(~np.isnan(matched.spectra).any(0))) < 2:
+        raise InputError(
+            f"{library.source} has {library.bands} and {raster.name} has {raster.bands}, which leaves too few to name "
+            "materials by. Choose spectra that cover the image's wavelengths."
+        )
+    return in_reflectance(matched.take_bands(covered), feedback), covered
 
 
 def _estimate_count(sample: Block, feedback: Feedback) -> int:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import PureWindowsPath
+from typing import cast
 
 import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
 from ..engine.calibrated import Calibrated, calibrate
+from ..engine.corrected import correct
 from ..engine.glimpse import Lattice
 from ..engine.job import Job
 from ..engine.tile_maps import reconstruct
@@ -19,6 +23,7 @@ from ..errors import InputError, UnmixingError
 from ..feedback import Feedback
 from ..options import Resources
 from ..outputs import Output
+from ..plots.reading import Survey
 from ..raster.gdal_calls import opened
 from ..raster.metadata import describe
 from ..raster.reader import read_values
@@ -26,10 +31,12 @@ from ..report.axis import SpectralAxis
 from ..scene.on_disk import RasterScene
 from ..scene.opening import Inputs
 from ..solvers import MODELS
+from ..spectra.library import Library
 from ..version import VERSION
+from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance, Recipe
 
-_FILES = ("INPUT", "MASK", "ENDMEMBERS")
+_FILES = ("INPUT", "MASK", "AREA", "ENDMEMBERS", "PLOTS")
 _ROUNDING, _SHARE = 2e-3, 0.02
 """How far a stored value may be from one that is solved with another halo."""
 
@@ -63,11 +70,23 @@ class Origin:
         return cls(path, recipe, output, items.get("CDA_VERSION", ""))
 
 
+def provenance_of(path: str) -> Provenance | None:
+    """How any map of ours was made, or None if it does not say."""
+    with opened(path, strict=False) as dataset, suppress(KeyError, TypeError, ValueError):
+        made, found = Provenance.from_metadata(dataset.GetMetadata()), {}
+        for name in set(_FILES) & set(made.parameters):
+            with suppress(UnmixingError):  # the dialog then shows where it was
+                found[name] = _found(made.parameters[name], path)
+        return replace(made, parameters={**made.parameters, **found})
+    return None
+
+
 def _found(path: str, result: str) -> str:
     """A file that has moved is looked for beside the result. What is not a plain path is left to GDAL."""
-    if os.path.exists(path) or path.startswith("/vsi") or ":" in path[2:]:
+    if os.path.exists(path.partition("|")[0]) or path.startswith("/vsi") or ":" in path[2:]:
         return path
-    if os.path.exists(beside := os.path.join(os.path.dirname(result), PureWindowsPath(path).name)):
+    beside = os.path.join(os.path.dirname(result), PureWindowsPath(path).name)
+    if os.path.exists(beside.partition("|")[0]):
         return beside
     raise UnmixingError(f"{result} was made from {path}, which is no longer there. Put it back, or beside the result.")
 
@@ -92,6 +111,17 @@ class PixelFit:
     brightness: float
     caveat: str
     """Why this may not be what the result holds, if it is not."""
+    library: Library
+    """As it was used: on these bands, and in reflectance."""
+
+    @cached_property
+    def endmembers(self) -> Array:
+        """(R, L)"""
+        return self.library.class_means()
+
+    @cached_property
+    def colours(self) -> tuple[str, ...]:
+        return class_colours(self.classes, self.library.colours)
 
 
 @dataclass(frozen=True)
@@ -154,6 +184,7 @@ class Inspector:
             None if doubt is None else doubt[0],
             float(one.brightness[0]),
             "" if same else f"This fit differs from {result.name}, perhaps because {cause}. Unmix the image again.",
+            replace(cast(Library, known.run.problem.library), bands=scene.used_bands),
         )
 
     def _calibrated(self, recipe: Recipe, feedback: Feedback) -> _Calibrated:
@@ -162,5 +193,9 @@ class Inspector:
         if self._last is None or self._last.key != key:
             self._last, resources = None, Resources(memory=recipe.memory)
             scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).match(resources, feedback.part(0.05, 0.2))
-            self._last = _Calibrated(key, scene, calibrate(problem, recipe.model, resources, feedback.part(0.2, 1))[0])
+            run, rest = calibrate(problem, recipe.model, resources, feedback.part(0.2, 1))
+            if recipe.plots:
+                plots = Survey.open(recipe.plots, rest).on(scene.raster.grid, problem.endmembers.names, rest)
+                run = correct(run, plots, rest)
+            self._last = _Calibrated(key, scene, run)
         return self._last

@@ -14,10 +14,12 @@ from ..engine.tile_maps import band_names
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath
-from ..outputs import DIAGNOSIS, RECONSTRUCTION, Output
+from ..outputs import ABUNDANCES, DIAGNOSIS, DOMINANT, RECONSTRUCTION, SPECTRUM, UNCERTAINTY, VARIABILITY, Output
 from ..scene.on_disk import RasterScene
 from ..solvers.model import Model
 from ..spectra.band_lists import band_title
+from ..spectra.library import Library
+from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
 from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels
@@ -43,6 +45,9 @@ class Destinations:
                 raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(choices)}.")
         named = {name.upper(): path for name, path in paths.items()}
         reports = {"REPORT": named.pop("REPORT")} if "REPORT" in named else {}
+        for name in named:
+            if lack := model.lacks(known[name]):
+                raise InputError(lack)
         return cls({known[name]: path for name, path in named.items()}, reports)
 
     @property
@@ -57,8 +62,10 @@ class Destinations:
         classes: Sequence[str],
         provenance: Provenance,
         feedback: Feedback,
+        library: Library | None = None,
     ) -> Iterator[MapFiles]:
-        raster = scene.raster
+        """The ``library`` is that of the ``classes``, as it is used."""
+        raster, colours = scene.raster, class_colours(classes, library.colours if library else None)
         image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in scene.bands]
         with ExitStack() as stack:
             writers = {}
@@ -67,24 +74,31 @@ class Destinations:
                     band_names(output, classes, image_bands),
                     scene.used_bands.wavelengths if output == RECONSTRUCTION else None,
                     provenance.metadata(output.name),
-                    categorical=output == DIAGNOSIS,
+                    categorical=output in (DIAGNOSIS, SPECTRUM),
+                    colours=colours if output in (ABUNDANCES, UNCERTAINTY, VARIABILITY) else (),
                 )
+                if output == DOMINANT:
+                    labels = Labels.of_categories(output.title, classes, colours, labels.metadata)
                 writers[output] = stack.enter_context(
                     RasterWriter(drafts[output.name], path, raster.grid, labels, feedback)
                 )
-            yield MapFiles(writers)
+            yield MapFiles(writers, np.array([0, *library.numbers]) if library and library.numbers else None)
 
     def style(self, drafts: Mapping[str, Path], cover: Sequence[float], feedback: Feedback) -> None:
-        styles = {output.name: style_of(output, drafts[output.name], cover).usual for output in self.maps}
+        styles = {output.name: style_of(output, drafts[output.name], cover).file for output in self.maps}
         keep_styles(styles, drafts, self.rasters, feedback)
 
 
 @dataclass
 class MapFiles:
     writers: Mapping[Output, RasterWriter]
+    numbers: Array | None = None
+    """0, and then the place in its file of each spectrum that is used."""
     precision: type = np.float32
 
     def write(self, output: Output, window: Window, values: Array) -> None:
+        if output == SPECTRUM and self.numbers is not None:
+            values = np.where(np.isnan(values), np.nan, self.numbers[np.nan_to_num(values).astype(int)])
         self.writers[output].write(window, values)
 
     def skip(self, window: Window) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..report.library import library_report
 from ..scene.image import Image
 from ..scene.preparation import prepare
 from ..spectra.export import format_library, require_csv_name
@@ -25,17 +26,20 @@ def prepare_library(
     image_options: ImageOptions | None = None,
     library_options: LibraryOptions | None = None,
     feedback: Feedback | None = None,
+    report: FilePath | None = None,
 ) -> tuple[str, ...]:
     """Write the spectra in a file or a folder to ``output``, in reflectance. Returns their classes.
 
-    With an ``image``, they are put on those of its usable bands that any of them covers.
+    With an ``image``, they are put on those of its usable bands that any of them covers. The ``report`` plots each
+    class, and lists the classes that cannot be told apart and the spectra that look mislabelled.
     """
-    feedback = feedback or Feedback()
+    feedback, messages = (feedback or Feedback()).recorded()
     require_csv_name(output)
     opened = None if image is None else Image.open(image, image_options or ImageOptions())
     bands = opened.raster.bands if opened else None
     library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
-    with staged({"OUTPUT": output}, [*library.files, *(opened.files if opened else ())]) as drafts:
+    targets = {"OUTPUT": output, **({"REPORT": report} if report else {})}
+    with staged(targets, [*library.files, *(opened.files if opened else ())]) as drafts:
         if opened:
             prepared = prepare(opened, library, Resources(), feedback.part(0.6, 0.9), gaps=True)
             library = replace(prepared.library, bands=prepared.scene.used_bands)
@@ -43,6 +47,8 @@ def prepare_library(
             library = _without_empty_bands(in_reflectance(library, feedback), feedback)
         _warn_of_gaps(library, feedback)
         write_text(drafts["OUTPUT"], output, format_library(library))
+        if report:
+            write_text(drafts["REPORT"], report, library_report(library, messages, feedback))
         feedback.advance(1)
     feedback.info(
         f"Wrote {len(library.labels)} spectra of {library.bands}, in these classes: {listed(library.classes)}."

@@ -43,7 +43,9 @@ def run_recipe(
             calibrated, rest = calibrate(problem, recipe.model, resources, feedback.part(0.05, 1))
             if plots:
                 calibrated, rest = correct(calibrated, plots, rest.part(0, 0.1)), rest.part(0.1, 1)
-            with to.writing(drafts, scene, problem.endmembers.names, inputs.provenance, feedback) as sink:
+            with to.writing(
+                drafts, scene, problem.endmembers.names, inputs.provenance, feedback, problem.library
+            ) as sink:
                 outcome = solve_tiles(calibrated, [*to.maps], sink, resources, rest, cluster, glimpsed=bool(to.reports))
         to.style(drafts, outcome.summary.cover, feedback)
         for name, path in to.reports.items():

@@ -72,7 +72,7 @@ def simulate(
                 for name, path in rasters.items()
             ]
             _write_tiles(scene, writers, feedback)
-        keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).usual for name in rasters}, drafts, rasters, feedback)
+        keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
 
 
 def _grid(size: int, image: FilePath) -> Grid:

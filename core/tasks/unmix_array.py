@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from importlib import import_module
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,21 +15,32 @@ from ..bands import Bands
 from ..engine.calibrated import calibrate
 from ..engine.run import solve_tiles
 from ..engine.tile_maps import band_names
-from ..errors import InputError
+from ..errors import InputError, UnmixingError
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
 from ..options import Resources
 from ..outputs import Output
-from ..scene.brightness import warn_of_other_units
+from ..scene.array_inputs import (
+    Axes,
+    is_labelled,
+    is_library,
+    library_of_array,
+    library_on,
+    numbers,
+    relabelled,
+    scales_of,
+    unlabelled,
+)
+from ..scene.brightness import few, warn_of_other_units
 from ..scene.budget import count_cores
 from ..scene.fills import Fills, absurd_size, peaks_of, zero_of
 from ..scene.patches import draw_sample
+from ..scene.pixel_list import ListScene
 from ..scene.pixel_source import ArrayScene
 from ..scene.problem import Problem, endmembers_of, require_classes, require_pixels
 from ..solvers import as_model
 from ..solvers.model import Model
 from ..spectra.band_lists import band_positions
-from ..spectra.library import Library
 from ..summary import Summary
 
 
@@ -36,7 +48,8 @@ from ..summary import Summary
 class Result(Summary):
     """A run's figures and its maps, which are NaN at the pixels that were skipped.
 
-    Those that the model does not have, and the reconstruction and the uncertainty unless asked for, are None.
+    Those that the model does not have, and the reconstruction and the uncertainty unless asked for, are None. For a
+    cube of (pixels, bands), each has that one axis in place of its rows and columns.
     """
 
     abundances: Array
@@ -59,11 +72,38 @@ class Result(Summary):
     """(rows, columns, R): ‖kᵣ‖"""
     uncertainty: Array | None = None
     """(rows, columns, R): the posterior standard deviation of each abundance."""
+    dominant: Array | None = None
+    """(rows, columns), as bytes: the largest class, from 1, and 0 where a pixel was skipped."""
+    spectrum: Array | None = None
+    """(rows, columns, R): the endmember that was chosen for each class, from 1, and 0 where it is absent."""
+    axes: Axes | None = None
+    """Those of a cube that was a DataArray."""
+
+    def to_xarray(self) -> Any:
+        """An ``xarray.Dataset`` of the maps, with the cube's coordinates, and with the figures as attributes."""
+        try:
+            xarray = import_module("xarray")
+        except ImportError as error:
+            raise UnmixingError("to_xarray needs xarray. Install it, as with: pip install xarray") from error
+        axes = self.axes or Axes(("pixel",) if self.residual.ndim == 1 else ("y", "x"))
+        last = {"fit": "measure", "reconstruction": "band", "interactions": "pair"}
+        maps = {
+            name: ((*axes.names, last.get(name, "class"))[: values.ndim], values, dict(axes.attributes))
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
+        }
+        own: dict[Any, Any] = {"class": list(self.classes), "measure": ["rmse", "angle"]}
+        if self.interactions is not None:
+            own["pair"] = outputs.pair_names(self.classes)
+        figures: dict[Any, Any] = {
+            name: getattr(self, name) for name in ("model", "pixels", "reconstruction_error", "spectral_angle")
+        }
+        return xarray.Dataset(maps, {**axes.coordinates, **own}, {**axes.attributes, **figures})
 
 
 def unmix(
-    cube: Array,
-    endmembers: Array,
+    cube: Any,
+    endmembers: Any,
     model: str | Model = "me",
     *,
     classes: Sequence[str] | None = None,
@@ -75,7 +115,11 @@ def unmix(
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
 ) -> Result:
-    """Unmix ``cube``, (rows, columns, L), with ``endmembers``, (R, L), in the same units. Neither is changed.
+    """Unmix ``cube`` with ``endmembers``. Neither is changed.
+
+    ``cube`` is (rows, columns, L); or (pixels, L), which are not taken for neighbours; or an xarray ``DataArray`` with
+    its axes in any order. ``endmembers`` is (R, L) in the cube's units; or a `Library` or its path, which is matched
+    to the cube's bands and scale as a file would be.
 
     ``model`` is ``"auto"``, which suits most scenes best; ``"me"``, ``"nl"`` or ``"ev"``; one of the linear methods,
     such as ``"fcls"``; or a model with settings of its own, such as a `MismodellingModel`. ``classes`` names each
@@ -86,19 +130,34 @@ def unmix(
     asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty}
     if uncertainty and outputs.UNCERTAINTY not in model.maps:
         raise InputError("A linear model gives no uncertainty. Choose auto, me, nl or ev.")
-    cube = _numbers(cube, "cube", "(rows, columns, bands)", 3)
-    library = _library(endmembers, classes, cube.shape[2])
-    model.require_suitable(library.source, library.class_sizes())
+    axes = None
+    if is_labelled(cube):
+        cube, axes = unlabelled(cube, getattr(endmembers, "shape", ())[-1:])
+        wavelengths = axes.wavelengths if wavelengths is None else wavelengths
+        if is_labelled(labelled := cast(Any, mask)) and set(labelled.dims) == set(axes.names):
+            mask = labelled.transpose(*axes.names).values
+    cube = numbers(cube, "cube", "(rows, columns, bands) or (pixels, bands)", 2, 3)
     if mask is not None:
-        mask = np.nan_to_num(np.ma.filled(_numbers(mask, "mask", "(rows, columns)", 2), 0)) != 0
-        if mask.shape != cube.shape[:2]:
+        mask = np.nan_to_num(np.ma.filled(numbers(mask, "mask", "(rows, columns)", cube.ndim - 1), 0)) != 0
+        if mask.shape != cube.shape[:-1]:
             raise InputError(f"The mask has shape {mask.shape} and the cube {cube.shape}. Give one value per pixel.")
     if wavelengths is not None:
-        wavelengths = _numbers(wavelengths, "wavelengths", "(bands,)", 1).astype(float)
-        if len(wavelengths) != cube.shape[2] or not np.isfinite(wavelengths).all():
-            raise InputError(f"The cube has {cube.shape[2]} bands. Give one finite wavelength for each.")
+        wavelengths = numbers(wavelengths, "wavelengths", "(bands,)", 1).astype(float)
+        if len(wavelengths) != cube.shape[-1] or not np.isfinite(wavelengths).all():
+            raise InputError(f"The cube has {cube.shape[-1]} bands. Give one finite wavelength for each.")
+    positions = band_positions(wavelengths, cube.shape[-1])
+    if is_library(endmembers):
+        bands = Bands(cube.shape[-1]) if wavelengths is None else Bands.at(wavelengths)
+        library, covered = library_on(endmembers, bands, model.chooses_classes, feedback.part(0, 0))
+        library, positions = relabelled(library, classes), positions[covered]
+        cube = cube if len(covered) == bands.count else cube[..., covered]
+    else:
+        library = library_of_array(endmembers, classes, cube.shape[-1])
+    require_classes(library, "the cube", cube.shape[-1])
+    model.require_suitable(library.source, library.class_sizes())
 
-    scene = ArrayScene(cube, mask, Fills(zero=zero_of(library.spectra)))
+    scene = ListScene.of(cube, mask) if cube.ndim == 2 else ArrayScene(cube, mask)
+    scene = replace(scene, fills=Fills(zero=zero_of(library.spectra)))
     with crew_of(count_cores(resources)) as crew:
         # If the model learns nothing from the sample, that only has to show how large a real pixel is.
         sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
@@ -106,19 +165,23 @@ def unmix(
     peaks = peaks_of(sample.pixels)
     scene = replace(scene, fills=replace(scene.fills, beyond=absurd_size(peaks)))
     sample = sample.keep(peaks < scene.fills.beyond)
+    if is_library(endmembers):
+        scale, own = scales_of(library, few(sample.pixels).astype(float), feedback.part(0.05, 0.05))
+        scene, library = replace(scene, gain=1 / scale), replace(library, spectra=library.spectra / own)
+        sample = replace(sample, pixels=sample.pixels / scale)
     warn_of_other_units(sample.pixels, library.spectra, feedback)
-    problem = Problem(scene, sample, endmembers_of(library, band_positions(wavelengths, scene.band_count)))
+    problem = Problem(scene, sample, endmembers_of(library, positions))
 
-    wanted = [output for output in model.maps if asked.get(output, True)]
+    wanted = [output for output in model.maps if asked.get(output, True) and not model.lacks(output)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
     calibrated, rest = calibrate(problem, model, resources, feedback.part(0.05, 1))
     summary = solve_tiles(calibrated, wanted, sink, resources, rest).summary
-    named: dict[str, Any] = {
-        output.name.lower(): layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
-        for output, layers in sink.maps.items()
-    }
-    return Result(**vars(summary), **named)
+    named: dict[str, Any] = {}
+    for output, layers in sink.maps.items():
+        layers = scene.as_given(np.nan_to_num(layers).astype(np.uint8) if output == outputs.DOMINANT else layers)
+        named[output.name.lower()] = layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
+    return Result(**vars(summary), **named, axes=axes)
 
 
 @dataclass
@@ -132,30 +195,3 @@ class _Arrays:
     def skip(self, window: Window) -> None:
         for layers in self.maps.values():
             layers[(..., *window.slices)] = np.nan
-
-
-def _numbers(values: Array, name: str, shape: str, dimensions: int) -> Array:
-    try:
-        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"The {name} must be an array of shape {shape}, and its rows differ in length.") from error
-    if array.ndim != dimensions or not array.size or array.dtype.kind not in "biuf":
-        raise InputError(f"The {name} must be real numbers of shape {shape}, not {array.dtype} of shape {array.shape}.")
-    return array
-
-
-def _library(endmembers: Array, classes: Sequence[str] | None, bands: int) -> Library:
-    spectra = np.ma.filled(_numbers(endmembers, "endmembers", "(materials, bands)", 2).astype(float), np.nan)
-    if spectra.shape[1] != bands:
-        raise InputError(
-            f"The endmembers have shape {spectra.shape} and the cube has {bands} bands. Give one row per material and "
-            "one column per band, and put the cube's bands last."
-        )
-    if not np.isfinite(spectra).all():
-        raise InputError("The endmembers hold NaN or infinity. Remove those bands from them and from the cube.")
-    labels = tuple(f"endmember {n + 1}" for n in range(len(spectra))) if classes is None else tuple(map(str, classes))
-    if len(labels) != len(spectra):
-        raise InputError(f"There are {len(spectra)} endmembers and {len(labels)} classes. Give one name for each.")
-    library = Library("the endmember array", spectra, labels, labels, Bands(bands))
-    require_classes(library, "the cube", bands)
-    return library

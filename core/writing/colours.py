@@ -10,6 +10,8 @@ VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5
 # Paul Tol's high-contrast scheme, which also differs in lightness.
 BLUE, RED, YELLOW = "#004488", "#bb5566", "#ddaa33"
 BLACK, PALE = "#000000", "#cceeff"
+DIVERGING = ("#b35806", "#f7f7f7", "#2166ac")
+"""For a loss, no change and a gain."""
 
 KINDS = {
     Kind.LINEAR: ("Linear", PALE),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..errors import OutputError
 from ..options import VECTOR_FORMATS, FilePath
-from ..raster.gdal_calls import checked, gdal, ogr, osr
+from ..raster.areas.polygons import spatial_reference
+from ..raster.gdal_calls import checked, gdal, ogr
 from ..raster.grid import Grid
 from ..raster.scratch import contents_of, scratch_folder
 from .staging import unwritable, write_bytes
@@ -32,7 +33,7 @@ class Location(NamedTuple):
 def vector_ending(target: FilePath) -> str:
     if (ending := Path(target).suffix.lower()[1:]) not in VECTOR_FORMATS:
         raise OutputError(
-            f"Cannot write {target}: its ending is not that of a format for points. End the name with "
+            f"Cannot write {target}: its ending is not that of a format for points or tables. End the name with "
             f".{', .'.join(VECTOR_FORMATS)}."
         )
     return ending
@@ -41,20 +42,23 @@ def vector_ending(target: FilePath) -> str:
 def write_locations(
     draft: Path, target: FilePath, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]
 ) -> None:
-    """Fill the draft of ``target`` with the centres of some pixels, by way of memory: some drivers miss a full disk."""
+    """Fill the draft of ``target`` with the centres of some pixels."""
+    write_layer(draft, target, lambda path: _create(path, vector_ending(target), grid, locations, metadata))
+
+
+def write_layer(draft: Path, target: FilePath, create: Callable[[str], None]) -> None:
+    """Fill it with what ``create`` writes to a path, by way of memory: some drivers miss a full disk."""
     ending = vector_ending(target)
     files = {"prj": b""} if ending == "shp" else {}  # or, with no CRS, that of an earlier file would stay
     with checked(lambda cause: unwritable(target, cause)), scratch_folder() as folder:
-        _create(f"{folder}/locations.{ending}", ending, grid, locations, metadata)
+        create(f"{folder}/layer.{ending}")
         files.update({name.partition(".")[2]: contents_of(f"{folder}/{name}") for name in gdal.ReadDir(folder)})
     for own, contents in files.items():
         write_bytes(draft if own == ending else draft.with_suffix(f".{own}"), target, contents)
 
 
 def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]) -> None:
-    crs = osr.SpatialReference(grid.crs) if grid.crs else None
-    if crs is not None:
-        crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    crs = spatial_reference(grid.crs) if grid.crs else None
     dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
     layer = dataset.CreateLayer("locations", crs, ogr.wkbPoint, _OPTIONS.get(ending, []))
     if ending == "gpkg":  # the others have no place for it

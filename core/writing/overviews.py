@@ -27,15 +27,14 @@ def add_overviews(dataset: gdal.Dataset, feedback: Feedback, *, categorical: boo
         dataset.BuildOverviews("NONE", factors)
     for number in range(1, dataset.RasterCount + 1):
         band = dataset.GetRasterBand(number)
+        kind = np.uint8 if band.DataType == gdal.GDT_Byte else np.float32
         levels = [band, *map(band.GetOverview, range(band.GetOverviewCount()))]
         levels.sort(key=lambda level: -level.XSize * level.YSize)
         for source, target in zip(levels, levels[1:]):
             for strip in Window(0, 0, source.YSize, source.XSize).strips(_ROWS):
                 for top, left, rows, columns in strip.columns_by(_COLUMNS):
                     feedback.check()
-                    values = np.frombuffer(source.ReadRaster(left, top, columns, rows), np.float32).reshape(
-                        rows, columns
-                    )
+                    values = np.frombuffer(source.ReadRaster(left, top, columns, rows), kind).reshape(rows, columns)
                     half = (values[::2, ::2] if categorical else _halved(values))[
                         : target.YSize - top // 2, : target.XSize - left // 2
                     ]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import options
 from ..errors import InputError
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..options import FilePath, ImageOptions, LibraryOptions, Polygons, RasterSource, Resources
 from ..solvers import MODELS
 from ..solvers.model import Model
 from ..version import VERSION
@@ -24,7 +24,7 @@ _ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
 _IMAGE = {
     **{
         name: name.upper()
-        for name in ("exclude", "nodata", "wavelengths", "sensor", "clouds", "mask_rule", "mask_band")
+        for name in ("exclude", "nodata", "wavelengths", "sensor", "clouds", "mask_rule", "mask_band", "extent")
     },
     **{name: f"IMAGE_{name.upper()}" for name in ("scale", "offset")},
 }
@@ -38,15 +38,19 @@ class Provenance:
     algorithm: str
     parameters: Mapping[str, Any]
     project: Mapping[str, Any] = field(default_factory=dict)
-    """For each raster among them, any CRS and no-data that a QGIS project gave it."""
+    """For each raster among them, any CRS and no-data that a QGIS project gave it; and polygons with no file."""
 
     @classmethod
     def of(cls, algorithm: str, **parameters: Any) -> Provenance:
-        project = {
+        project: dict[str, Any] = {
             name: {"crs": source.crs, "nodata_ranges": source.nodata_ranges}
             for name, source in parameters.items()
             if isinstance(source, RasterSource) and (source.crs or source.nodata_ranges)
         }
+        for name, drawn in list(parameters.items()):
+            if isinstance(drawn, Polygons) and not drawn.source:
+                project[name] = {"crs": drawn.crs, "shapes": [shape.hex() for shape in drawn.shapes]}
+                del parameters[name]
         return cls(algorithm, {name: _plain(it) for name, it in parameters.items() if it not in (None, "")}, project)
 
     @classmethod
@@ -72,9 +76,15 @@ class Provenance:
         ranges = tuple((float(low), float(high)) for low, high in known.get("nodata_ranges", ()))
         return RasterSource(os.fspath(self.parameters[name]), known.get("crs"), ranges)
 
+    def polygons(self, name: str) -> Polygons | str | None:
+        if (known := self.project.get(name)) is None:
+            return self.parameters.get(name)
+        return Polygons("the study area", tuple(map(bytes.fromhex, known["shapes"])), known["crs"])
+
 
 def _plain(value: Any) -> Any:
     """As JSON can hold it. An address loses its password and its query, which may hold a key."""
+    value = RasterSource(value.source) if isinstance(value, Polygons) else value
     if isinstance(value, RasterSource):
         return re.sub(r"(?<=://)[^/@]*@", "", value.path).partition("?")[0] if "://" in value.path else value.path
     return value.item() if hasattr(value, "item") else value
@@ -91,7 +101,7 @@ def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]
     chosen = {name: getattr(given, own) for own, name in _IMAGE.items() if getattr(given, own) != getattr(usual, own)}
     if "MASK_RULE" in chosen:
         chosen["MASK_RULE"] = options.MASK_RULES.index(given.mask_rule)
-    return {"INPUT": image, "MASK": mask, **chosen}
+    return {"INPUT": image, "MASK": mask, "AREA": given.area, **chosen}
 
 
 def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str, Any]:
@@ -136,7 +146,7 @@ class Recipe:
             made.raster("INPUT"),
             os.fspath(given["ENDMEMBERS"]),
             kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
-            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image),
+            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image, area=made.polygons("AREA")),
             LibraryOptions(**library),
             bool(given.get("ADAPT")),
             float(given["MEMORY"]),

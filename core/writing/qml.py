@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,10 +12,11 @@ from pathlib import Path
 
 from ..feedback import Feedback
 from ..options import FilePath
+from ..outputs import CARRIED_STYLES
 from .colours import VIRIDIS, channels
 from .staging import write_bytes
 
-_LARGEST_BYTES = 2**16
+_LARGEST_BYTES = 2**20
 # Files that may share a layer's name without taking its style.
 _NOT_LAYERS = [
     ".aux",
@@ -76,11 +78,18 @@ def composite(bands: Sequence[int], ranges: Sequence[tuple[float, float]]) -> st
     return _raster("multibandcolor", *stretches, redBand=bands[0], greenBand=bands[1], blueBand=bands[2])
 
 
-def ramp(band: int, low: float, high: float) -> str:
-    """One band on a perceptual ramp."""
-    stops = [(index / (len(VIRIDIS) - 1), colour) for index, colour in enumerate(VIRIDIS)]
+def with_alternatives(style: str, alternatives: Mapping[str, str]) -> str:
+    """A raster's ``style``, carrying others by name."""
+    properties = _element("customproperties", _settings(**{CARRIED_STYLES: json.dumps(alternatives)}))
+    opening, _, rest = style.partition(">")
+    return f"{opening.replace('Symbology', 'Symbology|CustomProperties')}>{properties}{rest}"
+
+
+def ramp(band: int, low: float, high: float, colours: Sequence[str] = VIRIDIS) -> str:
+    """One band on a ramp through evenly spaced ``colours``."""
+    stops = [(index / (len(colours) - 1), colour) for index, colour in enumerate(colours)]
     middle = ":".join(f"{share};{_rgba(colour)}" for share, colour in stops[1:-1])
-    gradient = _settings(color1=_rgba(VIRIDIS[0]), color2=_rgba(VIRIDIS[-1]), stops=middle, rampType="gradient")
+    gradient = _settings(color1=_rgba(colours[0]), color2=_rgba(colours[-1]), stops=middle, rampType="gradient")
     values = [(low + share * (high - low), colour) for share, colour in stops]
     shader = _element(
         "colorrampshader",
@@ -96,12 +105,12 @@ def ramp(band: int, low: float, high: float) -> str:
     return _raster("singlebandpseudocolor", _element("rastershader", shader), band=band, **limits)
 
 
-def categories(classes: Iterable[tuple[int, str, str]]) -> str:
+def categories(classes: Iterable[tuple[int, str, str]], band: int = 1) -> str:
     """A value, a label and a colour for each."""
     entries = (
         _element("paletteEntry", value=value, label=label, color=colour, alpha=255) for value, label, colour in classes
     )
-    return _raster("paletted", _element("colorPalette", *entries), band=1)
+    return _raster("paletted", _element("colorPalette", *entries), band=band)
 
 
 def labelled_points(field: str) -> str:
@@ -132,6 +141,17 @@ def labelled_points(field: str) -> str:
         labelsEnabled=1,
         styleCategories="Symbology|Labeling",
     )
+
+
+def outlines() -> str:
+    """Polygons that hide nothing of the map below."""
+    lines = (
+        _element("layer", _settings(line_color=_rgba(colour), line_width=width), class_="SimpleLine", enabled=1)
+        for colour, width in (("#ffffff", 1.1), ("#000000", 0.5))
+    )
+    symbols = _element("symbols", _element("symbol", *lines, name=0, type="fill"))
+    renderer = _element("renderer-v2", symbols, type="singleSymbol")
+    return _document(renderer, _element("layerGeometryType", "2"), styleCategories="Symbology")
 
 
 def keep_styles(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,9 +19,11 @@ from ..options import RASTER_FORMATS, FilePath
 from ..raster.gdal_calls import gdal, setting
 from ..raster.grid import Grid
 from ..raster.scratch import scratch_folder
+from .colours import channels
 from .overviews import add_overviews
 from .staging import staged, unwritable
 
+COLOUR_ITEM, CATEGORIES_ITEM = "CDA_COLOUR", "CDA_CLASSES"
 _COPIED_VALUES = 2**22
 
 # An ENVI header has no way to quote what ends an item or a list.
@@ -36,6 +39,24 @@ class Labels:
     metadata: Mapping[str, str] = field(default_factory=dict)
     categorical: bool = False
     """Whether its values are codes, which must not be averaged."""
+    colours: Sequence[str] = ()
+    """Of each band's class, or of each of the ``categories``."""
+    categories: Sequence[str] = ()
+    """What the values from 1 stand for. The map then has one band of bytes, in which 0 is no-data."""
+
+    @classmethod
+    def of_categories(
+        cls, title: str, classes: Sequence[str], colours: Sequence[str], metadata: Mapping[str, str]
+    ) -> Labels:
+        return cls((title,), None, metadata, True, colours, classes)
+
+    @property
+    def data_type(self) -> int:
+        return int(gdal.GDT_Byte if self.categories else gdal.GDT_Float32)
+
+    def stored(self, values: Array) -> bytes:
+        """Values with NaN for no-data, as the file holds them."""
+        return (np.nan_to_num(values).astype(np.uint8) if self.categories else np.asarray(values, np.float32)).tobytes()
 
 
 def driver_for(target: FilePath) -> str:
@@ -78,11 +99,28 @@ def label(dataset: gdal.Dataset, grid: Grid, labels: Labels) -> None:
     for key, value in labels.metadata.items():
         dataset.SetMetadataItem(key, value)
     _name_bands(dataset, names)
+    if labels.categories:
+        _label_categories(dataset, labels)
+        return
     for index in range(len(names)):
         band = dataset.GetRasterBand(index + 1)
         band.SetNoDataValue(math.nan)
         if wavelengths is not None:
             band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
+        if labels.colours:
+            band.SetMetadataItem(COLOUR_ITEM, labels.colours[index])
+
+
+def _label_categories(dataset: gdal.Dataset, labels: Labels) -> None:
+    """GDAL keeps a GeoTIFF's category names in its .aux.xml, so the file itself gets them as an item too."""
+    band, table = dataset.GetRasterBand(1), gdal.ColorTable()
+    for value, colour in enumerate([(0, 0, 0, 0), *((*channels(colour), 255) for colour in labels.colours)]):
+        table.SetColorEntry(value, colour)
+    band.SetNoDataValue(0)
+    band.SetColorTable(table)
+    is_envi = dataset.GetDriver().ShortName == "ENVI"
+    band.SetCategoryNames(["No data", *(it.translate(_HEADER_SAFE) if is_envi else it for it in labels.categories)])
+    dataset.SetMetadataItem(CATEGORIES_ITEM, json.dumps(list(zip(labels.categories, labels.colours))))
 
 
 def convert(source: gdal.Dataset, draft: Path, target: FilePath, labels: Labels, feedback: Feedback) -> None:
@@ -92,7 +130,7 @@ def convert(source: gdal.Dataset, draft: Path, target: FilePath, labels: Labels,
     options = [f"INTERLEAVE={ending.upper() if ending in ('bil', 'bip') else 'BSQ'}"] if envi else []
     with setting("GDAL_PAM_ENABLED", "YES"):
         copy = gdal.GetDriverByName(driver).Create(
-            str(draft), grid.columns, grid.rows, len(names), gdal.GDT_Float32, options
+            str(draft), grid.columns, grid.rows, len(names), labels.data_type, options
         )
         if copy is None:  # with no room for its header, ENVI's driver gives no reason
             raise unwritable(target, "GDAL could not create it")
@@ -122,9 +160,10 @@ def _parts(source: gdal.Dataset, together: bool, feedback: Feedback) -> Iterator
 def _write_raw(source: gdal.Dataset, draft: Path, ending: str, feedback: Feedback) -> None:
     """Not through GDAL, whose ENVI driver can crash the process when the disk fills."""
     axes = {"bil": (1, 0, 2), "bip": (1, 2, 0)}.get(ending)
+    kind = np.uint8 if source.GetRasterBand(1).DataType == gdal.GDT_Byte else np.float32
     with draft.open("wb") as file:
         for bands, strip, data in _parts(source, axes is not None, feedback):
-            values = np.frombuffer(data, np.float32).reshape(len(bands), strip.rows, strip.columns)
+            values = np.frombuffer(data, kind).reshape(len(bands), strip.rows, strip.columns)
             file.write(values.transpose(axes or (0, 1, 2)).tobytes())
 
 

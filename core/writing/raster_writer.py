@@ -1,4 +1,4 @@
-"""Writing a float32 raster window by window."""
+"""Writing a raster window by window."""
 
 from __future__ import annotations
 
@@ -41,14 +41,14 @@ class RasterWriter:
             if self._tiff != draft:
                 require_grid(target, grid)
             self._dataset = gdal.GetDriverByName("GTiff").Create(
-                str(self._tiff), grid.columns, grid.rows, len(band_names), gdal.GDT_Float32, options
+                str(self._tiff), grid.columns, grid.rows, len(band_names), labels.data_type, options
             )
         with self._checked():
             label(self._dataset, grid, labels)
 
     def write(self, window: Window, values: Array) -> None:
         """Store ``values``, (bands, rows, columns), at once, so that GDAL's cache does not grow with the scene."""
-        data = np.ascontiguousarray(values, np.float32).tobytes()
+        data = self._labels.stored(values)
         with self._checked():
             self._dataset.WriteRaster(window.left, window.top, window.columns, window.rows, data)
             self._dataset.FlushCache()
@@ -94,7 +94,7 @@ class RasterWriter:
         dataset = gdal.Open(str(tiff), gdal.GA_Update)
         for level, (top, left, rows, columns), _ in [block for block in _blocks(dataset) if not block[2]]:
             self._feedback.check()
-            level.WriteRaster(left, top, columns, rows, np.full(rows * columns, np.nan, np.float32).tobytes())
+            level.WriteRaster(left, top, columns, rows, self._labels.stored(np.full(rows * columns, np.nan)))
             level.FlushCache()
         dataset.FlushCache()
         dataset = None
@@ -104,7 +104,9 @@ class RasterWriter:
         """GDAL 3.10 does not report a failure to write the last 64 KB that it has buffered."""
         dataset, size, total = gdal.Open(str(tiff)), tiff.stat().st_size, 0
         for level, _, start in _blocks(dataset):
-            total += (length := 4 * math.prod(level.GetBlockSize()) if start else 0)
+            total += (
+                length := gdal.GetDataTypeSize(level.DataType) // 8 * math.prod(level.GetBlockSize()) if start else 0
+            )
             if max(start + length, total) > size:
                 raise unwritable(self._target, "only part of it could be written")
 

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+import json
 import math
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import permutations
+
+import numpy as np
 
 from .. import outputs
 from ..options import FilePath
 from ..outputs import Output
+from ..raster.description import Raster
+from ..raster.gdal_calls import opened
 from ..raster.metadata import describe
+from ..spectra.band_lists import band_title
 from . import qml
-from .colours import KINDS
+from .class_colours import class_colours, ramp_to
+from .colours import DIVERGING, KINDS, VIRIDIS, channels
 from .preview import coarse_values, robust_range
+from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 
-ALONE = "Only "
-"""How the name of a style that shows one band starts."""
+ALONE, TOGETHER = "Only ", "Red, green, blue: "
+"""How the name of a style starts that shows one band, and three."""
 
 _NATURAL_COLOUR_NM = (640, 550, 460)
 _MOST_ALTERNATIVES = 30
+_BY_CLASS = (outputs.ABUNDANCES, outputs.CHANGE, outputs.SIGNIFICANT)
 
 
 @dataclass(frozen=True)
@@ -29,14 +41,26 @@ class Style:
     usual: str
     alternatives: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def file(self) -> str:
+        """All of them, for a .qml."""
+        return qml.with_alternatives(self.usual, self.alternatives) if self.alternatives else self.usual
+
 
 LOCATIONS = Style(qml.labelled_points("class"))
+ZONES = Style(qml.outlines())
+PLAIN = Style("")
+"""Leaves a layer as QGIS has opened it."""
 
 
 def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Style:
-    """For the finished map at ``path``. A map of classes shows the three of most ``cover``, or else the first three."""
+    """For the finished map at ``path``. A map of classes shows that of most ``cover``, or else the first."""
     if output == outputs.DIAGNOSIS:
         return Style(qml.categories((int(kind), *look) for kind, look in KINDS.items()))
+    if output == outputs.DOMINANT:
+        with opened(os.fspath(path), strict=False) as dataset:
+            classes = json.loads(dataset.GetMetadataItem(CATEGORIES_ITEM))
+        return Style(qml.categories((value, name, colour) for value, (name, colour) in enumerate(classes, 1)))
     raster = describe(path)
     bands = range(1, raster.band_count + 1)
 
@@ -50,16 +74,42 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
         if len(set(chosen)) < 3:
             chosen = [math.ceil(len(bands) * share) for share in (0.75, 0.5, 0.25)]
         return Style(qml.composite(chosen, [spread(band) for band in chosen]))
-    if len(bands) == 1 or output == outputs.FIT:
+    if output == outputs.FIT or (len(bands) == 1 and output not in _BY_CLASS):
         return Style(qml.ramp(1, *spread(1)))
 
     ranks = (
         [spread(band)[1] for band in bands] if output == outputs.INTERACTIONS else cover or [-band for band in bands]
     )
-    strongest = sorted(bands, key=lambda band: -ranks[band - 1])
-    chosen = sorted(strongest[:3])
+    strongest, names = sorted(bands, key=lambda band: -ranks[band - 1]), raster.band_names
+    chosen, colours = sorted(strongest[:3]), dict(zip(bands, band_colours(raster)))
     top = 1 if output == outputs.ABUNDANCES else max(spread(band)[1] for band in chosen)
-    return Style(
-        qml.composite([*chosen, chosen[-1]][:3], [(0, top)] * 3),  # two classes show as red and cyan
-        {ALONE + raster.band_names[band - 1]: qml.ramp(band, 0, top) for band in strongest[:_MOST_ALTERNATIVES]},
-    )
+    if output == outputs.CHANGE:
+        top = min(1, max(0.05, *(abs(end) for band in chosen for end in spread(band))))
+
+    def alone(band: int) -> str:
+        if output == outputs.SIGNIFICANT:
+            return qml.categories(zip((-1, 0, 1), ("Loss", "Within the uncertainty", "Gain"), DIVERGING), band)
+        if output == outputs.CHANGE:
+            return qml.ramp(band, -top, top, DIVERGING)
+        if output == outputs.SPECTRUM:
+            return qml.ramp(band, 0, max(1.0, float(np.nan_to_num(coarse_values(path, band)).max())))
+        return qml.ramp(band, 0, top, VIRIDIS if output == outputs.INTERACTIONS else ramp_to(colours[band]))
+
+    each = {ALONE + names[band - 1]: alone(band) for band in strongest[:_MOST_ALTERNATIVES]}
+    if output == outputs.INTERACTIONS:
+        return Style(qml.composite([*chosen, chosen[-1]][:3], [(0, top)] * 3), each)
+    if output == outputs.ABUNDANCES and len(chosen) == 3:
+        # Each goes to the channel that its own colour has most of.
+        lit = max(permutations(chosen), key=lambda order: sum(channels(colours[it])[n] for n, it in enumerate(order)))
+        title = f"{TOGETHER}{', '.join(names[band - 1] for band in lit)}"
+        each[title] = qml.composite(lit, [(0, 1)] * 3)
+    return Style(alone(strongest[0]), each)
+
+
+def band_colours(raster: Raster) -> tuple[str, ...]:
+    """Those that a map of classes records, or else those that its bands' names suggest."""
+    with opened(raster.path, strict=False) as dataset:
+        own = [dataset.GetRasterBand(band + 1).GetMetadataItem(COLOUR_ITEM) for band in range(raster.band_count)]
+    names = [name or band_title(band, None) for band, name in enumerate(raster.band_names)]
+    given = {name: colour for name, colour in zip(names, own) if re.fullmatch("#[0-9a-f]{6}", colour or "")}
+    return class_colours(names, given)

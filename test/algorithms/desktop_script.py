@@ -103,6 +103,7 @@ def find_endmembers(image):
     run("sample_endmembers", FEATURES=points.id(), FIELD="class")
     run("polygons_to_abundances", FEATURES=points.id(), FIELD="class")
     run("image_to_abundances")
+    added["on top"] = [node.name() for node in project.layerTreeRoot().findLayers()[:2]]
     return added
 
 

@@ -8,6 +8,8 @@ from cda_unmixing.core.spectra.builtin import builtin_library
 from desktop import run_in_desktop
 from support import read_raster, write_csv
 
+DOMINANT = "Dominant class – Simulated image"
+
 
 def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     builtin, names = builtin_library(), ["<script>", "<b>bold", "a & b"]
@@ -15,10 +17,11 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     report = run_in_desktop(Path(__file__).with_name("desktop_script.py"), tmp_path, odd_library=odd)
 
     titles = [f"{title} – Simulated image" for title in ("Abundances", "Illumination variation", "Residual norm")]
-    assert [layer["name"] for layer in report["me"]] == [*titles, "Simulated image", "True abundances"]
-    abundances, illumination, residual, image, truth = report["me"]
+    assert [layer["name"] for layer in report["me"]] == [DOMINANT, *titles, "Simulated image", "True abundances"]
+    dominant, abundances, illumination, residual, image, truth = report["me"]
+    assert dominant["renderer"] == "paletted"
     for layer in (abundances, truth):
-        assert (layer["renderer"], layer["bands"], layer["ranges"]) == ("multibandcolor", [1, 2, 3], [[0, 1]] * 3)
+        assert (layer["renderer"], layer["ranges"]) == ("singlebandpseudocolor", [[0, 1]])
     assert image["bands"] == [25, 16, 7]
     values = {layer["name"]: read_raster(tmp_path / f"me {layer['name']}.tif") for layer in report["me"]}
     for layer in (illumination, residual):
@@ -31,23 +34,24 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
         ("ev", ["Abundances", "Endmember variability", "Residual norm"]),
         ("nl", ["Abundances", "Illumination variation", "Residual norm", "Interactions"]),
     ):
-        assert [layer["name"].partition(" – ")[0] for layer in report[name][:-2]] == own
-    for name, layer in (("ev", report["ev"][1]), ("nl", report["nl"][3])):
+        assert [layer["name"].partition(" – ")[0] for layer in report[name][1:-2]] == own
+    for name, layer in (("ev", report["ev"][2]), ("nl", report["nl"][4])):
         heights = np.percentile(read_raster(tmp_path / f"{name} {layer['name']}.tif"), 98, axis=(0, 1))
-        assert (layer["renderer"], layer["bands"]) == ("multibandcolor", sorted(heights.argsort()[-3:] + 1))
-        np.testing.assert_allclose(layer["ranges"], [[0, heights.max()]] * 3, rtol=0.01)
-    added, maps = report["endmembers"], {titles[0]: "multibandcolor", titles[2]: "singlebandpseudocolor"}
+        np.testing.assert_allclose(layer["ranges"], [[0, heights.max()]] * len(layer["bands"]), rtol=0.01)
+    assert (layer["renderer"], layer["bands"]) == ("multibandcolor", sorted(heights.argsort()[-3:] + 1))
+    added, maps = report["endmembers"], {DOMINANT: "paletted", **dict.fromkeys(titles[::2], "singlebandpseudocolor")}
     assert added["count"] >= 3
     assert added["labelled"]
+    assert added["on top"] == ["Endmember locations"] * 2
     assert added["extract_endmembers"] == {"Endmember locations": "singleSymbol"}
     assert added["polygons_to_abundances"] == maps
     assert added["image_to_abundances"] == {**maps, **added["extract_endmembers"]}
 
     assert abundances["alone"] == ["singlebandpseudocolor", [1]]
     assert (report["model"], report["diagnosis"][0]["renderer"]) == ("ev", "paletted")
-    assert {f"Only {name}" for name in names} < set(report["linear"][0]["styles"])
+    assert {f"Only {name}" for name in names} < set(report["linear"][1]["styles"])
     assert ", ".join(names) in report["logs"]["unmix_linear"]
     kinds = [page.partition("<title>")[2].partition(" ")[0] for page in report["viewer"]]
-    assert kinds == [*["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis", *["Unmixing"] * 2]
+    assert kinds == ["Library", *["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis", *["Unmixing"] * 2]
     assert report["hidden"] == {name: [] for name in report["logs"]}
     assert len(report["logs"]) == 13

@@ -76,5 +76,4 @@ def test_a_models_layers_are_styled_and_keep_its_names(saved):
     assert details.name == "Cover"
     layer = QgsRasterLayer(path)
     details.postProcessor().postProcessLayer(layer, context, QgsProcessingFeedback())
-    stretch = layer.renderer().redContrastEnhancement()
-    assert (stretch.minimumValue(), stretch.maximumValue()) == (0, 1)
+    assert (layer.renderer().classificationMin(), layer.renderer().classificationMax()) == (0, 1)

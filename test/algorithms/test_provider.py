@@ -55,7 +55,7 @@ def test_loading_the_plugin_imports_nothing_heavy():
         "provider = Provider(); provider.refreshAlgorithms(); print(len(provider.algorithms()))"
     )
     process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert process.stdout.strip() == "13", process.stderr
+    assert process.stdout.strip() == "18", process.stderr
 
 
 def unmix(qgis, files, name="cda:unmix_me", **parameters):
@@ -64,7 +64,8 @@ def unmix(qgis, files, name="cda:unmix_me", **parameters):
 
 
 @pytest.mark.parametrize(
-    ("index", "method"), list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained", "best_spectrum", "unit_nnls"]))
+    ("index", "method"),
+    list(enumerate(["fcls", "scaled_nnls", "nnls", "unconstrained", "best_spectrum", "unit_nnls", "mesma"])),
 )
 def test_each_linear_method(qgis, files, index, method):
     np.testing.assert_array_equal(unmix(qgis, files, "cda:unmix_linear", METHOD=index), files.unmix(model=method))

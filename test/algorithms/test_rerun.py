@@ -41,8 +41,12 @@ def test_a_map_that_the_desktop_shows_is_replaced_with_its_own_band_names(files,
         np.testing.assert_allclose(read_raster(path), expected, atol=1e-5)
         same, other, last = facts[path]
         assert (same["bands"], same["opacity"], same["name"], len(same["styles"])) == ([*CLASSES], 0.5, "mine", 3)
-        assert (other["bands"], other["styles"], other["name"]) == (["soil", "roof"], [], "mine")
-        assert set(other["drawn"]) == {1, 2}
+        assert (other["bands"], other["styles"], other["name"]) == (
+            ["soil", "roof"],
+            ["Only roof", "Only soil"],
+            "mine",
+        )
+        assert other["drawn"] in ([1], [2])
         assert last["bands"] == [*band_names(path)]
         np.testing.assert_allclose(last["values"], expected[0, 0], atol=1e-5)
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from qgis.core import QgsRasterLayer, QgsVectorLayer
 
+from cda_unmixing.algorithms.shared.loading import adopt_styles
 from cda_unmixing.core import diagnose, extract_endmembers, unmix_raster
-from support import qgis_process, read_raster, write_raster
+from cda_unmixing.core.writing.class_colours import class_colours
+from cda_unmixing.core.writing.colours import channels
+from support import CLASSES, qgis_process, read_raster, write_raster
 
 
 def drawn(layer):
@@ -22,11 +25,18 @@ def test_after_a_command_line_run(qgis, files):
     assert (run.returncode, run.results["REPORT"]) == (0, "r.html"), run.stderr
     layers = [QgsRasterLayer(str(files.folder / name)) for name in maps.values()]
     abundances, residual, doubt, _ = (read_raster(files.folder / name) for name in maps.values())
-    np.testing.assert_allclose(drawn(layers[0]), 255 * abundances, atol=1.01)
+    main = abundances.sum((0, 1)).argmax()
+    darkening = 255 - np.array([channels(colour) for colour in class_colours(CLASSES)])
+    np.testing.assert_allclose(drawn(layers[0]), 255 - abundances[..., [main]] * darkening[main], atol=2)
+    adopt_styles(layers[0])
+    assert layers[0].styleManager().setCurrentStyle("Only roof")
+    np.testing.assert_allclose(drawn(layers[0]), 255 - abundances[..., [2]] * darkening[2], atol=2)
+    assert layers[0].styleManager().setCurrentStyle("Red, green, blue: roof, grass, soil")
+    np.testing.assert_allclose(drawn(layers[0]), 255 * abundances[..., ::-1], atol=1.01)
     colours = drawn(layers[1]).reshape(-1, 3)
     assert colours[[residual.argmin(), residual.argmax()]].tolist() == [[0x44, 0x01, 0x54], [0xFD, 0xE7, 0x25]]
     top = np.percentile(doubt, 98, axis=(0, 1)).max()
-    np.testing.assert_allclose(drawn(layers[2]), 255 * (doubt / top).clip(0, 1), atol=3)
+    np.testing.assert_allclose(drawn(layers[2]), 255 - (doubt[..., [main]] / top).clip(0, 1) * darkening[main], atol=3)
     assert layers[3].renderer().usesBands() == [7, 5, 2]
 
 

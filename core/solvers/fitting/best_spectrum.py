@@ -1,6 +1,6 @@
 """The best spectrum of each class for each pixel: the combination whose FCLS fits most closely.
 
-Two options make it MESMA (Roberts et al. 1998): a shade spectrum of zeros, and a least gain for each further class.
+Two options are taken from MESMA: a shade spectrum of zeros, and a least gain for each further class.
 """
 
 from __future__ import annotations
@@ -35,10 +35,12 @@ class BestSpectrumSolver(OnePass):
     """(S,), with R for shade."""
     coefficients: Array
     """(S, R + K): each spectrum as a sum of the frame's."""
+    numbers: Array
+    """(S,): each one's place in the library, from 1."""
 
     @property
     def state_size(self) -> int:
-        return len(self.frame.spectra) + 4
+        return 2 * len(self.frame.spectra) + 4
 
     @cached_property
     def _centred(self) -> tuple[Array, Array]:
@@ -52,6 +54,7 @@ class BestSpectrumSolver(OnePass):
         ends = len(spectra) - np.unique(self.classes[::-1], return_index=True)[1][self.classes]
         library = product(spectra[ends < len(ends)], spectra.T), squared_lengths(spectra), ends
         found, misfit = planes(len(block), len(self.frame.spectra)), np.empty(len(block))
+        picked = np.zeros((len(block), count + 1), np.float32)
         fits = kernels.BATCH * _FITS_PER_PIXEL_OF_BATCH // limits.count_combinations(sizes.tolist())
         for batch in batches(len(block), 16 * max(1, min(fits, max(256, _PRODUCTS_PER_CALL // len(ends))) // 16)):
             pixels = block.coordinates[batch] - centre
@@ -65,11 +68,15 @@ class BestSpectrumSolver(OnePass):
                 worth, last = last - error >= self.model.fusion * bands**0.5, error
                 found[batch][worth] = np.einsum("nr,nrk->nk", shares[worth], self.coefficients[chosen[worth]])
                 misfit[batch][worth] = error[worth]
+                own = np.zeros((len(pixels), count + 1), np.float32)
+                rows, places = np.nonzero(shares > 0)
+                own[rows, self.classes[chosen[rows, places]]] = self.numbers[chosen[rows, places]]
+                picked[batch][worth] = own[worth]
             feedback.advance(batch.stop / len(block))
 
         abundances, brightness = found[:, :count], found[:, :count].sum(1)
         normalise(abundances, block.coordinates, self.frame.design[:count])
-        own_maps = {outputs.RESIDUAL: misfit}
+        own_maps: dict[outputs.Output, Array] = {outputs.RESIDUAL: misfit, outputs.SPECTRUM: picked[:, :count]}
         return Solution(abundances, brightness, found[:, count:], self.frame.spectra[count:], own_maps)
 
 
@@ -83,13 +90,20 @@ def calibrate(
         return class_means.calibrate(LinearModel("fcls"), endmembers, sample, kernels, feedback)
     feedback.info(f"Each pixel is fitted with {limits.count_combinations(sizes.tolist()):,} combinations of spectra.")
     if not (model.shade or model.fusion):
-        feedback.info("The closest fit is kept. To match MESMA, allow shade and set the fusion threshold to 0.007.")
+        feedback.info("The closest fit is kept. For MESMA as it is published, choose that method (METHOD=6).")
     order = np.lexsort((endmembers.classes, sizes[endmembers.classes]))
-    classes, deviations = endmembers.classes[order], endmembers.deviations[order]
-    powers, axes = principal_axes(deviations)
-    axes = axes[powers > 1e-14 * powers[0]]
-    coefficients = np.hstack([np.eye(len(sizes))[classes], product(deviations, axes.T)])
+    classes = endmembers.classes[order]
+    frame, coefficients = library_frame(endmembers, order)
     if model.shade:
         classes, coefficients = np.insert(classes, 0, len(sizes)), np.insert(coefficients, 0, 0, axis=0)
-    frame = Frame.of(np.vstack([endmembers.spectra, axes]))
-    return BestSpectrumSolver(model, frame, classes, np.ascontiguousarray(coefficients))
+    numbers = np.insert(order + 1, 0, 0) if model.shade else order + 1
+    return BestSpectrumSolver(model, frame, classes, np.ascontiguousarray(coefficients), numbers)
+
+
+def library_frame(endmembers: Endmembers, order: Array) -> tuple[Frame, Array]:
+    """The class means and axes for the spectra's differences from them; and the spectra in that ``order`` as sums."""
+    deviations, means = endmembers.deviations[order], endmembers.spectra
+    powers, axes = principal_axes(deviations)
+    axes = axes[powers > 1e-14 * powers[0]]
+    coefficients = np.hstack([np.eye(len(means))[endmembers.classes[order]], product(deviations, axes.T)])
+    return Frame.of(np.vstack([means, axes])), coefficients

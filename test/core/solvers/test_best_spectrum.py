@@ -60,7 +60,9 @@ def test_shade_and_the_fusion_threshold(backend, sizes, shade, fusion):
 
 
 def test_a_pixel_that_is_all_shade_still_has_abundances(backend):
-    result = unmix(-spectra()[None], spectra(), LinearModel("best_spectrum", shade=True))
+    pixels = -spectra()
+    pixels[:, 0] = 0.001  # or it would be a fill
+    result = unmix(pixels[None], spectra(), LinearModel("best_spectrum", shade=True))
     np.testing.assert_array_equal(result.abundances.sum(2), 1)
 
 

@@ -130,14 +130,14 @@ def test_integers_and_masked_arrays():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda cube, m: {"cube": cube[0]}, "cube must be real numbers of shape"),
+        (lambda cube, m: {"cube": cube[0, 0]}, "cube must be real numbers of shape"),
         (lambda cube, m: {"cube": cube * np.nan}, "no valid pixel"),
         (lambda cube, m: {"cube": cube[..., :2], "endmembers": m[:, :2]}, "only 2 usable bands"),
         (lambda cube, m: {"endmembers": m.T}, "one row per material"),
         (lambda cube, m: {"endmembers": m[:1]}, "only one endmember"),
         (lambda cube, m: {"endmembers": m * np.inf}, "NaN or infinity"),
         (lambda cube, m: {"mask": np.ones((2, 2))}, "one value per pixel"),
-        (lambda cube, m: {"model": "mesma"}, "Choose one of: me, fcls"),
+        (lambda cube, m: {"model": "best"}, "Choose one of: auto, me, fcls"),
         (lambda cube, m: {"threads": -1}, "number of threads"),
     ],
 )

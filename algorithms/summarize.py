@@ -1,0 +1,52 @@
+"""cda:summarize"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core import outputs
+from ..core.feedback import Feedback
+from .shared import parameters
+from .shared.base import COVER_TAGS, RESULTS, Algorithm
+from .shared.loading import Arrival, present, suffix_of
+from .shared.values import Values
+
+
+class Summarize(Algorithm):
+    NAME = "summarize"
+    TITLE = "Hectares of each class"
+    GROUP = RESULTS
+    PAGE = "areas"
+    SUMMARY = "Summarizes abundances as a table of hectares for each class, in each zone or over the whole map."
+    HELP = (
+        "Adds up each class's share of every pixel. A pixel that a zone's edge crosses counts by the part of it that "
+        "lies inside. The <b>zones</b> may be in any CRS, and may overlap.",
+        "The table has a row for each zone, with the zone's own fields, then the hectares of each class, such as "
+        "<i>tree_ha</i>, and its percentage of what is mapped. <i>hectares_unmapped</i> is the part of a zone that is "
+        "no-data or beyond the map. Save it as .csv for a spreadsheet.",
+    )
+    TAGS = ("summarize", "summarise", "area", "zonal statistics", "district", "table", "dominant", *COVER_TAGS)
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        dominant = outputs.DOMINANT
+        self.add(
+            parameters.raster("INPUT", "Abundances", "The result of unmixing, with one band per class."),
+            parameters.polygons("ZONES", "Zones", "Polygons, such as districts. If not set, the whole map is one."),
+            parameters.table_output("OUTPUT", "Hectares", "A row for each zone, with a field for each class."),
+            parameters.raster_output(dominant.name, dominant.title, dominant.meaning, optional=True, usual=False),
+        )
+
+    def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
+        from ..core import summarize
+        from ..core.writing.styles import PLAIN, ZONES
+
+        output, dominant, zones = (
+            values.layer_output("OUTPUT"),
+            values.layer_output("DOMINANT"),
+            values.polygons.get("ZONES"),
+        )
+        summarize(values.raster("INPUT"), output, zones, dominant=dominant, feedback=feedback)
+        arrivals = [Arrival("OUTPUT", output, lambda: ZONES if zones else PLAIN)]
+        arrivals += [Arrival.of("DOMINANT", dominant, outputs.DOMINANT)] if dominant else []
+        present(values, arrivals, suffix_of(values.raster("INPUT")))
+        return {one.name: one.path for one in arrivals}

@@ -1,0 +1,103 @@
+"""The report of a library that was prepared or pruned."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..analysis.separability import review
+from ..feedback import Feedback, Message
+from ..spectra.library import Library
+from ..writing.class_colours import class_colours
+from . import plots
+from .axis import SpectralAxis
+from .page import Content, document, key, row, section, table, tag
+from .sections import short, warnings
+
+_MOST_PLOTS, _MOST_LINES, _MOST_ROWS, _MOST_REVIEWED = 24, 100, 40, 300
+
+
+def library_report(
+    library: Library, messages: Sequence[Message], feedback: Feedback, kept: Sequence[int] = (), *more: Content
+) -> str:
+    """If only some spectra are ``kept``, the others are drawn in grey behind them."""
+    plotter, classes, numbers = plots.Plotter(feedback), library.classes, library.class_numbers()
+    colours, bands = class_colours(classes, library.colours), library.bands
+    axis = SpectralAxis.of(bands.wavelengths, np.arange(bands.count))
+    if bands.wavelengths is None and bands.numbers is not None:
+        axis = SpectralAxis.of(None, bands.numbers.astype(int) - 1)
+    shown = np.isin(np.arange(len(numbers)), kept) if kept else np.ones(len(numbers), bool)
+    figures = []
+    for number, name in enumerate(classes[:_MOST_PLOTS]):
+        front, back = (library.spectra[(numbers == number) & side] for side in (shown, ~shown))
+        few = (part[:: len(part) // _MOST_LINES + 1] for part in (front, back))
+        figures.append(plotter.figure(short(name), plots.bundle(axis, colours[number], *few), 315, 230))
+    counts = [
+        np.bincount(numbers[side], minlength=len(classes)) for side in ([slice(None), shown] if kept else [shown])
+    ]
+    rows = ([key(colours[n], short(name)), *(f"{it[n]:,}" for it in counts)] for n, name in enumerate(classes))
+    return document(
+        f"{'Pruning of' if kept else 'Library'} {library.source}",
+        warnings(messages),
+        section(
+            "Spectra of each class",
+            tag("p", f"On {bands}.", " Grey spectra were left out." if kept else None),
+            table(["Class", "Spectra", "Kept"][: 1 + len(counts)], rows),
+            tag("p", f"The first {_MOST_PLOTS} classes are drawn.") if len(classes) > _MOST_PLOTS else None,
+            row(figures),
+            plotter.note(),
+        ),
+        more,
+        _review(library),
+        section("What was read and assumed", tag("ul", (tag("li", text) for text, bad in messages if not bad))),
+    )
+
+
+def _review(library: Library) -> Content:
+    complete, names = ~np.isnan(library.spectra).any(0), [short(name) for name in library.classes]
+    if complete.sum() < 2 or not 1 < len(names) <= _MOST_REVIEWED:
+        text = (
+            f"Classes are compared where there are 2 to {_MOST_REVIEWED}, with two or more bands that all spectra have."
+        )
+        return tag("p", text, " Set the class column, or leave some spectra out.", class_="note")
+    alike, strays = review(library.spectra[:, complete], library.class_numbers())
+    pairs = ([f"{names[it.first]} and {names[it.second]}", f"{it.degrees:.1f}°", f"{it.confused:.0%}"] for it in alike)
+    odd = (
+        [
+            *map(short, (library.names[it.spectrum], library.labels[it.spectrum])),
+            str(library.numbers[it.spectrum] if library.numbers else it.spectrum + 1),
+            names[it.other],
+            f"{it.own_degrees:.1f}°",
+            f"{it.other_degrees:.1f}°",
+        ]
+        for it in strays[:_MOST_ROWS]
+    )
+    return (
+        section(
+            "Classes that cannot be told apart",
+            tag(
+                "p",
+                "At these bands their means have nearly one shape, or many spectra of one are more like the other. "
+                "Their abundances will be confused, though their sum may be right: merge them after unmixing.",
+            )
+            if alike
+            else tag("p", "None, at these bands."),
+            table(["Classes", "Angle of their means", "Spectra nearer the other"], list(pairs)[:_MOST_ROWS])
+            if alike
+            else None,
+        ),
+        section(
+            "Spectra that look mislabelled",
+            tag(
+                "p",
+                f"Spectra that are over twice as near in shape to another class as to their own: {len(strays):,}. "
+                "Check their labels. An unusual spectrum may still be right.",
+            )
+            if strays
+            else tag("p", "None. Classes with under three spectra cannot be judged."),
+            table(["Spectrum", "Class", "Number", "Looks like", "Angle to its class", "To that class"], odd, words=True)
+            if strays
+            else None,
+        ),
+    )

@@ -1,0 +1,93 @@
+"""A finished map with a band for each class, as an input."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, RasterSource
+from ..raster.description import Raster
+from ..raster.gdal_calls import opened
+from ..raster.metadata import describe
+from ..raster.reader import read_values
+from ..spectra.band_lists import band_title
+from ..writing.styles import band_colours
+
+_VALUES_PER_TILE = 2**20
+_SHARES = {"ABUNDANCES": "abundances", "TRUTH": "abundances", "UNCERTAINTY": "uncertainty"}
+_DERIVED = {("cda:merge_classes", "OUTPUT"): "abundances", ("cda:change", "OUTPUT"): "change"}
+_LOWEST, _HIGHEST = -1.0, 2.0
+"""What another program's fractions may be. Ours are known for what they are."""
+
+
+def folded(name: str) -> str:
+    """The same for the ways in which one class may be typed."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("_", " ").casefold().split())
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    raster: Raster
+    classes: tuple[str, ...]
+    colours: tuple[str, ...]
+    kind: str
+    """``abundances``, ``uncertainty`` or ``change``; empty for a map that is not ours."""
+    items: Mapping[str, str]
+
+    @classmethod
+    def open(cls, source: FilePath | RasterSource, *kinds: str) -> ClassMap:
+        """One of ours must be of one of the ``kinds``."""
+        raster = describe(source)
+        with opened(raster.path, strict=False) as dataset:
+            items = dataset.GetMetadata()
+        made = items.get("CDA_ALGORITHM", ""), items.get("CDA_OUTPUT", "")
+        kind = _DERIVED.get(made, _SHARES.get(made[1], ""))
+        if made[1] and kind not in kinds:
+            raise InputError(
+                f"{raster.name} is the {made[1]} of {made[0]}, and a map of {kinds[0]} is needed. Choose the layer "
+                f"called {kinds[0].capitalize()}."
+            )
+        if raster.has_own_wavelengths:
+            raise InputError(f"{raster.name} is an image with wavelengths. Unmix it first, and choose its {kinds[0]}.")
+        classes = tuple(name.strip() or band_title(band, None) for band, name in enumerate(raster.band_names))
+        if twice := [name for name in classes if classes.count(name) > 1]:
+            raise InputError(f"{raster.name} has two bands called {twice[0]}. Give each band the name of one class.")
+        return cls(raster, classes, band_colours(raster), kind, items)
+
+    @property
+    def name(self) -> str:
+        return self.raster.name
+
+    def find(self, name: str) -> int | None:
+        """The band of a class. Case counts only where two differ by nothing else."""
+        if name in self.classes:
+            return self.classes.index(name)
+        alike = [band for band, own in enumerate(self.classes) if folded(own) == folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def read(self, window: Window) -> Array:
+        """(classes, rows, columns), with NaN in all where any has no value."""
+        values = np.moveaxis(read_values(self.raster, window, np.arange(len(self.classes))), 2, 0)
+        values[:, ~np.isfinite(values).all(0)] = np.nan
+        if not self.kind and len(wild := values[(values < _LOWEST) | (values > _HIGHEST)]):
+            raise InputError(
+                f"{self.name} holds the value {wild[0]:g}, so it is not a map of fractions from 0 to 1. Choose the "
+                "abundances; divide percentages by 100; or declare that value as no-data."
+            )
+        return values
+
+    def tiles(self, feedback: Feedback, weight: float = 1) -> Iterator[Window]:
+        """All of it, in pieces that are smaller where each pixel brings a ``weight`` of others with it."""
+        pixels = _VALUES_PER_TILE / len(self.classes) / max(1, weight)
+        side = 256 if pixels >= 256**2 else 64 if pixels >= 64**2 else 16
+        whole, width = Window(0, 0, *self.raster.grid.shape), side * max(1, int(pixels) // side**2)
+        for strip in whole.strips(side):
+            for window in strip.columns_by(width):
+                feedback.advance((strip.top + strip.rows * window.left / whole.columns) / whole.rows)
+                yield window

@@ -1,0 +1,74 @@
+"""Taking a pixel away from the map tool: as numbers, or into a library."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, LibraryOptions
+from ..spectra.export import format_library, require_csv_name
+from ..spectra.formats.source import escape
+from ..spectra.library import Library
+from ..spectra.reading import read_library
+from ..writing.staging import staged, write_text
+from .inspect_pixel import PixelFit
+
+_BRIGHTEST = 3
+"""A library with values above this, and far above the pixel's, is not in reflectance."""
+
+
+def as_table(fit: PixelFit, decimal: str = ".") -> str:
+    """The abundances and then the spectra, with tabs between the cells."""
+
+    def line(*cells: object) -> str:
+        texts = (
+            escape(" ".join(it.replace('"', "'").split())) if isinstance(it, str) else f"{it:.6g}".replace(".", decimal)
+            for it in cells
+        )
+        return "\t".join(texts)
+
+    doubt = [] if fit.uncertainty is None else [fit.uncertainty]
+    spectra = zip(fit.axis.values, fit.measured, fit.fitted, fit.linear, fit.residual, *fit.endmembers)
+    lines = [line("Material", "Abundance", *["Uncertainty"] * len(doubt))]
+    lines += [line(*cells) for cells in zip(fit.classes, fit.abundances, *doubt)]
+    lines += ["", line(fit.axis.title, "Measured", "Fit", "Linear part", "Residual", *fit.classes)]
+    return "\n".join([*lines, *(line(*cells) for cells in spectra), ""])
+
+
+def add_to_library(fit: PixelFit, label: str, path: FilePath) -> str:
+    """Add its spectrum to a CSV that was written here, or start one from the run's library. Returns what was done."""
+    require_csv_name(path)
+    if not (label := " ".join(label.split())):
+        raise InputError("The pixel was given no class. Type the name of its material.")
+    is_new, name = not os.path.exists(path), f"{label} at row {fit.row} column {fit.column}"
+    library = fit.library if is_new else _as_written(Path(path), fit)
+    library = replace(
+        library,
+        spectra=np.vstack([library.spectra, fit.measured]),
+        labels=(*library.labels, label),
+        names=(*library.names, name),
+    )
+    with staged({"OUTPUT": path}, ()) as drafts:
+        write_text(drafts["OUTPUT"], path, format_library(library, named=True))
+    own = f", after the spectra of {fit.library.source}" if is_new else ""
+    return f"Added to {Path(path).name} as {label}{own}. Unmix with that file to use it."
+
+
+def _as_written(path: Path, fit: PixelFit) -> Library:
+    """Only if writing it again would lose nothing, and it is on the pixel's bands."""
+    library = read_library(path, LibraryOptions(), Feedback(len, len))
+    text = path.read_text("utf-8", "replace")
+    is_alike = library.bands.count == len(fit.measured) and np.nanmax(library.spectra) < _BRIGHTEST * max(
+        1, *fit.measured
+    )
+    if not (is_alike and text == format_library(replace(library, bands=fit.library.bands), named=True)):
+        raise InputError(
+            f"{path.name} was not written here for this image's bands, so it is left as it is. Choose a new file name: "
+            "that file gets the run's library and this pixel."
+        )
+    return library

@@ -1,0 +1,87 @@
+"""Writing a table, with or without a polygon for each row."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..feedback import Feedback
+from ..options import VECTOR_FORMATS, FilePath
+from ..raster.areas.polygons import spatial_reference
+from ..raster.gdal_calls import gdal, ogr
+from ..spectra.formats.source import escape
+from .locations import vector_ending, write_layer
+from .staging import write_text
+
+_SHAPEFILE_BYTES = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, numbers or None."""
+
+    name: str
+    fields: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    shapes: Sequence[bytes] = ()
+    """As WKB."""
+    crs: str = ""
+
+
+def distinct_fields(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
+    """Databases ignore the case of a field's name, so one that is there already gets a number."""
+    seen, result = {name.casefold() for name in taken}, []
+    for name in names:
+        own = next(it for n in range(1, len(seen) + 2) if (it := name + f"_{n}" * (n > 1)).casefold() not in seen)
+        seen.add(own.casefold())
+        result.append(own)
+    return result
+
+
+def write_table(draft: Path, target: FilePath, table: Table, feedback: Feedback) -> None:
+    """In the format that the name of the ``target`` promises. A CSV has no polygons."""
+    ending = vector_ending(target)
+    rows = [[None if isinstance(it, float) and math.isnan(it) else it for it in row] for row in table.rows]
+    if ending == "csv":
+        text = io.StringIO()
+        cells = ([escape(it) if isinstance(it, str) else it for it in row] for row in (table.fields, *rows))
+        csv.writer(text, lineterminator="\n").writerows(cells)
+        # Without the mark, Excel would garble what is not ASCII.
+        write_text(draft, target, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+        return
+    if ending == "shp" and any(len(name.encode()) > _SHAPEFILE_BYTES for name in table.fields):
+        feedback.warn(f"A shapefile cuts the names of fields to 10 letters. For whole names, end {target} with .gpkg.")
+    write_layer(draft, target, lambda path: _create(path, ending, table, rows))
+
+
+def _create(path: str, ending: str, table: Table, rows: Sequence[Sequence[object]]) -> None:
+    key, column = distinct_fields(["fid", "geom"], table.fields)
+    options = {"gpkg": [f"FID={key}", f"GEOMETRY_NAME={column}"], "shp": ["SPATIAL_INDEX=YES", "ENCODING=UTF-8"]}
+    dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
+    kind = ogr.wkbMultiPolygon if table.shapes or ending == "shp" else ogr.wkbNone
+    crs = spatial_reference(table.crs) if table.crs else None
+    layer = dataset.CreateLayer(table.name, crs, kind, options.get(ending, []))
+    types = [_type_of([row[index] for row in rows]) for index in range(len(table.fields))]
+    for name, own in zip(table.fields, types):
+        layer.CreateField(ogr.FieldDefn(name, own))
+    layer.StartTransaction()
+    for number, row in enumerate(rows):
+        feature = ogr.Feature(layer.GetLayerDefn())
+        for index, value in enumerate(row):
+            if value is not None:
+                feature.SetField(index, str(value) if types[index] == ogr.OFTString else value)
+        if table.shapes and table.shapes[number]:
+            shape = ogr.CreateGeometryFromWkb(table.shapes[number]).GetLinearGeometry()
+            shape.FlattenTo2D()
+            feature.SetGeometry(ogr.ForceToMultiPolygon(shape))
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+
+
+def _type_of(values: Sequence[object]) -> int:
+    kinds = {type(value) for value in values if value is not None}
+    return int(ogr.OFTString if kinds - {int, float} else ogr.OFTInteger64 if kinds == {int} else ogr.OFTReal)
