@@ -129,3 +129,11 @@ def batches(count: int, size: int) -> Iterator[slice]:
     """Slices that cover ``count`` items, at most ``size`` at a time."""
     size = max(1, size)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def dominant_of(layers: Array) -> Array:
+    """The number of the first of the largest ``layers`` (R, ...), from 1, as bytes; and 0 where they are NaN."""
+    highest, numbers = layers.max(0), np.zeros(layers.shape[1:], np.uint8)
+    for number in range(len(layers), 0, -1):
+        numbers = np.where(layers[number - 1] == highest, np.uint8(number), numbers)
+    return numbers

@@ -65,6 +65,19 @@ def test_each_file_of_each_product_needs_no_options(made, tmp_path, name):
             assert result.GetSpatialRef().IsSame(place.GetSpatialRef())
 
 
+@pytest.mark.parametrize("name", ["enmap", "prisma", "emit", "aviris", "sentinel2", "landsat", "earth_engine", "drone"])
+def test_an_extent_of_each_product_is_that_part_of_its_map(made, tmp_path, name):
+    path, library = next(iter(made[1][name].values())), made[0] / name / "library.csv"
+    whole, grid = unmixed(tmp_path, path, library, "fcls"), describe_image(path).grid
+    corners = grid.to_map(np.array([[3.5, 5.5], [grid.columns - 2.5, grid.rows - 4.5]]))
+    part = unmixed(tmp_path, path, library, "fcls", extent=",".join(map(str, np.sort(corners, 0).T.ravel())))
+    left, top = (
+        grid.to_pixels(describe_image(tmp_path / "out.tif").grid.to_map(np.zeros((1, 2))))[0].round().astype(int)
+    )
+    assert part.size < whole.size
+    np.testing.assert_allclose(part, whole[top:, left:][: len(part), : part.shape[1]], atol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["enmap", "desis", "prisma", "emit", "aviris", "pace", "tanager", "wyvern", "landsat"])
 def test_each_product_from_its_folder_and_its_zip(made, tmp_path, name):
     expected = write.stored_values(next(iter(made[1][name].values())))

@@ -14,6 +14,7 @@ from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import band_products, principal_axes, product, squared_lengths
 
 _MOST_TARGETS, _SHORTLIST, _MOST_TRIALS, _ROUNDS = 2000, 40, 1500, 3
+_TRIAL_PIXELS, _FEW_CLASSES = 600, 5
 _DIMMEST, _BRIGHTEST = 0.6, 1.25
 """The light by which one spectrum may stand for another."""
 _IMAGE_SHARE, _COVERAGE_WEIGHTS = 0.5, (0.3, 0.15, 0.05)
@@ -30,11 +31,13 @@ class Trial(NamedTuple):
 
     @classmethod
     def of_mixtures(cls, spectra: Array, classes: Array, positions: Array, count: int) -> Trial:
-        """Where there is no image: random mixtures of all the spectra, in varying light."""
+        """For no image: random mixtures of all the spectra, with the light and smooth changes of a scene."""
         draw, total = np.random.default_rng(0), int(classes.max()) + 1
         shares = draw.dirichlet(np.full(total, min(1, 2 / total)), count)
         parts = (shares[:, [n]] * spectra[draw.choice(np.flatnonzero(classes == n), count)] for n in range(total))
-        return cls(sum(parts) * draw.uniform(0.8, 1.1, (count, 1)), shares, positions)
+        pixels, basis = sum(parts) * draw.uniform(0.8, 1.1, (count, 1)), _SMOOTH_CHANGE * smooth_basis(positions)
+        relative, flat = (product(draw.normal(size=(count, len(basis))), basis) for _ in range(2))
+        return cls(pixels * (1 + relative) + pixels.mean() * flat, shares, positions)
 
 
 def misfits(targets: Array, spectra: Array) -> Array:
@@ -67,7 +70,7 @@ class _Class(NamedTuple):
 def prune(
     spectra: Array, classes: Array, count: int, usage: Array | None, trial: Trial | None, feedback: Feedback
 ) -> list[list[int]]:
-    """A few good choices, each the indices of at most ``count`` spectra of each class, in the library's order.
+    """A few good choices, each the indices of at most ``count`` spectra of each class, in order of class.
 
     The first choice leaves least of each class's spectra, each fitted with the nearest that is kept: for a ``count`` of
     1, that is the least EAR. With the ``usage`` (S,) of each in an image, those that it uses count for more. Then, as
@@ -87,18 +90,19 @@ def _exchanged(each: list[_Class], count: int, judge: _Judge | None, weight: flo
         error = judge.error([one.candidates[own] for one, own in zip(each, choice)]) if judge else 0
         return error + weight * each[number].left_by(choice[number]) / total
 
-    # With many classes or spectra, each place gets only the first few candidates.
-    breadth = max(4, _MOST_TRIALS // (total * count))
+    # A trial takes longer with more classes. With many, or many spectra, each place gets only the first few candidates.
+    most = _MOST_TRIALS * min(1, _FEW_CLASSES / total) if judge else _MOST_TRIALS * total
+    breadth = max(3, int(most) // (total * count))
     for _, place, number in np.ndindex(_ROUNDS, count, total):
-        feedback.advance(min(1, trials / _MOST_TRIALS))
+        feedback.advance(min(1, trials / most))
         others = [it for it in range(len(each[number].candidates)) if it not in chosen[number]][:breadth]
-        if not others or trials > _MOST_TRIALS:
+        if not others or trials > most:
             continue
         own = chosen[number]
         options = [own, *([*own[:place], it, *own[place + 1 :]] for it in others)]
         costs = [cost([*chosen[:number], it, *chosen[number + 1 :]], number) for it in options]
         chosen[number], trials = options[int(np.argmin(costs))], trials + len(options)
-    return sorted(int(index) for one, own in zip(each, chosen) for index in one.candidates[own])
+    return [index for one, own in zip(each, chosen) for index in sorted(one.candidates[own].tolist())]
 
 
 def _shortlist(spectra: Array, own: Array, count: int, usage: Array | None, feedback: Feedback) -> _Class:
@@ -123,6 +127,8 @@ class _Judge:
     """A quick likeness of the default model: the class means, with misfits weighed by how the kept spectra vary."""
 
     def __init__(self, spectra: Array, trial: Trial) -> None:
+        few = slice(int(_TRIAL_PIXELS * min(1, _FEW_CLASSES / trial.abundances.shape[1])))
+        trial = Trial(trial.pixels[few], trial.abundances[few], trial.positions)
         some, mean = spectra[:: len(spectra) // _MOST_TARGETS + 1], spectra.mean(0)
         axes = principal_axes(np.vstack([some, trial.pixels]))[1][: max(_AXES, 2 * trial.abundances.shape[1])]
         basis = _SMOOTH_CHANGE * smooth_basis(trial.positions)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Window, batches, planes
+from ..arrays import Array, Window, batches, dominant_of, planes
 from ..numerics.kernels import Kernels
 from ..numerics.matrices import product
 from ..numerics.projected import Frame, Projected
@@ -88,7 +88,7 @@ def compute_maps(
             outputs.BRIGHTNESS: lambda: fit.brightness,
             outputs.DEPARTURE: lambda: figures[:, 3],
             outputs.RECONSTRUCTION: fit.coefficients,
-            outputs.DOMINANT: lambda: fit.abundances.astype(np.float32).argmax(1) + 1.0,  # as the file would have it
+            outputs.DOMINANT: lambda: dominant_of(fit.abundances.T.astype(np.float32)),  # as in the file
             outputs.SPECTRUM: lambda: (fit.abundances > 0) * np.arange(1.0, fit.abundances.shape[1] + 1),
         }[output]()
 

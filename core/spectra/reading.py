@@ -86,7 +86,7 @@ def read_library(
         first.bands,
         files=tuple(dict.fromkeys(str(file) for part in found for file in part.files)),
         colours={
-            **styled_colours(Path(path)),
+            **styled_colours(Path(path), {entry.label for entry in entries}),
             **colours_of([entry.spectrum for entry in entries], [entry.label for entry in entries], column),
         },
         numbers=tuple(index + 1 for index in kept),

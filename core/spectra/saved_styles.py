@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
 from html import unescape
 from pathlib import Path
@@ -14,9 +14,10 @@ from .class_columns import as_colour, distinct
 _LARGEST_BYTES = 2**22
 
 
-def styled_colours(library: Path) -> dict[str, str]:
-    """By category. A style that cannot be read gives none."""
-    return next(filter(None, map(_categories, _styles(library))), {})
+def styled_colours(library: Path, classes: Collection[str]) -> dict[str, str]:
+    """From the style that has most of the ``classes``: there may be one for each column. A broken one has none."""
+    found = ({name: it for name, it in _categories(style).items() if name in classes} for style in _styles(library))
+    return max(found, key=len, default={})
 
 
 def _styles(library: Path) -> Iterator[str]:
@@ -26,7 +27,7 @@ def _styles(library: Path) -> Iterator[str]:
     if library.suffix.lower() == ".gpkg":
         address = f"file://{library.absolute().as_uri()[5:].removeprefix('//')}?immutable=1"
         with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as base:
-            rows = base.execute("SELECT styleQML FROM layer_styles ORDER BY useAsDefault DESC LIMIT 1").fetchall()
+            rows = base.execute("SELECT styleQML FROM layer_styles ORDER BY useAsDefault DESC LIMIT 20").fetchall()
             yield from (str(text)[:_LARGEST_BYTES] for (text,) in rows)
 
 

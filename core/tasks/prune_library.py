@@ -27,7 +27,7 @@ from ..spectra.scale import in_reflectance
 from ..writing.staging import staged, write_text
 from .unmix_array import unmix
 
-_MOST_PIXELS, _TRIAL_PIXELS, _MOST_TRIED, _MOST_LISTED = 4096, 600, 20, 500
+_MOST_PIXELS, _MOST_TRIED, _MOST_LISTED = 4096, 20, 500
 
 
 def prune_library(
@@ -89,7 +89,6 @@ def _choose(library: Library, count: int, pixels: Array | None, feedback: Feedba
         return list(range(len(spectra)))
 
     def abundances(some: Array, kept: list[int]) -> Array:
-        kept = sorted(kept, key=lambda index: classes[index])
         own: dict[str, Any] = {"classes": [library.labels[index] for index in kept], "wavelengths": library.wavelengths}
         return unmix(some, spectra[kept], "auto", **own, feedback=quiet).abundances
 
@@ -101,8 +100,7 @@ def _choose(library: Library, count: int, pixels: Array | None, feedback: Feedba
             if pixels is not None:
                 whole = abundances(pixels, list(range(len(spectra))))
                 trial = Trial(pixels[known := ~np.isnan(whole[:, 0])].astype(float), whole[known], positions)
-            few = Trial(trial.pixels[:_TRIAL_PIXELS], trial.abundances[:_TRIAL_PIXELS], positions)
-            choices = prune(spectra, classes, count, usage, few, feedback)
+            choices = prune(spectra, classes, count, usage, trial, feedback)
             return min(choices, key=lambda kept: np.nanmean(np.abs(abundances(trial.pixels, kept) - trial.abundances)))
     return prune(spectra, classes, count, usage, None, feedback)[0]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array
+from ..arrays import Array, dominant_of
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, Polygons, RasterSource
@@ -98,7 +98,7 @@ def _add_up(shares: ClassMap, zones: Polygons | None, dominant: RasterWriter | N
         values, areas = shares.read(window), sizes.of(window)
         known, values = ~np.isnan(values[0]), np.nan_to_num(values, copy=False)
         if dominant:
-            dominant.write(window, np.where(known & values.any(0), values.argmax(0) + 1, 0))
+            dominant.write(window, dominant_of(values) * values.any(0))
         for zone, part in parts:
             inside = part.within(window).slices
             cover = outlines.each[zone].cover(part) if outlines else np.ones(part[2:])

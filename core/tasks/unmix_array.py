@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Window
+from ..arrays import Array, Window, dominant_of
 from ..bands import Bands
 from ..engine.calibrated import calibrate
 from ..engine.run import solve_tiles
@@ -72,12 +72,15 @@ class Result(Summary):
     """(rows, columns, R): ‖kᵣ‖"""
     uncertainty: Array | None = None
     """(rows, columns, R): the posterior standard deviation of each abundance."""
-    dominant: Array | None = None
-    """(rows, columns), as bytes: the largest class, from 1, and 0 where a pixel was skipped."""
     spectrum: Array | None = None
     """(rows, columns, R): the endmember that was chosen for each class, from 1, and 0 where it is absent."""
     axes: Axes | None = None
     """Those of a cube that was a DataArray."""
+
+    @property
+    def dominant(self) -> Array:
+        """(rows, columns), as bytes: the largest class, from 1, and 0 where a pixel was skipped."""
+        return dominant_of(np.moveaxis(self.abundances, -1, 0))
 
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` of the maps, with the cube's coordinates, and with the figures as attributes."""
@@ -89,7 +92,7 @@ class Result(Summary):
         last = {"fit": "measure", "reconstruction": "band", "interactions": "pair"}
         maps = {
             name: ((*axes.names, last.get(name, "class"))[: values.ndim], values, dict(axes.attributes))
-            for name, values in vars(self).items()
+            for name, values in {**vars(self), "dominant": self.dominant}.items()
             if isinstance(values, np.ndarray)
         }
         own: dict[Any, Any] = {"class": list(self.classes), "measure": ["rmse", "angle"]}
@@ -127,7 +130,7 @@ def unmix(
     band is NaN, and where no band is above zero. ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
-    asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty}
+    asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty, outputs.DOMINANT: False}
     if uncertainty and outputs.UNCERTAINTY not in model.maps:
         raise InputError("A linear model gives no uncertainty. Choose auto, me, nl or ev.")
     axes = None
@@ -179,7 +182,7 @@ def unmix(
     summary = solve_tiles(calibrated, wanted, sink, resources, rest).summary
     named: dict[str, Any] = {}
     for output, layers in sink.maps.items():
-        layers = scene.as_given(np.nan_to_num(layers).astype(np.uint8) if output == outputs.DOMINANT else layers)
+        layers = scene.as_given(layers)
         named[output.name.lower()] = layers[0] if len(layers) == 1 else np.moveaxis(layers, 0, -1)
     return Result(**vars(summary), **named, axes=axes)
 

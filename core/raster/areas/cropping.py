@@ -98,20 +98,11 @@ def cropped(raster: Raster, window: Window, image: Grid) -> Raster:
     """The ``window`` of a raster that has the pixels of the ``image``. Any other is found by its place, and stays."""
     if window[2:] == image.shape or not raster.grid.coincides_with(image):
         return raster
-    count = raster.stored_count
-    whole = replace(
-        raster,
-        source=replace(raster.source, nodata_ranges=()),
-        bands=Bands(count),
-        nodata=np.full(count, np.nan),
-        layers=None,
-        left_out=(),
-        flags=(),
-    )
+    # No-data is left to the part, whose scale may yet change.
+    whole = replace(raster, source=replace(raster.source, nodata_ranges=()), nodata=np.nan * raster.nodata, flags=())
     flags = tuple(flag._replace(raster=cropped(flag.raster, window, image)) for flag in raster.flags)
-    return replace(
-        raster, grid=_part(image, window), pixels=_Shifted(whole, window), layout=None, is_plain_tiff=False, flags=flags
-    )
+    own: dict[str, Any] = {"pixels": _Shifted(whole, window), "layout": None, "layers": None, "is_plain_tiff": False}
+    return replace(raster, grid=_part(image, window), flags=flags, **own)
 
 
 def _part(grid: Grid, window: Window) -> Grid:

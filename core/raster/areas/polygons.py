@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,10 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...options import FilePath, Polygons
 from ..gdal_calls import checked, gdal, ogr, osr
-from ..grid import Grid
+from ..grid import Grid, wkt_of
 from .coverage import Outline
 
+_EQUAL_AREA = 6933
 _STEPS = 32
 """An edge bends in another CRS, so none is moved in one piece that is longer than this share of its polygon."""
 
@@ -63,30 +65,71 @@ def rectangle(extent: str) -> Polygons:
         # GDAL would take anything else for a file or an address to open.
         if code and (not re.fullmatch(r"\w+:\w+|[A-Z_]+\[.*\]", code, re.S) or crs.SetFromUserInput(code)):
             raise wrong
-        corners = ((left, bottom), (right, bottom), (right, top), (left, top), (left, bottom))
-        shape = ogr.CreateGeometryFromWkt(f"POLYGON(({','.join(f'{x!r} {y!r}' for x, y in corners)}))")
+        shape = _box(*sides)
         return Polygons("the extent", (bytes(shape.ExportToWkb()),), crs.ExportToWkt() if code else "")
 
 
 def outlines_on(polygons: Polygons, grid: Grid, feedback: Feedback) -> list[Outline]:
     """One for each feature, in the pixels of the ``grid``. That of a feature with no place on it is empty."""
-    outlines = []
+    outlines, pixel = [], grid.pixel_area()
     with _using(polygons) as failures:
         move = None if grid.shares_crs(Grid(1, 1, None, polygons.crs)) else transformation(polygons.crs, grid.crs)
+        # Far from its middle a projection folds over, and a country on the other side of the Earth could cover the map.
+        near = _surroundings(grid, polygons.crs) if move else None
+        true_area = None
+        with suppress(RuntimeError):  # a local CRS, or another planet's
+            true_area = transformation(polygons.crs, wkt_of(_EQUAL_AREA)) if near else None
         for shape in polygons.shapes:
             feedback.check()
-            rings = []
+            rings, beyond = [], 0.0
             for part in _sound_parts(ogr.CreateGeometryFromWkb(shape), polygons.name) if shape else ():
-                if move or grid.control_points:
-                    left, right, bottom, top = part.GetEnvelope()
-                    part.Segmentize(max(right - left, top - bottom) / _STEPS)
-                for number, ring in enumerate(part):
-                    points = np.array(ring.GetPoints(2))
-                    rings.append((moved(points, move) if move else points, number > 0))
+                if near is None or near.Contains(part):
+                    rings += _rings([part], move, bends=bool(move or grid.control_points))
+                    continue
+                rings += _rings(_polygons_in(part.Intersection(near)), move)
+                if true_area and pixel:
+                    beyond += _outline(_rings(_polygons_in(part.Difference(near)), true_area)).area / pixel
             failures.clear()  # those of a polygon that was mended, or lies beyond the CRS
-            placed = all(np.isfinite(points).all() for points, _ in rings)
-            outlines.append(Outline.of([(grid.to_pixels(points), hole) for points, hole in rings] if placed else []))
+            own = _outline(rings, grid.to_pixels)
+            outlines.append(replace(own, area=own.area + beyond))
+        failures.clear()
     return outlines
+
+
+def _rings(
+    parts: Iterable[ogr.Geometry], move: osr.CoordinateTransformation | None, *, bends: bool = True
+) -> list[tuple[Array, bool]]:
+    rings = []
+    for part in parts:
+        if bends:
+            left, right, bottom, top = part.GetEnvelope()
+            part.Segmentize(max(right - left, top - bottom) / _STEPS)
+        for number, ring in enumerate(part):
+            points = np.array(ring.GetPoints(2))
+            rings.append((moved(points, move) if move else points, number > 0))
+    return rings
+
+
+def _outline(rings: list[tuple[Array, bool]], place: Callable[[Array], Array] = np.asarray) -> Outline:
+    placed = all(np.isfinite(points).all() for points, _ in rings)
+    return Outline.of([(place(points), hole) for points, hole in rings] if placed else [])
+
+
+def _surroundings(grid: Grid, crs: str) -> ogr.Geometry | None:
+    """A box in that ``crs`` which holds the grid with a wide margin, if all of it has a place there."""
+    lattice = np.stack(np.meshgrid(np.linspace(0, grid.columns, 21), np.linspace(0, grid.rows, 21)), -1).reshape(-1, 2)
+    points = moved(grid.to_map(lattice), transformation(grid.crs, crs))
+    if not np.isfinite(points).all():
+        return None
+    if spatial_reference(crs).IsGeographic() and np.abs(points[:, 0]).max() > 180:  # counted from 0 to 360
+        return None
+    (left, bottom), (right, top) = points.min(0) - np.ptp(points, 0) / 2, points.max(0) + np.ptp(points, 0) / 2
+    return _box(*map(float, (left, right, bottom, top)))
+
+
+def _box(left: float, right: float, bottom: float, top: float) -> ogr.Geometry:
+    corners = ((left, bottom), (right, bottom), (right, top), (left, top), (left, bottom))
+    return ogr.CreateGeometryFromWkt(f"POLYGON(({','.join(f'{x!r} {y!r}' for x, y in corners)}))")
 
 
 def crs_doubt(polygons: Polygons, grid: Grid, raster: str) -> str:

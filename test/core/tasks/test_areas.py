@@ -22,7 +22,7 @@ from cda_unmixing.core import (
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import Polygons
 from cda_unmixing.core.raster import reader
-from cda_unmixing.core.raster.areas.polygons import outlines_on
+from cda_unmixing.core.raster.areas.polygons import outlines_on, rectangle
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
 from support import SHARED, TRANSFORM, band_names, contents, needs_shared, read_raster, wkt, write_raster
@@ -71,6 +71,15 @@ def test_hectares_count_part_pixels(shares, tmp_path, log, epsg, ending):
     np.testing.assert_array_equal(
         read_raster(tmp_path / "d.tif")[..., 0], np.where(np.isnan(values[..., 0]), 0, values.argmax(2) + 1)
     )
+
+
+def test_zones_from_all_over_the_earth(shares):
+    boxes = ((-180, 180, -85, 85), (13, 14, 52, 53), (-170, -160, -60, 60))
+    zones = Polygons("world", tuple(rectangle(",".join(map(str, box))).shapes[0] for box in boxes), wkt(4326))
+    found = summarize(shares[0], zones=zones)
+    np.testing.assert_allclose(found.mapped, [0.09 * 479, 0.09 * 479, 0], rtol=1e-6)
+    sphere = 6371e3**2 * np.radians(1) * np.diff(np.sin(np.radians([52, 53])))[0] / 1e4
+    assert found.unmapped[1] == pytest.approx(sphere, rel=0.01)
 
 
 def test_a_csv_keeps_names_as_text(shares, tmp_path):

@@ -195,3 +195,12 @@ def test_a_pixel_is_copied_and_added_to_a_library(files):
     with pytest.raises(InputError, match="left as it is"):
         add_to_library(fit, "grass", files.library)
     assert files.library.read_bytes() == before
+
+
+@needs_shared
+def test_a_geopackage_s_own_style_gives_its_colours():
+    path = SHARED / "data" / "berlin" / "library_berlin.gpkg"
+    for column in ("level_1", "level_3"):
+        library = read_library(path, LibraryOptions(column))
+        assert set(library.colours) == set(library.classes)
+        assert library.colours[library.classes[0]] == "#e60000"
