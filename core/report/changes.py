@@ -51,7 +51,7 @@ def change_report(
         ),
         section(
             "Maps",
-            tag("p", "After minus before. Orange is a loss and blue a gain."),
+            tag("p", "After minus before. Orange is a loss and blue a gain. Pale grey is no data."),
             row(shaded(names[number], picture[number], -top, top, colours=DIVERGING) for number in shown),
         ),
     )

@@ -22,7 +22,8 @@ th,td{{padding:.25em .8em;border-bottom:1px solid #ccd;text-align:right;vertical
 th:first-child,.words td,.words th{{text-align:left}}tbody th{{font-weight:400}}.words th{{white-space:nowrap}}
 .bar{{display:block;width:12em;height:1em;margin-top:.25em}}.bar span{{display:block;height:100%}}
 .row{{display:flex;flex-wrap:wrap;gap:.8em 1.2em;align-items:flex-start}}figure{{margin:0;max-width:100%}}
-figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-rendering:pixelated;background:#dde}}
+figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-rendering:pixelated}}
+.pale img{{background:#dde}}
 .ramp{{height:.7em;margin-top:.3em}}
 .ends{{display:flex;justify-content:space-between;font-size:.85em}}
 .key{{display:inline-block;margin-right:1em;white-space:nowrap}}

@@ -24,7 +24,8 @@ def shaded(
     levels = np.rint(((values - low) / (high - low)).clip(0, 1) * (_LEVELS - 1))
     ends = tag("div", tag("span", f"{low:g}"), tag("span", f"{high:g}"), class_="ends")
     ramp = tag("div", class_="ramp", style=f"background:linear-gradient(to right,{','.join(colours)})")
-    return coded(caption, levels, palette.tolist(), side, ramp, ends)
+    figure = coded(caption, levels, palette.tolist(), side, ramp, ends)
+    return figure if colours == VIRIDIS else tag("div", figure, class_="pale")  # or no data would look like 0
 
 
 def coded(caption: str, codes: Array, palette: Sequence[Sequence[int]], side: int, *legend: Content) -> Html:

@@ -87,7 +87,7 @@ def _maps(record: Record, order: Sequence[int]) -> Content:
     single = [output for output in (outputs.ILLUMINATION, outputs.RESIDUAL) if output in record.maps]
     return section(
         "Maps",
-        tag("p", "Pale grey is no data.", sections.lattice_note(record)),
+        tag("p", "No data is white, or pale grey where the scale has white.", sections.lattice_note(record)),
         coded(
             outputs.DOMINANT.title,
             record.maps[outputs.DOMINANT][0] - 1,

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .formats.source import Spectrum
 
@@ -65,6 +66,14 @@ def sensible_column(spectra: Sequence[Spectrum], labels: Sequence[str], bands: i
         if fits and (is_named or (is_words and is_many)):
             ranked.append((not is_named, not is_words, len(values) < 3, len(values), place, title))
     return min(ranked)[-1] if ranked else ""
+
+
+def spelled_alike(labels: Iterable[str]) -> list[str]:
+    """The labels that differ only in case, in the width of their letters or by a full stop, for a message."""
+    same = defaultdict(list)
+    for label in dict.fromkeys(labels):
+        same[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
+    return [" and ".join(map(repr, own)) for own in same.values() if len(own) > 1]
 
 
 def colours_of(spectra: Sequence[Spectrum], labels: Sequence[str], column: str) -> dict[str, str]:

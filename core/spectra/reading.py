@@ -19,7 +19,7 @@ from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions
-from .class_columns import colours_of, columns_of, sensible_column
+from .class_columns import colours_of, columns_of, sensible_column, spelled_alike
 from .formats.source import Spectrum
 from .gathering import gather
 from .library import Library, listed
@@ -73,6 +73,11 @@ def read_library(
 
     if not column:
         _suggest_grouping(name, entries, feedback)
+    if grouped and (twins := spelled_alike(entry.label for entry in entries)):
+        feedback.warn(
+            f"These classes of {name} differ only in how they are written, and are kept apart: {listed(twins, 10)}. "
+            "If they are one class, write them alike."
+        )
 
     parts: dict[object, list[int]] = defaultdict(list)
     for index, (file, _, spectrum) in enumerate(entries):

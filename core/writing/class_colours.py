@@ -33,7 +33,7 @@ _SUITED = {
         "#9bd45a #c9e89a #6aa832"
     ),
     r"veg|vegetation|vegetated|v[eé]g[eé]tation|vegetaci[oó]n|gv|pv|plants?|leaf|leaves|photosynthetic|green$": (
-        "#2e9e44 #9bd45a #14662e"
+        "#1b7837 #9bd45a #3f9960"
     ),
     r"sand|beach|dunes?": "#ecd9a0 #cdb36b",
     r"soils?|bare|bs|dirt|earth|ground|substrate|mud|boden|sol|suelo|solo": "#a9743b #d9ae78 #6e4720",

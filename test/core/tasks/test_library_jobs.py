@@ -57,6 +57,12 @@ def test_only_unmix_picks_a_class_column(files, log):
         assert unmix_raster(files.image, path, output, "auto", library_options=options).classes == classes
 
 
+def test_classes_that_are_spelled_alike_are_pointed_out(files, log):
+    path = write_rows(files.library, files.spectra, **{"class": ["soil", "grass", "Soil."]})
+    assert len(read_library(path, feedback=log.feedback).classes) == 3
+    assert "'soil' and 'Soil.'" in log.warnings[0]
+
+
 def test_colours_suit_names_and_all_differ():
     names = ["Water", "street trees", "deciduous_tree", "dry grass", "grass 2", "kaolinite", *map(str, range(94))]
     colours = class_colours(names)
