@@ -43,6 +43,10 @@ class Container:
             return group
         return group.OpenMDArray(name) if name in (group.GetMDArrayNames(_ALL) or ()) else None
 
+    def _array(self, path: str) -> Any:
+        """A damaged file may have one with no name, whose path is that of its group."""
+        return None if path.endswith("/") else self.find(path)
+
     def arrays(self, group: str = "/") -> list[str]:
         """The paths of all those in a ``group`` and below it."""
         if (found := self.find(group)) is None or group.count("/") > _DEEPEST:
@@ -51,7 +55,7 @@ class Container:
         return [*(f"{group}{name}" for name in found.GetMDArrayNames(_ALL) or ()), *below]
 
     def shape(self, path: str) -> tuple[int, ...]:
-        array = self.find(path)
+        array = self._array(path)
         return () if array is None else tuple(dimension.GetSize() for dimension in array.GetDimensions())
 
     def axes(self, path: str) -> list[str]:
@@ -59,14 +63,16 @@ class Container:
         return [str(dimension.GetFullName()) for dimension in self.find(path).GetDimensions()]
 
     def is_numeric(self, path: str) -> bool:
-        array = self.find(path)
+        array = self._array(path)
         return array is not None and array.GetDataType().GetClass() == gdal.GEDTC_NUMERIC
 
     def attribute(self, path: str, name: str) -> Any:
         """None if there is none."""
         owner = self.find(path)
         found = [item for item in (owner.GetAttributes() or ()) if item.GetName() == name] if owner is not None else []
-        return found[0].Read() if found else None
+        value = found[0].Read() if found else None
+        # GDAL would not take back what it gives for text that is not UTF-8.
+        return value.encode("utf-8", "replace").decode() if isinstance(value, str) else value
 
     def numbers(self, path: str, name: str) -> Array:
         """An attribute, with NaN for what is no number."""
@@ -91,7 +97,7 @@ class Container:
 
     def texts(self, path: str) -> list[str]:
         """The values of a small array of text; none for any other."""
-        array = self.find(path)
+        array = self._array(path)
         if array is None or array.GetDataType().GetClass() != gdal.GEDTC_STRING:
             return []
         small = 0 < array.GetTotalElementsCount() <= limits.IMAGE_BANDS

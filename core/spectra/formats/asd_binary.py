@@ -31,7 +31,7 @@ def read(source: Source) -> list[Spectrum]:
         if data[:3] != b"ASD":  # the first version keeps no reference, and stores the ratio
             is_taken, letters = struct.unpack_from("<H16xH", data, end)
             white = np.frombuffer(data, _TYPES[code], count, end + 20 + letters)
-            white = white if (is_taken or quantity == _REFLECTANCE) and white.any() else None
+            white = white if (is_taken or quantity == _REFLECTANCE) and any(white.tobytes()) else None
     except (struct.error, KeyError, ValueError) as error:
         raise InputError(f"{source.name} is an ASD file that is cut short or damaged. Copy it again.") from error
     if not (count > 1 and 100 <= first < 1e5 and 0 < step < 1e3):
