@@ -36,12 +36,12 @@ class Assess(Algorithm):
             ),
             plots.plots_parameter("In place of a reference raster: places whose cover is known."),
             parameters.report_output("The errors of each class, and a plot of its estimates against the reference."),
-            parameters.file_output(
+            parameters.table_output(
                 "TABLE",
                 "Table",
                 "A row for each plot, with its cover, the map's and the error. "
                 "With a reference of fractions, a row for each class.",
-                "CSV files (*.csv)",
+                optional=True,
             ),
         )
         self.addOutput(QgsProcessingOutputNumber("RMSE", "Root mean square error"))
@@ -56,7 +56,7 @@ class Assess(Algorithm):
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core.tasks.assess import assess
 
-        report, table = values.file_output("REPORT"), values.file_output("TABLE")
+        report, table = values.file_output("REPORT"), values.layer_output("TABLE")
         given = self._plots.source(feedback)
         accuracy = assess(
             values.raster("INPUT"), values.sources["REFERENCE"], report, feedback, plots=given, table=table

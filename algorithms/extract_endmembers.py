@@ -21,12 +21,14 @@ class ExtractEndmembers(Algorithm):
     PAGE = "endmembers"
     SUMMARY = "Finds the spectra of the materials in an image from its purest pixels, with no library."
     HELP = (
-        "Each material needs a few nearly pure pixels. Mask clouds first, or they will be a material. A lone bright "
-        "or dead pixel is passed over.",
+        "Except for UsLMM, each material needs a few nearly pure pixels. Mask clouds first, or they will be a "
+        "material. A lone bright or dead pixel is passed over.",
         "The materials are numbered from the brightest. Give a <b>library</b> to name each after its nearest spectrum. "
         "Or see what each is from its <b>location</b> on the map, and run again with a list of <b>names</b>.",
         "<b>Refined</b> averages the nearly pure pixels, which resists noise. <b>VCA</b> and <b>N-FINDR</b> give "
         "single pixels. <b>Bundles</b> gives several spectra of each material, whose spread CDA-ME and CDA-EV use.",
+        "<b>UsLMM</b> (Dobigeon et al. 2009) finds spectra beyond the purest pixels. It needs nearly linear mixing, "
+        "and pixels that lack each material.",
     )
     TAGS = ("endmember", "vca", "n-findr", "bundles", "pure pixels", "unsupervised")
 
@@ -44,8 +46,9 @@ class ExtractEndmembers(Algorithm):
             parameters.choice(
                 "METHOD",
                 "Method",
-                "Refined suits most images. Bundles suits materials that vary across the image.",
-                ("Refined (recommended)", "VCA", "N-FINDR", "Bundles"),
+                "Refined suits most images. Bundles suits materials that vary across the image. UsLMM suits an "
+                "image with no pure pixel.",
+                ("Refined (recommended)", "VCA", "N-FINDR", "Bundles", "UsLMM (no pure pixels)"),
                 EXTRACTIONS.index(ExtractionOptions.method),
             ),
             parameters.text(

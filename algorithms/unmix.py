@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessing
 from ..core.feedback import Feedback
 from ..core.solvers.auto import AutomaticModel
 from ..core.summary import Summary
-from .shared import inputs, parameters, plots
+from .shared import inputs, mixing, parameters, plots
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 from .shared.values import Values
@@ -33,6 +33,7 @@ class Unmix(UnmixAlgorithm):
         "With <b>field plots</b> it checks the map, and corrects it if they show a gain. Twenty or more, spread "
         "over the image and over its kinds of cover, can cut the error by a quarter or more.",
         plots.HELP,
+        mixing.HELP,
         inputs.LAYOUTS,
     )
     TAGS = ("endmember", "automatic")
@@ -46,9 +47,10 @@ class Unmix(UnmixAlgorithm):
                 "LEARN",
                 "Learn from the scene's purest pixels",
                 "Adds them to the library, which helps most when that comes from elsewhere. Turn it off if no pixel "
-                "is pure, or if several images must be unmixed with the same spectra.",
+                "is pure, or if several images must be unmixed with the same spectra. Powders never learn.",
                 default=AutomaticModel.learn,
-            )
+            ),
+            *mixing.mixing_parameters(),
         )
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.solvers.linear import METHODS, LinearModel
-from .shared import inputs, parameters
+from .shared import inputs, mixing, parameters
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 
@@ -25,6 +25,7 @@ class UnmixLinear(UnmixAlgorithm):
         "Its abundances are shares of the light, so dark materials come out too low. With <b>draws</b> it is the Monte "
         "Carlo form that EMIT's fractional cover uses. The first four methods use each class's mean.",
         "<b>Residual norm</b> is the distance between each measured spectrum and its fit.",
+        mixing.HELP,
         inputs.LAYOUTS,
     )
     TAGS = ("endmember", "fcls", "nnls", "least squares", "mesma", "emit")
@@ -73,4 +74,5 @@ class UnmixLinear(UnmixAlgorithm):
                     decimals=0,
                 ),
             ),
+            *mixing.mixing_parameters(),
         )

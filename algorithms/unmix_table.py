@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 from ..core.feedback import Feedback
-from .shared import inputs, parameters
+from ..core.solvers.auto import AutomaticModel
+from ..core.solvers.linear import LinearModel
+from ..core.solvers.model import MIXINGS
+from .shared import inputs, mixing, parameters
 from .shared.base import UNMIXING, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
@@ -25,6 +29,7 @@ class UnmixTable(Algorithm):
         "The table has a row for each spectrum, with its name, a column for each class and the <i>rmse</i> of its fit "
         "in reflectance. The endmembers are resampled to the spectra's wavelengths.",
         "Field spectra are noise where water vapour absorbs: exclude 1340-1460, 1790-1960 and 2400-2500.",
+        mixing.HELP,
         inputs.FORMATS,
     )
     TAGS = ("endmember", "field spectra", "laboratory", "spectrometer", "asd", "csv", "samples")
@@ -49,6 +54,7 @@ class UnmixTable(Algorithm):
                     least=0,
                 ),
             ),
+            *mixing.mixing_parameters(),
             parameters.table_output("OUTPUT", "Abundances", "A row for each spectrum, and a column for each class."),
         )
 
@@ -57,11 +63,18 @@ class UnmixTable(Algorithm):
         from ..core.writing.styles import PLAIN
 
         spectra, output = values.file("SPECTRA"), values.layer_output("OUTPUT")
+        method = values.choice("METHOD", tuple(_METHODS))
+        model = LinearModel(method) if method else AutomaticModel(learn=False)
         unmix_table(
             spectra,
             values.file("ENDMEMBERS"),
             output,
-            values.choice("METHOD", tuple(_METHODS)),
+            replace(
+                model,
+                mixing=values.choice("MIXING", MIXINGS),
+                incidence=values.number("INCIDENCE"),
+                emergence=values.number("EMERGENCE"),
+            ),
             exclude=values.text("EXCLUDE"),
             scale=values.optional_number("IMAGE_SCALE"),
             library_options=inputs.library_options(values),

@@ -18,6 +18,8 @@ from .solvers.ev import VariabilityModel
 from .solvers.linear import LinearModel
 from .solvers.me import MismodellingModel
 from .solvers.nl import NonlinearModel
+from .solvers.rca import ResidualComponentModel
+from .solvers.skhype import KernelModel
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -46,6 +48,7 @@ __all__ = [
     "Feedback",
     "ImageOptions",
     "InputError",
+    "KernelModel",
     "Library",
     "LibraryOptions",
     "LinearModel",
@@ -53,6 +56,7 @@ __all__ = [
     "Noise",
     "NonlinearModel",
     "OutputError",
+    "ResidualComponentModel",
     "Result",
     "Summary",
     "UnmixingError",

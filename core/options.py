@@ -11,7 +11,7 @@ from . import limits
 from .errors import InputError
 
 # Saved models store positions in these tuples: append, never reorder.
-EXTRACTIONS = ("refined", "vca", "nfindr", "bundles")
+EXTRACTIONS = ("refined", "vca", "nfindr", "bundles", "uslmm")
 MASK_RULES = ("keep", "skip", "scl", "qa_pixel")
 SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
 

@@ -99,6 +99,12 @@ SIGNIFICANT = Output(
     "Change beyond the uncertainty",
     "One band per class: 1 for a gain and -1 for a loss that the two uncertainties do not explain, and else 0.",
 )
+NONLINEARITY = Output(
+    "NONLINEARITY",
+    "Level of nonlinearity",
+    "0 where mixing is linear, and then 1, 2 and so on for regions that are more and more nonlinear.",
+    usual=True,
+)
 KEPT_OUT = Output(
     "KEPT_OUT",
     "Dark classes kept out",

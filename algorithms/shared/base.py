@@ -30,6 +30,7 @@ UNMIXING = ("unmixing", "1. Unmixing")
 ENDMEMBERS = ("endmembers", "2. Images and endmembers")
 RESULTS = ("results", "3. Areas and change")
 EVALUATION = ("evaluation", "4. Checks and simulation")
+RESEARCH = ("research", "5. Research methods")
 
 COMMON_TAGS = ("hyperspectral", "multispectral", "unmixing", "abundance", "fraction")
 COVER_TAGS = ("fractional cover", "sub-pixel", "subpixel", "land cover", "spectral mixture analysis", "sma")

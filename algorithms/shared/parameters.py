@@ -118,10 +118,11 @@ def points_output(name: str, title: str, explanation: str) -> Parameter:
     return _explained(QgsProcessingParameterVectorDestination(name, title, kind, optional=True), explanation)
 
 
-def table_output(name: str, title: str, explanation: str) -> Parameter:
+def table_output(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     """A layer, which may have no geometry."""
+    kind = QgsProcessing.SourceType.TypeVector
     return _explained(
-        QgsProcessingParameterVectorDestination(name, title, QgsProcessing.SourceType.TypeVector), explanation
+        QgsProcessingParameterVectorDestination(name, title, kind, None, optional, not optional), explanation
     )
 
 

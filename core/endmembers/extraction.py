@@ -12,6 +12,7 @@ from ..feedback import Feedback
 from ..numerics.kernels import numpy_backend
 from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import principal_axes, product, squared_lengths, unit
+from .bayesian import sample_endmembers
 from .subspace import find_subspace
 from .vertices import TooFlat, flattened, nfindr, vca
 
@@ -37,6 +38,10 @@ def extract(pixels: Array, count: int, method: str, seed: int, feedback: Feedbac
         found = _refined(pixels, count, generator, feedback)
     elif method == "bundles":
         found = _bundles(pixels, count, generator, feedback)
+    elif method == "uslmm":
+        start = pixels[nfindr(pixels, count, generator, feedback.part(0, 0.05))]
+        spectra = sample_endmembers(pixels, start, generator, feedback.part(0.05, 1))
+        found = [Found(number, own, int(squared_lengths(pixels - own).argmin())) for number, own in enumerate(spectra)]
     else:
         corners = (vca if method == "vca" else nfindr)(pixels, count, generator, feedback)
         found = [Found(material, pixels[row].astype(float), int(row)) for material, row in enumerate(corners)]

@@ -6,13 +6,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..arrays import Block
+from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
+from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels, load_kernels, numpy_backend
 from ..numerics.protocol import Solver
 from ..numerics.sample import Sample
 from ..options import Resources
 from ..report.record import PlotCheck
+from ..scene.albedo import grain_weights, in_albedo
 from ..scene.budget import count_cores
 from ..scene.problem import Problem
 from ..solvers.model import Model
@@ -29,6 +33,9 @@ class Calibrated:
     """The one that was asked for, or that to which it handed over."""
     solver: Solver
     kernels: Kernels
+    sample: Block
+    powder: Powder | None
+    """If there is one, the solver and the sample are in albedo. The problem is not."""
     plots: PlotCheck | None = None
     uncorrected: Solver | None = None
     """The model's own solver, if plots have been put around it."""
@@ -40,18 +47,25 @@ def kernel_names(model: Model) -> tuple[str, ...]:
 
 def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Feedback) -> tuple[Calibrated, Feedback]:
     """Also returns feedback for as much of the progress as is left for the tiles."""
+    if model.most_pixels and (area := math.prod(problem.scene.shape)) > model.most_pixels:
+        raise InputError(
+            f"The image has {area:,} pixels, and {model.title} takes at most {model.most_pixels:,}. Choose a smaller "
+            "extent, or use CDA-NL, which has no limit."
+        )
     kernels, feedback = _load(kernel_names(model), feedback)
     # Calibration goes over the sample about five times as often as solving goes over the scene.
     effort = 5 * len(problem.sample)
     split = effort / (effort + math.prod(problem.scene.shape))
+    powder = Powder(*model.angles, grain_weights(problem.library, feedback)) if model.angles else None
+    posed = in_albedo(problem, powder, feedback) if powder else problem
     with crew_of(count_cores(resources)) as crew:
-        sample = Sample(problem.sample.valid, problem.sample.pixels, kernels, crew)
-        chosen, first = model.hand_over(problem.endmembers, sample, kernels), feedback.part(0, split)
+        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew)
+        chosen, first = model.hand_over(posed.endmembers, sample, kernels), feedback.part(0, split)
         if chosen is not model and kernels is not numpy_backend:  # or else it has every kernel
             kernels, first = _load(kernel_names(chosen), first)
             sample = replace(sample, kernels=kernels)
-        solver = chosen.calibrate(problem.endmembers, sample, kernels, first)
-    return Calibrated(problem, model, chosen, solver, kernels), feedback.part(split, 1)
+        solver = chosen.calibrate(posed.endmembers, sample, kernels, first)
+    return Calibrated(problem, model, chosen, solver, kernels, posed.sample, powder), feedback.part(split, 1)
 
 
 def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:

@@ -19,6 +19,7 @@ from ..numerics.protocol import Solution, Solver
 from ..numerics.sample import Sample
 from ..plots.records import Plots
 from ..report.record import PlotCheck
+from ..scene.albedo import reduce_albedo
 from .calibrated import Calibrated
 
 _SCENE_PIXELS = 4096
@@ -63,7 +64,7 @@ def correct(calibrated: Calibrated, plots: Plots, feedback: Feedback) -> Calibra
     """Unmix the plots' pixels, and learn what to add to every pixel. That may be nothing."""
     problem, solver, kernels = calibrated.problem, calibrated.solver, calibrated.kernels
     names, frame, quiet = problem.endmembers.names, solver.frame, replace(feedback, progress=lambda _: None)
-    sample = Sample.of(problem.sample, kernels).thinned(_SCENE_PIXELS)
+    sample = Sample.of(calibrated.sample, kernels).thinned(_SCENE_PIXELS)
     values, squares = sample.project(frame.vectors, frame.span)
     block = Projected(sample.valid, values[:, : frame.span], values[:, frame.span :], squares)
     usual = solver.solve(block, kernels, quiet).abundances
@@ -72,7 +73,10 @@ def correct(calibrated: Calibrated, plots: Plots, feedback: Feedback) -> Calibra
     def read(window: Window, places: Array) -> Array:
         grown = Window(*(np.add(window, np.multiply((-1, -1, 2, 2), solver.halo))).tolist())
         outer = grown.meet(Window(0, 0, *problem.scene.shape))
-        reduced, own = problem.scene.reduce(outer, frame, kernels, quiet), tuple((places + window.within(outer)[:2]).T)
+        reduced, own = (
+            reduce_albedo(problem.scene, calibrated.powder, outer, frame, kernels, quiet),
+            tuple((places + window.within(outer)[:2]).T),
+        )
         valid = reduced.valid.copy()
         if not solver.halo:
             valid[:], valid[own] = False, reduced.valid[own]
@@ -98,6 +102,9 @@ def correct(calibrated: Calibrated, plots: Plots, feedback: Feedback) -> Calibra
             "positions, and that each cover is in the right row and column."
         )
     feedback.info(check.verdict)
+    if (powder := calibrated.powder) and powder.weights is not None:
+        feedback.warn("With plots, density and grain size are not used. The plots set what the shares are of.")
+        calibrated = replace(calibrated, powder=replace(powder, weights=None))
     return replace(
         calibrated, solver=CorrectedSolver.of(solver, features, learned.correction), plots=check, uncorrected=solver
     )

@@ -8,13 +8,16 @@ from typing import Callable, NamedTuple
 
 from ..arrays import Array, planes
 from ..feedback import Feedback
+from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Projected
 from ..numerics.protocol import Solution, Solver
 from ..outputs import UNCERTAINTY, UNMODELLED, Output
+from ..scene.albedo import reduce_albedo
 from ..scene.pixel_source import Scene
 from .chunks import Chunks
 from .glimpse import Glimpse, Lattice
+from .reflectance import in_reflectance
 from .tile_maps import Totals, compute_maps
 from .tiling import Footprint, Tile
 
@@ -41,6 +44,8 @@ class Job:
     """Of the maps."""
     lattice: Lattice | None = None
     """The pixels to keep for a report."""
+    powder: Powder | None = None
+    """If there is one, the solver works in albedo."""
 
     @property
     def footprint(self) -> Footprint:
@@ -53,7 +58,9 @@ class Job:
     def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
         """A function that any number of threads may call, once for each of the ``tiles``."""
         frame = self.solver.frame
-        chunks = Chunks(tiles, lambda window, feedback: self.scene.reduce(window, frame, kernels, feedback))
+        chunks = Chunks(
+            tiles, lambda window, feedback: reduce_albedo(self.scene, self.powder, window, frame, kernels, feedback)
+        )
 
         def solve(tile: Tile, feedback: Feedback) -> Solved:
             feedback.check()
@@ -71,6 +78,9 @@ class Job:
                     return Solved({}, met)
             if UNCERTAINTY in self.wanted and fit.uncertainty:
                 fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
+            if self.powder:
+                fit, clipped = in_reflectance(self.scene, self.powder, tile, block, fit, frame)
+                met = replace(met, clipped=clipped)
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
             maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
             return Solved(maps, totals + met, Glimpse.of(self.lattice, tile, block, fit) if self.lattice else None)

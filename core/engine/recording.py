@@ -12,6 +12,7 @@ from .. import outputs
 from ..arrays import Array, Window, turn
 from ..errors import InputError
 from ..feedback import Feedback, Message
+from ..numerics.hapke import Powder
 from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import product
 from ..numerics.noise import hysime_noise
@@ -47,9 +48,10 @@ def record_of(
     )
     if (glimpse := outcome.glimpse) is None:
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
-    lattice = Lattice.over(scene.shape, frame)
+    lattice, powder = Lattice.over(scene.shape, frame), outcome.calibrated.powder
     block, fit = glimpse.as_scene(lattice[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.DOMINANT, outputs.ILLUMINATION, outputs.RESIDUAL}
+    known -= {outputs.RECONSTRUCTION}
     shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
     return Record(
@@ -65,8 +67,8 @@ def record_of(
         outcome.tallies,
         lattice.step,
         compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.calibrated.kernels)[0],
-        _compared(block, fit, outcome),
-        partial(_envelope, glimpse, frame),
+        None if powder else _compared(block, fit, outcome),
+        partial(_envelope, glimpse, frame, powder),
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
         outcome.calibrated.plots,
@@ -93,7 +95,7 @@ def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
     )
 
 
-def _envelope(glimpse: Glimpse, frame: Frame, number: int) -> Envelope | None:
+def _envelope(glimpse: Glimpse, frame: Frame, powder: Powder | None, number: int) -> Envelope | None:
     """The spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
     main = np.flatnonzero(glimpse.abundances.argmax(1) == number)
     if not glimpse.shifts[main].size:
@@ -101,4 +103,4 @@ def _envelope(glimpse: Glimpse, frame: Frame, number: int) -> Envelope | None:
     purer = main[glimpse.abundances[main, number] >= np.median(glimpse.abundances[main, number])]
     some = purer[:: 1 + len(purer) * frame.spectra.shape[1] // _ENVELOPE_VALUES]
     spectra: Array = frame.spectra[number] + product(glimpse.shifts[some], frame.spectra[glimpse.abundances.shape[1] :])
-    return Envelope(*np.percentile(spectra, (5, 50, 95), axis=0))
+    return Envelope(*np.percentile(powder.reflectance(spectra) if powder else spectra, (5, 50, 95), axis=0))

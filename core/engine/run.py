@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, Protocol
 
 import numpy as np
@@ -77,7 +77,14 @@ def solve_tiles(
 ) -> Outcome:
     """Send the ``wanted`` maps to ``sink``, one tile at a time."""
     scene, solver = calibrated.problem.scene, calibrated.solver
-    job = Job(scene, solver, wanted, sink.precision, Lattice.over(scene.shape, solver.frame) if glimpsed else None)
+    job = Job(
+        scene,
+        solver,
+        wanted,
+        sink.precision,
+        Lattice.over(scene.shape, solver.frame) if glimpsed else None,
+        calibrated.powder,
+    )
     totals, glimpses = Totals(), []
     tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
 
@@ -94,7 +101,11 @@ def solve_tiles(
                 continue
             for strip in tile.inner.strips(_RECONSTRUCTED_SIDE):
                 for part in strip.columns_by(_RECONSTRUCTED_SIDE):
-                    sink.write(output, part, reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame))
+                    sink.write(
+                        output,
+                        part,
+                        reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame, job.powder),
+                    )
 
     if runner:
         runner.run(job, kernel_names(calibrated.model), tiles, deliver, feedback)
@@ -109,6 +120,7 @@ def solve_tiles(
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)
+        summary = replace(summary, converged=summary.converged and account.converged)
     return Outcome(calibrated, summary, tallies, Glimpse.joined(glimpses) if glimpses else None, account)
 
 
@@ -128,6 +140,10 @@ def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Su
         calibrated.plots.after.mae if calibrated.plots else None,
     )
     problem.scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
+    if totals.clipped:
+        feedback.warn(
+            f"{totals.clipped:,} pixels have values below 0 or above 1, which no powder has. They count as those."
+        )
     feedback.info(
         f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({calibrated.model.title})."
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window, batches, dominant_of, planes
+from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels
 from ..numerics.matrices import product
 from ..numerics.projected import Frame, Projected
@@ -30,6 +31,8 @@ class Totals:
     """Some of the undeclared fill values that were met."""
     reasons: Array | int = 0
     """How many pixels were kept, and how many were skipped for each reason."""
+    clipped: int = 0
+    """Pixels with a value that has no albedo."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -40,6 +43,7 @@ class Totals:
             self.tallies + other.tallies,
             self.fills | other.fills,
             self.reasons + other.reasons,
+            self.clipped + other.clipped,
         )
 
 
@@ -92,7 +96,10 @@ def compute_maps(
             outputs.SPECTRUM: lambda: (fit.abundances > 0) * np.arange(1.0, fit.abundances.shape[1] + 1),
         }[output]()
 
-    known = {outputs.ABUNDANCES: on_grid(fit.abundances), outputs.FIT: on_grid(figures[:, :2])}
+    known = {
+        outputs.ABUNDANCES: on_grid(fit.abundances),
+        outputs.FIT: on_grid(fit.own_maps.get(outputs.FIT, figures[:, :2])),
+    }
     rmse, angle = (plane.ravel() if whole else plane[valid] for plane in known[outputs.FIT])
     cover = np.einsum("rij->r", known[outputs.ABUNDANCES] if whole else np.where(valid, known[outputs.ABUNDANCES], 0))
     tallies = 0.0 if fit.tallies is None else np.nansum(on_grid(fit.tallies), (1, 2))
@@ -100,7 +107,7 @@ def compute_maps(
     return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
 
 
-def reconstruct(coefficients: Array, frame: Frame) -> Array:
+def reconstruct(coefficients: Array, frame: Frame, powder: Powder | None) -> Array:
     """ŷ, (L, rows, columns), from the ``coefficients`` (R + K, rows, columns) of the frame's spectra."""
     fitted = product(coefficients.reshape(len(coefficients), -1).T, frame.spectra)
-    return fitted.T.reshape(-1, *coefficients.shape[1:])
+    return (powder.reflectance(fitted) if powder else fitted).T.reshape(-1, *coefficients.shape[1:])

@@ -75,7 +75,7 @@ class Record:
     step: int
     maps: Mapping[Output, Array]
     """(bands, rows, columns), of every ``step``-th row and column."""
-    comparison: Comparison
+    comparison: Comparison | None
     envelope: Callable[[int], Envelope | None]
     """For a class's number."""
     sensor_noise: Array | None

@@ -16,7 +16,7 @@ from ..writing.preview import robust_range
 from . import plots, sections, verdict
 from .field_plots import field_plots
 from .page import Content, document, key, row, section, table, tag
-from .record import Envelope, Record
+from .record import Comparison, Envelope, Record
 from .sections import short
 from .thumbnails import coded, shaded
 
@@ -84,7 +84,9 @@ def _maps(record: Record, order: Sequence[int]) -> Content:
                 for number in chosen
             ]
             parts.append([tag("h3", output.title), tag("p", output.meaning, _some(most, order)), row(pictures)])
-    single = [output for output in (outputs.ILLUMINATION, outputs.RESIDUAL) if output in record.maps]
+    single = [
+        output for output in (outputs.ILLUMINATION, outputs.RESIDUAL, outputs.NONLINEARITY) if output in record.maps
+    ]
     return section(
         "Maps",
         tag("p", "No data is white, or pale grey where the scale has white.", sections.lattice_note(record)),
@@ -177,8 +179,8 @@ def _spread(given: Array, spread: Envelope | None) -> list[str]:
     return [f"{value:.3f}" for value in (given.mean(), distance, width)]
 
 
-def _fit(record: Record, plotter: plots.Plotter) -> Content:
-    summary, compared, costs = record.summary, record.comparison, record.solver.costs
+def _beside_fcls(record: Record, compared: Comparison) -> Content:
+    summary = record.summary
     own = record.model.title[0].upper() + record.model.title[1:]
     rows = [
         [name, f"{count:,}", f"{error:.3g}", f"{angle:.3g}"]
@@ -189,7 +191,7 @@ def _fit(record: Record, plotter: plots.Plotter) -> Content:
     ]
     if compared.pixels == summary.pixels:
         del rows[1]
-    fit = section(
+    return section(
         "Fit beside FCLS",
         tag(
             "p",
@@ -199,6 +201,13 @@ def _fit(record: Record, plotter: plots.Plotter) -> Content:
         ),
         table(["Model", "Pixels", "RE", "SAM (rad)"], rows),
     )
+
+
+def _fit(record: Record, plotter: plots.Plotter) -> Content:
+    summary, costs = record.summary, record.solver.costs
+    fit = _beside_fcls(record, record.comparison) if record.comparison else None
+    if not costs and summary.iterations > 1:  # the verdict has that
+        return fit
     if not costs:
         return fit, section("Convergence", tag("p", "Each pixel is solved on its own, in one pass."))
     outcome = "converged in" if summary.converged else "had not converged when it was stopped after"

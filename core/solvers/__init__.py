@@ -13,6 +13,8 @@ _CATALOGUE = (
     "linear.LinearModel",
     "nl.NonlinearModel",
     "ev.VariabilityModel",
+    "skhype.KernelModel",
+    "rca.ResidualComponentModel",
     "diagnosis.Diagnosis",
 )
 

@@ -39,3 +39,4 @@ class Account:
     deeds: tuple[str, ...]
     classes: tuple[ClassFit, ...] = ()
     is_poor: bool = False
+    converged: bool = True

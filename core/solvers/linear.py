@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 from .. import limits, outputs
 from ..errors import InputError
 from ..options import require_at_least
-from .model import FIT_MAPS, Model
+from .model import EMERGENCE, FIT_MAPS, INCIDENCE, MIXINGS, Model, powder_angles
 
 if TYPE_CHECKING:
     from ..arrays import Array, Block
@@ -41,18 +41,22 @@ class LinearModel(Model):
     For ``best_spectrum``, ``shade`` lets a pixel be darker than its spectra, and ``fusion`` is the least by which one
     more class must lower its RMSE. ``unit_nnls`` averages so many random ``draws`` from the library, or uses all of it.
     ``mesma`` always has shade, and a ``fusion`` of 0 stands for its published 0.007.
+    With ``intimate`` ``mixing`` it unmixes a powder that is lit and seen at those two angles.
     """
 
     algorithm = "unmix_linear"
     names = METHODS
     maps = (outputs.ABUNDANCES, outputs.RESIDUAL, *FIT_MAPS, outputs.SPECTRUM)
-    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"method": METHODS}
+    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"method": METHODS, "mixing": MIXINGS}
     learns = False
 
     method: str = "fcls"
     shade: bool = False
     fusion: float = 0.0
     draws: int = 0
+    mixing: str = MIXINGS[0]
+    incidence: float = INCIDENCE
+    emergence: float = EMERGENCE
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,6 +79,10 @@ class LinearModel(Model):
     @property
     def title(self) -> str:
         return _TITLES[self.method]
+
+    @property
+    def angles(self) -> tuple[float, float] | None:
+        return powder_angles(self.mixing, self.incidence, self.emergence)
 
     @property
     def key(self) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from .. import outputs
+from ..errors import InputError
 from ..options import require_at_least, require_choice
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 # Saved models store positions in these tuples: append, never reorder.
 ESTIMATORS = ("robust", "published")
 COVARIANCES = ("automatic", "smooth", "library")
+MIXINGS = ("side_by_side", "intimate")
+
+INCIDENCE, EMERGENCE = 30.0, 0.0
+"""In degrees, as most laboratories measure."""
 
 FIT_MAPS = (outputs.DOMINANT, outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
 POSTERIOR_MAPS = (*FIT_MAPS, outputs.UNCERTAINTY)
@@ -41,6 +46,8 @@ class Model(ABC):
     """The first is required."""
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """The values of each setting that Processing stores as a position."""
+    most_pixels: ClassVar[int | None] = None
+    """For one that must hold the whole scene at once."""
     takes_plots: ClassVar[bool] = False
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
     """What it takes a material's spectrum in a pixel to be, for the report."""
@@ -75,6 +82,11 @@ class Model(ABC):
         """Whether `calibrate` looks at the sample."""
         return True
 
+    @property
+    def angles(self) -> tuple[float, float] | None:
+        """Those of incidence and emergence, if it is to unmix a powder in albedo."""
+        return None
+
     def lacks(self, output: outputs.Output) -> str:
         """Why these settings do not give one of its `maps`, with the way out. Empty if they do."""
         return ""
@@ -98,3 +110,11 @@ class Model(ABC):
 def require_stopping(max_iterations: int, tolerance: float) -> None:
     require_at_least("maximum number of iterations", max_iterations, 1)
     require_at_least("tolerance", tolerance, 0)
+
+
+def powder_angles(mixing: str, incidence: float, emergence: float) -> tuple[float, float] | None:
+    """`Model.angles`, for one that has these three settings."""
+    for name, angle in (("incidence", incidence), ("emergence", emergence)):
+        if not 0 <= angle < 90:
+            raise InputError(f"The angle of {name} is {angle:g}. Give degrees from the vertical, from 0 to below 90.")
+    return (incidence, emergence) if mixing == "intimate" else None

@@ -33,6 +33,8 @@ class Library:
     """As #rrggbb, for those classes that its file gives one."""
     numbers: tuple[int, ...] = ()
     """Each spectrum's place, from 1, among all those of its file."""
+    grains: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """The density and the grain size of those classes that its file gives either."""
 
     @property
     def classes(self) -> tuple[str, ...]:

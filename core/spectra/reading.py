@@ -22,6 +22,7 @@ from ..options import FilePath, LibraryOptions
 from .class_columns import colours_of, columns_of, sensible_column, spelled_alike
 from .formats.source import Spectrum
 from .gathering import gather
+from .grains import grains_of
 from .library import Library, listed
 from .resampling import resample
 from .saved_styles import styled_colours
@@ -95,6 +96,7 @@ def read_library(
             **colours_of([entry.spectrum for entry in entries], [entry.label for entry in entries], column),
         },
         numbers=tuple(index + 1 for index in kept),
+        grains=grains_of([entry.spectrum for entry in entries], [entry.label for entry in entries]),
     )
     if len(parts) > 1:
         return _united(library, entries, list(parts.values()), options.scale, image, feedback)

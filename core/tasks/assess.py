@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,10 +21,10 @@ from ..raster.reader import read_together, read_values
 from ..report.accuracy import accuracy_report, estimated_areas
 from ..report.page import Content
 from ..spectra.band_lists import band_title
-from ..spectra.export import require_csv_name
-from ..spectra.formats.source import escape
 from ..spectra.library import listed
+from ..writing.locations import vector_ending
 from ..writing.staging import staged, write_text
+from ..writing.tables import Table, distinct_fields, write_table
 
 
 def assess(
@@ -38,11 +36,11 @@ def assess(
     plots: PlotSource | None = None,
     table: FilePath = "",
 ) -> Accuracy:
-    """Compare abundances with a ``reference`` raster or with ``plots``, and write any ``report`` and CSV ``table``."""
+    """Compare abundances with a ``reference`` raster or with ``plots``, and write any ``report`` and ``table``."""
     if bool(reference) == bool(plots):
         raise InputError("Give either a reference raster or plots to compare the abundances with, and not both.")
     if table:
-        require_csv_name(table)
+        vector_ending(table)
     own, (feedback, messages) = describe(estimate), (feedback or Feedback()).recorded()
     other = Survey.open(plots, feedback) if plots else Survey(describe(reference or ""))
     content, targets = other.content, {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}
@@ -59,7 +57,10 @@ def assess(
             page = accuracy_report(accuracy, own.source.title or own.name, title, messages, feedback, unit, areas)
             write_text(drafts["REPORT"], report, page)
         if table:
-            write_text(drafts["TABLE"], table, _as_csv(rows))
+            fields, *cells = rows
+            write_table(
+                drafts["TABLE"], table, Table("errors", distinct_fields(list(map(str, fields))), cells), feedback
+            )
         feedback.check()
     for name, rmse, mae, bias in zip(accuracy.classes, accuracy.class_rmse, accuracy.class_mae, accuracy.class_bias):
         feedback.info(f"{name}: RMSE {rmse:.4f}, MAE {mae:.4f}, bias {bias:+.4f}")
@@ -108,12 +109,6 @@ def _class_rows(accuracy: Accuracy) -> Iterator[Sequence[object]]:
     yield ["class", "rmse", "mae", "bias", "r2"]
     figures = np.transpose([accuracy.class_rmse, accuracy.class_mae, accuracy.class_bias, accuracy.class_r2])
     yield from ([name, *own] for name, own in zip(accuracy.classes, figures.round(6).tolist()))
-
-
-def _as_csv(rows: Iterable[Sequence[object]]) -> str:
-    cells = ([escape(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
-    return text.getvalue()
 
 
 def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:

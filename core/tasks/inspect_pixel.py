@@ -159,18 +159,22 @@ class Inspector:
         side, whole = 2 * solver.halo + 1, Window(0, 0, *scene.shape)
         tile = Tile(pixel, whole.meet(Window(pixel.top - solver.halo, pixel.left - solver.halo, side, side)))
         wanted = [output for output in model.maps if output in (origin.output, outputs.UNCERTAINTY)]
-        job = Job(scene, solver, wanted, np.float64, Lattice(1, *scene.shape))
+        job = Job(scene, solver, wanted, np.float64, Lattice(1, *scene.shape), powder := known.run.powder)
         maps, _, one = job.worker([tile], known.run.kernels)(tile, feedback.part(1, 1))
         if one is None:
             raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")
         own = maps[origin.output]
-        own = (reconstruct(own, solver.frame) if origin.output == outputs.RECONSTRUCTION else own)[:, 0, 0]
+        own = (reconstruct(own, solver.frame, powder) if origin.output == outputs.RECONSTRUCTION else own)[:, 0, 0]
         same = own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING)
         cause = "the inputs have changed since" if origin.version == VERSION else "another version made it"
 
         spectra, count, measured = solver.frame.spectra, len(classes), scene.read(pixel, Feedback()).pixels[0]
         linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
         fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
+        if powder:
+            terms = one.own_maps[outputs.RECONSTRUCTION][0]
+            linear, fitted = (powder.reflectance(terms[:some] @ spectra[:some]) for some in (count, len(terms)))
+            residual = fitted - linear
         return PixelFit(
             pixel.top,
             pixel.left,

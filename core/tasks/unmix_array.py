@@ -76,6 +76,8 @@ class Result(Summary):
     """(rows, columns, R): the endmember that was chosen for each class, from 1, and 0 where it is absent."""
     axes: Axes | None = None
     """Those of a cube that was a DataArray."""
+    nonlinearity: Array | None = None
+    """(rows, columns): RCA-MCMC's level, from 0 for linear."""
 
     @property
     def dominant(self) -> Array:
@@ -132,7 +134,7 @@ def unmix(
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty, outputs.DOMINANT: False}
     if uncertainty and outputs.UNCERTAINTY not in model.maps:
-        raise InputError("A linear model gives no uncertainty. Choose auto, me, nl or ev.")
+        raise InputError("A linear model gives no uncertainty, nor does SK-Hype. Choose auto, me, nl, ev or rca.")
     axes = None
     if is_labelled(cube):
         cube, axes = unlabelled(cube, getattr(endmembers, "shape", ())[-1:])
@@ -173,7 +175,7 @@ def unmix(
         scene, library = replace(scene, gain=1 / scale), replace(library, spectra=library.spectra / own)
         sample = replace(sample, pixels=sample.pixels / scale)
     warn_of_other_units(sample.pixels, library.spectra, feedback)
-    problem = Problem(scene, sample, endmembers_of(library, positions))
+    problem = Problem(scene, sample, endmembers_of(library, positions), library)
 
     wanted = [output for output in model.maps if asked.get(output, True) and not model.lacks(output)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -64,16 +65,12 @@ def unmix_table(
     inputs = Inputs.of(recipe, Image(raster, None, options), feedback.part(0.1, 0.2))
     with staged({"OUTPUT": output} if output else {}, [*samples.files, *inputs.library.files]) as drafts:
         scene, problem = inputs.match(Resources(), feedback.part(0.2, 0.3))
-        block, library = scene.read(Window(0, 0, *scene.shape), feedback.part(0.3, 0.3)), problem.endmembers
+        block = scene.read(Window(0, 0, *scene.shape), feedback.part(0.3, 0.3))
         pixels = np.full((len(samples.names), scene.band_count), np.nan)
         pixels[block.valid[:, 0]] = block.pixels
+        matched = replace(cast(Library, problem.library), bands=scene.used_bands, scale=1.0)
         result = unmix(
-            pixels,
-            library.library,
-            chosen,
-            classes=[library.names[number] for number in library.classes],
-            wavelengths=scene.used_bands.wavelengths,
-            feedback=feedback.part(0.3, 1),
+            pixels, matched, chosen, wavelengths=scene.used_bands.wavelengths, feedback=feedback.part(0.3, 1)
         )
         if skipped := [name for name, shares in zip(samples.names, result.abundances) if np.isnan(shares).any()]:
             feedback.warn(

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ...core import UnmixingError
+from ...core import ResidualComponentModel, UnmixingError
 from . import endmembers, field_plots, libraries, programs, real, solvers, suite, synthetic
 from .targets import Targets
 from .workloads import Workloads
@@ -56,6 +56,8 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("--only", choices=parts, help="run one part")
     accuracy.add_argument("--seeds", type=_positive, default=5, help="how many random scenes to average (default: 5)")
+    kept = ResidualComponentModel.samples
+    accuracy.add_argument("--samples", type=_positive, default=kept, help=f"how many RCA-MCMC keeps (default: {kept})")
     speed.add_argument("--size", type=_positive, default=1000, help="the side of the smallest scene (default: 1000)")
     speed.add_argument("--repeats", type=_positive, default=7, help="how many runs to take the best of (default: 7)")
     return parser
@@ -77,7 +79,7 @@ def main() -> None:
 def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -> None:
     parts = [arguments.only] if arguments.only else _ACCURACY
     if {"images", "sweeps"}.intersection(parts):
-        experiments = synthetic.Experiments(spectra, arguments.seeds)
+        experiments = synthetic.Experiments(spectra, arguments.seeds, arguments.samples)
         print(experiments.introduction())
         if "images" in parts:
             experiments.print_images()

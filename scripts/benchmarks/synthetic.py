@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Feedback, LibraryOptions, unmix
+from ...core import Feedback, LibraryOptions, ResidualComponentModel, unmix
 from ...core.analysis.synthetic import SyntheticScene
 from ...core.arrays import Array, Window
 from ...core.options import SimulationOptions
@@ -17,7 +17,7 @@ from . import paper
 from .paper import Setting
 from .tables import COMPARED, TITLES, cell, print_table
 
-_MODELS = {**TITLES, "auto": COMPARED["auto"]}
+_MODELS = {**TITLES, "nnls": "NNLS", "skhype": "SK-Hype", "rca": "RCA-MCMC", "auto": COMPARED["auto"]}
 _OTHERS = ("fcls", "scaled_nnls", "auto")
 
 
@@ -29,8 +29,8 @@ def materials(path: Path | None) -> Library:
 class Experiments:
     """Scenes mixed from the CSV at ``path``, or from the built-in spectra, with seeds from 1 to ``seeds``."""
 
-    def __init__(self, path: Path | None, seeds: int) -> None:
-        self.library, self.seeds = materials(path), seeds
+    def __init__(self, path: Path | None, seeds: int, samples: int) -> None:
+        self.library, self.seeds, self.sampler = materials(path), seeds, ResidualComponentModel(samples=samples)
 
     def introduction(self) -> str:
         count, bands = self.library.spectra.shape
@@ -78,7 +78,7 @@ class Experiments:
             cube, truth = made.window(Window(0, 0, setting.size, setting.size))
             regions = range(len(paper.I2_REGIONS) if scene == "I2" else 0)
             for model in models:
-                squares = (unmix(cube, made.spectra, model).abundances - truth) ** 2
+                squares = (unmix(cube, made.spectra, self.sampler if model == "rca" else model).abundances - truth) ** 2
                 parts = [squares, *(squares[made.regions == region] for region in regions)]
                 errors[model].append(np.sqrt([part.mean() for part in parts]))
         return {model: np.mean(runs, axis=0) for model, runs in errors.items()}

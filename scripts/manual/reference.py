@@ -11,11 +11,11 @@ from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingProvi
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from ... import classFactory
-from ...algorithms.shared.base import ENDMEMBERS, EVALUATION, RESULTS, UNMIXING
+from ...algorithms.shared.base import ENDMEMBERS, EVALUATION, RESEARCH, RESULTS, UNMIXING
 
 PATH = Path(__file__).resolve().parents[2] / "docs" / "algorithms.md"
 
-_GROUPS = [group for group, _ in (UNMIXING, ENDMEMBERS, RESULTS, EVALUATION)]
+_GROUPS = [group for group, _ in (UNMIXING, ENDMEMBERS, RESULTS, EVALUATION, RESEARCH)]
 _LEAST_SHARERS = 4
 _HEADER = ("Parameter", "In the dialog", "Default", "Meaning")
 _OPENING = """<!-- Written by scripts/reference from the algorithms' own help. Edit that, not this. -->

@@ -12,7 +12,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from cda_unmixing.core import InputError, unmix_raster
+from cda_unmixing.core import Feedback, InputError, unmix_raster
+from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
 from support import (
     CLASSES,
     SHARED,
@@ -109,6 +110,9 @@ def test_plots_correct_the_map_and_the_report_and_the_pixel_tool_follow(qgis, fi
     page = outputs["REPORT"].read_text("utf-8")
     for words in ("corrected by 80 plots", "MAE before", "Map of Unlike every plot", "95 % confidence", "PLOTS="):
         assert words in page
+    fit = Inspector().fit_at(Origin.of(str(outputs["ABUNDANCES"])), TRANSFORM[0] + 5, TRANSFORM[3] - 5, Feedback())
+    assert fit.caveat == ""
+    np.testing.assert_allclose(fit.abundances, found[0, 0], atol=1e-6)
     with pytest.raises(QgsProcessingException, match="an input"):
         run_algorithm(qgis, "cda:unmix", **inputs, ABUNDANCES=folder / "b.tif", REPORT=plots, PLOTS=plots)
 

@@ -22,11 +22,14 @@ def rows(run):
 
 def test_three_spectra_and_no_reference_data(tmp_path):
     write_csv(tmp_path / "my spectra.csv", spectra(), 400.0 + 40 * np.arange(48))
-    run = benchmark("--spectra", "my spectra.csv", "--seeds", "1", cwd=tmp_path, CDA_SHARED=str(tmp_path))
+    run = benchmark(
+        "--spectra", "my spectra.csv", "--seeds", "1", "--samples", "20", cwd=tmp_path, CDA_SHARED=str(tmp_path)
+    )
     table = rows(run)
     images = {row[0]: dict(zip(table[0][1:], row[1:])) for row in table[1:8]}
     assert list(images) == ["I1", "I2", "I2, linear", "I2, bilinear", "I2, GBM", "I2, PPNMM", "I3"]
     assert images["I2, bilinear"]["CDA-NL"].endswith("(7.27)")
+    assert [images["I2"][name].split()[1] for name in ("SK-Hype", "RCA-MCMC")] == ["(5.87)", "(5.66)"]
     for scene, model in (("I1", "CDA-ME"), ("I2, bilinear", "CDA-NL"), ("I3", "CDA-EV")):
         assert float(images[scene][model].split()[0]) < 0.7 * float(images[scene]["FCLS"].split()[0])
     sweeps = [row[:4] for row in table[8:]]

@@ -153,6 +153,19 @@ class Kernels(Protocol):
         ``sums`` (N, R) receives max(s, 0) times ``tally`` (S, R).
         """
 
+    def solve_balanced(
+        self, gram: Array, cross: Array, strength: Array, projections: Array, rounds: int, coefficients: Array
+    ) -> None:
+        """SK-Hype's linear part h and kernel part w, into ``coefficients`` (N, R + K).
+
+        With G₀ = ``gram`` (R, R), X' = ``cross`` (K, R), λ = ``strength`` (K,) and [h₀ z] = ``projections``, the
+        balance u starts at ½. Each of the ``rounds`` takes s = 1/(λ + 1/(1 − u)), minimises ½h'Gh − t'h over h ≥ 0 with
+
+            G = G₀ + I/u − X diag(s) X'        t = h₀ − X (s ⊙ z)        w = s ⊙ (z − X'h)
+
+        and then takes u = ‖h‖/(‖h‖ + ‖w‖), kept 1e-6 away from 0 and 1.
+        """
+
     def solve_bilinear(
         self,
         gram: Array,

@@ -24,6 +24,8 @@ from .blend import Blend, Estimates
 from .general import Bundle
 
 _HEDGED = 0.3
+_POWDER_HEDGED = 0.7
+"""Packing and grain size change a powder's level more than its shape."""
 _FEW = 2048
 _ABSENT, _TRIM = 0.05, 0.08
 """Noise can only raise an absent class. The trim, times the part of all shares that are absent, comes off each."""
@@ -38,6 +40,7 @@ class AutomaticSolver(OnePass):
     """Its tallies are the pixels that dark classes were kept out of, and what they would have had of all pixels."""
 
     blend: Blend
+    hedged: float
     trim: float
     fits: tuple[ClassFit, ...]
     unlike: float
@@ -57,7 +60,7 @@ class AutomaticSolver(OnePass):
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         found = self.blend.estimate(block.coordinates, kernels, feedback)
-        mixed = found.mixed(_HEDGED)
+        mixed = found.mixed(self.hedged)
         abundances = np.maximum(mixed - np.minimum(self.trim, mixed.max(1, keepdims=True) / 2), 0)
         abundances /= abundances.sum(1, keepdims=True)
         kept_out = found.dark_share * (1 - found.trust)
@@ -90,11 +93,13 @@ def calibrate(
     fits = tuple(learning.compared(*one, kernels) for one in zip(endmembers.names, given, purest))
     few = sample.scattered(_FEW)
     unlike = _share_unlike(blend, few)
-    if model.learn and any(map(len, purest)):
+    if model.learns_spectra and any(map(len, purest)):
         blend = Blend.of(list(map(learning.taught, given, purest)), endmembers, sample)
     blend = blend.quickened()
     found = blend.estimate(few.project(blend.frame.vectors)[0], kernels, feedback.part(0.8, 1))
-    return AutomaticSolver(blend, _TRIM * float(np.mean(found.mixed(_HEDGED) < _ABSENT)), fits, unlike)
+    if model.angles:  # its minor parts are what is sought, so nothing is trimmed
+        return AutomaticSolver(blend, _POWDER_HEDGED, 0, fits, unlike)
+    return AutomaticSolver(blend, _HEDGED, _TRIM * float(np.mean(found.mixed(_HEDGED) < _ABSENT)), fits, unlike)
 
 
 def _share_unlike(blend: Blend, sample: Sample) -> float:

@@ -25,12 +25,12 @@ def of_exact(chosen: Model) -> Account:
 def of_general(model: AutomaticModel, found: Solver, tallies: Array, pixels: int) -> Account:
     solver = cast(AutomaticSolver, found)
     fits, (shade, dark) = solver.fits, solver.blend.darkness
+    judged = tuple(fit for fit, is_shade in zip(fits, shade) if not is_shade)
+    why = " for powders" if model.learn else ""
     deeds = [
         "Model: the general one, which allows for light, for materials that vary and for noise together. "
         "None of CDA-ME, CDA-NL and CDA-EV was found to fit this scene down to the noise.",
-        _learned([fit for fit, is_shade in zip(fits, shade) if not is_shade])
-        if model.learn
-        else "Learning from the scene is off, so the library was used as it is.",
+        _learned(judged) if model.learns_spectra else f"Learning from the scene is off{why}: the library is as given.",
     ]
     if shade.any():
         deeds.append(f"Treated as shade: {_named([fit.name for fit, it in zip(fits, shade) if it])}.")
@@ -40,20 +40,20 @@ def of_general(model: AutomaticModel, found: Solver, tallies: Array, pixels: int
             f"of {tallies[0] / pixels:.0%} of the pixels, which shade explains as well. That would have been "
             f"{tallies[1] / pixels:.1%} of the scene."
         )
-    deeds.append(f"Shares under about {solver.trim:.0%} of a pixel cannot be told from none, and are mapped as 0.")
-    judged = tuple(fit for fit, is_shade in zip(fits, shade) if not is_shade)
-    verdict, is_poor = _verdict(judged, solver.unlike, len(solver.noise_variance))
+    if solver.trim >= 0.005:
+        deeds.append(f"Shares under about {solver.trim:.0%} of a pixel cannot be told from none, and are mapped as 0.")
+    verdict, is_poor = _verdict(judged, solver.unlike, len(solver.noise_variance), is_powder=bool(model.angles))
     return Account(verdict, tuple(deeds), judged, is_poor)
 
 
-def _learned(fits: list[ClassFit]) -> str:
+def _learned(fits: tuple[ClassFit, ...]) -> str:
     taught = _named([f"{fit.name} ({fit.pixels:,} pixels)" for fit in fits if fit.pixels])
     others = _named([fit.name for fit in fits if not fit.pixels])
     rest = f" Nothing was learned for {others}, for want of nearly pure pixels." if taught and others else ""
     return f"Learned spectra from the scene: {taught or 'no class, for want of nearly pure pixels'}.{rest}"
 
 
-def _verdict(fits: tuple[ClassFit, ...], unlike: float, bands: int) -> tuple[str, bool]:
+def _verdict(fits: tuple[ClassFit, ...], unlike: float, bands: int, *, is_powder: bool) -> tuple[str, bool]:
     poor, fair, good = (_named([fit.name for fit in fits if fit.grade == grade]) for grade in ("poor", "fair", "good"))
     unknown, parts = _named([fit.name for fit in fits if fit.grade == "unknown"]), []
     if unlike >= _MANY_UNLIKE:
@@ -70,7 +70,7 @@ def _verdict(fits: tuple[ClassFit, ...], unlike: float, bands: int) -> tuple[str
             "The library cannot be checked against the scene, as no class has a nearly pure pixel. If you expected "
             f"some, {_REMEDY}."
         )
-        return " ".join(parts), True
+        return " ".join(parts), len(parts) > 1 or not is_powder
     is_poor = bool(parts)
     if fair or good:
         grades = [f"{how} for {names}" for how, names in (("well", good), ("fairly well", fair)) if names]

@@ -4,6 +4,7 @@ This package imports nothing from outside itself: `loader` imports it under a na
 folder.
 """
 
+from .balanced import solve_balanced
 from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
@@ -29,6 +30,7 @@ __all__ = [
     "relax_energy",
     "search_combinations",
     "search_faces",
+    "solve_balanced",
     "solve_bilinear",
     "solve_general",
     "solve_library",

@@ -20,6 +20,7 @@ SIGNATURES = {
     "solve_general": [(_r2, _r2, _f, _f, _i, _r2, _w2)],
     "solve_library": [(_r2, _i[:], _r1, _r2, _w2, _w2)],
     "approach_library": [(_r2, _r2, _r1, _r2, _r2, _w2)],
+    "solve_balanced": [(_r2, _r2, _r1, _r2, _i, _w2)],
     "solve_bilinear": [(_r2, _i, _r2, _r1, _f, _f, _w2)],
     "average_bilinear": [(_r2, _i, _r2, _r1, _f, _w3, _w2, _w1, _w1)],
     "solve_variability": [(_r2, _r2, _r1, _r2, _r2, types.int32[:, :], _r3, _f, _w2, _w3, _w3)],

@@ -4,6 +4,7 @@ Inside this package the pixel is the last axis: the loops run over a few materia
 every pixel.
 """
 
+from .balanced import solve_balanced
 from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
@@ -27,6 +28,7 @@ __all__ = [
     "relax_energy",
     "search_combinations",
     "search_faces",
+    "solve_balanced",
     "solve_bilinear",
     "solve_general",
     "solve_library",
