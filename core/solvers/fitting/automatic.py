@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ... import outputs
-from ...arrays import Array, Block
+from ...arrays import Array, Block, turn
 from ...feedback import Feedback
 from ...numerics import calibration
 from ...numerics.kernels import Kernels
@@ -27,6 +27,7 @@ _HEDGED = 0.3
 _POWDER_HEDGED = 0.7
 """Packing and grain size change a powder's level more than its shape."""
 _FEW = 2048
+_MOST_SPECTRA = 16384
 _ABSENT, _TRIM = 0.05, 0.08
 """Noise can only raise an absent class. The trim, times the part of all shares that are absent, comes off each."""
 _POSTERIOR, _DISAGREEMENT, _MIXED, _LEAST_DEVIATION = 0.3, 0.6, 0.37, 0.01
@@ -86,7 +87,7 @@ def calibrate(
     count, library = len(endmembers.names), endmembers.library
     sample = calibration.affordable(Sample.of(block, kernels), count / 12)
     sample = calibration.screen(sample, endmembers.spectra, feedback.part(0, 0.05))[0]
-    given = [Bundle(own := library[endmembers.classes == number], np.ones(len(own))) for number in range(count)]
+    given = [_thinned(library, np.flatnonzero(endmembers.classes == n), _MOST_SPECTRA // count) for n in range(count)]
     blend = Blend.of(given, endmembers, sample)
     found = blend.estimate(sample.project(blend.frame.vectors)[0], kernels, feedback.part(0.1, 0.7))
     purest = learning.purest_pixels(blend, found, sample.pixels, given)
@@ -100,6 +101,12 @@ def calibrate(
     if model.angles:  # its minor parts are what is sought, so nothing is trimmed
         return AutomaticSolver(blend, _POWDER_HEDGED, 0, fits, unlike)
     return AutomaticSolver(blend, _HEDGED, _TRIM * float(np.mean(found.mixed(_HEDGED) < _ABSENT)), fits, unlike)
+
+
+def _thinned(library: Array, rows: Array, most: int) -> Bundle:
+    """At most that many of the ``rows``, from all over them, which count for as many as they stand for."""
+    kept = np.sort(rows[np.argsort(turn(np.arange(len(rows))))[:most]])
+    return Bundle(library[kept], np.full(len(kept), len(rows) / len(kept)))
 
 
 def _share_unlike(blend: Blend, sample: Sample) -> float:

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...feedback import Feedback
 from ...numerics import noise
 from ...numerics.covariance import bilinear_spectra, smooth_basis
-from ...numerics.least_squares import ridge_fit
+from ...numerics.least_squares import nonnegative_fit, ridge_fit
 from ...numerics.matrices import band_products, product, squared_lengths
 from ...numerics.protocol import Endmembers
 from ...numerics.sample import Sample
@@ -21,14 +21,21 @@ _SPARE_FOR_NOISE, _SPARE_FOR_RESIDUAL = 3, 20
 """The bands that a fit must leave free: to tell white from correlated, and to be sure of it with a flexible model."""
 _ROUNDING = 2e-3
 """A misfit under this share of the typical spectrum is too small to matter, whatever its shape."""
+_CLOSE = 1e-2
+"""With too few bands to judge its shape, the misfit of shares that sum to 1 must be under this share."""
 
 
 def exact_families(endmembers: Endmembers, sample: Sample) -> dict[str, float]:
     """Those of ``linear``, ``smooth`` and ``bilinear`` mixing that leave only noise, each with its variance."""
     spectra, (count, bands) = endmembers.spectra, endmembers.spectra.shape
+    pixels, designs, found = sample.scattered(_PIXELS).pixels.astype(float), {"linear": spectra}, {}
+    if 0 <= bands - count < _SPARE_FOR_NOISE:
+        shares = nonnegative_fit(pixels, spectra, sample.kernels, Feedback(), sum_to_one=True)
+        squares = squared_lengths(pixels - product(shares, spectra))
+        if (power := float(squares[noise.typical_pixels(squares)].mean())) < _CLOSE**2 * squared_lengths(pixels).mean():
+            return {"linear": power / (bands - count + 1)}
     if bands == count:
         return {}
-    pixels, designs, found = sample.scattered(_PIXELS).pixels.astype(float), {"linear": spectra}, {}
     designs["smooth"] = np.vstack([spectra, smooth_basis(endmembers.positions)])
     if count <= NonlinearModel.max_classes:
         designs["bilinear"] = np.vstack([spectra, bilinear_spectra(spectra)])

@@ -44,10 +44,11 @@ def taught(bundle: Bundle, pixels: Array) -> Bundle:
 
 def compared(name: str, bundle: Bundle, pixels: Array, kernels: Kernels) -> ClassFit:
     """How near the mean of a class's purest ``pixels`` is to a mixture of its spectra in the library."""
+    given = round(float(bundle.weights.sum()))
     if not len(pixels):
-        return ClassFit(name, len(bundle.spectra), 0)
+        return ClassFit(name, given, 0)
     mean, shapes = pixels.mean(0), typical_shapes(bundle.spectra, _COMPARED)
     fitted = Cone.of(shapes, np.zeros(len(shapes)), np.eye(len(mean))).fit(unit(mean[None]), 1, kernels)[1]
     angle = np.degrees(np.arccos(min(1.0, float(np.linalg.norm(fitted)))))
     brightness = np.linalg.norm(mean) / np.linalg.norm(bundle.mean)
-    return ClassFit(name, len(bundle.spectra), len(pixels), float(angle), float(brightness))
+    return ClassFit(name, given, len(pixels), float(angle), float(brightness))

@@ -214,3 +214,19 @@ def test_progress_rises_and_a_cancellation_stops_it(when):
             feedback=Feedback(progress=seen.append, cancelled=lambda: bool(seen) and seen[-1] > when),
         )
     assert np.diff([0, *seen]).min() > -1e-9
+
+
+@pytest.mark.parametrize("bands", [3, 4, 5])
+def test_a_close_fit_is_handed_over_even_with_no_bands_to_spare(bands):
+    random = np.random.default_rng(bands)
+    library, truth = random.uniform(0.05, 0.6, (3, bands)), random.dirichlet(np.ones(3), (30, 30))
+    for noise, handed_over in (0.002, True), (0.03, False):
+        cube = truth @ library + random.normal(0, noise, (30, 30, bands))
+        assert (error(unmix(cube, library, "auto"), unmix(cube, library, "me").abundances) < 1e-9) == handed_over
+
+
+def test_a_huge_library_gives_the_map_of_a_part_of_it():
+    random, (cube, means, _) = np.random.default_rng(0), town(bands=12, side=16)
+    library, classes = np.vstack([variants(mean, 5000, random) for mean in means]), np.repeat(range(4), 5000)
+    whole, part = (unmix(cube, library[::step], "auto", classes=classes[::step]) for step in (1, 5))
+    assert error(whole, part.abundances) < 0.02
