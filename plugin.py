@@ -1,4 +1,4 @@
-"""Adds the Processing provider and the map tool to QGIS, and takes them away again."""
+"""Adds the Processing provider, the menu and the map tool to QGIS, and takes them away again."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from qgis.core import QgsApplication
 
 from .algorithms.provider import Provider
 from .algorithms.shared.shown import ShownLayers
+from .core.tasks.speed_up import OwnNumba
 from .core.writing.holders import HOLDER, Holder
 
 
@@ -19,9 +20,11 @@ class Plugin:
     def __init__(self, iface: Any) -> None:
         self._iface, self._desktop = iface, ExitStack()
         self._provider: Provider | None = None
+        self._numba = OwnNumba(QgsApplication.qgisSettingsDirPath())
 
     def initProcessing(self) -> None:
         if self._provider is None:
+            self._numba.activate()
             self._provider = Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
             self._provider.add_models()
@@ -33,14 +36,17 @@ class Plugin:
         if self._iface is not None:
             from .gui import batch_reports
             from .gui.action import InspectAction
+            from .gui.menu import Menu
             from .gui.results import Results
 
             self._desktop.callback(InspectAction(self._iface).remove)
+            self._desktop.callback(Menu(self._iface, self._numba).remove)
             self._desktop.callback(Results(self._iface).remove)
             self._desktop.callback(batch_reports.mend())
 
     def unload(self) -> None:
         self._desktop.close()
+        self._numba.deactivate()
         HOLDER.set(Holder())
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(Provider.ID)

@@ -19,6 +19,7 @@ from .open_product import OpenProduct
 from .prepare_library import PrepareLibrary
 from .prune_library import PruneLibrary
 from .ready_models import MODELS, ReadyModel
+from .sample_data import SampleData
 from .sample_endmembers import SampleEndmembers
 from .shared.base import Algorithm, icon_path
 from .simulate import Simulate
@@ -27,7 +28,7 @@ from .unmix_table import UnmixTable
 
 _TOOLS = (
     *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
-    *(Summarize, MergeClasses, Change, Simulate, Assess),
+    *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess),
 )
 
 

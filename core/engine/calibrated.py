@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from ..arrays import Block
 from ..errors import InputError
@@ -15,12 +16,14 @@ from ..numerics.kernels import Kernels, load_kernels, numpy_backend
 from ..numerics.protocol import Solver
 from ..numerics.sample import Sample
 from ..options import Resources
-from ..report.record import PlotCheck
 from ..scene.albedo import grain_weights, in_albedo
 from ..scene.budget import count_cores
 from ..scene.problem import Problem
 from ..solvers.model import Model
 from .job import KERNELS
+
+if TYPE_CHECKING:  # it would bring in GDAL, which arrays do not need
+    from ..report.record import PlotCheck
 
 
 @dataclass(frozen=True)

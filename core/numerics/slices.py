@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Array
 
 
-def slice_step(offsets: Array, slack: Array, slopes: Array, random: np.random.Generator) -> Array:
+def slice_step(offsets: Array, slack: Array, slopes: Array, generator: np.random.Generator) -> Array:
     """How far each of N points moves along a line on which it is ``offsets`` from the mean of a standard normal.
 
     It stays where ``slack`` + step · ``slopes`` ≥ 0, both (bounds, N), and within a random height of the density.
     """
-    reach = np.sqrt(offsets**2 + 2 * random.standard_exponential(offsets.shape))
+    reach = np.sqrt(offsets**2 + 2 * generator.standard_exponential(offsets.shape))
     limits = -np.maximum(slack, 0) / np.where(np.abs(slopes) > 1e-200, slopes, -1e-200)
     rising = slopes > 1e-200
     low = np.maximum(np.where(rising, limits, -np.inf).max(0), -reach - offsets)
     high = np.minimum(np.where(rising, np.inf, limits).min(0), reach - offsets)
-    return low + (high - low) * random.random(offsets.shape)
+    return low + (high - low) * generator.random(offsets.shape)
 
 
 def simplex_directions(gram: Array) -> Array:
@@ -27,9 +27,9 @@ def simplex_directions(gram: Array) -> Array:
     return (along @ vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))).T
 
 
-def walk_simplex(abundances: Array, gram: Array, targets: Array, random: np.random.Generator) -> Array:
+def walk_simplex(abundances: Array, gram: Array, targets: Array, generator: np.random.Generator) -> Array:
     """Move ``abundances`` (R, N) once along each direction, under exp(−½a'Ga + h'a) on the simplex."""
     for direction in simplex_directions(gram):
         offsets = np.einsum("r,rn->n", gram @ direction, abundances) - np.einsum("r,rn->n", direction, targets)
-        abundances = abundances + direction[:, None] * slice_step(offsets, abundances, direction[:, None], random)
+        abundances = abundances + direction[:, None] * slice_step(offsets, abundances, direction[:, None], generator)
     return abundances.clip(0)

@@ -51,7 +51,7 @@ def simulate(
     )
     feedback.info(f"Scene {options.scene} mixes {listed(known)}.{hidden}")
 
-    grid = _grid(options.size, image)
+    grid = made_up_grid(options.size, image)
     rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
     wavelengths = library.bands.wavelengths
     settings = {name.upper(): value for name, value in vars(options).items()}
@@ -75,7 +75,7 @@ def simulate(
         keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
 
 
-def _grid(size: int, image: FilePath) -> Grid:
+def made_up_grid(size: int, image: FilePath) -> Grid:
     with suppress(InputError):
         if (grid := Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))).crs:
             return grid

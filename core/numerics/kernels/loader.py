@@ -26,9 +26,8 @@ _SOURCE = Path(__file__).with_name("numba_backend")
 _IMPORT_LOCK, _COMPILE_LOCK = threading.Lock(), threading.Lock()
 # Left to itself, pip may replace the NumPy that QGIS's GDAL was built for.
 _HOW_TO_INSTALL = (
-    "The maps are the same, but Numba is faster on large scenes. Install it into the Python that QGIS uses "
-    f"and restart QGIS: 'python -m pip install numba numpy=={np.__version__}' in the OSGeo4W Shell on Windows, "
-    "'sudo apt install python3-numba' on Debian and Ubuntu."
+    "The maps are the same, but Numba is faster on large scenes. In QGIS, choose Plugins > CDA Unmixing > Speed Up. "
+    f"Elsewhere, run 'python -m pip install numba numpy=={np.__version__}'."
 )
 _HOW_TO_CHANGE = (
     "The maps are the same, only slower. Numba itself starts, but this version cannot build the plugin's kernels: "

@@ -1,0 +1,69 @@
+"""Writing the sample landscape, with a library and field plots for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..analysis.landscape import CLASSES, SIDE, landscape
+from ..arrays import Array, Window
+from ..feedback import Feedback
+from ..options import FilePath
+from ..raster.grid import Grid
+from ..spectra.band_lists import band_title
+from ..spectra.builtin import builtin_library
+from ..spectra.export import format_library
+from ..spectra.library import Library
+from ..writing.provenance import Provenance
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels, staged_rasters
+from ..writing.raster_writer import RasterWriter
+from ..writing.staging import write_text
+from ..writing.styles import style_of
+from ..writing.tables import Table, write_table
+from .simulate import DRAWN_AS, made_up_grid
+
+_PLOTS = 50
+# A class varies between its main material and this blend of it with another.
+_MATERIALS = (("vegetation", "dry grass", 0.15), ("soil", "dry grass", 0.4), ("water", "soil", 0.04))
+_MATERIALS += (("concrete", "roof tile", 0.6),)
+
+
+def write_sample_data(files: Mapping[str, FilePath], seed: int, feedback: Feedback) -> None:
+    """``files`` has the image as OUTPUT, and any of TRUTH, SPECTRA and PLOTS."""
+    builtin = builtin_library().take_bands(np.arange(0, 211, 2))
+    named, wavelengths = dict(zip(builtin.labels, builtin.spectra)), builtin.wavelengths
+    kinds = [(named[main], named[main] + part * (named[other] - named[main])) for main, other, part in _MATERIALS]
+    scene, grid = landscape(np.array(kinds), seed), made_up_grid(SIDE, files["OUTPUT"])
+    made = Provenance.of("cda:sample_data", SEED=seed)
+    titles = [band_title(band, wavelengths) for band in range(builtin.bands.count)]
+    contents = {
+        "OUTPUT": (scene.cube, Labels(titles, wavelengths, made.metadata("OUTPUT"))),
+        "TRUTH": (scene.shares, Labels(CLASSES, None, made.metadata("TRUTH"))),
+    }
+    rasters = {name: path for name, path in files.items() if name in contents}
+    with staged_rasters(rasters, {name: files[name] for name in files if name not in rasters}, ()) as drafts:
+        for name, path in rasters.items():
+            with RasterWriter(drafts[name], path, grid, contents[name][1], feedback) as writer:
+                writer.write(Window(0, 0, SIDE, SIDE), np.moveaxis(contents[name][0], -1, 0).astype(np.float32))
+        if "SPECTRA" in files:
+            labels = tuple(name for name in CLASSES for _ in scene.library[0])
+            library = Library("the sample", np.vstack(list(scene.library)).round(5), labels, labels, builtin.bands)
+            write_text(drafts["SPECTRA"], files["SPECTRA"], format_library(library))
+        if "PLOTS" in files:
+            write_table(drafts["PLOTS"], files["PLOTS"], _plots(scene.shares, grid, seed), feedback)
+        keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
+        feedback.advance(1)
+
+
+def _plots(shares: Array, grid: Grid, seed: int) -> Table:
+    """Random pixels, with their true cover in percent. A CSV has their centres, other formats their squares too."""
+    rows, columns = np.divmod(np.random.default_rng([seed, 1]).choice(SIDE**2, _PLOTS, replace=False), SIDE)
+    corners = np.column_stack([columns, rows])
+    centres, covers = grid.to_map(corners + 0.5).tolist(), (100 * shares[rows, columns]).round(1).tolist()
+    ring = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
+    header = np.array([3, 1, len(ring)], "<u4").tobytes()  # a polygon of one ring, in WKB
+    squares = [b"\1" + header + grid.to_map(corner + ring).astype("<f8").tobytes() for corner in corners]
+    table = [[f"P{number}", *centre, *cover] for number, (centre, cover) in enumerate(zip(centres, covers), 1)]
+    return Table("plots", ("plot", "x", "y", *CLASSES), table, squares, grid.crs)

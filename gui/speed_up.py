@@ -1,0 +1,68 @@
+"""Asking whether to install Numba or to remove it, and doing so in the background."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import QMessageBox, QProgressDialog, QWidget
+
+from ..core.errors import Cancelled, UnmixingError
+from ..core.feedback import Feedback
+from ..core.tasks.speed_up import OwnNumba
+
+_TITLE = "Speed Up"
+_BUTTONS = QMessageBox.StandardButton
+
+
+def speed_up(window: QWidget, numba: OwnNumba) -> None:
+    if numba.folder:
+        if _says(window, f"Numba is installed in {numba.folder}.\n\nRemove it? Maps stay the same.", asking=True):
+            numba.remove()
+            _says(window, "Numba is removed. A QGIS that has loaded it keeps it until it is closed.")
+        return
+    question = (
+        "Numba makes large scenes faster to unmix. The maps are the same.\n\nDownload it with pip (about 100 MB) "
+        f"into {numba.home}? QGIS's own packages are not changed, and Speed Up can remove it again."
+    )
+    if not _says(window, question, asking=True):
+        return
+    try:
+        installed = _installing(window, numba).result()
+    except Cancelled:
+        return
+    except (UnmixingError, OSError) as error:
+        _says(window, str(error))
+        return
+    numba.activate()
+    when = "once you restart QGIS" if {"numba", "llvmlite"} & set(sys.modules) else "from the next run"
+    _says(window, f"Numba is installed, and is used {when}." if installed else "QGIS has a working Numba already.")
+
+
+def _installing(window: QWidget, numba: OwnNumba) -> Future[bool]:
+    """The dialog is modal, so the plugin cannot be unloaded meanwhile."""
+    dialog, stop = QProgressDialog("Downloading Numba and trying it…", "Cancel", 0, 0, window), threading.Event()
+    dialog.setWindowTitle(_TITLE)
+    with ThreadPoolExecutor(1, "cda-speed-up") as pool:
+        work, timer = pool.submit(numba.install, Feedback(cancelled=stop.is_set)), QTimer(dialog)
+        timer.timeout.connect(lambda: work.done() and dialog.accept())
+        timer.start(100)
+        dialog.exec()
+        stop.set()
+    sip.delete(dialog)
+    return work
+
+
+def _says(window: QWidget, text: str, *, asking: bool = False) -> bool:
+    """Whether the answer is Yes."""
+    box = QMessageBox(QMessageBox.Icon.Question if asking else QMessageBox.Icon.Information, _TITLE, "", parent=window)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    box.setStandardButtons(_BUTTONS.Yes | _BUTTONS.No if asking else _BUTTONS.Ok)
+    box.exec()
+    agreed = box.standardButton(box.clickedButton()) == _BUTTONS.Yes
+    sip.delete(box)
+    return bool(agreed)
