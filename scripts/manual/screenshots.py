@@ -78,7 +78,7 @@ def main(folder: Path, pictures: str) -> dict[str, Any]:
     """Returns the figures that the tutorial quotes."""
     images, window = Path(pictures), iface.mainWindow()
     _tidy_window()
-    made = _run("simulate", {"SPECTRA": str(folder / "spectra.csv")})
+    made = _run("sample_data", {"SPECTRA": str(folder / "spectra.csv"), "PLOTS": "TEMPORARY_OUTPUT"})
     inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": "spectra.csv"}
     first = _run("unmix", {**inputs, "REPORT": "report.html"}, images / "dialog.png")
     _zoom()
@@ -94,7 +94,7 @@ def main(folder: Path, pictures: str) -> dict[str, Any]:
 
     runs = {"Unmix": first, "FCLS": _run("unmix_linear", inputs)}
     scores = {
-        name: _run("assess", {"INPUT": run["ABUNDANCES"], "REFERENCE": made["TRUTH"]}) for name, run in runs.items()
+        name: _run("assess", {"INPUT": run["ABUNDANCES"], "PLOTS": made["PLOTS"]}) for name, run in runs.items()
     }
     _render(scores["Unmix"]["REPORT"], 820, images / "accuracy.png", folder)
     QgsProject.instance().clear()
