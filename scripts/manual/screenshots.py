@@ -93,9 +93,7 @@ def main(folder: Path, pictures: str) -> dict[str, Any]:
     _take(window, images / "pixel.png")
 
     runs = {"Unmix": first, "FCLS": _run("unmix_linear", inputs)}
-    scores = {
-        name: _run("assess", {"INPUT": run["ABUNDANCES"], "PLOTS": made["PLOTS"]}) for name, run in runs.items()
-    }
+    scores = {name: _run("assess", {"INPUT": run["ABUNDANCES"], "PLOTS": made["PLOTS"]}) for name, run in runs.items()}
     _render(scores["Unmix"]["REPORT"], 820, images / "accuracy.png", folder)
     QgsProject.instance().clear()
     return {"model": first["MODEL"], **{f"MAE of {name}": round(it["MAE"], 3) for name, it in scores.items()}}

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from desktop import plugins_folder, run_in_desktop
-from installing import Job, copy_of_source, package
+from installing import Job, copy_of_source, package, repository_of, succeed
 
 
 def test_installing_in_an_empty_profile_and_then_upgrading_with_no_restart(qgis, files, monkeypatch):
@@ -28,3 +28,14 @@ def test_installing_in_an_empty_profile_and_then_upgrading_with_no_restart(qgis,
         assert "only one endmember" in found["refusal"]
         assert "Traceback" not in found["refusal"]
     assert facts[1]["repository"] == address
+
+
+def test_a_plain_archive_of_the_repository_installs_too(qgis, files, monkeypatch):
+    monkeypatch.setenv("CDA_BACKEND", "numpy")
+    archive, job = files.folder / "main.zip", Job(qgis, files)
+    source = repository_of(copy_of_source(files.folder / "source"))
+    succeed("git", "-C", source, "archive", "--prefix=cda-unmixing-main/", "-o", archive, "HEAD")
+    script, rounds = Path(__file__).with_name("zip_script.py"), [(archive, job.algorithm, job.parameters)]
+    (found,) = run_in_desktop(script, files.folder, plugin=None, rounds=rounds, name="cda-unmixing-main")
+    job.check()
+    assert found["enabled"]

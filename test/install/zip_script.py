@@ -18,7 +18,7 @@ def refusal(algorithm, parameters):
         return str(error)
 
 
-def main(folder, rounds):
+def main(folder, rounds, name="cda_unmixing"):
     assert QgsApplication.processingRegistry().providerById("cda") is None
     assert "cda_unmixing" not in utils.available_plugins
     facts = []
@@ -28,10 +28,10 @@ def main(folder, rounds):
         processing.run(algorithm, parameters)
         facts.append(
             {
-                "enabled": QgsSettings().value("PythonPlugins/cda_unmixing", False, bool),
-                "file": sys.modules["cda_unmixing"].__file__,
-                "version": utils.pluginMetadata("cda_unmixing", "version"),
-                "repository": utils.pluginMetadata("cda_unmixing", "repository"),
+                "enabled": QgsSettings().value(f"PythonPlugins/{name}", False, bool),
+                "file": sys.modules[name].__file__,
+                "version": utils.pluginMetadata(name, "version"),
+                "repository": utils.pluginMetadata(name, "repository"),
                 "stale": [name for name, module in our_modules().items() if before.get(name) is module],
                 "refusal": refusal(algorithm, {**parameters, "CLASSES": "soil"}),
             }
