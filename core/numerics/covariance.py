@@ -50,7 +50,8 @@ def library_basis(deviations: Array, smooth: Array | None = None, weight: float 
 
 def _library_weight(choice: str, endmembers: Endmembers) -> float:
     """The share of the covariance, from 0 to 1, that ``choice`` takes from the library."""
-    varies = np.abs(endmembers.deviations).max(initial=0) > 1e-9 * np.abs(endmembers.spectra).max()
+    spread = max(endmembers.deviations.max(initial=0), -endmembers.deviations.min(initial=0))
+    varies = spread > 1e-9 * np.abs(endmembers.spectra).max()
     if choice == "library" and not varies:
         raise InputError(
             f"{endmembers.source} has only one spectrum per class, so it gives no covariance. "

@@ -47,9 +47,10 @@ def settle_scales(
     scaled = in_reflectance(library, feedback, own)
 
     if image != own and 1000 in (image, own) and library.scale != 1000:
+        name, which, other = (raster.name, "image", own) if image == 1000 else (library.source, "library", image)
         feedback.warn(
-            f"A scale of 1000 was inferred for {raster.name if image == 1000 else library.source}, from the brightness "
-            "of the scene. If it is really 10000, set the image scale or the library scale."
+            f"A scale of 1000 was inferred for {name}, from the brightness of the scene. If it is really 10000, set "
+            f"the {which} scale to 10000. If it is 1000, check the other file's ({other:g}), and set both scales."
         )
     ratios *= own / image
     may_have_offset = len(bands) <= 13 and not (raster.sensor or raster.settled)

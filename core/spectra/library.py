@@ -53,16 +53,20 @@ class Library:
     def class_means(self) -> Array:
         """(R, L)"""
         index = self.class_numbers()
-        sizes = np.bincount(index)
-        return np.add.reduceat(self.spectra[np.argsort(index, kind="stable")], sizes.cumsum() - sizes) / sizes[:, None]
+        sums = np.zeros((index.max() + 1, self.spectra.shape[1]))
+        for number, spectrum in zip(index, self.spectra):  # with no copy of a large library
+            sums[number] += spectrum
+        return sums / np.bincount(index)[:, None]
 
     def deviations(self) -> Array:
         """(S, L): each spectrum less the mean of its class."""
-        return self.spectra - self.class_means()[self.class_numbers()]
+        means = self.class_means()[self.class_numbers()]
+        return np.subtract(self.spectra, means, out=means)
 
     def take_bands(self, bands: Array) -> Library:
         """The library on the given band indices."""
-        return replace(self, spectra=self.spectra[:, bands], bands=self.bands.take(bands))
+        is_all = np.array_equal(bands, range(self.spectra.shape[1]))
+        return replace(self, spectra=self.spectra if is_all else self.spectra[:, bands], bands=self.bands.take(bands))
 
     def take_spectra(self, kept: list[int]) -> Library:
         labels, names = (tuple(texts[index] for index in kept) for texts in (self.labels, self.names))

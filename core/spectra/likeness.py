@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import defaultdict
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ def merge_identical(library: Library, feedback: Feedback) -> Library:
     """Keep one of each spectrum that a class repeats, and join the classes that have the same mean."""
     first: dict[tuple[str, bytes], int] = {}
     for index, (label, values) in enumerate(zip(library.labels, library.spectra)):
-        first.setdefault((label, values.tobytes()), index)
+        first.setdefault((label, hashlib.sha256(values.tobytes()).digest()), index)
     if len(first) < len(library.labels):
         repeated = [library.names[index] for index in sorted(set(range(len(library.labels))) - set(first.values()))]
         feedback.warn(

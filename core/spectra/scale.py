@@ -25,7 +25,7 @@ def in_reflectance(library: Library, feedback: Feedback, scale: float | None = N
     """The library divided by ``scale``; by default its own, or the one that its size suggests."""
     scale = scale or library.scale or scale_by_size(library.spectra)
     feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1, {library.scale_origin}.")
-    return replace(library, spectra=library.spectra / scale, scale=1.0)
+    return replace(library, spectra=library.spectra if scale == 1 else library.spectra / scale, scale=1.0)
 
 
 def infer_scales(

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..errors import OutputError
 from ..options import RASTER_FORMATS, FilePath
+from ..raster.remedies import remedy_for
 from .publishing import arrivals, hidden_beside, publish, require_replaceable
 from .sources import SIDECARS, files_behind
 
@@ -23,11 +24,7 @@ _COMPANIONS = {
 }
 # By the words of the system or of GDAL. The first that fits holds.
 _REMEDIES = {
-    r"\bPROJ:|proj\.db|\bproj_\w+:": (
-        "GDAL cannot use its PROJ data, which it needs to write a CRS. If another program has set the environment "
-        "variable PROJ_LIB or PROJ_DATA, remove it or point it at the folder of QGIS's own proj.db, and restart; "
-        "or else reinstall QGIS."
-    ),
+    r"\bPROJ:|proj\.db|\bproj_\w+:": remedy_for("proj.db", ""),
     r"name too long|filename or extension is too long": "Choose a shorter name, or a folder with a shorter path.",
     r"invalid argument|syntax is incorrect": 'Choose a name without any of < > : " | ? *.',
     r"out of memory|cannot allocate": "Close other programs, or lower the memory budget.",
