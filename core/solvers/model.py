@@ -91,6 +91,11 @@ class Model(ABC):
         """Why these settings do not give one of its `maps`, with the way out. Empty if they do."""
         return ""
 
+    @property
+    def made(self) -> tuple[outputs.Output, ...]:
+        """Those of its `maps` that these settings give."""
+        return tuple(output for output in self.maps if not self.lacks(output))
+
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
         """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""
 

@@ -177,7 +177,7 @@ def unmix(
     warn_of_other_units(sample.pixels, library.spectra, feedback)
     problem = Problem(scene, sample, endmembers_of(library, positions), library)
 
-    wanted = [output for output in model.maps if asked.get(output, True) and not model.lacks(output)]
+    wanted = [output for output in model.made if asked.get(output, True)]
     depth = {output: len(band_names(output, library.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
     calibrated, rest = calibrate(problem, model, resources, feedback.part(0.05, 1))

@@ -62,7 +62,7 @@ def _measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
 
 def _unmix(model: str, image: Path, table: Path, *extra: str, everything: bool = False, **variables: str) -> Run:
     (folder := image.parent / "maps").mkdir()
-    maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).maps[: None if everything else 1]]
+    maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).made[: None if everything else 1]]
     maps += [f"REPORT={folder / 'report.html'}"] if everything else []
     try:
         command = [_QGIS, "run", _ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table}", *maps, *extra]

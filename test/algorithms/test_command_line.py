@@ -61,6 +61,6 @@ def test_the_demo(tmp_path):
     assert run.returncode == 0, run.stderr
     errors = {name: float(value) for name, value in re.findall(r"(\S+) +RMSE ([\d.]+)", run.stdout)}
     found, truth = (read_raster(tmp_path / "my demo" / name) for name in ("abundances.tif", "truth.tif"))
-    assert errors["CDA-ME"] == pytest.approx(np.sqrt(((found - truth) ** 2).mean()), abs=1e-4)
-    assert errors["CDA-ME"] < errors["FCLS"] / 2
+    assert errors["Unmix"] == pytest.approx(np.sqrt(((found - truth) ** 2).mean()), abs=1e-4)
+    assert errors["Unmix"] < errors["FCLS"] / 2
     assert str(tmp_path / "my demo") in run.stdout

@@ -99,7 +99,7 @@ def test_every_map_is_that_of_a_local_run(cluster, files, image, model, log, mon
     monkeypatch.chdir(files.folder)
     write_raster("mask.tif", 1 - np.tri(400, 300, -330, "u1"))
     options = {"image_options": ImageOptions(mask="mask.tif", exclude="400-440"), "memory": 8}
-    here, there = ({output.name: f"{place} {output.name}.tif" for output in as_model(model).maps} for place in "ht")
+    here, there = ({output.name: f"{place} {output.name}.tif" for output in as_model(model).made} for place in "ht")
     local = unmix_raster(image.name, files.library, here, model, **options)
     remote = unmix_raster(
         image.name,

@@ -21,8 +21,7 @@ def click(path, row, column, inspector=None):
 def test_every_map_leads_to_the_fit_that_the_run_found(files, model):
     stored = np.rint(1e4 * me_scene(70, 80)[0]).astype("i2")
     mask = write_raster(files.folder / "mask.tif", np.tri(70, 80, 30))
-    made = [output for output in as_model(model).maps if not as_model(model).lacks(output)]
-    paths = {output.name: files.folder / f"{output.name}.tif" for output in made}
+    paths = {output.name: files.folder / f"{output.name}.tif" for output in as_model(model).made}
     options, inspector = ImageOptions(mask, "400-480"), Inspector()
     unmix_raster(files.raster("x.tif", stored), files.library, paths, model, image_options=options)
     maps = {name: read_raster(path) for name, path in paths.items()}

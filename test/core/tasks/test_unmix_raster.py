@@ -50,15 +50,15 @@ def test_every_output_is_on_the_grid_named_and_equal_to_the_arrays(files):
         band = dataset.GetRasterBand(1)
         assert dataset.GetGeoTransform() == TRANSFORM
         assert dataset.GetSpatialRef().GetAuthorityCode(None) == "32633"
-        assert band.DataType == gdal.GDT_Float32
-        assert np.isnan(band.GetNoDataValue())
+        kind, nodata = (gdal.GDT_Byte, 0) if name == "DOMINANT" else (gdal.GDT_Float32, np.nan)
+        np.testing.assert_equal((band.DataType, band.GetNoDataValue()), (kind, nodata))
         assert all(band_names(path))
         assert_same(read_raster(path), np.atleast_3d(getattr(expected, name.lower())))
     assert band_names(paths["ABUNDANCES"]) == summary.classes == CLASSES
     assert band_names(paths["FIT"]) == ("RMSE", "Spectral angle")
     dataset = gdal.Open(str(paths["RECONSTRUCTION"]))
     assert dataset.GetRasterBand(2).GetMetadata() == {"wavelength": "440", "wavelength_units": "Nanometers"}
-    assert len(contents(files.folder)) == 2 * len(paths) + 2  # each with its style
+    assert len(contents(files.folder)) == 2 * len(paths) + 3  # each with its style, and the names of categories
 
 
 def test_one_and_two_threads_give_identical_files(files, backend, log):
