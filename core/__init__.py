@@ -23,16 +23,16 @@ from .solvers.skhype import KernelModel
 from .summary import Summary
 
 if TYPE_CHECKING:
-    from .tasks.change import change
     from .tasks.diagnose import Advice, diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
-    from .tasks.merge_classes import merge_classes
     from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library
     from .tasks.prune_library import prune_library
     from .tasks.read_library import Library, read_library
-    from .tasks.summarize import Areas, summarize
+    from .tasks.results.change import change
+    from .tasks.results.merge_classes import merge_classes
+    from .tasks.results.summarize import Areas, summarize
     from .tasks.unmix_array import Result, unmix
     from .tasks.unmix_raster import unmix_raster
     from .tasks.unmix_table import unmix_table
@@ -88,9 +88,10 @@ _LAZY = {
     "estimate_noise": "estimate_noise",
     "Extracted": "extract_endmembers",
     "extract_endmembers": "extract_endmembers",
-    "Areas": "summarize",
+    "Areas": "results.summarize",
     "Library": "read_library",
-    **{name: name for name in ("change", "merge_classes", "prune_library", "read_library", "summarize", "unmix_table")},
+    **{name: name for name in ("prune_library", "read_library", "unmix_table")},
+    **{name: f"results.{name}" for name in ("change", "merge_classes", "summarize")},
 }
 
 

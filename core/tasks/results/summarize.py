@@ -7,24 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import outputs
-from ..arrays import Array, dominant_of
-from ..errors import InputError
-from ..feedback import Feedback
-from ..options import FilePath, Polygons, RasterSource
-from ..raster.areas.coverage import Outlines
-from ..raster.areas.hectares import PixelAreas
-from ..raster.areas.polygons import as_polygons, crs_doubt, outlines_on
-from ..raster.products import absolute
-from ..scene.class_maps import ClassMap
-from ..spectra.library import listed
-from ..writing.locations import vector_ending
-from ..writing.provenance import Provenance
-from ..writing.qml import keep_styles
-from ..writing.raster_formats import Labels, staged_rasters
-from ..writing.raster_writer import RasterWriter
-from ..writing.styles import ZONES, style_of
-from ..writing.tables import Table, distinct_fields, write_table
+from ... import outputs
+from ...arrays import Array, dominant_of
+from ...errors import InputError
+from ...feedback import Feedback
+from ...options import FilePath, Polygons, RasterSource
+from ...raster.areas.coverage import Outlines
+from ...raster.areas.hectares import PixelAreas
+from ...raster.areas.polygons import as_polygons, crs_doubt, outlines_on
+from ...raster.products import absolute
+from ...scene.class_maps import ClassMap
+from ...spectra.library import listed
+from ...writing.locations import vector_ending
+from ...writing.provenance import Provenance
+from ...writing.qml import keep_styles
+from ...writing.raster_formats import Labels, staged_rasters
+from ...writing.raster_writer import RasterWriter
+from ...writing.styles import ZONES, style_of
+from ...writing.tables import Table, distinct_fields, write_table
 
 _MOST_CATEGORIES, _MOST_LOGGED, _NOTABLE_GAP = 255, 10, 0.01
 

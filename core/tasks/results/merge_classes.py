@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .. import outputs
-from ..errors import InputError
-from ..feedback import Feedback
-from ..options import FilePath, RasterSource
-from ..raster.products import absolute
-from ..scene.class_maps import ClassMap, folded
-from ..spectra.library import listed
-from ..writing.class_colours import class_colours
-from ..writing.provenance import Provenance
-from ..writing.qml import keep_styles
-from ..writing.raster_formats import Labels, staged_rasters
-from ..writing.raster_writer import RasterWriter
-from ..writing.styles import style_of
+from ... import outputs
+from ...errors import InputError
+from ...feedback import Feedback
+from ...options import FilePath, RasterSource
+from ...raster.products import absolute
+from ...scene.class_maps import ClassMap, folded
+from ...spectra.library import listed
+from ...writing.class_colours import class_colours
+from ...writing.provenance import Provenance
+from ...writing.qml import keep_styles
+from ...writing.raster_formats import Labels, staged_rasters
+from ...writing.raster_writer import RasterWriter
+from ...writing.styles import style_of
 
 _EXAMPLE = "Write groups like this: impervious = roof + paved; green = tree + grass"
 _QUOTED = r"""\s*(?:"((?:[^"]|"")*)"|[“„]([^“”]*)[”“]|['‘]([^'’]*)['’](?=\s*(?:[+,;=\n]|$)))"""

@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from .. import outputs
-from ..analysis.changes import Changes, ChangeTally
-from ..arrays import Array, Window
-from ..errors import InputError
-from ..feedback import Feedback
-from ..options import FilePath, RasterSource
-from ..raster.areas.averaging import averaged, pixels_per_pixel
-from ..raster.areas.hectares import PixelAreas
-from ..raster.products import absolute
-from ..report.changes import change_report
-from ..scene.class_maps import ClassMap
-from ..spectra.library import listed
-from ..writing.provenance import Provenance
-from ..writing.qml import keep_styles
-from ..writing.raster_formats import Labels, staged_rasters
-from ..writing.raster_writer import RasterWriter
-from ..writing.staging import write_text
-from ..writing.styles import style_of
+from ... import outputs
+from ...analysis.changes import Changes, ChangeTally
+from ...arrays import Array, Window
+from ...errors import InputError
+from ...feedback import Feedback
+from ...options import FilePath, RasterSource
+from ...raster.areas.averaging import averaged, pixels_per_pixel
+from ...raster.areas.hectares import PixelAreas
+from ...raster.products import absolute
+from ...report.changes import change_report
+from ...scene.class_maps import ClassMap
+from ...spectra.library import listed
+from ...writing.provenance import Provenance
+from ...writing.qml import keep_styles
+from ...writing.raster_formats import Labels, staged_rasters
+from ...writing.raster_writer import RasterWriter
+from ...writing.staging import write_text
+from ...writing.styles import style_of
 
 _CLEARLY_COARSER = 1.2
 
