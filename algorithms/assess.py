@@ -16,6 +16,7 @@ class Assess(Algorithm):
     NAME = "assess"
     TITLE = "Assess accuracy"
     GROUP = EVALUATION
+    PAGE = "plots"
     SUMMARY = "Measures the error of an abundance map against field plots or reference fractions."
     HELP = (
         "Compares abundances with fractions that are known, from field plots, a finer map or a simulation. "

@@ -29,7 +29,7 @@ def landscape(kinds: Array, seed: int) -> Landscape:
     generator = np.random.default_rng(seed)
     fine, height = _cover(generator)
     shares = fine.reshape(SIDE, _FINE, SIDE, _FINE, -1).mean((1, 3))
-    slope = sum(np.gradient(height[::_FINE, ::_FINE]))
+    slope = np.sum(np.gradient(height[::_FINE, ::_FINE]), 0)
     light = 1 + 0.1 * slope / slope.std()
     tilt = np.linspace(-1, 1, kinds.shape[-1])
 

@@ -26,8 +26,12 @@ from .simulate import DRAWN_AS, made_up_grid
 
 _PLOTS = 50
 # A class varies between its main material and this blend of it with another.
-_MATERIALS = (("vegetation", "dry grass", 0.15), ("soil", "dry grass", 0.4), ("water", "soil", 0.04))
-_MATERIALS += (("concrete", "roof tile", 0.6),)
+_MATERIALS = (
+    ("vegetation", "dry grass", 0.15),
+    ("soil", "dry grass", 0.4),
+    ("water", "soil", 0.04),
+    ("concrete", "roof tile", 0.6),
+)
 
 
 def write_sample_data(files: Mapping[str, FilePath], seed: int, feedback: Feedback) -> None:

@@ -70,6 +70,7 @@ def _beside_text(sheet: Sheet, values: Array) -> Sheet:
         return _as_columns(sheet, "wavelength")
     if not sheet.header.cells[min(sheet.text_columns)]:
         return sheet
+    values = values[:, ~np.isnan(values).all(0)]  # a spreadsheet's margin, or a gap that is left for the eye
     across = role_of(values[0], values[1:], sheet.image)
     _require_sure(sheet, across, "row")
     return sheet if across is Role.AXIS else _as_rows(sheet)

@@ -192,3 +192,12 @@ def test_what_we_write_reads_back_and_holds_no_formula(read, labels):
     assert again.labels == labels
     np.testing.assert_allclose(again.spectra, library.spectra, rtol=1e-7)
     np.testing.assert_array_equal(again.bands.wavelengths, library.bands.wavelengths)
+
+
+@pytest.mark.parametrize("place", range(5))
+@pytest.mark.parametrize("text", [COLUMNS, ROWS, ROWS.replace("class", "cover")])
+def test_an_empty_column_changes_nothing(read, text, place):
+    spaced = each_line(lambda _, line: ",".join([*line.split(",")[:place], "", *line.split(",")[place:]]))
+    library = read(spaced(text))
+    assert library.labels == ("grass", "Gewässer")
+    np.testing.assert_array_equal(library.spectra, VALUES)
