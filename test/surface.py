@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 
 from cda_unmixing.core.solvers import MODELS
 
@@ -28,7 +29,7 @@ def of_export(value):
         name: [
             "keyword" if one.kind is one.KEYWORD_ONLY else place,
             "required" if one.default is one.empty else "optional",
-            None if one.default is one.empty or callable(one.default) else one.default,
+            None if one.default is one.empty or callable(one.default) else json.loads(json.dumps(one.default)),
         ]
         for place, (name, one) in enumerate(inspect.signature(value).parameters.items())
     }

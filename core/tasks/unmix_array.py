@@ -129,7 +129,8 @@ def unmix(
     ``model`` is ``"auto"``, which suits most scenes best; ``"me"``, ``"nl"`` or ``"ev"``; one of the linear methods,
     such as ``"fcls"``; or a model with settings of its own, such as a `MismodellingModel`. ``classes`` names each
     endmember; equal names form one class. Pixels are skipped where ``mask``, (rows, columns), is zero or NaN, where a
-    band is NaN, and where no band is above zero. ``wavelengths``, (L,), show where bands were removed.
+    band is NaN, and where no band is above zero, unless that is so everywhere.
+    ``wavelengths``, (L,), show where bands were removed.
     """
     model, resources, feedback = as_model(model), Resources(threads, memory), feedback or Feedback()
     asked = {outputs.RECONSTRUCTION: reconstruction, outputs.UNCERTAINTY: uncertainty, outputs.DOMINANT: False}
@@ -162,10 +163,13 @@ def unmix(
     model.require_suitable(library.source, library.class_sizes())
 
     scene = ListScene.of(cube, mask) if cube.ndim == 2 else ArrayScene(cube, mask)
-    scene = replace(scene, fills=Fills(zero=zero_of(library.spectra)))
     with crew_of(count_cores(resources)) as crew:
-        # If the model learns nothing from the sample, that only has to show how large a real pixel is.
-        sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
+        for fills in Fills(zero=zero_of(library.spectra)), Fills():  # if all pixels are negative, they are no fill
+            scene = replace(scene, fills=fills)
+            # If the model learns nothing from the sample, that only has to show how large a real pixel is.
+            sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
+            if len(sample.pixels):
+                break
     require_pixels(sample, "The cube", None if mask is None else "the mask")
     peaks = peaks_of(sample.pixels)
     scene = replace(scene, fills=replace(scene.fills, beyond=absurd_size(peaks)))

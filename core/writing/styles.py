@@ -29,7 +29,7 @@ from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 ALONE, TOGETHER = "Only ", "Red, green, blue: "
 """How the name of a style starts that shows one band, and three."""
 
-_NATURAL_COLOUR_NM = (640, 550, 475)
+_NATURAL_COLOUR_NM = (640, 550, 460)
 _MOST_ALTERNATIVES = 30
 _BY_CLASS = (outputs.ABUNDANCES, outputs.CHANGE, outputs.SIGNIFICANT)
 
