@@ -25,13 +25,15 @@ class SampleData(Algorithm):
     TAGS = ("demo", "example", "tutorial", "test")
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        plots = parameters.table_output("PLOTS", "Sample plots", "The true cover of 50 random pixels.", optional=True)
+        plots.setCreateByDefault(True)
         self.add(
             *parameters.advanced(
                 parameters.number("SEED", "Random seed", "The same seed gives the same fields.", 0, 0, decimals=0)
             ),
             parameters.raster_output("OUTPUT", "Sample image", "Reflectance in 106 bands, with pixels of 30 m."),
             parameters.file_output("SPECTRA", "Sample library", "Eight spectra of each class.", "CSV files (*.csv)"),
-            parameters.table_output("PLOTS", "Sample plots", "The true cover of 50 random pixels.", optional=True),
+            plots,
             parameters.raster_output("TRUTH", "True abundances", "One band per class.", optional=True, usual=False),
         )
 

@@ -14,6 +14,7 @@ from . import plots, sections
 from .page import Content, document, row, section, table, tag
 
 _MOST_PLOTS = 12
+_PRESENT, _FEWEST_WITH_IT = 0.05, 4
 
 
 def accuracy_report(
@@ -94,6 +95,8 @@ def estimated_areas(
     own, best, low, high = (
         sections.areas_on(grid, pixels, (some * pixels).tolist())[1] for some in (mapped, *estimates)
     )
+    # Plots that lack a class show no error in it, and would give an interval that is far too narrow.
+    seen = (np.maximum(found, truth) > _PRESENT).sum(0) >= _FEWEST_WITH_IT
     return section(
         "Area of each class, from the plots",
         tag(
@@ -104,8 +107,8 @@ def estimated_areas(
         table(
             ["Class", f"{heading} on the map", "Estimate", "95 % confidence interval"],
             (
-                [sections.short(name), *cells, f"{least} to {most}"]
-                for name, *cells, least, most in zip(classes, own, best, low, high)
+                [sections.short(name), *cells, f"{least} to {most}" if enough else "Too few plots have it"]
+                for name, *cells, least, most, enough in zip(classes, own, best, low, high, seen)
             ),
         ),
     )

@@ -13,7 +13,10 @@ from support import read_raster, run_algorithm
 def test_the_sample_unmixes_well_and_its_plots_are_the_truth(qgis, tmp_path, seed, ending):
     names = {"OUTPUT": "image.tif", "TRUTH": "truth.tif", "SPECTRA": "library.csv", "PLOTS": f"plots.{ending}"}
     made = run_algorithm(qgis, "cda:sample_data", SEED=seed, **{key: tmp_path / name for key, name in names.items()})
-    assert run_algorithm(qgis, "cda:assess", INPUT=made["TRUTH"], PLOTS=made["PLOTS"])["MAE"] < 1e-3
+    report = tmp_path / "report.html"
+    assert run_algorithm(qgis, "cda:assess", INPUT=made["TRUTH"], PLOTS=made["PLOTS"], REPORT=report)["MAE"] < 1e-3
+    if ending == "gpkg":  # only one of these plots lies in water
+        assert "Too few plots have it" in report.read_text("utf-8")
     inputs = {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]}
     found = read_raster(run_algorithm(qgis, "cda:unmix", **inputs, ABUNDANCES=tmp_path / "a.tif")["ABUNDANCES"])
     truth = read_raster(made["TRUTH"])
