@@ -25,7 +25,7 @@ def speed_up(window: QWidget, numba: OwnNumba) -> None:
             _says(window, "Numba is removed. A QGIS that has loaded it keeps it until it is closed.")
         return
     question = (
-        "Numba makes large scenes faster to unmix. The maps are the same.\n\nDownload it with pip (about 100 MB) "
+        "Numba makes large scenes faster to unmix. The maps are the same.\n\nDownload it with pip (about 80 MB) "
         f"into {numba.home}? QGIS's own packages are not changed, and Speed Up can remove it again."
     )
     if not _says(window, question, asking=True):
