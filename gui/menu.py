@@ -10,21 +10,22 @@ from qgis.gui import QgisInterface
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import QDialog, QMenu
+from qgis.PyQt.QtWidgets import QMenu
 
 from ..algorithms.shared.base import icon_path
 from ..algorithms.shared.manual import page_url
 from ..core.tasks.speed_up import OwnNumba
+from .dialogs import Dialogs
 from .speed_up import speed_up
 
 
 class Menu:
     def __init__(self, iface: QgisInterface, numba: OwnNumba) -> None:
-        self._iface, self._dialogs = iface, list[QDialog]()
+        self._iface, self._dialogs = iface, Dialogs()
         self._menu = QMenu("CDA Unmixing", iface.mainWindow())
         self._menu.setObjectName("cdaMenu")
         self._menu.setIcon(QIcon(icon_path("cda")))
-        self._add("Unmix…", lambda: self._unmix({}))
+        self._add("Unmix…", lambda: self._dialogs.show("cda:unmix", {}))
         self._add("Try with Sample Data…", self._try_sample)
         self._add("Speed Up…", lambda: speed_up(iface.mainWindow(), numba))
         self._add("Manual", lambda: QDesktopServices.openUrl(QUrl(page_url("tutorial"))))
@@ -36,13 +37,6 @@ class Menu:
     def _add(self, label: str, action: Callable[[], object]) -> None:
         self._menu.addAction(label).triggered.connect(lambda: action())
 
-    def _unmix(self, parameters: dict[str, str]) -> None:
-        from qgis import processing
-
-        dialog = processing.createAlgorithmDialog("cda:unmix", parameters)
-        self._dialogs = [*(one for one in self._dialogs if not sip.isdeleted(one) and one.isVisible()), dialog]
-        dialog.show()
-
     def _try_sample(self) -> None:
         from qgis import processing
 
@@ -52,4 +46,4 @@ class Menu:
         except QgsProcessingException as error:
             self._iface.messageBar().pushWarning("Sample data", escape(str(error)))
             return
-        self._unmix({"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]})
+        self._dialogs.show("cda:unmix", {"INPUT": made["OUTPUT"], "ENDMEMBERS": made["SPECTRA"]})

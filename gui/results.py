@@ -20,18 +20,19 @@ from qgis.gui import QgisInterface
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction, QDialog
+from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.shared.base import icon_path
 from ..algorithms.shared.loading import adopt_styles
 from ..algorithms.shared.values import gdal_path
 from ..core.errors import UnmixingError
 from ..core.options import Polygons
+from .dialogs import Dialogs
 
 
 class Results:
     def __init__(self, iface: QgisInterface) -> None:
-        self._iface, self._dialogs = iface, list[QDialog]()
+        self._iface, self._dialogs = iface, Dialogs()
         self._action = QAction(QIcon(icon_path("cda")), "Run Again…", iface.mainWindow())
         self._action.setObjectName("cdaRunAgainAction")
         self._action.setStatusTip("Open the dialog that made this layer, filled in as it was.")
@@ -60,8 +61,6 @@ class Results:
             adopt_styles(layer)
 
     def _run_again(self) -> None:
-        from qgis import processing
-
         from ..core.tasks.inspect_pixel import provenance_of
 
         layer = self._iface.activeLayer()
@@ -79,9 +78,7 @@ class Results:
         parameters = {name: _loaded(value) for name, value in made.parameters.items()}
         if isinstance(area := made.polygons("AREA"), Polygons):
             parameters["AREA"] = QgsProject.instance().addMapLayer(_scratch_layer(area)).id()
-        dialog = processing.createAlgorithmDialog(made.algorithm, parameters)
-        self._dialogs = [*(one for one in self._dialogs if not sip.isdeleted(one) and one.isVisible()), dialog]
-        dialog.show()
+        self._dialogs.show(made.algorithm, parameters)
 
 
 def _loaded(value: Any) -> Any:
