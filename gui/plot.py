@@ -1,8 +1,7 @@
-"""A pixel's spectra, drawn by Qt, since QGIS may have no Matplotlib."""
+"""A pixel's spectra, drawn by Qt."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..core.arrays import Array
+from ..core.report.chart import limits, ticks
 from ..core.tasks.inspect_pixel import PixelFit
 from ..core.writing.class_colours import for_lines
 from ..core.writing.colours import BLACK, BLUE, PALE, RED, YELLOW
@@ -22,19 +22,6 @@ class Curve(NamedTuple):
     name: str
     values: Array
     pen: QPen
-
-
-def ticks(low: float, high: float, most: int) -> list[float]:
-    """Round numbers from ``low`` to ``high``, no more than about ``most`` of them."""
-    least = (high - low) / max(most, 2)
-    step = next(size for factor in (1, 2, 5, 10) if (size := factor * 10 ** math.floor(math.log10(least))) >= least)
-    return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
-
-
-def _limits(values: Array) -> tuple[float, float]:
-    low, high = float(values.min()), float(values.max())
-    margin = 0.03 * (high - low or 1)
-    return low - margin, high + margin
 
 
 class SpectrumPlot(QWidget):
@@ -78,8 +65,8 @@ class SpectrumPlot(QWidget):
         line = self.fontMetrics().height()
         frame = QRectF(self.rect()).adjusted(4.5 * line, 1.8 * line, -1.5 * line, -2.6 * line)
         across, up = (
-            _limits(fit.axis.values),
-            _limits(np.concatenate([[0], *(curve.values for curve in (*library, *curves))])),
+            limits(fit.axis.values),
+            limits(np.concatenate([[0], *(curve.values for curve in (*library, *curves))])),
         )
         self._draw_axes(painter, frame, across, up, fit.axis.title)
 

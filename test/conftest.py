@@ -22,8 +22,8 @@ os.environ.update(
     QGIS_CUSTOM_CONFIG_PATH=str(_SCRATCH / "qgis"),
     HYPOTHESIS_STORAGE_DIRECTORY=str(_SCRATCH / "hypothesis"),
     QT_QPA_PLATFORM="offscreen",
+    CDA_BACKEND="numba",  # or which back end a small scene gets would depend on the tests before it
 )
-os.environ.pop("CDA_BACKEND", None)
 # Or each of the many processes that the tests start would compile the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False

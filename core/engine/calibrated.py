@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..arrays import Block
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.batch_threads import crew_of
+from ..numerics.blas import on_calling_thread
 from ..numerics.hapke import Powder
-from ..numerics.kernels import Kernels, load_kernels, numpy_backend
+from ..numerics.kernels import Kernels, load_kernels
 from ..numerics.protocol import Solver
 from ..numerics.sample import Sample
 from ..options import Resources
@@ -24,6 +26,9 @@ from .job import KERNELS
 
 if TYPE_CHECKING:  # it would bring in GDAL, which arrays do not need
     from ..report.record import PlotCheck
+
+_BRIEF = 2**18
+"""Pixels times `Model.effort`. Without Numba they take a second or two, and compiling takes several."""
 
 
 @dataclass(frozen=True)
@@ -50,28 +55,29 @@ def kernel_names(model: Model) -> tuple[str, ...]:
 
 def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Feedback) -> tuple[Calibrated, Feedback]:
     """Also returns feedback for as much of the progress as is left for the tiles."""
-    if model.most_pixels and (area := math.prod(problem.scene.shape)) > model.most_pixels:
+    area = math.prod(problem.scene.shape)
+    if model.most_pixels and area > model.most_pixels:
         raise InputError(
             f"The image has {area:,} pixels, and {model.title} takes at most {model.most_pixels:,}. Choose a smaller "
             "extent, or use CDA-NL, which has no limit."
         )
-    kernels, feedback = _load(kernel_names(model), feedback)
+    kernels, feedback = _load(problem, model, feedback, to_choose=bool(model.kernels_to_choose))
     # Calibration goes over the sample about five times as often as solving goes over the scene.
     effort = 5 * len(problem.sample)
-    split = effort / (effort + math.prod(problem.scene.shape))
+    split = effort / (effort + area)
     powder = Powder(*model.angles, grain_weights(problem.library, feedback)) if model.angles else None
     posed = in_albedo(problem, powder, feedback) if powder else problem
-    with crew_of(count_cores(resources)) as crew:
-        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew)
+    with crew_of(count_cores(resources)) as crew, on_calling_thread():
+        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew, area)
         chosen, first = model.hand_over(posed.endmembers, sample, kernels), feedback.part(0, split)
-        if chosen is not model and kernels is not numpy_backend:  # or else it has every kernel
-            kernels, first = _load(kernel_names(chosen), first)
+        if model.kernels_to_choose:
+            kernels, first = _load(problem, chosen, first)
             sample = replace(sample, kernels=kernels)
         solver = chosen.calibrate(posed.endmembers, sample, kernels, first)
     return Calibrated(problem, model, chosen, solver, kernels, posed.sample, powder), feedback.part(split, 1)
 
 
-def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
+def _load(problem: Problem, model: Model, feedback: Feedback, *, to_choose: bool = False) -> tuple[Kernels, Feedback]:
     """The kernels, and feedback for as much of the progress as waiting for them has left."""
     used = 0.0
 
@@ -80,5 +86,10 @@ def _load(names: Sequence[str], feedback: Feedback) -> tuple[Kernels, Feedback]:
         used = fraction
         feedback.progress(fraction)
 
-    kernels = load_kernels(names, replace(feedback, progress=progress))
+    effort = math.prod(problem.scene.shape) * model.effort(np.bincount(problem.endmembers.classes).tolist())
+    precision = np.float64 if model.angles else problem.sample.pixels.dtype.type
+    names = model.kernels_to_choose if to_choose else kernel_names(model)
+    kernels = load_kernels(
+        names, replace(feedback, progress=progress), precision, brief=effort <= _BRIEF, quiet=to_choose
+    )
     return kernels, feedback.part(used, 1)

@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Callable, TypeVar
 
 from ..feedback import POLL_SECONDS, Feedback
+from ..numerics.blas import on_calling_thread
 from .tiling import Tile
 
 Result = TypeVar("Result")
@@ -63,7 +64,7 @@ def for_each_tile(
         report()
         deliver(tile, future.result())
 
-    with ThreadPoolExecutor(workers, "cda-tile") as pool:
+    with on_calling_thread(), ThreadPoolExecutor(workers, "cda-tile") as pool:
         try:
             for tile in tiles:
                 running.append((tile, pool.submit(solve, tile)))

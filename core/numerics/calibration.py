@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+from collections.abc import Sequence
+from typing import Callable, TypedDict
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from .stopping import LIMIT, Iterate, StoppingRules
 
 _NOISE_ROUNDS = 4
 _SWEEPS_PER_ROUND = 5
+_FOLLOWED = 1024
+_SLACK = 10
+"""Times the root of the tolerance: by default 3 %, which adds about 0.05 % to an error that it does not follow."""
 
 
 class Course(TypedDict):
@@ -48,18 +52,46 @@ def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: 
     return 1.0
 
 
-def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback) -> Course:
-    """The sweeps that the ``rules`` ask of a new ``descent``. The log says too."""
-    reason, costs = converge(descent, rules, feedback)
+def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback, *, hasty: bool = False) -> Course:
+    """The sweeps that the ``rules`` ask of a new ``descent``. The log says too.
+
+    If it is ``hasty``, a large scene is spared the last of them, which only prove that the others were enough.
+    """
+    hasty, step = hasty and descent.sample.is_of_large_scene, 1 + len(descent.block) // _FOLLOWED
+    trail: list[Iterate] = []
+
+    def follow(now: Iterate) -> None:
+        if hasty:
+            trail.append(Iterate(now.cost, now.abundances[::step].copy(), now.residual[::step].copy()))
+
+    reason, costs = converge(descent, rules, feedback, follow=follow)
+    sweeps = len(costs)
     if reason == LIMIT:
-        feedback.warn(f"Not converged after {len(costs)} iterations. Raise the maximum, or the tolerance.")
+        feedback.warn(f"Not converged after {sweeps} iterations. Raise the maximum, or the tolerance.")
     else:
-        feedback.info(f"Converged in {len(costs)} iterations: {reason}.")
-    return Course(iterations=len(costs), converged=reason != LIMIT, costs=tuple(costs))
+        feedback.info(f"Converged in {sweeps} iterations: {reason}.")
+        if hasty and (sweeps := _enough_sweeps(descent, trail, _SLACK * rules.cost**0.5)) < len(costs):
+            feedback.info(f"The scene gets {sweeps}: the others change the maps by far less than their uncertainty.")
+    return Course(iterations=sweeps, converged=reason != LIMIT, costs=tuple(costs))
+
+
+def _enough_sweeps(descent: Descent, trail: Sequence[Iterate], slack: float) -> int:
+    """After which the abundances stay within ``slack`` of their uncertainty, and the residuals of their size."""
+    last, uncertainty = trail[-1], descent.solution().uncertainty
+    doubt = float(np.mean(uncertainty() ** 2)) if uncertainty else 0.0
+    for sweeps in reversed(range(1, len(trail))):
+        shares, residual = trail[sweeps - 1].abundances - last.abundances, trail[sweeps - 1].residual - last.residual
+        if np.mean(shares**2) > slack**2 * doubt or np.sum(residual**2) > slack**2 * np.sum(last.residual**2):
+            return sweeps + 1
+    return 1
 
 
 def converge(
-    descent: Descent, rules: StoppingRules, feedback: Feedback, noise_prior: Array | None = None
+    descent: Descent,
+    rules: StoppingRules,
+    feedback: Feedback,
+    noise_prior: Array | None = None,
+    follow: Callable[[Iterate], None] = lambda _: None,
 ) -> tuple[str, list[float]]:
     """Sweep until a stopping rule holds. Returns the reason and the cost after each sweep.
 
@@ -77,6 +109,7 @@ def converge(
             cost += noise.noise_prior_cost(descent.noise_variance, noise_prior, len(descent.block))
         costs.append(cost)
         latest = [*latest[-rules.patience :], Iterate(cost, descent.abundances(), descent.residual())]
+        follow(latest[-1])
         reason = rules.reason(len(costs), latest)
         feedback.advance(len(costs) / (len(costs) + 8))  # the end is not known in advance
     return reason, costs

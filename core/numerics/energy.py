@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,10 @@ class EnergyField:
     coupling: float
     start: float
     floor: float
+
+    def starting_at(self, energy: Array) -> EnergyField:
+        """With every pixel starting from the typical one of that ``energy``."""
+        return replace(self, start=float(np.exp(np.log(energy).mean())))
 
     def halo(self, sweeps: int) -> int:
         """How far one pixel's energy matters after ``sweeps``. It spreads like heat, as the root of the passes."""

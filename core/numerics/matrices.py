@@ -1,49 +1,31 @@
 """Matrix products with a row for every pixel.
 
-A plain ``@`` would be slow in two ways. BLAS would start threads that compete with ours, so products are cut into
-pieces too small for that. And inside QGIS on Linux, NumPy's CBLAS calls bind to the unoptimised ones of GSL, which QGIS
-links first, so there they go through SciPy's Fortran interface.
+A plain ``@`` would be slow in two ways. BLAS would start threads that compete with ours, so unless `blas` holds
+those back, products are cut into pieces too small for them. And inside QGIS it may reach the wrong BLAS.
 """
 
 from __future__ import annotations
 
-import ctypes
-import sys
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Array, batches, planes
+from . import blas
 
 # OpenBLAS keeps a product of up to this many multiplications on the calling thread.
 _ONE_THREAD = 2**18
-_LEAST_ROWS = 32
+_BRIEF, _LEAST_ROWS = 2**23, 32
 
 
-def _scipy_blas() -> Any:
-    try:
-        from scipy.linalg import blas
-    except Exception:  # missing, or built for another NumPy
-        return None
-    return blas
-
-
-@cache
-def _detour() -> Any:
-    """SciPy's BLAS, if the program that runs us has put a CBLAS of its own before NumPy's."""
-    return _scipy_blas() if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "cblas_dgemm") else None
-
-
-def product(rows: Array, matrix: Array) -> Array:
+def product(rows: Array, matrix: Array, precision: type = np.float64) -> Array:
     """``rows`` (N, K) times ``matrix`` (K, P), as `planes`."""
-    result, piece = planes(len(rows), matrix.shape[1]), max(_LEAST_ROWS, _ONE_THREAD // max(1, matrix.size))
+    result = planes(len(rows), matrix.shape[1], dtype=precision)
+    rows, matrix = np.asarray(rows, precision), np.asarray(matrix, precision)
+    most = _BRIEF if blas.is_on_calling_thread() else _ONE_THREAD
+    piece = max(_LEAST_ROWS, most // max(1, matrix.size) // 8 * 8)
     if not matrix.size:
         result[:] = 0
-    elif blas := _detour():
-        matrix, turned = np.asfortranarray(matrix), rows.strides[1] < rows.strides[0]
-        for batch in batches(len(rows), piece):
-            result[batch] = blas.dgemm(1.0, rows[batch].T if turned else rows[batch], matrix, trans_a=turned)
+    elif direct := blas.detour():
+        direct.multiply(rows, matrix, result, piece)
     else:
         whole, matrix = len(rows) - len(rows) % piece, np.ascontiguousarray(matrix)
         first, out = (part[:whole].reshape(-1, piece, part.shape[1]) for part in (rows, result))
@@ -68,10 +50,15 @@ def sum_of_logs(values: Array) -> float:
 
 def band_products(pixels: Array) -> Array:
     """Y'Y, (L, L), of ``pixels`` (N, L), in double precision."""
-    total, blas = np.zeros((pixels.shape[1],) * 2), _detour()
+    bands = pixels.shape[1]
+    total, part = np.zeros((bands, bands)), planes(bands, bands)
     for batch in batches(len(pixels), 1024):
         y = np.ascontiguousarray(pixels[batch], np.float64)
-        total += blas.dsyrk(1.0, y.T) if blas else y.T @ y
+        if bands and (direct := blas.detour()):
+            direct.multiply(y.T, y, part, bands)
+            total += part
+        else:
+            total += y.T @ y
     return np.triu(total) + np.triu(total, 1).T
 
 

@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array, Block, batches, planes, turn
+from ..arrays import SAMPLE_PIXELS, Array, Block, batches, planes, turn
 from ..feedback import Feedback
 from .batch_threads import ALONE, Crew
 from .kernels import Kernels, numpy_backend
@@ -24,10 +24,17 @@ class Sample(Block):
 
     kernels: Kernels = numpy_backend
     crew: Crew = ALONE
+    scene_pixels: int = 0
+    """How many it stands for, if that is known."""
 
     @classmethod
     def of(cls, block: Block, kernels: Kernels) -> Sample:
         return block if isinstance(block, cls) else cls(block.valid, block.pixels, kernels=kernels)
+
+    @property
+    def is_of_large_scene(self) -> bool:
+        """Whether the tiles will take so much longer than the sample that each of their sweeps counts."""
+        return self.scene_pixels > 4 * SAMPLE_PIXELS
 
     def scattered(self, most: int) -> Sample:
         """At most so many of its pixels, from all over it and in one row."""

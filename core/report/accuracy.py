@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.accuracy import Accuracy, estimated_cover
 from ..arrays import Array
-from ..feedback import Feedback, Message
+from ..feedback import Message
 from ..raster.grid import Grid
 from . import plots, sections
 from .page import Content, document, row, section, table, tag
@@ -22,20 +22,17 @@ def accuracy_report(
     estimate: str,
     reference: str,
     messages: Sequence[Message],
-    feedback: Feedback,
     unit: str = "pixel",
     areas: Content = None,
 ) -> str:
     """A page with the errors of the raster named ``estimate``, by class and overall. A ``unit`` is one case."""
-    plotter = plots.Plotter(feedback)
-    figures = scatters(accuracy, unit, plotter)
     return document(
         f"Accuracy of {estimate}",
         tag("p", f"Against {reference}, over the {accuracy.pixels:,} {unit}s that both have."),
         sections.warnings(messages),
         section("Errors by class", errors_table(accuracy)),
         areas,
-        plotter.note() or section("Estimate against reference", figures),
+        section("Estimate against reference", scatters(accuracy, unit)),
     )
 
 
@@ -71,10 +68,10 @@ def errors_table(accuracy: Accuracy) -> Content:
     )
 
 
-def scatters(accuracy: Accuracy, unit: str, plotter: plots.Plotter) -> Content:
+def scatters(accuracy: Accuracy, unit: str) -> Content:
     (found, truth), names = accuracy.sample, [sections.short(name) for name in accuracy.classes]
     figures = [
-        plotter.figure(names[number], plots.scatter(truth[:, number], found[:, number]), 276, 250)
+        plots.scatter(names[number], truth[:, number], found[:, number])
         for number in sorted(np.argsort(-accuracy.class_cover, kind="stable")[:_MOST_PLOTS])
     ]
     caption = [

@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import cast
 
 from .. import outputs
-from ..feedback import Feedback
 from ..outputs import Kind
 from ..solvers.diagnosis import Diagnosis
 from ..solvers.fitting.advice import advise
 from ..writing.colours import KINDS, channels
 from ..writing.preview import robust_range
-from . import plots, sections
+from . import sections
 from .page import document, key, row, section, table, tag
 from .record import Record
 from .thumbnails import coded, shaded
@@ -26,12 +25,8 @@ _MEANINGS = {
 }
 
 
-def diagnosis_report(record: Record, feedback: Feedback) -> str:
-    advice, options, plotter = (
-        advise(record.solver, record.tallies),
-        cast(Diagnosis, record.model),
-        plots.Plotter(feedback),
-    )
+def diagnosis_report(record: Record) -> str:
+    advice, options = advise(record.solver, record.tallies), cast(Diagnosis, record.model)
     shares = [count / record.summary.pixels for count in advice.pixels]
     heading, areas = sections.areas(record, list(map(float, advice.pixels)))
     keys = [key(colour, label) for label, colour in KINDS.values()]
@@ -69,6 +64,6 @@ def diagnosis_report(record: Record, feedback: Feedback) -> str:
                 shaded("Size of the departure (%)", effect, 0, robust_range(effect)[1], _SIDE),
             ),
         ),
-        sections.noise(record, plotter, record.solver.noise_variance, None),
+        sections.noise(record, record.solver.noise_variance, None),
     ]
-    return document(f"Diagnosis of {record.title}", body, plotter.note(), sections.origin(record))
+    return document(f"Diagnosis of {record.title}", body, sections.origin(record))

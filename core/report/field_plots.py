@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .. import outputs
-from . import accuracy, plots, sections
+from . import accuracy, sections
 from .page import Content, row, section, table, tag
 from .record import Record
 from .thumbnails import shaded
 
 
-def field_plots(record: Record, plotter: plots.Plotter) -> Content:
+def field_plots(record: Record) -> Content:
     if not (check := record.plots):
         return None
     summary, classes, unlike = record.summary, check.plots.classes, record.maps[outputs.UNLIKE_PLOTS][0]
@@ -28,7 +28,7 @@ def field_plots(record: Record, plotter: plots.Plotter) -> Content:
             if check.is_corrected
             else None,
             accuracy.errors_table(check.after),
-            accuracy.scatters(check.after, "plot", plotter),
+            accuracy.scatters(check.after, "plot"),
             tag("h3", "Where to put more plots"),
             tag(
                 "p",

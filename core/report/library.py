@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..analysis.separability import review
-from ..feedback import Feedback, Message
+from ..feedback import Message
 from ..spectra.library import Library
 from ..writing.class_colours import class_colours
 from . import plots
@@ -16,23 +16,22 @@ from .page import Content, document, key, row, section, table, tag
 from .sections import short, warnings
 
 _MOST_PLOTS, _MOST_LINES, _MOST_ROWS, _MOST_REVIEWED = 24, 100, 40, 300
+_ALL_LINES = 600
 
 
-def library_report(
-    library: Library, messages: Sequence[Message], feedback: Feedback, kept: Sequence[int] = (), *more: Content
-) -> str:
+def library_report(library: Library, messages: Sequence[Message], kept: Sequence[int] = (), *more: Content) -> str:
     """If only some spectra are ``kept``, the others are drawn in grey behind them."""
-    plotter, classes, numbers = plots.Plotter(feedback), library.classes, library.class_numbers()
+    classes, numbers = library.classes, library.class_numbers()
     colours, bands = class_colours(classes, library.colours), library.bands
     axis = SpectralAxis.of(bands.wavelengths, np.arange(bands.count))
     if bands.wavelengths is None and bands.numbers is not None:
         axis = SpectralAxis.of(None, bands.numbers.astype(int) - 1)
     shown = np.isin(np.arange(len(numbers)), kept) if kept else np.ones(len(numbers), bool)
-    figures = []
+    figures, most = [], min(_MOST_LINES, _ALL_LINES // min(len(classes), _MOST_PLOTS))
     for number, name in enumerate(classes[:_MOST_PLOTS]):
         front, back = (library.spectra[(numbers == number) & side] for side in (shown, ~shown))
-        few = (part[:: len(part) // _MOST_LINES + 1] for part in (front, back))
-        figures.append(plotter.figure(short(name), plots.bundle(axis, colours[number], *few), 315, 230))
+        few = (part[:: len(part) // most + 1] for part in (front, back))
+        figures.append(plots.bundle(short(name), axis, colours[number], *few))
     counts = [
         np.bincount(numbers[side], minlength=len(classes)) for side in ([slice(None), shown] if kept else [shown])
     ]
@@ -46,7 +45,6 @@ def library_report(
             table(["Class", "Spectra", "Kept"][: 1 + len(counts)], rows),
             tag("p", f"The first {_MOST_PLOTS} classes are drawn.") if len(classes) > _MOST_PLOTS else None,
             row(figures),
-            plotter.note(),
         ),
         more,
         _review(library),

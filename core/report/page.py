@@ -75,8 +75,8 @@ def key(colour: str, label: str) -> Html:
     return tag("span", tag("span", class_="swatch", style=f"background:{colour}"), label, class_="key")
 
 
-def image(png: bytes, description: str, width: int, **attributes: object) -> Html:
-    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+def image(data: bytes, description: str, width: int, kind: str = "png", **attributes: object) -> Html:
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
     return tag("img", src=source, alt=description[:300], width=width, **attributes)
 
 

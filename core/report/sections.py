@@ -63,7 +63,7 @@ def lattice_note(record: Record) -> str:
     return f" The pictures show one row and column in {record.step}." if record.step > 1 else ""
 
 
-def noise(record: Record, plotter: plots.Plotter, sensor: Array | None, used: Array | None) -> Content:
+def noise(record: Record, sensor: Array | None, used: Array | None) -> Content:
     """The variance of the ``sensor`` and that by which the model weighs the bands, where each is known."""
     series = {"Sensor noise": sensor, "Noise that the model assumes": used}
     if not (known := {name: np.sqrt(variance) for name, variance in series.items() if variance is not None}):
@@ -79,7 +79,7 @@ def noise(record: Record, plotter: plots.Plotter, sensor: Array | None, used: Ar
             None if sensor is None else " A band whose sensor noise stands far above the rest is worth excluding.",
             None if used is None else " The model counts misfit as noise too, so on real scenes it assumes more.",
         ),
-        row(plotter.figure(name, plots.noise(axis, deviation)) for name, deviation in known.items()),
+        row(plots.noise(name, axis, deviation) for name, deviation in known.items()),
         table(["", "Median band"], ([name, f"{np.median(deviation):.2g}"] for name, deviation in known.items())),
         tag("details", tag("summary", "Band by band" if step == 1 else f"One band in {step}"), by_band),
     )

@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array
-from ..feedback import Feedback
 from ..writing.class_colours import ramp_to
 from ..writing.colours import BLACK, PALE, channels
 from ..writing.preview import robust_range
 from . import plots, sections, verdict
+from .chart import limits
 from .field_plots import field_plots
 from .page import Content, document, key, row, section, table, tag
 from .record import Comparison, Envelope, Record
@@ -26,8 +26,8 @@ _ACTIVE = 0.01
 """The γ from which a pair counts as active in a pixel."""
 
 
-def unmixing_report(record: Record, feedback: Feedback) -> str:
-    summary, plotter = record.summary, plots.Plotter(feedback)
+def unmixing_report(record: Record) -> str:
+    summary = record.summary
     order = np.argsort(np.negative(summary.cover), kind="stable").tolist()
     said = (record.account.verdict, *record.account.deeds) if record.account else ()
     messages = [message for message in record.messages if message.text not in said]
@@ -36,17 +36,15 @@ def unmixing_report(record: Record, feedback: Feedback) -> str:
         tag("p", f"{summary.pixels:,} pixels as mixtures of {len(order)} materials, by {record.model.title}."),
         sections.warnings(messages, quiet=bool(record.account and record.account.is_poor)),
         _cover(record),
-        field_plots(record, plotter),
+        field_plots(record),
         _maps(record, order),
         verdict.deeds(record),
         _interactions(record),
-        _spectra(record, order, plotter),
-        _fit(record, plotter),
-        sections.noise(record, plotter, record.sensor_noise, record.solver.noise_variance),
+        _spectra(record, order),
+        _fit(record),
+        sections.noise(record, record.sensor_noise, record.solver.noise_variance),
     ]
-    return document(
-        f"Unmixing of {record.title}", body, plotter.note(), sections.origin(replace(record, messages=messages))
-    )
+    return document(f"Unmixing of {record.title}", body, sections.origin(replace(record, messages=messages)))
 
 
 def _cover(record: Record) -> Content:
@@ -134,16 +132,13 @@ def _interactions(record: Record) -> Content:
     )
 
 
-def _spectra(record: Record, order: Sequence[int], plotter: plots.Plotter) -> Content:
+def _spectra(record: Record, order: Sequence[int]) -> Content:
     given, chosen = record.endmembers.spectra, sorted(order[:_MOST_SPECTRA])
     spreads = {number: record.envelope(number) for number in chosen}
     extremes = np.array([*given[chosen], *(edge for spread in spreads.values() for edge in spread or ())])
-    limits = min(0, 1.03 * float(extremes.min())), 1.03 * float(extremes.max())
+    ends = limits(np.append(extremes, 0))
     names = [short(name) for name in record.summary.classes]
-    figures = [
-        plotter.figure(names[n], plots.spectrum(record.axis, given[n], spreads[n], limits, record.colours[n]), 315, 230)
-        for n in chosen
-    ]
+    figures = [plots.spectrum(names[n], record.axis, given[n], spreads[n], ends, record.colours[n]) for n in chosen]
     if not any(spreads.values()):
         means = ([names[number], f"{given[number].mean():.3f}"] for number in chosen)
         text = tag("p", "The spectra as they were used, after any resampling and scaling.", _some(_MOST_SPECTRA, order))
@@ -203,7 +198,7 @@ def _beside_fcls(record: Record, compared: Comparison) -> Content:
     )
 
 
-def _fit(record: Record, plotter: plots.Plotter) -> Content:
+def _fit(record: Record) -> Content:
     summary, costs = record.summary, record.solver.costs
     fit = _beside_fcls(record, record.comparison) if record.comparison else None
     if not costs and summary.iterations > 1:  # the verdict has that
@@ -215,7 +210,7 @@ def _fit(record: Record, plotter: plots.Plotter) -> Content:
         "Convergence",
         tag(
             "p",
-            f"The descent {outcome} {summary.iterations} iterations. In a large scene this is judged on a sample.",
+            f"The descent {outcome} {len(costs)} iterations. In a large scene this is judged on a sample.",
         ),
-        plotter.figure("Cost by iteration", plots.convergence(costs), height=220),
+        plots.convergence("Cost by iteration", costs),
     )

@@ -33,7 +33,11 @@ class AutomaticModel(Model):
     chooses_classes = True
     title = "the general model"
     maps = (outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL, outputs.BRIGHTNESS, *POSTERIOR_MAPS)
-    kernels = ("weigh_bands", "solve_nonnegative", "solve_general", "solve_library", "approach_library")
+    kernels = (
+        *("weigh_bands", "multiply", "solve_nonnegative"),
+        *("solve_general", "weigh_misfit", "solve_library", "approach_library"),
+    )
+    kernels_to_choose = ("solve_nonnegative", "project")
 
     learn: bool = True
     mixing: str = MIXINGS[0]

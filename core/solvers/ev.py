@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -45,6 +45,9 @@ class VariabilityModel(Model):
         require_stopping(self.max_iterations, self.tolerance)
         require_positive("amplitude", self.amplitude)
         require_positive("roughness", self.roughness)
+
+    def effort(self, sizes: Sequence[int]) -> float:
+        return 8 * super().effort(sizes)
 
     def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
         from .fitting.variability import calibrate

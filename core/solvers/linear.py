@@ -94,11 +94,17 @@ class LinearModel(Model):
             return ("solve_nonnegative",)  # for the report's comparison
         if self.method == "unit_nnls":
             return ("solve_library",)
-        return ("search_faces", "solve_nonnegative", *["search_combinations"] * (self.method == "best_spectrum"))
+        searching = ("search_combinations", "multiply") if self.method == "best_spectrum" else ()
+        return ("search_faces", "solve_nonnegative", *searching)
 
     def searches(self, sizes: Sequence[int]) -> bool:
         """Whether it has combinations to try, given the number of spectra in each class."""
         return self.method == "best_spectrum" and (max(sizes) > 1 or self.shade or self.fusion > 0)
+
+    def effort(self, sizes: Sequence[int]) -> float:
+        if self.method == "unit_nnls":
+            return 10 * max(1, self.draws, sum(sizes) / 100)
+        return max(1, limits.count_combinations(sizes) / 50) if self.searches(sizes) else super().effort(sizes)
 
     def lacks(self, output: outputs.Output) -> str:
         if output != outputs.SPECTRUM or self.method in _CHOOSING:

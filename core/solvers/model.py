@@ -53,6 +53,8 @@ class Model(ABC):
     """What it takes a material's spectrum in a pixel to be, for the report."""
     chooses_classes: ClassVar[bool] = False
     """Whether it picks a class column itself, for a library in which every spectrum has its own name."""
+    kernels_to_choose: ClassVar[tuple[str, ...]] = ()
+    """Those that `hand_over` calls, if it may choose another model. The others are loaded once it has."""
 
     def __post_init__(self) -> None:
         for name, values in self.choices.items():
@@ -76,6 +78,10 @@ class Model(ABC):
     def kernels(self) -> tuple[str, ...]:
         """The hot loops that it calls."""
         return ()
+
+    def effort(self, sizes: Sequence[int]) -> float:
+        """A pixel's rough time on NumPy with classes of these ``sizes``, where CDA-ME with four classes takes 1."""
+        return max(1, len(sizes) / 4) ** 2
 
     @property
     def learns(self) -> bool:

@@ -51,6 +51,9 @@ class NonlinearModel(Model):
         require_positive("illumination variance", self.illumination_variance)
         require_positive("coupling", self.coupling)
 
+    def effort(self, sizes: Sequence[int]) -> float:
+        return 2 * (len(sizes) / 3) ** 5
+
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:
         if (count := len(sizes)) > self.max_classes:
             raise InputError(

@@ -54,7 +54,7 @@ def assess(
             rows, title = _plot_rows(placed, found, own.grid), placed.source
             areas = _areas(own, placed, found, feedback.part(0.5, 1)) if report else None
         if report:
-            page = accuracy_report(accuracy, own.source.title or own.name, title, messages, feedback, unit, areas)
+            page = accuracy_report(accuracy, own.source.title or own.name, title, messages, unit, areas)
             write_text(drafts["REPORT"], report, page)
         if table:
             fields, *cells = rows

@@ -48,7 +48,7 @@ def prepare_library(
         _warn_of_gaps(library, feedback)
         write_text(drafts["OUTPUT"], output, format_library(library))
         if report:
-            write_text(drafts["REPORT"], report, library_report(library, messages, feedback))
+            write_text(drafts["REPORT"], report, library_report(library, messages))
         feedback.advance(1)
     feedback.info(
         f"Wrote {len(library.labels)} spectra of {library.bands}, in these classes: {listed(library.classes)}."

@@ -72,7 +72,7 @@ def prune_library(
         pruned = library.take_spectra(kept)
         write_text(drafts["OUTPUT"], output, format_library(pruned, named=True))
         if report:
-            page = library_report(library, messages, feedback, kept, _kept(library, spectra, kept))
+            page = library_report(library, messages, kept, _kept(library, spectra, kept))
             write_text(drafts["REPORT"], report, page)
         feedback.advance(1)
     feedback.info(f"Kept {len(kept):,} of {len(spectra):,} spectra, in these classes: {listed(library.classes)}.")

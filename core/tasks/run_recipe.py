@@ -25,7 +25,7 @@ from .map_files import Destinations
 def run_recipe(
     recipe: Recipe,
     files: FilePath | Mapping[str, FilePath],
-    page: Callable[[Record, Feedback], str],
+    page: Callable[[Record], str],
     threads: int,
     feedback: Feedback,
     client: Any = None,
@@ -50,7 +50,7 @@ def run_recipe(
         to.style(drafts, outcome.summary.cover, feedback)
         for name, path in to.reports.items():
             record = record_of(scene, outcome, inputs.provenance, {**to.rasters, **to.reports}, messages)
-            write_text(drafts[name], path, page(record, feedback))
+            write_text(drafts[name], path, page(record))
         feedback.check()
     return outcome
 

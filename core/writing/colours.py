@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..outputs import Kind
 
-# Spelled out because a profile's style library may lack it, and Matplotlib may be absent.
+# Spelled out because a profile's style library may lack it.
 VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
 
 # Paul Tol's high-contrast scheme, which also differs in lightness.

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from ...core import ResidualComponentModel, UnmixingError
-from . import endmembers, field_plots, libraries, programs, real, solvers, suite, synthetic
+from . import endmembers, field_plots, libraries, programs, real, real_speed, solvers, suite, synthetic
 from .targets import Targets
 from .workloads import Workloads
 
@@ -18,7 +18,8 @@ _ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
     "threads": solvers.print_threads,
-    "default": programs.print_default,
+    "default": real_speed.print_default,
+    "growth": real_speed.print_growth,
     "orfeo": programs.print_orfeo,
     "scale": programs.print_scale,
     "start": programs.print_start,
@@ -59,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     kept = ResidualComponentModel.samples
     accuracy.add_argument("--samples", type=_positive, default=kept, help=f"how many RCA-MCMC keeps (default: {kept})")
     speed.add_argument("--size", type=_positive, default=1000, help="the side of the smallest scene (default: 1000)")
-    speed.add_argument("--repeats", type=_positive, default=7, help="how many runs to take the best of (default: 7)")
+    speed.add_argument("--repeats", type=_positive, default=5, help="how many runs to take the median of (default: 5)")
     return parser
 
 

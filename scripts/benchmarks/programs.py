@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 import math
-import os
-import shutil
-import subprocess
 import sys
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Callable, NamedTuple
+from typing import Callable
 
 from ...core.options import Resources
-from ...core.solvers import as_model
+from . import runs
 from . import targets as wanted
-from .cases import Case
-from .scenes import BERLIN
+from .runs import ALGORITHMS, QGIS, Run, in_turn, measure, middle, unmix
 from .tables import COMPARED, TITLES, print_table
 from .targets import Targets
 from .workloads import LAYOUTS, Workloads
 
-_QGIS = str(Path(__file__).resolve().parents[1] / "qgis-process")
-_ALGORITHMS = {name: f"cda:{as_model(name).algorithm}" for name in ("fcls", "me", "nl", "ev", "auto")}
 _SMALL_BUDGET = 256
-_NOT_AS_USERS_HAVE_IT = ("OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
 
 _LOADING = """
 import time
@@ -33,8 +25,8 @@ from qgis.core import QgsApplication
 application = QgsApplication([], False)
 application.initQgis()
 start = time.perf_counter()
-import cda_unmixing
-plugin = cda_unmixing.classFactory(None)
+import cdaunmixing
+plugin = cdaunmixing.classFactory(None)
 plugin.initProcessing()
 print(time.perf_counter() - start)
 plugin.unload()
@@ -42,75 +34,15 @@ application.exitQgis()
 """
 
 
-class Run(NamedTuple):
-    seconds: float
-    megabytes: float
-    """The peak of resident memory."""
-    output: str
-
-
-def _measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
-    """A child starts with its parent's peak memory, so a small program stands between."""
-    environment = {name: value for name, value in os.environ.items() if name not in _NOT_AS_USERS_HAVE_IT}
-    words, start = ["/usr/bin/time", "-f", "%M", "-o", folder / "peak.txt", *command], time.perf_counter()
-    run = subprocess.run(list(map(str, words)), capture_output=True, text=True, env={**environment, **variables})  # noqa: S603
-    seconds = time.perf_counter() - start
-    if run.returncode:
-        raise SystemExit(f"{command[0]} failed:\n{run.stdout}{run.stderr}")
-    return Run(seconds, int((folder / "peak.txt").read_text()) / 1024, run.stdout)
-
-
-def _unmix(model: str, image: Path, table: Path, *extra: str, everything: bool = False, **variables: str) -> Run:
-    (folder := image.parent / "maps").mkdir()
-    maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).made[: None if everything else 1]]
-    maps += [f"REPORT={folder / 'report.html'}"] if everything else []
-    try:
-        command = [_QGIS, "run", _ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table}", *maps, *extra]
-        return _measure(command, image.parent, **variables)
-    finally:
-        shutil.rmtree(folder)
-
-
-def print_default(workloads: Workloads, targets: Targets) -> None:
-    """On a real scene, because Unmix would hand a synthetic one over."""
-    data, folder = Path(os.environ["CDA_SHARED"]) / "data", workloads.folder
-    if not (data / BERLIN).is_file():
-        print(f"\nUnmix is left out, because the Berlin scene is not in {data}.")
-        return
-    table = data / "berlin" / "bundles.csv"
-    case = Case.read(data / BERLIN, table)
-    image = workloads.relaid(workloads.raster(case.cube, (workloads.size,) * 2), "GeoTIFF by pixel")
-    idle = _measure([_QGIS, "help", _ALGORITHMS["auto"]], folder).megabytes
-
-    def rows() -> Iterator[list[str]]:
-        for backend in ("numba", "numpy"):
-            given = f"WAVELENGTHS={','.join(map(str, case.wavelengths))}"
-            rounds = [
-                [_unmix(model, image, table, given, CDA_BACKEND=backend) for model in ("me", "auto")]
-                for _ in range(workloads.repeats)
-            ]
-            theirs, ours = map(min, zip(*rounds))
-            targets.note(wanted.MEMORY, 100 * (ours.megabytes - idle) / Resources.memory)
-            cells = [f"{run.seconds:.1f} s, {run.megabytes - idle:.0f} MB" for run in (theirs, ours)]
-            yield [backend, *cells, targets.note(wanted.DEFAULT, ours.seconds / theirs.seconds)]
-
-    title = f"Berlin repeated to {workloads.size**2:,} pixels, with 75 spectra, and the peak memory beyond QGIS"
-    print_table(title, ["Back end", "CDA-ME", "Unmix", "Ratio"], rows())
-
-
 def print_orfeo(workloads: Workloads, targets: Targets) -> None:
     def rows() -> Iterator[list[str]]:
         for count in (3, 6):
-            (cube, spectra), table, folder = workloads.cube("ME", count), workloads.table(count), workloads.folder
+            (cube, spectra), table = workloads.cube("ME", count), workloads.table(count)
             endmembers = workloads.raster(spectra[None], (1, count), "endmembers.tif")
             for side, target in ((workloads.size, wanted.ORFEO), (2 * workloads.size, wanted.ORFEO_LARGE)):
                 image = workloads.raster(cube, (side, side))
-                peer = ["otbcli_HyperspectralUnmixing", "-in", image, "-ie", endmembers, "-ua", "ucls"]
-                rounds = [
-                    (_measure([*peer, "-out", folder / "orfeo.tif"], folder), _unmix("me", image, table))
-                    for _ in range(workloads.repeats)
-                ]
-                theirs, ours = map(min, zip(*rounds))
+                pair = {"theirs": partial(runs.orfeo, image, endmembers), "ours": partial(unmix, "me", image, table)}
+                theirs, ours = in_turn(pair, workloads.repeats).values()
                 cells = [f"{run.seconds:.1f} s, {run.megabytes:.0f} MB" for run in (theirs, ours)]
                 yield [f"{side} × {side}", str(count), *cells, targets.note(target, theirs.seconds / ours.seconds)]
 
@@ -120,7 +52,7 @@ def print_orfeo(workloads: Workloads, targets: Targets) -> None:
 
 def print_scale(workloads: Workloads, targets: Targets) -> None:
     table, size, folder = workloads.table(3), workloads.size, workloads.folder
-    idle = _measure([_QGIS, "help", _ALGORITHMS["me"]], folder)
+    idle = runs.idle(folder)
 
     def memory(run: Run, budget: float = Resources.memory) -> str:
         targets.note(wanted.MEMORY, 100 * (run.megabytes - idle.megabytes) / budget)
@@ -132,10 +64,10 @@ def print_scale(workloads: Workloads, targets: Targets) -> None:
             tiny = workloads.raster(cube, (16, 16), "tiny.tif")
             images = [workloads.raster(cube, (side, side), f"{side}.tif") for side in (size, large)]
             for model in models:
-                start, first, second = (min(_unmix(model, path, table) for _ in range(3)) for path in (tiny, *images))
+                start, first, second = (middle(unmix(model, path, table) for _ in range(3)) for path in (tiny, *images))
                 growth = (second.seconds - start.seconds) / 10 / max(first.seconds - start.seconds, 0.01)
                 full, tight = (
-                    _unmix(model, image, table, f"MEMORY={budget}", everything=True)
+                    unmix(model, image, table, f"MEMORY={budget}", everything=True)
                     for image, budget in ((images[1], Resources.memory), (images[0], _SMALL_BUDGET))
                 )
                 yield [
@@ -153,13 +85,13 @@ def print_scale(workloads: Workloads, targets: Targets) -> None:
         plain = workloads.raster(workloads.cube("ME", 3)[0], (2 * size, 2 * size))
         for layout in LAYOUTS:
             image = workloads.relaid(plain, layout)
-            run = _unmix("me", image, table)
+            run = unmix("me", image, table)
             yield [layout, f"{run.seconds:.1f} s, {memory(run)}"]
 
     header = ["Model", "16 × 16", f"{size**2:,} pixels", "Ten times that", "Time per pixel", "With every output"]
     title = f"qgis_process at R = 3, and its peak memory beyond the {idle.megabytes:.0f} MB of QGIS"
     print_table(
-        f"{title} (best of 3; every output once)",
+        f"{title} (median of 3; every output once)",
         [*header, f"{size**2:,}, every output, MEMORY={_SMALL_BUDGET}"],
         sizes(),
     )
@@ -170,29 +102,29 @@ def print_endmembers(workloads: Workloads, targets: Targets) -> None:
     cube, size, folder = workloads.cube("EV", 3)[0], workloads.size, workloads.folder
     images = [workloads.raster(cube, (side, side), f"{side}.tif") for side in (size, 2 * size)]
     idle, few, many = (
-        _measure([_QGIS, "help", _ALGORITHMS["me"]], folder),
+        runs.idle(folder),
         workloads.bundles(75),
         workloads.bundles(3725),
     )
 
     def finding(name: str, image: Path) -> Run:
-        return _measure([_QGIS, "run", f"cda:{name}", "--", f"INPUT={image}", f"OUTPUT={folder / 'found.csv'}"], folder)
+        return measure([QGIS, "run", f"cda:{name}", "--", f"INPUT={image}", f"OUTPUT={folder / 'found.csv'}"], folder)
 
     tasks: dict[str, Callable[[Path], Run]] = {
         "Estimate noise": partial(finding, "estimate_noise"),
         "Extract endmembers": partial(finding, "extract_endmembers"),
-        "Best spectrum, 75 spectra": lambda image: _unmix("fcls", image, few, "METHOD=4"),
-        "CDA-ME, 75 spectra": partial(_unmix, "me", table=few),
-        "CDA-ME, 3,725 spectra": partial(_unmix, "me", table=many),
+        "Best spectrum, 75 spectra": lambda image: unmix("fcls", image, few, "METHOD=4"),
+        "CDA-ME, 75 spectra": partial(unmix, "me", table=few),
+        "CDA-ME, 3,725 spectra": partial(unmix, "me", table=many),
     }
 
     def shown(task: Callable[[Path], Run], image: Path) -> str:
-        run = min(task(image) for _ in range(3))
+        run = middle(task(image) for _ in range(3))
         return f"{run.seconds:.1f} s, {run.megabytes - idle.megabytes:.0f} MB"
 
     rows = ([title, *(shown(task, image) for image in images)] for title, task in tasks.items())
     header = ["Run", f"{size**2:,} pixels", "Four times that"]
-    print_table("qgis_process on the EV scene at R = 3, and its peak memory beyond QGIS (best of 3)", header, rows)
+    print_table("qgis_process on the EV scene at R = 3, and its peak memory beyond QGIS (median of 3)", header, rows)
 
 
 def print_reports(workloads: Workloads, targets: Targets) -> None:
@@ -206,8 +138,8 @@ def print_reports(workloads: Workloads, targets: Targets) -> None:
             cube, table = workloads.cube(model.upper(), count)[0], workloads.table(count)
             for side in sides:
                 image = workloads.raster(cube, (side, side))
-                rounds = [[_unmix(model, image, table, *extra) for extra in extras] for _ in range(workloads.repeats)]
-                plain, reported, doubted = (min(runs).seconds for runs in zip(*rounds))
+                rounds = [[unmix(model, image, table, *extra) for extra in extras] for _ in range(workloads.repeats)]
+                plain, reported, doubted = (middle(own).seconds for own in zip(*rounds))
                 yield [
                     f"{TITLES[model]}, R = {count}",
                     f"{side} × {side}",
@@ -226,12 +158,16 @@ def print_start(workloads: Workloads, targets: Targets) -> None:
     image = workloads.raster(workloads.cube("ME", 3)[0], (16, 16), "tiny.tif")
 
     def rows() -> Iterator[list[str]]:
-        for model in _ALGORITHMS:
-            first, later = (_unmix(model, image, table, NUMBA_CACHE_DIR=str(folder / model)) for _ in range(2))
+        for model in ALGORITHMS:
+            cache = str(folder / model)
+            fresh = partial(unmix, model, image, table, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
+            small, first, later = (fresh(CDA_BACKEND=it) for it in ("", "numba", "numba"))
             compiling = targets.note(wanted.COMPILING, first.seconds - later.seconds)
-            yield [{**COMPARED, **TITLES}[model], f"{first.seconds:.1f} s", f"{later.seconds:.1f} s", compiling]
+            targets.note(wanted.SMALL_WAIT, small.seconds - later.seconds)
+            yield [{**COMPARED, **TITLES}[model], *(f"{it.seconds:.1f} s" for it in (small, first, later)), compiling]
 
-    print_table("qgis_process on 16 × 16 pixels (once)", ["Model", "First run", "Next run", "Compiling"], rows())
+    header = ["Model", "First run", "First run, made to compile", "Next run", "Compiling"]
+    print_table("qgis_process on 16 × 16 pixels (once)", header, rows())
     settings = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(folder)}
-    runs = [_measure([sys.executable, "-c", _LOADING], folder, **settings) for _ in range(workloads.repeats)]
-    targets.note(wanted.LOADING, 1000 * min(float(run.output) for run in runs))
+    starts = [measure([sys.executable, "-c", _LOADING], folder, **settings) for _ in range(workloads.repeats)]
+    targets.note(wanted.LOADING, 1000 * min(float(run.output) for run in starts))

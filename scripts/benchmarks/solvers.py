@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from statistics import median
 from typing import Any, Callable
 
 import numpy as np
@@ -20,6 +21,7 @@ from .targets import Targets
 from .workloads import Workloads
 
 _SCENES = [(scene, count) for scene in ("ME", "NL", "EV") for count in (3, 6)]
+_TARGETS = {("nl", 3): wanted.NL, ("nl", 6): wanted.NL_SIX, ("ev", 3): wanted.EV}
 _NNLS_PIXELS = 20_000
 # A fair time needs both cores undisturbed, which is rarer than one, so the brief runs are repeated more.
 _THREAD_ROUNDS = {"fcls": 5, "me": 3, "nl": 2, "ev": 1}
@@ -44,10 +46,10 @@ def _seconds(task: Task) -> float:
     return time.perf_counter() - start
 
 
-def _best(tasks: Mapping[str, Task], repeats: int) -> dict[str, float]:
+def _medians(tasks: Mapping[str, Task], repeats: int) -> dict[str, float]:
     """They take turns, so that a spell of noise on the machine falls on all of them."""
     rounds = [{name: _seconds(task) for name, task in tasks.items()} for _ in range(repeats)]
-    return {name: min(times[name] for times in rounds) for name in tasks}
+    return {name: median(times[name] for times in rounds) for name in tasks}
 
 
 def _ours(cube: Array, spectra: Array, model: str, threads: int, backend: str = "numba") -> None:
@@ -78,14 +80,17 @@ def print_solvers(workloads: Workloads, targets: Targets) -> None:
             if np.abs(peer(computeXtX=True)[:, : len(found)].toarray().T - found).max() > 1e-3:
                 raise SystemExit(f"SPAMS and FCLS disagree on the {scene} scene, so their times do not compare.")
             _ours(cube[:32], spectra, model, 1)
-            target = wanted.ME if model == "me" else {("nl", 3): wanted.NL, ("ev", 3): wanted.EV}.get((model, count))
+            target = wanted.ME if model == "me" else _TARGETS.get((model, count))
             ours = {name: partial(_ours, cube, spectra, name, 1) for name in ("fcls", model)}
             rare = {"plain": peer} if target else {"plain": peer, model: ours.pop(model)}
             with _on_cores(1):
-                times = {**_best({"gram": partial(peer, computeXtX=True), **ours}, workloads.repeats), **_best(rare, 1)}
+                times = {
+                    **_medians({"gram": partial(peer, computeXtX=True), **ours}, workloads.repeats),
+                    **_medians(rare, 1),
+                }
                 if model == "me":
                     loop = partial(_each_pixel, nnls, design, few)
-                    plain = _best({"nnls": loop, "numpy": partial(_ours, cube, spectra, model, 1, "numpy")}, 3)
+                    plain = _medians({"nnls": loop, "numpy": partial(_ours, cube, spectra, model, 1, "numpy")}, 3)
                     ratio = targets.note(wanted.NUMPY, plain["nnls"] / len(few) * pixels / plain["numpy"])
                     without.append([str(count), _rate(len(few), plain["nnls"]), _rate(pixels, plain["numpy"]), ratio])
             best = min(times["gram"], times["plain"])
@@ -100,7 +105,9 @@ def print_solvers(workloads: Workloads, targets: Targets) -> None:
     without: list[list[str]] = []
     header = ["Scene", "SPAMS", "SPAMS with computeXtX", "FCLS", "Ratio", "The scene's CDA model", "Ratio"]
     print_table("Thousands of pixels a second on one core. Ratios are to the faster SPAMS", header, rows())
-    print_table("The same without Numba, on the ME scene (best of 3)", ["R", "SciPy nnls", "CDA-ME", "Ratio"], without)
+    print_table(
+        "The same without Numba, on the ME scene (median of 3)", ["R", "SciPy nnls", "CDA-ME", "Ratio"], without
+    )
 
 
 def _each_pixel(solve: Callable[[Array, Array], object], design: Array, pixels: Array) -> None:
@@ -153,7 +160,7 @@ def print_threads(workloads: Workloads, targets: Targets) -> None:
                             alone = _seconds(partial(task, 1))
                         with _on_cores(2):
                             rounds.append((alone, _seconds(partial(task, 2)), pair_of_runs()))
-                one, two, pair = np.min(rounds, axis=0)
+                one, two, pair = np.median(rounds, axis=0)
                 yield [
                     f"{TITLES[model]}, R = {count}",
                     *(f"{value:.2f}" for value in (one, two, one / two, 2 * one / pair)),

@@ -43,7 +43,7 @@ class Workloads:
         model = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
         return (
             f"Scenes of {self.size} × {self.size} pixels in float32, mixed from {self.library.source}, with "
-            f"{self.library.spectra.shape[1]} bands. Each time is the best of {self.repeats}, unless a table says "
+            f"{self.library.spectra.shape[1]} bands. Each time is the median of {self.repeats}, unless a table says "
             f"otherwise.\n{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
             f"Python {platform.python_version()}, NumPy {np.__version__}."
         )
@@ -74,11 +74,12 @@ class Workloads:
     def raster(self, cube: Array, shape: tuple[int, int], name: str = "scene.tif") -> Path:
         """A GeoTIFF in GDAL's default layout, filled with copies of the ``cube``."""
         path, (height, width), bands = self.folder / name, shape, cube.shape[2]
-        dataset = gdal.GetDriverByName("GTiff").Create(str(path), width, height, bands, gdal.GDT_Float32)
+        kind, stored, size = (gdal.GDT_Int16, "i2", 2) if cube.dtype == np.int16 else (gdal.GDT_Float32, "f4", 4)
+        dataset = gdal.GetDriverByName("GTiff").Create(str(path), width, height, bands, kind)
         dataset.SetGeoTransform((500_000, 30, 0, 5_000_000, 0, -30))
         for row in range(height):
-            line = np.resize(cube[row % len(cube)], (width, bands)).astype(np.float32)
-            dataset.WriteRaster(0, row, width, 1, line.tobytes(), buf_pixel_space=4 * bands, buf_band_space=4)
+            line = np.resize(cube[row % len(cube)], (width, bands)).astype(stored)
+            dataset.WriteRaster(0, row, width, 1, line.tobytes(), buf_pixel_space=size * bands, buf_band_space=size)
             if row % 16 == 0:
                 dataset.FlushCache()
         del dataset

@@ -22,7 +22,7 @@ from qgis.utils import iface
 
 from in_desktop import pause, wait_until
 
-_COUNTED = ("cda_unmixing.", "matplotlib.figure")
+_COUNTED = "cda_unmixing."
 
 
 class Meeting(QgsProcessingFeedback):

@@ -83,8 +83,8 @@ def test_the_speed_benchmark_prints_a_verdict_that_its_exit_status_follows(tmp_p
 @pytest.mark.parametrize(
     ("target", "values", "verdict"),
     [
-        (targets.ME, [9, 1.9], "MISSED"),
-        (targets.ME, [2, 9], "holds"),
+        (targets.ME, [9, 2.9], "MISSED"),
+        (targets.ME, [3, 9], "holds"),
         (targets.ME, [5], "goal met"),
         (targets.MEMORY, [5, 101], "MISSED"),
         (targets.MEMORY, [100], "holds"),

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from ...arrays import Array
+from ...arrays import Array, planes
+
+
+def multiplied(rows: Array, matrix: Array, kernels: Kernels) -> Array:
+    """`Kernels.multiply`, as new `planes`. On Numba it is a few times quicker than `matrices.product`."""
+    kernels.multiply(rows, matrix, result := planes(len(rows), matrix.shape[1]))
+    return result
 
 
 def batch_size(kernels: Kernels, unknowns: int) -> int:
@@ -32,6 +38,9 @@ class Kernels(Protocol):
         orthonormal. That distance is accurate however small it is. ``flat`` (rows, columns) receives whether the
         pixel's first, middle and last bands are equal. Where a pixel is not ``wanted``, both may hold anything.
         """
+
+    def multiply(self, rows: Array, matrix: Array, result: Array) -> None:
+        """``rows`` (N, K) times ``matrix`` (K, P), into ``result`` (N, P)."""
 
     def weigh_bands(self, pixels: Array, weights: Array, products: Array) -> None:
         """W'Y into ``products`` (P, L), for ``pixels`` Y (N, L), which may be float32, and ``weights`` W (N, P).
@@ -82,6 +91,7 @@ class Kernels(Protocol):
         targets: Array,
         chosen: Array,
         shares: Array,
+        errors: Array,
     ) -> None:
         """For each pixel y, the mixture nearest to it of at most one spectrum s from each of R classes.
 
@@ -90,6 +100,7 @@ class Kernels(Protocol):
         (S,) is s's, ``targets`` (N, S) is y's, and ``gram`` has a row of products with all the spectra for each that is
         not in the last class. ``chosen`` (N, R) receives the numbers of the spectra, and ``shares`` (N, R) their
         abundances, which are positive with sum 1. Where fewer than R are used, the last shares are 0.
+        ``errors`` (N,) receives ‖y − ŷ‖² − y'y.
         """
 
     def solve_mismodelling(
@@ -130,6 +141,14 @@ class Kernels(Protocol):
         The first x becomes b, and each later one is averaged with it.
         """
 
+    def weigh_misfit(
+        self, means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, terms: Array
+    ) -> None:
+        """In the terms of `solve_general`, w ⊙ (z − Mb) into ``weighed`` (N, K), which may have no columns.
+
+        ``terms`` (N, 1 + ⌈K/8⌉) receives Σₖ wₖ (z − Mb)ₖ², and then the product of each eight of 1/w.
+        """
+
     def solve_library(
         self, spectra: Array, classes: Array, worth: Array, pixels: Array, sums: Array, fitted: Array
     ) -> None:
@@ -150,7 +169,7 @@ class Kernels(Protocol):
 
             v = max(s, −fs)        s = v + 2U (g ⊙ (t − U'v))
 
-        ``sums`` (N, R) receives max(s, 0) times ``tally`` (S, R).
+        ``sums`` (N, R) receives max(s, 0) times ``tally`` (S, R). Single precision is ample for so few steps.
         """
 
     def solve_balanced(

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import hashlib
 import importlib.util
 import os
-import sys
 import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, cast
 
 import numpy as np
 
 from ...errors import Cancelled
 from ...feedback import POLL_SECONDS, Feedback
 from . import crash_guard, numpy_backend
+from .compiler import Compiled, Interrupted
 from .interface import Kernels
 
-_SOURCE = Path(__file__).with_name("numba_backend")
-_IMPORT_LOCK, _COMPILE_LOCK = threading.Lock(), threading.Lock()
 # Left to itself, pip may replace the NumPy that QGIS's GDAL was built for.
 _HOW_TO_INSTALL = (
     "The maps are the same, but Numba is faster on large scenes. In QGIS, choose Plugins > CDA Unmixing > Speed Up. "
@@ -35,48 +30,63 @@ _HOW_TO_CHANGE = (
 )
 
 
-def load_kernels(names: Sequence[str], feedback: Feedback) -> Kernels:
+def load_kernels(
+    names: Sequence[str], feedback: Feedback, precision: type = np.float32, *, brief: bool = False, quiet: bool = False
+) -> Kernels:
     """The fastest back end on which the kernels ``names`` work. The log says which, and how to get the fast one.
 
-    Progress follows the time spent waiting, and stays near 0 unless there is something to compile.
+    Progress follows the time spent waiting, and stays near 0 unless there is something to compile. ``precision``
+    is that of most pixels. A ``brief`` run takes only kernels that are compiled already, unless CDA_BACKEND=numba.
+    If it is ``quiet``, the log hears only of a wait.
     """
-    if os.environ.get("CDA_BACKEND", "").strip().lower() == "numpy":
-        feedback.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
+    log = Feedback(len, len) if quiet else feedback
+    if (asked := os.environ.get("CDA_BACKEND", "").strip().lower()) == "numpy":
+        log.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
         return numpy_backend
-    feedback, remedy = _ticking(feedback), _HOW_TO_INSTALL
-    unsaved: list[str] = []
+    feedback, remedy, brief = _ticking(feedback), _HOW_TO_INSTALL, brief and asked != "numba"
+
+    def prepare(abandoned: threading.Event) -> Compiled:
+        if brief:
+            abandoned.set()
+        (kernels := Compiled()).prepare(names, precision, abandoned)
+        return kernels
+
     try:
         spec = importlib.util.find_spec("numba")
         if spec is None or spec.origin is None:
-            feedback.info(f"Back end: NumPy, because Numba is not installed. {_HOW_TO_INSTALL}")
+            log.info(f"Back end: NumPy, because Numba is not installed. {_HOW_TO_INSTALL}")
             return numpy_backend
         marker = crash_guard.marker_for(spec.origin)
         if not crash_guard.has_passed(marker):
+            if brief:
+                raise Interrupted
             with crash_guard.trial(marker, feedback):
                 _in_background(lambda _: _probe(), feedback, "Trying Numba for the first time.")
         _in_background(lambda _: importlib.import_module("numba"), feedback, "Loading Numba.")
         remedy = _HOW_TO_CHANGE
         kernels = _in_background(
-            lambda abandoned: _compile(names, abandoned, unsaved),
-            feedback,
-            "Preparing the Numba kernels. Only the first run has to compile them.",
+            prepare, feedback, "Preparing the Numba kernels. Only the first run has to compile them."
         )
+    except Interrupted:
+        log.info("Back end: NumPy, which is done with so small a scene before Numba could compile its kernels.")
+        return numpy_backend
     except (Cancelled, MemoryError):
         raise
     except crash_guard.CrashedBefore as error:
-        feedback.warn(f"Back end: NumPy, which is slower than Numba. Numba is off because {error}")
+        log.warn(f"Back end: NumPy, which is slower than Numba. Numba is off because {error}")
         return numpy_backend
     except Exception as error:  # a broken Numba raises anything from ImportError to SystemError
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-        feedback.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {remedy}")
+        log.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {remedy}")
         return numpy_backend
-    if unsaved:
-        feedback.warn(
-            f"Numba cannot keep its compiled kernels ({unsaved[0]}), so each start of QGIS compiles them again. Free "
-            "some space there, or set the environment variable NUMBA_CACHE_DIR to a folder that you may write to."
+    if kernels.unsaved:
+        log.warn(
+            f"Numba cannot keep its compiled kernels ({kernels.unsaved[0]}), so each start of QGIS compiles them "
+            "again. Free some space there, or set the environment variable NUMBA_CACHE_DIR to a folder that you may "
+            "write to."
         )
-    feedback.info("Back end: Numba.")
-    return kernels
+    log.info("Back end: Numba.")
+    return cast(Kernels, kernels)
 
 
 def _ticking(feedback: Feedback) -> Feedback:
@@ -117,75 +127,3 @@ def _probe() -> None:
     import numba
 
     numba.njit(lambda value: value + 1)(1)
-
-
-def _compile(names: Sequence[str], abandoned: threading.Event, unsaved: list[str]) -> Any:
-    """``unsaved`` gets the reason for each kernel that could not be kept in the cache."""
-    backend = _import_backend()
-    with _COMPILE_LOCK, _interruptible(abandoned):
-        for name in names:
-            for signature in backend.SIGNATURES[name]:
-                kernel = getattr(backend, name)
-                if signature in kernel.signatures:
-                    continue
-                try:
-                    _compile_one(kernel, signature)
-                    if kernel.stats.cache_path is None:
-                        unsaved.append("none of its folders may be written to")
-                except OSError as error:
-                    unsaved.append(f"{kernel.stats.cache_path}: {error.strerror}")
-                    if not set(backend.SIGNATURES[name]) <= set(kernel.signatures):
-                        setattr(backend, name, kernel := backend.jit.uncached(kernel.py_func))
-                        for each in backend.SIGNATURES[name]:
-                            kernel.compile(each)
-            getattr(backend, name).disable_compile()  # or it would compile again for each layout of its arrays
-    return backend
-
-
-def _compile_one(kernel: Any, signature: Any) -> None:
-    """Numba raises on a cache file that a power cut has damaged, and would do so for ever."""
-    try:
-        kernel.compile(signature)
-    except Exception:
-        if signature in kernel.signatures:  # it only could not be saved
-            raise
-        kernel.recompile()  # empties its cache
-        kernel.compile(signature)
-
-
-def _interruptible(abandoned: threading.Event) -> AbstractContextManager[Any]:
-    """Makes Numba give up this thread's compilation at its next pass, once it is ``abandoned``."""
-    from numba.core import event
-
-    thread = threading.get_ident()
-
-    class Watcher(event.Listener):
-        def on_start(self, _: object) -> None:
-            if threading.get_ident() == thread and abandoned.is_set():
-                raise KeyboardInterrupt  # Numba would catch an Exception and try another way
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    return event.install_listener("numba:run_pass", Watcher())
-
-
-def _import_backend() -> Any:
-    """Import the kernels under a name made from their text.
-
-    Numba's cache records the module's name. The usual one would break it when the plugin's folder is renamed.
-    """
-    text = b"".join(path.read_bytes() for path in sorted(_SOURCE.glob("*.py")))
-    name = f"cda_unmixing_kernels_{hashlib.sha256(text).hexdigest()[:12]}"
-    with _IMPORT_LOCK:
-        if name not in sys.modules:
-            spec = importlib.util.spec_from_file_location(name, _SOURCE / "__init__.py")
-            if spec is None or spec.loader is None:
-                raise ImportError(f"cannot load {_SOURCE}")
-            sys.modules[name] = importlib.util.module_from_spec(spec)
-            try:
-                spec.loader.exec_module(sys.modules[name])
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]

@@ -89,7 +89,7 @@ def calibrate(
     sample = calibration.screen(sample, endmembers.spectra, feedback.part(0, 0.05))[0]
     given = [_thinned(library, np.flatnonzero(endmembers.classes == n), _MOST_SPECTRA // count) for n in range(count)]
     blend = Blend.of(given, endmembers, sample)
-    found = blend.estimate(sample.project(blend.frame.vectors)[0], kernels, feedback.part(0.1, 0.7))
+    found = blend.estimate(sample.project(blend.frame.vectors)[0], kernels, feedback.part(0.1, 0.7), sample.crew)
     purest = learning.purest_pixels(blend, found, sample.pixels, given)
     fits = tuple(learning.compared(*one, kernels) for one in zip(endmembers.names, given, purest))
     few = sample.scattered(_FEW)

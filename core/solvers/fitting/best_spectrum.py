@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from ... import limits, outputs
-from ...arrays import Array, Block, batches, planes
+from ...arrays import Array, Block, batches, pick, planes
 from ...feedback import Feedback
-from ...numerics.kernels import Kernels
+from ...numerics.kernels import Kernels, multiplied
 from ...numerics.least_squares import normalise
 from ...numerics.matrices import principal_axes, product, squared_lengths
 from ...numerics.projected import Frame, Projected
@@ -21,7 +21,8 @@ from ...numerics.protocol import Endmembers, OnePass, Solution, Solver
 from ..linear import LinearModel
 from . import class_means
 
-_FITS_PER_PIXEL_OF_BATCH, _PRODUCTS_PER_CALL = 1000, 2**16
+_FITS_PER_PIXEL_OF_BATCH, _PRODUCTS_PER_BATCH = 1000, 2**19
+_CANCELLED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,36 +49,68 @@ class BestSpectrumSolver(OnePass):
         spectra = product(self.coefficients, self.frame.design)
         return spectra.mean(0), np.subtract(spectra, spectra.mean(0), order="C")
 
-    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
-        (centre, spectra), sizes, free = self._centred, np.bincount(self.classes), int(self.model.shade)
-        count, bands = len(sizes) - free, self.frame.spectra.shape[1]
+    @cached_property
+    def _library(self) -> tuple[Array, Array, Array]:
+        """As `Kernels.search_combinations` takes it."""
+        spectra = self._centred[1]
         ends = len(spectra) - np.unique(self.classes[::-1], return_index=True)[1][self.classes]
-        library = product(spectra[ends < len(ends)], spectra.T), squared_lengths(spectra), ends
+        return np.ascontiguousarray(product(spectra[ends < len(ends)], spectra.T)), squared_lengths(spectra), ends
+
+    def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
+        (centre, spectra), count = self._centred, int(self.classes.max()) + 1 - self.model.shade
         found, misfit = planes(len(block), len(self.frame.spectra)), np.empty(len(block))
         picked = np.zeros((len(block), count + 1), np.float32)
-        fits = kernels.BATCH * _FITS_PER_PIXEL_OF_BATCH // limits.count_combinations(sizes.tolist())
-        for batch in batches(len(block), 16 * max(1, min(fits, max(256, _PRODUCTS_PER_CALL // len(ends))) // 16)):
-            pixels = block.coordinates[batch] - centre
-            targets, last = product(pixels, spectra.T), np.full(len(pixels), np.inf)
-            numbers, shares = np.empty((2, len(pixels), len(sizes)))
-            for most in range(1 if self.model.fusion else count, count + 1):
-                kernels.search_combinations(*library, free, most, targets, numbers, shares)
-                chosen: Array = numbers.astype(int)
-                left = pixels - np.einsum("nr,nrk->nk", shares, spectra[chosen])
-                error = np.sqrt(squared_lengths(left) + block.squares[batch, 1])
-                worth, last = last - error >= self.model.fusion * bands**0.5, error
-                found[batch][worth] = np.einsum("nr,nrk->nk", shares[worth], self.coefficients[chosen[worth]])
-                misfit[batch][worth] = error[worth]
-                own = np.zeros((len(pixels), count + 1), np.float32)
-                rows, places = np.nonzero(shares > 0)
-                own[rows, self.classes[chosen[rows, places]]] = self.numbers[chosen[rows, places]]
-                picked[batch][worth] = own[worth]
+        for batch in batches(len(block), max(256, _PRODUCTS_PER_BATCH // len(spectra))):
+            pixels, beyond = block.coordinates[batch] - centre, block.squares[batch, 1]
+            chosen, shares, inside = self._search(pixels, beyond, kernels, feedback)
+            rows, places = np.nonzero(shares > 0)
+            used, mixture = chosen[rows, places], np.zeros((len(spectra), len(pixels))).T
+            mixture[rows, used], picked[batch][rows, self.classes[used]] = shares[rows, places], self.numbers[used]
+            close = np.flatnonzero(inside < _CANCELLED * squared_lengths(pixels))
+            inside[close] = squared_lengths(pixels[close] - product(mixture[close], spectra))
+            kernels.multiply(mixture, self.coefficients, found[batch])
+            misfit[batch] = np.sqrt(inside + beyond)
             feedback.advance(batch.stop / len(block))
 
         abundances, brightness = found[:, :count], found[:, :count].sum(1)
         normalise(abundances, block.coordinates, self.frame.design[:count])
         own_maps: dict[outputs.Output, Array] = {outputs.RESIDUAL: misfit, outputs.SPECTRUM: picked[:, :count]}
         return Solution(abundances, brightness, found[:, count:], self.frame.spectra[count:], own_maps)
+
+    def _search(self, pixels: Array, beyond: Array, kernels: Kernels, feedback: Feedback) -> tuple[Array, Array, Array]:
+        """The numbers of the spectra, their shares, and the squared misfit but for what is ``beyond`` the frame.
+
+        A pixel is tried with one more class only while it has enough misfit left to gain the fusion threshold.
+        """
+        sizes, free = np.bincount(self.classes), int(self.model.shade)
+        count, gain = len(sizes) - free, self.model.fusion * self.frame.spectra.shape[1] ** 0.5
+        chosen, shares, inside = (
+            np.empty((len(pixels), len(sizes)), int),
+            planes(len(pixels), len(sizes)),
+            np.empty(len(pixels)),
+        )
+        targets, squares = multiplied(pixels, self._centred[1].T, kernels), squared_lengths(pixels)
+        hopeful, last = np.arange(len(pixels)), np.full(len(pixels), np.inf)
+        for most in range(1 if gain else count, count + 1):
+            own = targets if len(hopeful) == len(pixels) else pick(targets, hopeful).T
+            numbers, parts, errors = planes(len(own), len(sizes)), planes(len(own), len(sizes)), np.empty(len(own))
+            fits = (
+                kernels.BATCH
+                * _FITS_PER_PIXEL_OF_BATCH
+                // limits.count_combinations(sorted(sizes.tolist())[-most - free :])
+            )
+            for some in batches(len(own), 128 * max(1, fits // 128)):
+                kernels.search_combinations(
+                    *self._library, free, most, own[some], numbers[some], parts[some], errors[some]
+                )
+                feedback.check()
+            errors = np.maximum(errors + squares[hopeful], 0)
+            misfit = np.sqrt(errors + beyond[hopeful])
+            kept = hopeful[worth := last - misfit >= gain]
+            chosen[kept], shares[kept], inside[kept] = numbers[worth], parts[worth], errors[worth]
+            still = misfit - np.sqrt(beyond[hopeful]) >= gain
+            hopeful, last = hopeful[still], misfit[still]
+        return chosen, shares, inside
 
 
 def calibrate(

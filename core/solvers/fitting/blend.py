@@ -10,7 +10,8 @@ import numpy as np
 
 from ...arrays import Array, batches, planes
 from ...feedback import Feedback
-from ...numerics.kernels import Kernels
+from ...numerics.batch_threads import ALONE, Crew
+from ...numerics.kernels import Kernels, multiplied
 from ...numerics.matrices import product, squared_lengths, unit
 from ...numerics.projected import Frame
 from ...numerics.protocol import Endmembers
@@ -21,7 +22,7 @@ from .general import Bundle, General
 from .whole_library import Cone, Splitting
 
 _SPARE_AXES = 16
-_NOISE_PIXELS, _BATCH = 2048, 4096
+_NOISE_PIXELS, _BATCH = 2048, 8192
 _SHAPES_PER_CLASS, _MOST_SHAPES, _CLUSTER_ROUNDS = 20, 400, 5
 _LENGTH_POWER = 0.5
 """With 0 the hedge gives shares of the light, which favour bright classes; with 1 it trusts every spectrum's length."""
@@ -83,18 +84,23 @@ class Blend:
     def quickened(self) -> Blend:
         return replace(self, splitting=Splitting.of(self.cone, len(self.darkness.dark)))
 
-    def estimate(self, coordinates: Array, kernels: Kernels, feedback: Feedback) -> Estimates:
+    def estimate(self, coordinates: Array, kernels: Kernels, feedback: Feedback, crew: Crew = ALONE) -> Estimates:
         count, size = len(self.darkness.dark), len(coordinates)
         shapes = (count,), (count,), (count,), (), (), coordinates.shape[1:]
         result = Estimates(*(planes(size, *shape) for shape in shapes))
-        for batch in batches(size, max(64, min(_BATCH, 16 * _BATCH // count))):
+
+        def fill(batch: slice) -> None:
             for whole, part in zip(result, self._estimate(coordinates[batch], kernels)):
                 whole[batch] = part
-            feedback.advance(batch.stop / size)
+
+        parts = list(batches(size, max(64, min(_BATCH, 4 * _BATCH // count))))
+        for some in batches(len(parts), 1 + crew.helpers):
+            crew.each(fill, parts[some], feedback)
+            feedback.advance(some.stop / len(parts))
         return result
 
     def _estimate(self, coordinates: Array, kernels: Kernels) -> Estimates:
-        (shade, dark), pixels = self.darkness, product(coordinates, self.general.turn)
+        (shade, dark), pixels = self.darkness, multiplied(coordinates, self.general.turn, kernels)
         amounts, shares, trust, dark_share = self._test(coordinates, pixels, kernels)
         sums = (
             self.splitting.sums(coordinates, kernels)
@@ -106,7 +112,8 @@ class Blend:
             hedge = _between(hedge, _shares(sums * ~dark, shares), trust)
         if shade.any():  # which has no shape
             hedge = np.where(shade, shares, _shares(hedge * ~shade, shares) * (shares * ~shade).sum(1, keepdims=True))
-        return Estimates(shares, hedge, amounts, trust, dark_share, coordinates - self.general.noise(pixels, amounts))
+        noise = self.general.noise(pixels, amounts, kernels)
+        return Estimates(shares, hedge, amounts, trust, dark_share, np.subtract(coordinates, noise, out=noise))
 
     def _test(self, coordinates: Array, pixels: Array, kernels: Kernels) -> tuple[Array, Array, Array, Array]:
         """The general model with and without the dark classes: amounts, abundances, trust and the dark share."""
@@ -116,13 +123,14 @@ class Blend:
         if not dark.any():
             return full, shares, np.ones(len(pixels)), np.zeros(len(pixels))
         lit = self._amounts(pixels, ~dark, kernels)
-        gain = self.general.cost(pixels, lit) - self.general.cost(pixels, full) - self.doubt
+        gain = self.general.cost(pixels, lit, kernels) - self.general.cost(pixels, full, kernels) - self.doubt
         # To a Gaussian, a lake is only somewhat dim asphalt. Real materials do not dim that far.
-        expected = squared_lengths(product(_shares(lit), self.general.light * self.general.means.T @ self.general.back))
+        spectra, lit_shares = self.general.light * product(self.general.means.T, self.general.back), _shares(lit)
+        expected = np.einsum("nr,nr->n", multiplied(lit_shares, product(spectra, spectra.T), kernels), lit_shares)
         dimness = np.log(np.maximum(squared_lengths(coordinates) / expected, 1e-12)) / 2
         gain += (np.minimum(dimness - np.log(_DIM), 0) / _DIM_SPREAD) ** 2 / 2
         trust = (1 + np.tanh(gain / 2)) / 2
-        return _between(full, lit, trust), _between(shares, _shares(lit), trust), trust, shares[:, dark].sum(1)
+        return _between(full, lit, trust), _between(shares, lit_shares, trust), trust, shares[:, dark].sum(1)
 
     def _amounts(self, pixels: Array, allowed: Array, kernels: Kernels) -> Array:
         """A pixel that is fitted with nothing at all gets a trace of every class."""

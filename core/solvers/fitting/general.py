@@ -6,6 +6,7 @@ covariance needs no factorising. docs/method.md has the reasons.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from ...arrays import Array, batches, planes
 from ...feedback import Feedback
 from ...numerics import noise
 from ...numerics.covariance import smooth_basis
-from ...numerics.kernels import Kernels, batch_size
+from ...numerics.kernels import Kernels, batch_size, multiplied
 from ...numerics.kernels.numpy_backend.general import weighed_gram
 from ...numerics.least_squares import ridge_fit
 from ...numerics.matrices import band_products, product
@@ -106,25 +107,28 @@ class General:
         result[:, ~allowed], result[:, allowed] = 0, found
         return result
 
-    def weights(self, amounts: Array) -> Array:
-        """(N, S): the inverse of each pixel's variance."""
-        return 1 / (1 + product(amounts, self.variances.T))
-
-    def noise(self, pixels: Array, amounts: Array) -> Array:
+    def noise(self, pixels: Array, amounts: Array, kernels: Kernels) -> Array:
         """The part of each pixel that neither the classes nor their variation explain, on the axes."""
-        return product(self.weights(amounts) * (pixels - product(amounts, self.means.T)), self.back)
+        self._weigh(pixels, amounts, weighed := planes(*pixels.shape), kernels)
+        return multiplied(weighed, self.back, kernels)
 
-    def cost(self, pixels: Array, amounts: Array) -> Array:
+    def cost(self, pixels: Array, amounts: Array, kernels: Kernels) -> Array:
         """−log posterior, (N,), but for a constant."""
-        weights, misfit = self.weights(amounts), pixels - product(amounts, self.means.T)
-        twice = np.einsum("nk,nk,nk->n", weights, misfit, misfit) + self.precision * (amounts.sum(1) - self.light) ** 2
-        return (twice - sum(np.log(weights[:, some].prod(1)) for some in batches(len(self.means), 8))) / 2
+        terms = self._weigh(pixels, amounts, planes(len(pixels), 0), kernels)
+        return (terms[:, 0] + self.precision * (amounts.sum(1) - self.light) ** 2 + np.log(terms[:, 1:]).sum(1)) / 2
+
+    def _weigh(self, pixels: Array, amounts: Array, weighed: Array, kernels: Kernels) -> Array:
+        terms = planes(len(pixels), 1 + math.ceil(len(self.means) / 8))
+        kernels.weigh_misfit(self.means, self.variances, pixels, amounts, weighed, terms)
+        return terms
 
     def deviations(self, amounts: Array) -> Array:
         """The posterior standard deviation of the abundances, (N, R)."""
-        return abundance_deviations(
-            lambda batch: weighed_gram(self.means, self.weights(amounts[batch])) + self.precision, amounts
-        )
+
+        def precision(batch: slice) -> Array:
+            return weighed_gram(self.means, 1 / (1 + product(amounts[batch], self.variances.T))) + self.precision
+
+        return abundance_deviations(precision, amounts)
 
 
 def calibrate(bundles: Sequence[Bundle], darkness: Darkness, positions: Array, axes: Array, sample: Sample) -> General:
@@ -142,6 +146,6 @@ def calibrate(bundles: Sequence[Bundle], darkness: Darkness, positions: Array, a
             loose = replace(general, light=light, spread=1.0).amounts(pixels, ~darkness.dark, kernels)
             light = float(np.clip(np.median(loose.sum(1)), *_LIGHT_RANGE))
         amounts = replace(general, light=light, spread=spread).amounts(pixels, np.ones(len(means), bool), kernels)
-        moments = sample.misfit_moments(coordinates - general.noise(pixels, amounts), axes)
+        moments = sample.misfit_moments(coordinates - general.noise(pixels, amounts, kernels), axes)
         variance = noise.widened_noise(moments, len(sample), floor)[0]
     return replace(General.of(means, scatters, axes, variance), light=light, spread=spread)

@@ -170,8 +170,9 @@ def calibrate(
 
     descent = MismodellingDescent(solver, sample, kernels)
     calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.05, 0.6))
-    solver = replace(solver, noise_variance=descent.noise_variance)
+    field = field.starting_at(descent.energy) if sample.is_of_large_scene else field
+    solver = replace(solver, noise_variance=descent.noise_variance, field=field)
     descent = MismodellingDescent(solver, sample, kernels)
-    course = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1))
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1), hasty=True)
     warn_of_thin_spread(endmembers, descent, feedback)
     return replace(solver, **course)

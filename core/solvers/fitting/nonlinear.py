@@ -259,18 +259,13 @@ def calibrate(
     widening = calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.05, 0.5))
     solver = replace(solver, noise_variance=descent.noise_variance)
     if model.estimator == "robust" and min(len(sample.pixels), len(variance) / widening) >= _NOISE_LIKE:
-        solver = _starting_from(descent, replace(solver, averaged=True))
+        solver = replace(solver, averaged=True, field=solver.field.starting_at(descent.energy))
         descent = solver.descent(sample, kernels)
         descent.run(_WARM_UP_SWEEPS, feedback.part(0.5, 0.7))
-        solver = _starting_from(descent, solver)
+        solver = replace(solver, field=solver.field.starting_at(descent.energy))
     estimate = "mean, because the misfit looks like noise" if solver.averaged else "mode"
     feedback.info(f"Interactions: {len(basis)} pairs of materials, estimated by their posterior {estimate}.")
     descent = solver.descent(sample, kernels)
-    course = calibration.count_sweeps(descent, rules, feedback.part(0.7, 1))
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.7, 1), hasty=True)
     warn_of_thin_spread(endmembers, descent, feedback)
     return replace(solver, **course)
-
-
-def _starting_from(descent: NonlinearDescent, solver: NonlinearSolver) -> NonlinearSolver:
-    """The ``solver``, with every pixel's energy starting at the typical one that the ``descent`` has reached."""
-    return replace(solver, field=replace(solver.field, start=float(np.exp(np.log(descent.energy).mean()))))

@@ -12,7 +12,7 @@ from ... import outputs
 from ...arrays import Array, Block, batches, planes
 from ...errors import InputError
 from ...feedback import Feedback
-from ...numerics.kernels import Kernels
+from ...numerics.kernels import Kernels, multiplied
 from ...numerics.least_squares import normalise
 from ...numerics.matrices import principal_axes, product, squared_lengths, unit
 from ...numerics.projected import Frame, Projected
@@ -66,7 +66,9 @@ class Splitting(NamedTuple):
     def sums(self, pixels: Array, kernels: Kernels) -> Array:
         """Nearly those of `Cone.fit`."""
         sums = planes(len(pixels), self.tally.shape[1])
-        kernels.approach_library(self.axes, self.gains, self.flips, self.tally, product(pixels, self.turn), sums)
+        kernels.approach_library(
+            self.axes, self.gains, self.flips, self.tally, multiplied(pixels, self.turn, kernels), sums
+        )
         return sums
 
 

@@ -179,3 +179,22 @@ def test_the_cache_survives_a_cancelled_compilation_renaming_the_folder_and_dama
     with (tmp_path / "second" / "core" / "numerics" / "kernels" / "numba_backend" / "lanes.py").open("a") as source:
         source.write("# An edit to any file of the kernels outdates them all.\n")
     assert outcome(start(tmp_path, package="second"))[::2] == ["numba", 0]
+
+
+def test_a_small_scene_never_waits_and_a_large_one_compiles_only_what_it_uses(tmp_path, monkeypatch):
+    monkeypatch.delenv("CDA_BACKEND")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    backend, log, _ = outcome(start(tmp_path))
+    assert backend == "numpy"
+    assert "so small a scene" in log
+    assert not (tmp_path / "kernels").exists()
+
+    large = (
+        "import numpy as np; from cda_unmixing.core import unmix; m = np.array([[.1, .5, .2], [.4, .1, .3]])\n"
+        "assert unmix(np.tile(m.mean(0), (600, 600, 1)), m, 'fcls').backend == 'numba'\n"
+        "assert unmix(np.tile(m.mean(0), (6, 6, 1)), m, 'me').backend == 'numpy'\n"
+    )
+    assert outcome(start(tmp_path, prelude=large))[0] == "numba"
+    assert outcome(start(tmp_path))[::2] == ["numba", 1]
+    compiled = sorted(path.name.partition(".")[0] for path in (tmp_path / "kernels").rglob("*.nbc"))
+    assert compiled == ["comparison", "faces", "pivoting", "projection"]

@@ -1,6 +1,7 @@
 """The kernels against plain NumPy and SciPy, at sizes and in layouts that end part-way through a vector register."""
 
-import sys
+import ctypes
+import itertools
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy import optimize
 
 from cda_unmixing.core import unmix
 from cda_unmixing.core.arrays import planes
-from cda_unmixing.core.numerics import faces
+from cda_unmixing.core.numerics import blas, faces
 from cda_unmixing.core.numerics import matrices as products
 from cda_unmixing.core.numerics.projected import Frame
 from cda_unmixing.core.numerics.sample import Sample
@@ -113,17 +114,24 @@ def test_passes_of_the_energy_field(kernels, seed):
 
 
 @pytest.mark.parametrize("detour", [True, False])
-@pytest.mark.parametrize("shape", [(0, 3, 2), (5, 0, 2), (5, 3, 0), (1, 1, 1), (700, 60, 30), (90, 200, 200)])
+@pytest.mark.parametrize(
+    "shape",
+    [(0, 3, 2), (5, 0, 2), (5, 3, 0), (1, 1, 1), (1, 4, 3), (9, 1, 3), (9, 4, 1), (700, 60, 30), (90, 200, 200)],
+)
 def test_products_through_either_blas(shape, detour, monkeypatch):
-    monkeypatch.setattr(products, "_detour", products._scipy_blas if detour else lambda: None)
+    if detour and not blas.of_numpy():
+        pytest.skip("this NumPy keeps its BLAS to itself")
+    monkeypatch.setattr(blas, "detour", blas.of_numpy if detour else lambda: None)
     random = np.random.default_rng(0)
     rows, matrix = random.random(shape[:2]), random.random(shape[1:])
-    for laid_out in (rows, np.asfortranarray(rows)):
-        np.testing.assert_allclose(products.product(laid_out, matrix), rows @ matrix, rtol=1e-12)
+    for first, second in itertools.product(LAYOUTS.values(), repeat=2):
+        laid_out = first(rows[..., None])[..., 0], second(matrix[None])[0]
+        np.testing.assert_allclose(products.product(*laid_out), rows @ matrix, rtol=1e-12)
+        np.testing.assert_allclose(products.product(*laid_out, np.float32), rows @ matrix, rtol=1e-5)
     if rows.size:
         np.testing.assert_allclose(products.band_products(rows), rows.T @ rows, rtol=1e-12)
 
 
-def test_there_is_no_detour_without_scipy(monkeypatch):
-    monkeypatch.setitem(sys.modules, "scipy.linalg", None)
-    assert products._scipy_blas() is None
+def test_there_is_no_detour_to_a_blas_under_other_names(monkeypatch):
+    monkeypatch.setattr(ctypes, "CDLL", lambda _: object())
+    assert blas.of_numpy() is None

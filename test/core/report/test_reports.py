@@ -2,8 +2,9 @@
 
 import base64
 import io
-import sys
+import re
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from PIL import Image
 
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, diagnose, unmix, unmix_raster
 from cda_unmixing.core.raster.grid import Grid
+from cda_unmixing.core.report import plots
 from cda_unmixing.core.report.axis import SpectralAxis
 from cda_unmixing.core.tasks import run_recipe
 from support import contents, ev_scene, me_scene, products, read_raster, wkt, write_csv, write_raster
@@ -28,8 +30,8 @@ class Page(HTMLParser):
         assert "href" not in attributes
         if tag == "img":
             kind, _, data = attributes["src"].partition(",")
-            assert kind == "data:image/png;base64"
-            self.pictures.setdefault(attributes["alt"], Image.open(io.BytesIO(base64.b64decode(data))))
+            read = {"data:image/png;base64": Image.open, "data:image/svg+xml;base64": ElementTree.parse}[kind]
+            self.pictures.setdefault(attributes["alt"], read(io.BytesIO(base64.b64decode(data))))
         elif tag == "tr":
             self.rows.append([])
         elif tag in ("td", "th"):
@@ -120,19 +122,39 @@ def test_names_stay_text(files):
     for page in (report(files, "nl", image, library)[0], Page(files.folder / "d.html")):
         assert not {"script", "i"} & page.tags
         assert all(text in page.text for text in (*names, library.name, image.name))
-        assert "no plots" not in page.text
 
 
-def test_without_matplotlib_the_tables_and_the_maps_stay(files, monkeypatch, log):
-    rows = report(files)[0].rows
-    for name in [name for name in sys.modules if name.partition(".")[0] == "matplotlib"]:
-        monkeypatch.setitem(sys.modules, name, None)
-    page, _ = report(files, feedback=log.feedback)
-    assert page.rows == rows
-    assert page.pictures
-    assert all(name.startswith("Map of") for name in page.pictures)
-    assert "no plots, because Matplotlib is not installed" in page.text
-    assert log.text.count("Matplotlib") == 1
+def read_off(picture):
+    """The runs of each line of a plot, in the units that its own tick labels give."""
+    texts = [it for it in picture.iterfind(".//{*}text") if re.fullmatch(r"[-\d.e+]+", it.text)]
+    across = [(float(it.get("x")), float(it.text)) for it in texts if not it.get("text-anchor")]
+    down = [(float(it.get("y")) - 4, float(it.text)) for it in texts if it.get("text-anchor")]
+    x, y = (np.poly1d(np.polyfit(*zip(*labels), 1)) for labels in (across, down))
+    for line in picture.iterfind(".//{*}path[@stroke-width]"):
+        runs = (
+            np.array(re.findall(r"-?\d+", run), float).reshape(-1, 2).cumsum(0) / 4
+            for run in line.get("d").split("M")[1:]
+        )
+        yield [np.array([x(run[:, 0]), y(run[:, 1])]) for run in runs]
+
+
+def test_a_spectrum_can_be_read_off_its_plot(files):
+    *_, ((wavelengths, values),) = read_off(report(files, "fcls")[0].pictures["grass"])
+    np.testing.assert_allclose(wavelengths, files.wavelengths, atol=0.004 * np.ptp(files.wavelengths))
+    np.testing.assert_allclose(values, files.spectra[1], atol=0.005 * files.spectra.max())
+
+
+def test_a_plot_of_thousands_of_bands_keeps_its_spikes_and_its_gaps(tmp_path):
+    wavelengths, values = np.arange(350.0, 2501), np.full(2151, 0.3)
+    values[[100, 1777]], values[1000:1100] = (0.9, 0.05), np.nan
+    figure = plots.bundle(
+        "x", SpectralAxis.of(wavelengths, np.arange(2151)), "#123456", values[None], np.empty((0, 2151))
+    )
+    (tmp_path / "p.html").write_text(figure)
+    ((before, after),) = read_off(Page(tmp_path / "p.html").pictures["x"])
+    assert [before[1].max(), after[1].min()] == pytest.approx([0.9, 0.05], abs=0.005)
+    assert [before[0, -1], after[0, 0]] == pytest.approx([1349, 1450], abs=15)
+    assert before.shape[1] + after.shape[1] < 700
 
 
 def test_a_hundred_materials_of_pure_noise_stay_under_3_mb(tmp_path):

@@ -62,7 +62,7 @@ def test_refusals(compare, reference, options, message):
 def test_the_report_shows_names_as_text(compare, log):
     accuracy = compare(TRUTH, names=NAMES)
     page = accuracy_report(accuracy, "<img>.tif", "ref.tif", [], log.feedback)
-    assert page.count("data:image/png") == 3
+    assert page.count("data:image/svg+xml") == 3
     assert "<script>" not in page
     assert "<img>" not in page
     assert f"&lt;script&gt;</th><td>{accuracy.class_rmse[1]:.4f}" in page

@@ -1,77 +1,135 @@
-"""The best combination of spectra, by a walk through the tree of all of them."""
+"""The best combination of spectra, by a walk through the tree of all of them. Its twin in NumPy explains it.
+
+Row d of each work array is for the combinations that add one more spectrum to the d that are on the path.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .jit import Array, kernel
-from .lanes import LANES, anywhere, smaller, spread, where
+from .jit import Array, helper, kernel
+from .lanes import REGISTER, LanesType, anywhere, smaller, spreader, where
 from .loops import upto
-from .memory import read, space, write
+from .memory import allocator, reader, take, write
+
+_WIDTH, _BLOCKS = 2 * REGISTER, 8
+"""What depends on the spectra alone is worked out once for so many blocks of pixels."""
+_PIXELS = LanesType(_WIDTH)
+_space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
+
+
+@helper
+def _descend(
+    gram: Array, squares: Array, path: Array, depth: int, start: int, lengths: Array, factor: Array, mix: Array
+) -> None:
+    """Take the spectrum ``path[depth]`` out of each from ``start`` on."""
+    first, s = path[0], path[depth]
+    for t in upto(start, len(squares)):
+        if depth == 0:
+            lengths[1, t], mix[1, t, 0] = squares[t] - 2.0 * gram[s, t] + squares[s], 1.0
+            continue
+        cross = gram[s, t] - gram[first, s] - gram[first, t] + squares[first]
+        for i in upto(1, depth):
+            cross -= factor[i, s] * factor[i, t] * lengths[i, path[i]]
+        factor[depth, t] = mix[depth + 1, t, depth] = ratio = cross / lengths[depth, s]
+        lengths[depth + 1, t] = lengths[depth, t] - ratio * cross
+        for i in upto(depth):
+            mix[depth + 1, t, i] = mix[depth, t, i] - ratio * mix[depth, s, i]
+
+
+@helper
+def _try_each(
+    path: Array, depth: int, start: int, inverse: Array, mix: Array, along: Array, a: Array, best: Array
+) -> None:
+    """Add each spectrum from ``start`` on to the fit ``a``, and keep any that beats the ``best``.
+
+    Both have the shares and then the error. The ``best`` goes on with the numbers of its spectra.
+    """
+    count = a.shape[1] - 1
+    least, last, taken = best[count], _spread(0.0), _spread(0.0)
+    for t in upto(start, len(inverse)):
+        share = lowest = along[depth, t] * inverse[t]
+        error = a[depth, count] - share * along[depth, t]
+        for i in upto(depth):
+            lowest = smaller(a[depth, i] - share * mix[depth, t, i], lowest)
+        better = smaller(least - error, lowest)
+        least, last, taken = where(better, error, least), where(better, t, last), where(better, share, taken)
+    if anywhere(taken):
+        best[count] = least
+        for i in upto(count):
+            if i < depth:
+                share, number = a[depth, i] - taken * take(mix[depth], (0, i), last), _spread(path[i])
+            else:
+                share, number = taken * (1.0 if i == depth else 0.0), last
+            best[i], best[count + 1 + i] = where(taken, share, best[i]), where(taken, number, best[count + 1 + i])
 
 
 @kernel
 def search_combinations(
-    gram: Array, squares: Array, ends: Array, free: int, most: int, targets: Array, chosen: Array, shares: Array
+    gram: Array,
+    squares: Array,
+    ends: Array,
+    free: int,
+    most: int,
+    targets: Array,
+    chosen: Array,
+    shares: Array,
+    errors: Array,
 ) -> None:
-    """Its twin in `numpy_backend` explains it. Row d of each work array is for a combination of d spectra."""
     spectra, count = len(ends), shares.shape[1]
-    along, a, errors = space((count, spectra)), space((count + 1, count)), space(count)
-    best_shares, best_spectra = space(count), space(count)
+    along, a, best = (
+        _space((_BLOCKS, count, spectra)),
+        _space((_BLOCKS, count, count + 1)),
+        _space((_BLOCKS, 2 * count + 1)),
+    )
     lengths, factor, mix = np.empty((count, spectra)), np.empty((count, spectra)), np.empty((count, spectra, count))
-    path, tiny = np.empty(count, np.intp), 0.0
+    path, inverse, tiny = np.empty(count, np.intp), np.empty(spectra), 0.0
     for s in upto(spectra):
         tiny = max(tiny, 1e-12 * squares[s])
-    for n in upto(0, len(targets), LANES):
-        for s in upto(spectra):
-            along[0, s] = read(targets, (n, s))
-        best, depth, s = spread(np.inf), 0, 0
+    for n in upto(0, len(targets), _BLOCKS * _WIDTH):
+        blocks = min(_BLOCKS, -((n - len(targets)) // _WIDTH))
+        for block in upto(blocks):
+            least, last = _spread(np.inf), _spread(0.0)
+            for s in upto(spectra):
+                along[block, 0, s] = value = _read(targets, (n + block * _WIDTH, s))
+                error = squares[s] - 2.0 * value
+                least, last = smaller(error, least), where(error < least, s, last)
+            for i in upto(count):
+                best[block, i], best[block, count + 1 + i] = _spread(i == 0), last
+            best[block, count] = least
+        depth = s = 0
         while depth or s < spectra:
             if s == spectra:
                 depth -= 1
                 s = path[depth] + 1
                 continue
-            if depth == 0:
-                share, error = spread(1.0), squares[s] - 2.0 * along[0, s]
-            elif lengths[depth, s] > tiny:
-                share = along[depth, s] * (1.0 / lengths[depth, s])
-                error = errors[depth] - share * along[depth, s]
-            else:
+            path[depth], start = s, ends[s]
+            if start == spectra or depth + (path[0] >= free) == most:
+                s = spectra
+                continue
+            if depth and not lengths[depth, s] > tiny:
                 s += 1
                 continue
-            path[depth] = s
-            full = ends[s] == spectra or depth + (path[0] >= free) == most
-            if not full or anywhere(error < best):
-                a[depth + 1, depth] = least = share
-                for i in upto(depth):
-                    a[depth + 1, i] = value = a[depth, i] - share * mix[depth, s, i]
-                    least = smaller(value, least)
-                better = (error < best) * (least > 0.0)
-                if anywhere(better):
-                    best = where(better, error, best)
-                    for i in upto(count):
-                        best_shares[i] = where(better, a[depth + 1, i] if i <= depth else spread(0.0), best_shares[i])
-                        best_spectra[i] = where(better, path[min(i, depth)], best_spectra[i])
-            if full:
-                s += 1
-                continue
-
-            first = path[0]
-            for t in upto(ends[s], spectra):
+            _descend(gram, squares, path, depth, start, lengths, factor, mix)
+            for t in upto(start, spectra):
+                inverse[t] = 1.0 / lengths[depth + 1, t] if lengths[depth + 1, t] > tiny else 0.0
+            for block in upto(blocks):
+                own = along[block, depth, s]
                 if depth == 0:
-                    along[1, t] = along[0, t] - along[0, s] + (squares[s] - gram[s, t])
-                    lengths[1, t], mix[1, t, 0] = squares[t] - 2.0 * gram[s, t] + squares[s], 1.0
-                    continue
-                cross = gram[s, t] - gram[first, s] - gram[first, t] + squares[first]
-                for i in upto(1, depth):
-                    cross -= factor[i, s] * factor[i, t] * lengths[i, path[i]]
-                factor[depth, t] = mix[depth + 1, t, depth] = ratio = cross / lengths[depth, s]
-                along[depth + 1, t] = along[depth, t] - ratio * along[depth, s]
-                lengths[depth + 1, t] = lengths[depth, t] - ratio * cross
-                for i in upto(depth):
-                    mix[depth + 1, t, i] = mix[depth, t, i] - ratio * mix[depth, s, i]
-            depth, s = depth + 1, ends[s]
-            errors[depth] = error
-        for i in upto(count):
-            write(chosen, (n, i), best_spectra[i])
-            write(shares, (n, i), best_shares[i])
+                    a[block, 1, 0], a[block, 1, count] = _spread(1.0), squares[s] - 2.0 * own
+                    for t in upto(start, spectra):
+                        along[block, 1, t] = along[block, 0, t] - own + (squares[s] - gram[s, t])
+                else:
+                    a[block, depth + 1, depth] = share = own * (1.0 / lengths[depth, s])
+                    a[block, depth + 1, count] = a[block, depth, count] - share * own
+                    for i in upto(depth):
+                        a[block, depth + 1, i] = a[block, depth, i] - share * mix[depth, s, i]
+                    for t in upto(start, spectra):
+                        along[block, depth + 1, t] = along[block, depth, t] - factor[depth, t] * own
+                _try_each(path, depth + 1, start, inverse, mix, along[block], a[block], best[block])
+            depth, s = depth + 1, start
+        for block in upto(blocks):
+            write(errors, n + block * _WIDTH, best[block, count])
+            for i in upto(count):
+                write(shares, (n + block * _WIDTH, i), best[block, i])
+                write(chosen, (n + block * _WIDTH, i), best[block, count + 1 + i])

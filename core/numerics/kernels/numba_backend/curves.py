@@ -8,7 +8,7 @@ import numpy as np
 
 from .jit import Array, inline
 from .lanes import Lanes, larger, magnitude, root, rounded_down, smaller, where
-from .memory import take
+from .memory import take_quads
 
 LOWEST_SCORE = -30.0
 _HAZARD_STEPS, _ARCSINE_STEPS = 64, 1024
@@ -39,8 +39,8 @@ def _interpolate(pieces: Array, place: Lanes) -> Lanes:
     place = smaller(larger(place, 0.0), len(pieces) - 1.0)
     piece = rounded_down(place)
     t = place - piece
-    upper = take(pieces, (0, 2), piece) + t * take(pieces, (0, 3), piece)
-    return take(pieces, (0, 0), piece) + t * (take(pieces, (0, 1), piece) + t * upper)
+    a, b, c, d = take_quads(pieces, piece)
+    return a + t * (b + t * (c + t * d))
 
 
 @inline

@@ -7,34 +7,38 @@ registers of any processor. Arithmetic works lane by lane, and takes plain numbe
 from __future__ import annotations
 
 import operator
+from collections.abc import Sequence
 from typing import Any, Callable
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 
 LANES = 16
 QUAD = 4
-"""The widths in use: pixels side by side, and bands side by side."""
+REGISTER = 8 if "+avx512f" in _FEATURES else 4
+"""The doubles that one instruction takes. Loops that keep many sums at once use it, so that none spills to memory."""
 
 Lanes = Any
 Operation = Callable[..., ir.Value]
 
 
 class LanesType(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Lanes{width}")
+    def __init__(self, width: int, number: Any = types.float64) -> None:
+        self.width, self.number = width, number
+        super().__init__(f"Lanes{width}_{number}")
 
 
 @register_model(LanesType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.number).get_value_type(), kind.width))
 
 
-def _common(*kinds: Any) -> LanesType | None:
+def _common(*kinds: Any) -> Any:
     if not all(isinstance(kind, (LanesType, types.Number, types.Boolean)) for kind in kinds):
         return None
     return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
@@ -52,7 +56,7 @@ def _lowering(operation: Operation) -> Callable[..., ir.Value]:
         vector, vectors = context.get_value_type(kind), []
         for value, own in zip(values, signature.args):
             if own != kind:
-                number = context.cast(builder, value, own, types.float64)
+                number = context.cast(builder, value, own, kind.number)
                 first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
                 (value,) = _mixed(builder, first, first, [0] * vector.count)
             vectors.append(value)
@@ -89,7 +93,7 @@ _define((operator.gt,), _comparison(">"))
 
 def _built_in(name: str) -> Operation:
     def call(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
-        shape, full = ir.FunctionType(a.type, [a.type]), f"llvm.{name}.v{a.type.count}f64"
+        shape, full = ir.FunctionType(a.type, [a.type]), f"llvm.{name}.v{a.type.count}{a.type.element.intrinsic_name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, full), [a])
 
     return call
@@ -99,15 +103,12 @@ def _truth(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     return builder.fcmp_ordered(">", a, a.type(None))
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """The ``number`` in each of `LANES` lanes."""
-    return LanesType(LANES)(number), _lowering(lambda _, a: a)
+def spreader(kind: LanesType) -> Any:
+    """A function that puts a number in each lane."""
+    return intrinsic(lambda _, number: (kind(number), _lowering(lambda _, a: a)))
 
 
-@intrinsic
-def spread_quad(_: Any, number: Any) -> Any:
-    return LanesType(QUAD)(number), _lowering(lambda _, a: a)
+spread, spread_quad = spreader(LanesType(LANES)), spreader(LanesType(QUAD))
 
 
 @intrinsic
@@ -165,18 +166,22 @@ def anywhere(_: Any, condition: Any) -> Any:
     return types.boolean(condition), _lowering(operation)
 
 
-_PAIRS, _HALVES = ([0, 4, 2, 6], [1, 5, 3, 7]), ([0, 1, 4, 5], [2, 3, 6, 7])
+def turned(builder: ir.IRBuilder, rows: Sequence[ir.Value]) -> list[ir.Value]:
+    """The four columns of the matrix whose ``rows`` are quads. Their number is a power of two, from 4 up."""
+    joined = [list(rows[first::QUAD]) for first in range(QUAD)]
+    for parts in joined:
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            parts[:] = [_mixed(builder, *pair, order)[0] for pair in zip(parts[::2], parts[1::2])]
 
+    def woven(a: ir.Value, b: ir.Value, *orders: tuple[int, ...]) -> list[ir.Value]:
+        """The same in each quad. Those of ``b`` count from 4."""
+        starts = range(0, len(rows), QUAD)
+        places = ([start + n % QUAD + n // QUAD * len(rows) for start in starts for n in order] for order in orders)
+        return _mixed(builder, a, b, *places)
 
-@intrinsic
-def sums(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The sum of the lanes of each of four quads, as one quad."""
-
-    def operation(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value, d: ir.Value) -> ir.Value:
-        first, second = (builder.fadd(*_mixed(builder, *pair, *_PAIRS)) for pair in ((a, b), (c, d)))
-        return builder.fadd(*_mixed(builder, first, second, *_HALVES))
-
-    return a(a, b, c, d), _lowering(operation)
+    upper, lower = (woven(*joined[n], *joined[n + 1], (0, 4, 1, 5), (2, 6, 3, 7)) for n in (0, 2))
+    return [column for pair in zip(upper, lower) for column in woven(*pair, (0, 1, 4, 5), (2, 3, 6, 7))]
 
 
 @intrinsic
@@ -184,8 +189,6 @@ def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """The columns of the matrix whose rows are four quads."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, rows: Any) -> ir.Value:
-        upper, lower = _mixed(builder, *rows[:2], *_PAIRS), _mixed(builder, *rows[2:], *_PAIRS)
-        even, odd = (_mixed(builder, *pair, *_HALVES) for pair in zip(upper, lower))
-        return context.make_tuple(builder, signature.return_type, [even[0], odd[0], even[1], odd[1]])
+        return context.make_tuple(builder, signature.return_type, turned(builder, rows))
 
     return types.UniTuple(a, QUAD)(a, b, c, d), generate

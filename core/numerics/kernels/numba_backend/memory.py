@@ -13,17 +13,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lanes import LANES, QUAD, LanesType
+from .lanes import LANES, QUAD, LanesType, turned
 
 _CACHE_LINE = 64
 _STEPS_AHEAD = 2
 
 
-def _allocation(shape: Any, width: int) -> Any:
-    kind = types.Array(LanesType(width), len(shape) if isinstance(shape, types.BaseTuple) else 1, "C", aligned=False)
+def _allocation(shape: Any, lanes: LanesType) -> Any:
+    kind = types.Array(lanes, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C", aligned=False)
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        sizes, strides = _numbers(context, builder, values[0], signature.args[0]), [cgutils.intp_t(8 * width)]
+        sizes = _numbers(context, builder, values[0], signature.args[0])
+        strides = [cgutils.intp_t(lanes.number.bitwidth // 8 * lanes.width)]
         for size in reversed(sizes):
             strides.insert(0, builder.mul(strides[0], size))
         block, array = (
@@ -37,15 +38,20 @@ def _allocation(shape: Any, width: int) -> Any:
     return kind(shape), generate
 
 
-@intrinsic
-def space(_: Any, shape: Any) -> Any:
-    """An array whose items each have `LANES` lanes, not yet filled."""
-    return _allocation(shape, LANES)
+def allocator(lanes: LanesType) -> Any:
+    """A function from a shape to an array of such ``lanes``, not yet filled."""
+    return intrinsic(lambda _, shape: _allocation(shape, lanes))
 
 
-@intrinsic
-def quad_space(_: Any, shape: Any) -> Any:
-    return _allocation(shape, QUAD)
+space, quad_space = allocator(LanesType(LANES)), allocator(LanesType(QUAD))
+
+
+def _converted(context: Any, builder: ir.IRBuilder, vector: ir.Value, lanes: LanesType) -> ir.Value:
+    if vector.type == (wanted := context.get_value_type(lanes)):
+        return vector
+    if isinstance(vector.type.element, ir.IntType):
+        return builder.sitofp(vector, wanted)
+    return (builder.fpext if lanes.number == types.float64 else builder.fptrunc)(vector, wanted)
 
 
 def _numbers(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any) -> list[ir.Value]:
@@ -56,7 +62,7 @@ def _numbers(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any) ->
 class _Line:
     """The items of an array along one axis, from an index on."""
 
-    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any, axis: int = 0) -> None:
+    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         self.builder, kind = builder, signature.args[0]
         array = context.make_array(kind)(context, builder, values[0])
         index, strides = (
@@ -66,8 +72,8 @@ class _Line:
         self.first = builder.bitcast(array.data, cgutils.voidptr_t)
         for number, stride in zip(index, strides):
             self.first = builder.gep(self.first, [builder.mul(number, stride)])
-        self.item, self.stride, self.itemsize = array.data.type.pointee, strides[axis], kind.dtype.bitwidth // 8
-        self.length = builder.sub(cgutils.unpack_tuple(builder, array.shape)[axis], index[axis])
+        self.item, self.stride, self.itemsize = array.data.type.pointee, strides[0], kind.dtype.bitwidth // 8
+        self.length = builder.sub(cgutils.unpack_tuple(builder, array.shape)[0], index[0])
 
     def at(self, step: ir.Value) -> ir.Value:
         address = self.builder.gep(self.first, [self.builder.mul(step, self.stride)])
@@ -79,12 +85,6 @@ class _Line:
 
     def whole(self, width: int) -> ir.Value:
         return self.builder.bitcast(self.first, ir.VectorType(self.item, width).as_pointer())
-
-    def as_doubles(self, vector: ir.Value) -> ir.Value:
-        doubles = ir.VectorType(ir.DoubleType(), vector.type.count)
-        if vector.type == doubles:
-            return vector
-        return (self.builder.sitofp if isinstance(self.item, ir.IntType) else self.builder.fpext)(vector, doubles)
 
     def spare(self, width: int) -> tuple[ir.Value, ir.Value]:
         """Room on the stack, as items and as one vector."""
@@ -100,19 +100,14 @@ class _Line:
         def item(step: ir.Value) -> ir.Value:
             return builder.load(self.at(self.clipped(step, last)), align=1)
 
-        if width == QUAD:  # every pixel ends with such a quad; going by the stack would stall
-            vector = ir.VectorType(self.item, width)(None)
-            for lane in map(cgutils.intp_t, range(width)):
-                vector = builder.insert_element(vector, item(lane), lane)
-            return vector
         items, whole = self.spare(width)
         with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
             builder.store(item(loop.index), builder.gep(items, [loop.index]))
         return builder.load(whole, align=1)
 
-    def look_ahead(self) -> None:
+    def look_ahead(self, width: int) -> None:
         """A kernel follows more planes at once than the processor would by itself."""
-        for distance in range(0, LANES * self.itemsize, _CACHE_LINE):
+        for distance in range(0, width * self.itemsize, _CACHE_LINE):
             self.foresee(cgutils.intp_t(_STEPS_AHEAD * LANES * self.itemsize + distance))
 
     def foresee(self, distance: ir.Value) -> None:
@@ -123,34 +118,39 @@ class _Line:
         builder.call(function, [builder.gep(self.first, [distance]), number(0), number(3), number(1)])
 
 
-def _reading(width: int, axis: int) -> Any:
+def reader(lanes: LanesType) -> Any:
+    """A function that fills such ``lanes`` from an array and an index. Those past the end repeat the last item."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        line = _Line(context, builder, signature, values, axis)
+        line, width = _Line(context, builder, signature, values), lanes.width
         with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
             with at_once:
-                if width == LANES:
-                    line.look_ahead()
+                line.look_ahead(width)
                 quick = builder.load(line.whole(width), align=1), builder.block
             with one_by_one:
                 slow = line.gathered(width), builder.block
         result = builder.phi(quick[0].type)
         result.add_incoming(*quick)
         result.add_incoming(*slow)
-        return line.as_doubles(result)
+        return _converted(context, builder, result, lanes)
 
-    return generate
-
-
-@intrinsic
-def read(_: Any, array: Any, index: Any) -> Any:
-    """`LANES` items. Those past the end repeat the last."""
-    return LanesType(LANES)(array, index), _reading(LANES, 0)
+    return intrinsic(lambda _, array, index: (lanes(array, index), generate))
 
 
-@intrinsic
-def read_bands(_: Any, array: Any, index: Any) -> Any:
-    """`QUAD` items along the last axis. Those past the end repeat the last."""
-    return LanesType(QUAD)(array, index), _reading(QUAD, -1)
+read = reader(LanesType(LANES))
+
+
+def quad_reader(lanes: LanesType) -> Any:
+    """`reader`, for four columns at once of an array whose rows are contiguous. All the items must exist."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        line = _Line(context, builder, signature, values)
+        quad = ir.VectorType(line.item, QUAD).as_pointer()
+        rows = [builder.load(builder.bitcast(line.at(cgutils.intp_t(n)), quad), align=1) for n in range(lanes.width)]
+        columns = [_converted(context, builder, column, lanes) for column in turned(builder, rows)]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return intrinsic(lambda _, array, index: (types.UniTuple(lanes, QUAD)(array, index), generate))
 
 
 @intrinsic
@@ -159,7 +159,7 @@ def read_inside(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
-        return line.as_doubles(builder.load(line.whole(LANES), align=1))
+        return _converted(context, builder, builder.load(line.whole(LANES), align=1), signature.return_type)
 
     return LanesType(LANES)(array, index), generate
 
@@ -171,7 +171,7 @@ def read_quad(_: Any, array: Any, index: Any, skipped: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
         quad = builder.gep(line.whole(QUAD), _numbers(context, builder, values[2], signature.args[2]))
-        return line.as_doubles(builder.load(quad, align=1))
+        return _converted(context, builder, builder.load(quad, align=1), signature.return_type)
 
     return LanesType(QUAD)(array, index, skipped), generate
 
@@ -182,14 +182,14 @@ def write(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         line, width = _Line(context, builder, signature, values), value.width
+        doubles = _converted(context, builder, values[2], LanesType(width))
         with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
             with at_once:
-                if width == LANES:
-                    line.look_ahead()
-                builder.store(values[2], line.whole(width), align=1)
+                line.look_ahead(width)
+                builder.store(doubles, line.whole(width), align=1)
             with one_by_one:
                 items, vector = line.spare(width)
-                builder.store(values[2], vector, align=1)
+                builder.store(doubles, vector, align=1)
                 with cgutils.for_range(builder, line.clipped(line.length, line.length.type(width))) as loop:
                     builder.store(builder.load(builder.gep(items, [loop.index])), line.at(loop.index), align=1)
 
@@ -201,14 +201,29 @@ def take(_: Any, array: Any, index: Any, steps: Any) -> Any:
     """For each lane, the item that is its own whole number of ``steps`` down from the ``index``. All must exist."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        line, number = _Line(context, builder, signature, values), ir.IntType(32)
-        rows, result = builder.fptosi(values[2], ir.VectorType(number, LANES)), ir.VectorType(line.item, LANES)(None)
-        for lane in map(number, range(LANES)):
+        line, number, width = _Line(context, builder, signature, values), ir.IntType(32), steps.width
+        rows, result = builder.fptosi(values[2], ir.VectorType(number, width)), ir.VectorType(line.item, width)(None)
+        for lane in map(number, range(width)):
             item = builder.load(line.at(builder.sext(builder.extract_element(rows, lane), cgutils.intp_t)), align=1)
             result = builder.insert_element(result, item, lane)
-        return line.as_doubles(result)
+        return _converted(context, builder, result, signature.return_type)
 
     return steps(array, index, steps), generate
+
+
+@intrinsic
+def take_quads(_: Any, table: Any, rows: Any) -> Any:
+    """`take`, for each column of a contiguous ``table`` of four."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        data, number = context.make_array(table)(context, builder, values[0]).data, ir.IntType(32)
+        first = builder.bitcast(data, ir.VectorType(data.type.pointee, QUAD).as_pointer())
+        places = builder.fptosi(values[1], ir.VectorType(number, rows.width))
+        starts = (builder.gep(first, [builder.extract_element(places, number(lane))]) for lane in range(rows.width))
+        columns = turned(builder, [builder.load(start, align=1) for start in starts])
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(rows, QUAD)(table, rows), generate
 
 
 @intrinsic

@@ -43,6 +43,11 @@ def solve_mismodelling(
     rank, count = cross.shape
     g, h, b, passive = space((count, count)), space(count), space(count), space(count)
     s, z, index, work = space(rank), space(rank), np.empty(count, np.uint32), space((count + SPARE_ROWS, count))
+    pairs = np.empty((count, count, rank))
+    for i in upto(count):
+        for j in upto(i + 1):
+            for k in upto(rank):
+                pairs[i, j, k] = cross[k, i] * cross[k, j]
     for n in upto(0, len(energy), LANES):
         precision = 1.0 / read(energy, n)
         for k in upto(rank):
@@ -56,7 +61,7 @@ def solve_mismodelling(
             for j in upto(i + 1):
                 value = spread(gram[i, j])
                 for k in upto(rank):
-                    value -= cross[k, i] * cross[k, j] * s[k]
+                    value -= pairs[i, j, k] * s[k]
                 g[i, j] = value
         pivot_within(g, h, lowest, highest, count, passive, b, index, work)
 

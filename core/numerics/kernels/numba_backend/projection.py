@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .lanes import LANES, QUAD, Lanes, anywhere, spread, spread_quad, sums, transposed
+from .lanes import LANES, QUAD, REGISTER, Lanes, LanesType, anywhere, spread, spreader, where
 from .loops import upto
-from .memory import foresee, quad_space, read, read_bands, read_quad, space, write
+from .memory import allocator, foresee, quad_reader, read, reader, space, write
 
-_GROUP = 3
-"""Vectors taken together. Their twelve running sums and the operands fill the sixteen registers of AVX2."""
+_WIDTH, _GROUP = 2 * REGISTER, 6
+"""Pixels and vectors that are taken together. Their twelve running sums and the operands fit sixteen registers."""
+_PIXELS = LanesType(_WIDTH)
+_space, _spread, _read, _read_quads = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS), quad_reader(_PIXELS)
 
 _PIXELS_AHEAD = 8
 _PIXELS_HELD = 63  # an odd number, so that the rows of a buffer do not evict one another
@@ -18,120 +20,114 @@ _CANCELLED = 1e-6
 
 
 @inline
-def _keep(y: Array, q: int, scale: Array, stored: tuple[Lanes, ...], squares: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
-    gain, offset = scale[0, q], scale[1, q]
-    e, f, g, h = (
-        stored[0] * gain + offset,
-        stored[1] * gain + offset,
-        stored[2] * gain + offset,
-        stored[3] * gain + offset,
-    )
-    y[q, 0], y[q, 1], y[q, 2], y[q, 3] = e, f, g, h
-    return squares[0] + e * e, squares[1] + f * f, squares[2] + g * g, squares[3] + h * h
+def _keep(y: Array, band: int, scale: Array, stored: tuple[Lanes, ...]) -> Lanes:
+    y[band] = e = stored[0] * scale[band, 0] + scale[band, 1]
+    y[band + 1] = f = stored[1] * scale[band + 1, 0] + scale[band + 1, 1]
+    y[band + 2] = g = stored[2] * scale[band + 2, 0] + scale[band + 2, 1]
+    y[band + 3] = h = stored[3] * scale[band + 3, 0] + scale[band + 3, 1]
+    return e * e + f * f + g * g + h * h
 
 
 @inline
-def _fetch(row: Array, n: int, scale: Array, y: Array, ahead: int, pace: int) -> Lanes:
-    """Put four pixels of a ``row`` in ``y``, (quads of bands, 4), in their true units. Returns each ‖y‖²."""
-    (length, bands), size, zero = row.shape, row.itemsize, spread_quad(0.0)
-    squares, whole = (zero, zero, zero, zero), bands // QUAD if n + QUAD <= length else 0
-    if row.strides[1] == size:
-        for q in upto(whole):
-            foresee(row, n, ahead + q * pace)
-            e, f = read_quad(row, n, q), read_quad(row, n + 1, q)
-            squares = _keep(y, q, scale, (e, f, read_quad(row, n + 2, q), read_quad(row, n + 3, q)), squares)
-    elif row.strides[0] == size:
-        for q in upto(whole):
-            band = QUAD * q
-            foresee(row, (n, band + n // QUAD % QUAD), 2 * LANES * size)
-            e, f = read_quad(row, (n, band), 0), read_quad(row, (n, band + 1), 0)
-            stored = transposed(e, f, read_quad(row, (n, band + 2), 0), read_quad(row, (n, band + 3), 0))
-            squares = _keep(y, q, scale, stored, squares)
-    else:
-        whole = 0
-    for q in upto(whole, len(y)):
-        e, f = read_bands(row, (n, QUAD * q)), read_bands(row, (min(n + 1, length - 1), QUAD * q))
-        g = read_bands(row, (min(n + 2, length - 1), QUAD * q))
-        squares = _keep(y, q, scale, (e, f, g, read_bands(row, (min(n + 3, length - 1), QUAD * q))), squares)
-    return sums(squares[0], squares[1], squares[2], squares[3])
+def _fetch(row: Array, n: int, scale: Array, y: Array) -> Lanes:
+    """Put the pixels of a ``row`` from number ``n`` on in ``y``, in their true units and filled up to whole quads.
+
+    Returns each ‖y‖², summed in an order that does not depend on the layout.
+    """
+    (length, bands), squares = row.shape, _spread(0.0)
+    whole = bands - bands % QUAD if row.strides[1] == row.itemsize and n + _WIDTH <= length else 0
+    for band in upto(whole, len(y)):
+        y[band] = _read(row, (n, band)) if band < bands else _spread(0.0)
+    for band in upto(0, len(y), QUAD):
+        stored = _read_quads(row, (n, band)) if band < whole else (y[band], y[band + 1], y[band + 2], y[band + 3])
+        squares += _keep(y, band, scale, stored)
+    return squares
 
 
 @inline
-def _multiply(y: Array, vectors: Array, first: int, found: Array, later: Array, ahead: int, pace: int) -> None:
-    """The four pixels in ``y`` times the group of ``vectors`` from the ``first``."""
-    a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = spread_quad(0.0)
-    for q in upto(len(y)):
-        foresee(later, 0, ahead + q * pace)
-        u, v, w = vectors[first, q], vectors[first + 1, q], vectors[first + 2, q]
-        x = y[q, 0]
-        a0, a1, a2 = a0 + x * u, a1 + x * v, a2 + x * w
-        x = y[q, 1]
-        b0, b1, b2 = b0 + x * u, b1 + x * v, b2 + x * w
-        x = y[q, 2]
-        c0, c1, c2 = c0 + x * u, c1 + x * v, c2 + x * w
-        x = y[q, 3]
-        d0, d1, d2 = d0 + x * u, d1 + x * v, d2 + x * w
-    found[first], found[first + 1], found[first + 2] = sums(a0, b0, c0, d0), sums(a1, b1, c1, d1), sums(a2, b2, c2, d2)
+def _multiply(y: Array, vectors: Array, group: int, found: Array, later: Array, ahead: int, pace: int) -> None:
+    """The pixels in ``y`` times one ``group`` of the ``vectors`` (groups, L, 6)."""
+    a = b = c = d = e = f = _spread(0.0)
+    for band in upto(vectors.shape[1]):
+        foresee(later, 0, ahead + band * pace)
+        x = y[band]
+        a, b, c = a + x * vectors[group, band, 0], b + x * vectors[group, band, 1], c + x * vectors[group, band, 2]
+        d, e, f = d + x * vectors[group, band, 3], e + x * vectors[group, band, 4], f + x * vectors[group, band, 5]
+    first = _GROUP * group
+    found[first], found[first + 1], found[first + 2] = a, b, c
+    found[first + 3], found[first + 4], found[first + 5] = d, e, f
 
 
 @helper
-def _remainders(y: Array, vectors: Array, span: int, found: Array, spare: Array) -> Lanes:
+def _pack(vectors: Array, packed: Array) -> None:
+    """As `_multiply` takes them, with zeros after the last."""
+    for v in upto(len(packed) * _GROUP):
+        for band in upto(packed.shape[1]):
+            packed[v // _GROUP, band, v % _GROUP] = vectors[v, band] if v < len(vectors) else 0.0
+
+
+@kernel
+def multiply(rows: Array, matrix: Array, result: Array) -> None:
+    depth, count = matrix.shape
+    groups = -(-count // _GROUP)
+    y, found, packed = _space(depth), _space(groups * _GROUP), np.empty((groups, depth, _GROUP))
+    _pack(matrix.T, packed)
+    for n in upto(0, len(rows), _WIDTH):
+        for k in upto(depth):
+            y[k] = _read(rows, (n, k))
+        for group in upto(groups):
+            _multiply(y, packed, group, found, rows, 0, 0)
+        for v in upto(count):
+            write(result, (n, v), found[v])
+
+
+@helper
+def _remainders(y: Array, vectors: Array, span: int, found: Array) -> Lanes:
     """The squared lengths of the pixels in ``y``, once the first ``span`` vectors are taken out of them."""
-    for v in upto(span):
-        write(spare, 0, found[v])
-        for q in upto(len(y)):
-            for pixel in upto(QUAD):
-                y[q, pixel] -= spare[pixel] * vectors[v, q]
-    a = b = c = d = spread_quad(0.0)
-    for q in upto(len(y)):
-        a, b, c, d = a + y[q, 0] * y[q, 0], b + y[q, 1] * y[q, 1], c + y[q, 2] * y[q, 2], d + y[q, 3] * y[q, 3]
-    return sums(a, b, c, d)
-
-
-@helper
-def _pack(rows: Array, packed: Array, spare: Array) -> None:
-    """Copy ``rows`` into quads, with zeros beyond their ends."""
-    for v in upto(len(packed)):
-        for q in upto(packed.shape[1]):
-            for i in upto(QUAD):
-                spare[i] = rows[v, QUAD * q + i] if v < len(rows) and QUAD * q + i < rows.shape[1] else 0.0
-            packed[v, q] = read_quad(spare, 0, 0)
+    squares = _spread(0.0)
+    for band in upto(vectors.shape[1]):
+        left = y[band]
+        for v in upto(span):
+            left -= found[v] * vectors[v, band]
+        squares += left * left
+    return squares
 
 
 @kernel
 def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:
-    height, width, bands = pixels.shape
-    count, quads, groups = len(vectors), -(-bands // QUAD), -(-len(vectors) // _GROUP)
-    y, found, spare = quad_space((quads, QUAD)), quad_space(groups * _GROUP), np.empty(QUAD)
-    packed, scaling = quad_space((groups * _GROUP, quads)), quad_space((2, quads))
-    _pack(vectors, packed, spare)
-    _pack(scale, scaling, spare)
+    (height, width, bands), count = pixels.shape, len(vectors)
+    groups = max(1, -(-count // _GROUP))
+    y, found = _space(-(-bands // QUAD) * QUAD), _space(groups * _GROUP)
+    packed, scaling = np.empty((groups, bands, _GROUP)), np.zeros((len(y), 2))
+    _pack(vectors, packed)
+    for band in upto(bands):
+        scaling[band, 0], scaling[band, 1] = scale[0, band], scale[1, band]
     # Later pixels load at an even pace through all the loops, so that the sums hide the wait for memory.
     stride = pixels.strides[1]
-    pace = -(-QUAD * stride // (quads * (groups + 1)))
+    pace = -(-_WIDTH * stride // (bands * groups))
     for i in upto(height):
         row = pixels[i]
-        for j in upto(0, width, QUAD):
-            needed = False
-            for column in upto(j, min(j + QUAD, width)):
+        for start in upto(0, width, _WIDTH):
+            j, end, needed = max(0, min(start, width - _WIDTH)), min(start + _WIDTH, width), False
+            for column in upto(start, end):
                 needed |= wanted[i, column]
             if not needed:
                 continue
-            ahead = _PIXELS_AHEAD * stride + (pixels.strides[0] - width * stride) * (j + _PIXELS_AHEAD >= width)
-            whole = _fetch(row, j, scaling, y, ahead, pace)
-            for column in upto(j, min(j + QUAD, width)):
-                flat[i, column] = (row[column, 0] == row[column, bands - 1]) & (
-                    row[column, 0] == row[column, bands // 2]
-                )
+            ahead = end * stride if end < width else pixels.strides[0]
+            whole = _fetch(row, j, scaling, y)
+            for column in upto(start, end):
+                first = row[column, 0]
+                flat[i, column] = (first == row[column, bands - 1]) & (first == row[column, bands // 2])
             for group in upto(groups):
-                _multiply(y, packed, group * _GROUP, found, row, j * stride + ahead + (group + 1) * quads * pace, pace)
+                _multiply(y, packed, group, found, row, ahead + group * bands * pace, pace)
             n, outside = i * width + j, whole  # lanes past the end of a row go where the next row will overwrite them
             for v in upto(count):
                 write(values, (n, v), found[v])
             for v in upto(span):
                 outside -= found[v] * found[v]
-            if anywhere(_CANCELLED * whole - outside):
-                outside = _remainders(y, packed, span, found, spare)
+            cancelled = _CANCELLED * whole - outside
+            if anywhere(cancelled):
+                outside = where(cancelled, _remainders(y, vectors, span, found), outside)
             write(values, (n, count), whole)
             write(values, (n, count + 1), outside)
 

@@ -2,43 +2,57 @@
 
 from __future__ import annotations
 
-from .jit import Array, kernel
-from .lanes import LANES, larger, spread
+import numpy as np
+from numba import types
+
+from .jit import Array, helper, kernel
+from .lanes import REGISTER, LanesType, larger, spreader
 from .loops import upto
-from .memory import read, space, write
+from .memory import allocator, reader, write
+
+_WIDTH, _GROUP = 4 * REGISTER, 4
+"""Pixels and sums that are taken together, which fills eight registers."""
+_PIXELS = LanesType(_WIDTH, types.float32)
+_space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
+
+
+@helper
+def _add_product(matrix: Array, x: Array, start: Array, result: Array) -> None:
+    """``result`` = ``start`` + ``matrix`` x, where those have a whole number of groups of rows."""
+    for i in upto(0, len(matrix), _GROUP):
+        a, b, c, d = start[i], start[i + 1], start[i + 2], start[i + 3]
+        for k in upto(len(x)):
+            value = x[k]
+            a, b = a + matrix[i, k] * value, b + matrix[i + 1, k] * value
+            c, d = c + matrix[i + 2, k] * value, d + matrix[i + 3, k] * value
+        result[i], result[i + 1], result[i + 2], result[i + 3] = a, b, c, d
 
 
 @kernel
 def approach_library(axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array) -> None:
     count, rank = axes.shape
-    s, t, change = space(count), space(rank), space(rank)
-    # Two sums at a time share their loads and keep the processor busy. An odd last one is worked out twice.
-    for n in upto(0, len(pixels), LANES):
-        for k in upto(rank):
-            t[k] = value = read(pixels, (n, k))
-            change[k] = gains[0, k] * value
+    rows, columns = -(-count // _GROUP) * _GROUP, -(-rank // _GROUP) * _GROUP
+    there, back = np.zeros((rows, columns), np.float32), np.zeros((columns, rows), np.float32)
+    s, t, change = _space(rows), _space(columns), _space(columns)
+    for k in upto(rank):
         for i in upto(count):
-            s[i] = spread(0.0)
-        for step in upto(1, len(gains) + 1):
-            flip = -flips[step] if step < len(gains) else 0.0
-            for i in upto(0, count, 2):
-                j = min(i + 1, count - 1)
-                first, second = s[i], s[j]
-                for k in upto(rank):
-                    value = change[k]
-                    first += axes[i, k] * value
-                    second += axes[j, k] * value
-                s[i], s[j] = larger(first, flip * first), larger(second, flip * second)
-            for k in upto(0, rank if step < len(gains) else 0, 2):
-                j = min(k + 1, rank - 1)
-                first, second = t[k], t[j]
-                for i in upto(count):
-                    value = s[i]
-                    first -= axes[i, k] * value
-                    second -= axes[i, j] * value
-                change[k], change[j] = 2 * gains[step, k] * first, 2 * gains[step, j] * second
-        for r in upto(tally.shape[1]):
-            value = spread(0.0)
+            there[i, k], back[k, i] = axes[i, k], -axes[i, k]
+    for n in upto(0, len(pixels), _WIDTH):
+        for k in upto(columns):
+            t[k] = value = _read(pixels, (n, k)) if k < rank else _spread(0.0)
+            change[k] = gains[0, min(k, rank - 1)] * value
+        for i in upto(rows):
+            s[i] = _spread(0.0)
+        _add_product(there, change, s, s)
+        for step in upto(1, len(gains)):
             for i in upto(count):
-                value += tally[i, r] * s[i]
+                s[i] = larger(s[i], -flips[step] * s[i])
+            _add_product(back, s, t, change)
+            for k in upto(rank):
+                change[k] *= 2 * gains[step, k]
+            _add_product(there, change, s, s)
+        for r in upto(tally.shape[1]):
+            value = _spread(0.0)
+            for i in upto(count):
+                value += tally[i, r] * larger(s[i], 0.0)
             write(sums, (n, r), value)

@@ -9,12 +9,12 @@ from .combinations import search_combinations
 from .comparison import compare
 from .energy import relax_energy
 from .faces import search_faces
-from .general import solve_general
+from .general import solve_general, weigh_misfit
 from .library import solve_library
 from .mismodelling import solve_mismodelling
 from .nonlinear import average_bilinear, solve_bilinear
 from .pivoting import solve_nonnegative
-from .projection import project, weigh_bands
+from .projection import multiply, project, weigh_bands
 from .splitting import approach_library
 from .variability import solve_variability
 
@@ -24,6 +24,7 @@ __all__ = [
     "approach_library",
     "average_bilinear",
     "compare",
+    "multiply",
     "project",
     "relax_energy",
     "search_combinations",
@@ -36,6 +37,7 @@ __all__ = [
     "solve_nonnegative",
     "solve_variability",
     "weigh_bands",
+    "weigh_misfit",
 ]
 
 NAME = "numpy"

@@ -33,7 +33,15 @@ class _Fit(NamedTuple):
 
 
 def search_combinations(
-    gram: Array, squares: Array, ends: Array, free: int, most: int, targets: Array, chosen: Array, shares: Array
+    gram: Array,
+    squares: Array,
+    ends: Array,
+    free: int,
+    most: int,
+    targets: Array,
+    chosen: Array,
+    shares: Array,
+    errors: Array,
 ) -> None:
     spectra, tiny, z = len(ends), 1e-12 * squares.max(), np.ascontiguousarray(targets.T)
     alone = squares[:, None] - 2 * z
@@ -76,3 +84,4 @@ def search_combinations(
         later, ones = slice(ends[s], None), np.ones((1, spectra - ends[s]))
         along, lengths = z[later] - z[s] + (squares[s] - row[later, None]), squares[later] - 2 * row[later] + squares[s]
         extend(_Fit((s,), np.ones((1, len(pixels))), alone[s], along, lengths, ones, ones[:0]))
+    errors[:] = best

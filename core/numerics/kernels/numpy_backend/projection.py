@@ -35,6 +35,10 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
                 own[:, -1] = squared_lengths(y - product(own[:, :span], vectors[:span]))
 
 
+def multiply(rows: Array, matrix: Array, result: Array) -> None:
+    result[:] = product(rows, matrix)
+
+
 def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
     if not weights.shape[1]:
         products[:] = band_products(pixels)

@@ -1,0 +1,30 @@
+"""A large scene gets fewer sweeps than its sample, and hardly another map."""
+
+import numpy as np
+import pytest
+
+from cda_unmixing.core import MismodellingModel, NonlinearModel, unmix
+from cda_unmixing.core.numerics.sample import Sample
+from support import me_scene, nl_scene
+
+
+@pytest.mark.parametrize(("model", "scene"), [("me", me_scene), ("nl", nl_scene)])
+def test_the_error_stays_and_so_does_the_residual_of_a_rare_material(model, scene, monkeypatch, log):
+    cube, m, truth, *_ = scene(260, 270)
+    odd = np.zeros(cube.shape[:2], bool)
+    odd[40:43, 100:103] = odd[200, 30] = True
+    cube[odd] = 0.5 * cube[odd] + 0.3 + 0.2 * np.sin(np.linspace(0, 5, cube.shape[2]))
+    quick = unmix(cube, m, model, feedback=log.feedback)
+    monkeypatch.setattr(Sample, "is_of_large_scene", False)
+    full = unmix(cube, m, model)
+    assert quick.converged
+    assert quick.iterations < full.iterations
+    assert f"The scene gets {quick.iterations}" in log.text
+    errors = [np.sqrt(np.mean((result.abundances - truth) ** 2)) for result in (quick, full)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.01)
+    np.testing.assert_allclose(quick.residual[odd], full.residual[odd], atol=0.03 * full.residual[odd].max())
+
+
+@pytest.mark.parametrize(("kind", "scene"), [(MismodellingModel, me_scene), (NonlinearModel, nl_scene)])
+def test_with_no_tolerance_it_gets_every_sweep(kind, scene):
+    assert unmix(*scene(260, 270)[:2], kind(tolerance=0, max_iterations=5)).iterations == 5
