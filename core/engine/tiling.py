@@ -19,6 +19,7 @@ _SIDES = (256, 128, 64, 32)
 
 _TILE_SHARE, _CHUNK_SHARE = 0.2, 0.4
 _CHUNK_ROWS, _CHUNK_COLUMNS = (32, 512), (256, 1024)
+_NARROW_PANEL = 1024
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Footprint:
 def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resources: Resources) -> list[Tile]:
     """Tiles small enough that several fit the memory budget, in the order in which to solve them.
 
-    That is reading order within panels, which are as wide as the budget holds chunks for. None of it depends on the
-    number of threads, so that the files do not either.
+    That is reading order within panels. They are narrow where that reads nothing twice, and else as wide as the budget
+    holds chunks for. None of it depends on the number of threads, so that the files do not either.
     """
     room = spare_bytes(resources) * _TILE_SHARE / footprint.tile_bytes
     sides = [side for side in _SIDES if side >= min(halo, _SIDES[0])]  # a narrower tile would be nearly all halo
@@ -68,6 +69,8 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
     rows = min(shape[0], 2 * side + 2 * height * math.ceil(halo / height) + (height if side % height else 0))
     widest = spare_bytes(resources) * _CHUNK_SHARE / footprint.chunk_bytes / rows
     per_panel = len(across) if widest >= shape[1] else int(widest - 2 * (width or halo)) // side
+    if stored.is_direct or (width and not halo and _NARROW_PANEL % stored.columns == 0):
+        per_panel = min(per_panel, _NARROW_PANEL // side)
     if per_panel < 1:
         return tiles_of(across)
     panels = (tiles_of(across[panel]) for panel in batches(len(across), per_panel))

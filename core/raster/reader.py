@@ -44,7 +44,7 @@ def read_strips(
 
 def read_together(raster: Raster) -> tuple[int, int]:
     """The rows and columns that cost hardly more to read than any one of their pixels."""
-    return 1 if _is_direct(raster) else raster.block_shape[0], raster.block_shape[1]
+    return 1 if is_direct(raster) else raster.block_shape[0], raster.block_shape[1]
 
 
 def bytes_held(raster: Raster) -> int:
@@ -52,7 +52,7 @@ def bytes_held(raster: Raster) -> int:
     rows, columns = raster.block_shape
     size = max(4 if raster.pixels else 1, gdal.GetDataTypeSize(raster.data_type) // 8)
     # GDAL holds a block as it was decoded, and again band by band, and may hold it as it is stored too.
-    copies = 0 if _is_direct(raster) else 1 if raster.interleave == "BAND" else 3
+    copies = 0 if is_direct(raster) else 1 if raster.interleave == "BAND" else 3
     blocks = copies * rows * max(columns, 256) * size
     return blocks * raster.stored_count + 3 * max(_STRIP_BYTES, 4 * columns * raster.band_count)
 
@@ -79,7 +79,7 @@ def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:
     return cast(Pixels, raster.pixels).read(strip, bands)
 
 
-def _is_direct(raster: Raster) -> bool:
+def is_direct(raster: Raster) -> bool:
     """Whether GDAL can copy whole pixels past its block cache, which is many times faster."""
     return raster.is_plain_tiff and raster.data_type in _FIT_FLOAT32
 
@@ -88,7 +88,7 @@ class _File:
     """Some bands of a raster that is open in GDAL's classic API."""
 
     def __init__(self, raster: Raster, bands: Array) -> None:
-        self.raster, self.direct = raster, _is_direct(raster)
+        self.raster, self.direct = raster, is_direct(raster)
         self.kind = raster.data_type if raster.data_type in _FIT_FLOAT32 else gdal.GDT_Float64
         # The direct path takes only all the bands. Those that are wanted are then copied, a run at a time.
         self.numbers = [int(band) + 1 for band in (range(raster.stored_count) if self.direct else bands)]

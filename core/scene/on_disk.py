@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..raster.description import Raster
 from ..raster.mask import Mask, apply_flags
 from ..raster.products import absolute
-from ..raster.reader import bytes_held, read_strips, read_together
+from ..raster.reader import bytes_held, is_direct, read_strips, read_together
 from .fills import Fills
 from .pixel_source import Scene, Storage
 
@@ -42,7 +42,7 @@ class RasterScene(Scene):
 
     @property
     def storage(self) -> Storage:
-        return Storage(*read_together(self.raster), bytes_held(self.raster))
+        return Storage(*read_together(self.raster), bytes_held(self.raster), is_direct(self.raster))
 
     @property
     def used_bands(self) -> Bands:

@@ -30,6 +30,8 @@ class Storage(NamedTuple):
     """The pixels that are stored together, and are best read together."""
     bytes_held: int
     """The memory that one thread uses while it reads them."""
+    is_direct: bool = False
+    """Whether part of a row costs only its share."""
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import Array, helper, inline, kernel
-from .lanes import LANES, QUAD, REGISTER, Lanes, LanesType, anywhere, spread, spreader, where
+from .lanes import QUAD, REGISTER, Lanes, LanesType, anywhere, spreader, where
 from .loops import upto
-from .memory import allocator, foresee, quad_reader, read, reader, space, write
+from .memory import allocator, foresee, quad_reader, reader, write
 
 _WIDTH, _GROUP = 2 * REGISTER, 6
 """Pixels and vectors that are taken together. Their twelve running sums and the operands fit sixteen registers."""
@@ -132,40 +132,35 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
             write(values, (n, count + 1), outside)
 
 
-@inline
-def _accumulate(y: Array, part: int, weights: Array, first: int, held: int, products: Array) -> None:
-    a, b = products[first, part], products[first + 1, part]
-    for n in upto(held):
-        a, b = a + y[part, n] * weights[n, first], b + y[part, n] * weights[n, first + 1]
-    products[first, part], products[first + 1, part] = a, b
-
-
 @kernel
 def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
+    """Here the lanes hold bands, and `_multiply` sums over some pixels at a time."""
     bands, count, symmetric = pixels.T, len(products), weights.shape[1] == 0
-    parts, rows = -(-len(bands) // LANES), count + count % 2
-    y, found = space((parts, _PIXELS_HELD)), space((rows, parts))
-    w = np.zeros((_PIXELS_HELD, rows + LANES))
-    columns = w.T
-    for v in upto(rows):
-        for part in upto(parts):
-            found[v, part] = spread(0.0)
+    parts, groups = -(-len(bands) // _WIDTH), -(-count // _GROUP)
+    y, found, totals = _space((parts, _PIXELS_HELD)), _space(groups * _GROUP), _space((parts, groups * _GROUP))
+    packed = np.zeros((groups, _PIXELS_HELD, _GROUP))
+    for part in upto(parts):
+        for v in upto(len(found)):
+            totals[part, v] = _spread(0.0)
     for start in upto(0, len(pixels), _PIXELS_HELD):
-        held = min(_PIXELS_HELD, len(pixels) - start)
-        for n in upto(held):
+        for n in upto(_PIXELS_HELD):
+            is_there = start + n < len(pixels)
             for part in upto(parts):
-                foresee(pixels, (start + n, LANES * part), _PIXELS_AHEAD * pixels.strides[0])
-                y[part, n] = value = read(bands, (LANES * part, start + n))
-                if symmetric:
-                    write(columns, (LANES * part, n), value)
-            for v in upto(weights.shape[1]):
-                w[n, v] = weights[start + n, v]
+                foresee(pixels, (start + n, _WIDTH * part), _PIXELS_AHEAD * pixels.strides[0])
+                y[part, n] = _read(bands, (_WIDTH * part, start + n)) if is_there else _spread(0.0)
+            for group in upto(groups if is_there else 0):
+                for place in upto(min(_GROUP, count - _GROUP * group)):
+                    v = _GROUP * group + place
+                    packed[group, n, place] = pixels[start + n, v] if symmetric else weights[start + n, v]
         for part in upto(parts):
-            for first in upto(0, min(rows, LANES * (part + 1)) if symmetric else rows, 2):
-                _accumulate(y, part, w, first, held, found)
+            needed = min(count, _WIDTH * (part + 1)) if symmetric else count
+            for group in upto(-(-needed // _GROUP)):
+                _multiply(y[part], packed, group, found, pixels, 0, 0)
+            for v in upto(needed):
+                totals[part, v] += found[v]
     columns = products.T
     for v in upto(count):
         for part in upto(parts):
-            write(columns, (LANES * part, v), found[v, part])
+            write(columns, (_WIDTH * part, v), totals[part, v])
         for band in upto(v if symmetric else 0):
             products[v, band] = products[band, v]
