@@ -21,10 +21,19 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "gdal", "ogr", "opened", "osr", "reading", "setting"]
+__all__ = ["checked", "decoded", "gdal", "ogr", "opened", "osr", "reading", "setting"]
 
 _CUT_JPEG = "premature end of"
 _UNKNOWN = re.compile(r"not recognized as|does not know its format", re.I)
+
+
+def decoded(text: str | bytes) -> str:
+    """GDAL gives what is not UTF-8 as bytes or with surrogates, by version, and takes neither back."""
+    data = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
 
 
 @contextmanager

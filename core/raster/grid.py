@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
-from .gdal_calls import checked, gdal, opened, osr
+from .gdal_calls import checked, decoded, gdal, opened, osr
 from .remedies import NO_PROJ_DATA, Unreadable, remedy_for
 from .vsi import split_source
 
@@ -48,10 +48,10 @@ class Grid:
         if transform == _NOWHERE or not is_usable(transform):
             transform = None
         points = () if transform else tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
-        declared = dataset.GetGCPProjection() if points else dataset.GetProjection()
+        declared = decoded((dataset.GetGCPProjection() if points else dataset.GetProjection()) or "")
         rpcs = tuple(item for item in _items(dataset, "RPC").items() if item[0] not in _ONLY_ENVIS)
         arrays = () if transform else _geolocation(dataset)
-        grid = cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared or "", points, rpcs, arrays)
+        grid = cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared, points, rpcs, arrays)
         return replace(grid, crs=wkt_of(4326)) if grid._is_by_rpcs else grid
 
     @property
@@ -182,8 +182,7 @@ def is_usable(transform: Sequence[float] | None) -> bool:
 
 
 def _items(dataset: gdal.Dataset, domain: str) -> dict[str, str]:
-    found = (dataset.GetMetadata(domain) or {}).items()
-    return {key: value for key, value in found if isinstance(key, str) and isinstance(value, str)}
+    return {decoded(key): decoded(value) for key, value in (dataset.GetMetadata(domain) or {}).items()}
 
 
 def _geolocation(dataset: gdal.Dataset) -> Items:

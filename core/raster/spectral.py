@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..bands import Bands, runs_one_way, wavelength_in
 from .envi_header import Header, as_number
-from .gdal_calls import gdal
+from .gdal_calls import decoded, gdal
 
 Items = dict[str, str]
 
@@ -23,16 +23,7 @@ _BARE = re.compile(rf".*\( ?(?P<last>{_NUMBER}) ?\)|(?:x|wl|wvl|b|band)?[ _]?(?P
 def items_of(owner: gdal.MajorObject, domain: str = "") -> Items:
     """Metadata, with keys as in a `Header`."""
     found = owner.GetMetadata(domain) or {}
-    return {"_".join(_decoded(key).lower().split()): _decoded(value) for key, value in found.items()}
-
-
-def _decoded(text: str | bytes) -> str:
-    """GDAL gives what is not UTF-8 as bytes or with surrogates, by version."""
-    data = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return {"_".join(decoded(key).lower().split()): decoded(value) for key, value in found.items()}
 
 
 class BandMetadata:
@@ -49,7 +40,7 @@ class BandMetadata:
         self._stored, self._kept = len(self._bands), list(range(len(self._bands)))
         listed = header.texts("band_names")
         listed = listed if len(listed) == len(self._bands) else [""] * len(self._bands)
-        self.names = tuple(_decoded(band.GetDescription()) or name for band, name in zip(self._bands, listed))
+        self.names = tuple(decoded(band.GetDescription()) or name for band, name in zip(self._bands, listed))
 
     def only(self, kept: Array) -> BandMetadata:
         """For some of the bands. A list in the header may be for these or for all."""

@@ -45,7 +45,7 @@ def excluded_bands(text: str, wavelengths: Array | None, count: int, image: str)
     """
     axis = np.arange(1.0, count + 1) if wavelengths is None else wavelengths
     excluded = np.zeros(count, bool)
-    compact = re.sub(r"\s*(-|–|—|:|to)\s*", r"\1", text.lower().replace("nm", " "))
+    compact = re.sub(" ?(-|–|—|:|to) ?", r"\1", " ".join(text.lower().replace("nm", " ").split()))
     for item in re.findall(r"[^,;\s]+", compact):
         match = _RANGE.fullmatch(item)
         if match is None:

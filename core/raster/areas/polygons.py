@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...feedback import Feedback
 from ...options import FilePath, Polygons
-from ..gdal_calls import checked, gdal, ogr, osr
+from ..gdal_calls import checked, decoded, gdal, ogr, osr
 from ..grid import Grid, wkt_of
 from .coverage import Outline
 
@@ -45,7 +45,9 @@ def as_polygons(given: FilePath | Polygons) -> Polygons:
             rows.append(tuple(map(feature.GetField, range(len(fields)))))
         source = (os.path.abspath(path) if os.path.exists(path) else path) + marker + wanted
         files = (path, *(dataset.GetFileList() or ()))
-        return Polygons(name, tuple(shapes), crs.ExportToWkt() if crs else "", fields, tuple(rows), files, source)
+        return Polygons(
+            name, tuple(shapes), decoded(crs.ExportToWkt()) if crs else "", fields, tuple(rows), files, source
+        )
 
 
 def rectangle(extent: str) -> Polygons:

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ..band_names import label_of, signs_of
 from ..cubes import Container, Cube
 from ..description import Raster
-from ..gdal_calls import opened, osr
+from ..gdal_calls import decoded, opened, osr
 from ..grid import wkt_of
 from ..stacks import not_at_the_surface, only, reflective
 from .arrays import by_coordinates, image_in, placed, with_bands, with_flag, without_vapour
@@ -189,5 +189,5 @@ def _crs_by_gdal(file: Container, array: str, has_mapping: bool) -> str:
     with suppress(InputError):
         if has_mapping:
             with opened(f'NETCDF:"{file.path}":{array}', strict=False) as dataset:
-                return str(dataset.GetProjection() or "")
+                return decoded(dataset.GetProjection() or "")
     return ""

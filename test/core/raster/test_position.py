@@ -97,3 +97,17 @@ def test_rpcs_place_pixels_where_qgis_draws_them(qgis, files):
     assert (places[:, 0].min(), places[:, 1].max()) == pytest.approx((extent.xMinimum(), extent.yMaximum()), abs=2e-4)
     np.testing.assert_allclose(grid.to_pixels(places), corners, atol=0.01)
     assert grid.crs_name() == "WGS 84"
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_crs_whose_name_is_in_a_windows_code_page(files, ending):
+    crs = osr.SpatialReference()
+    crs.SetProjCS("Gauss-Krueger of the mine")
+    crs.SetWellKnownGeogCS("WGS84")
+    crs.SetTM(0, 13.25, 1, 1000, 2000)
+    image = files.raster("old.tif", files.cube)
+    gdal.Open(str(image), gdal.GA_Update).SetSpatialRef(crs)
+    image.write_bytes(image.read_bytes().replace(b"Gauss-Krueger", "Gauß -Krüger ".encode("cp1252")))
+    unmix_raster(image, files.library, {"ABUNDANCES": files.folder / f"a.{ending}", "REPORT": files.folder / "r.html"})
+    assert "Krüger" in describe(image).grid.crs_name()
+    assert describe(files.folder / f"a.{ending}").grid.coincides_with(describe(image).grid)
