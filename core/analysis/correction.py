@@ -1,4 +1,10 @@
-"""Correcting a map by its errors at field plots: Gaussian processes, weighed by leaving whole areas out."""
+"""Correcting a map by its errors at field plots: Gaussian processes, weighed by leaving whole areas out.
+
+They regress the error on the abundances and on half-whitened components of the spectrum's shape and log length. Of a
+grid of lengths and ridges, those with the least cross-validated error are averaged. If the gain is g standard errors,
+g²/(g² + 1) of the correction is applied. None is, unless the map matches the plots better than it would in a random
+order, and the corrected map beats the plots' median. It fades where a pixel is far from every plot.
+"""
 
 from __future__ import annotations
 

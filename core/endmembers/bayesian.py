@@ -1,4 +1,9 @@
-"""UsLMM (Dobigeon, Moussaoui, Coulon, Tourneret and Hero 2009): endmembers and abundances by one Gibbs sampler."""
+"""UsLMM (Dobigeon, Moussaoui, Coulon, Tourneret and Hero 2009): endmembers and abundances by one Gibbs sampler.
+
+It draws the endmembers' coordinates on R − 1 principal axes, which have wide Gaussian priors about N-FINDR's and may
+not make a spectrum negative. In the burn-in the noise cools from a high value, because at its true one the corners only
+creep.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Endmembers from pixels, by each method."""
+"""Endmembers from pixels, by each method.
+
+The refined method starts from N-FINDR. A pixel's purity is its NNLS share on the corners at unit length. Each corner
+gives way to the mean of the pixels within 3σ of the purest, where σ is the size of the first component that the
+materials cannot explain, over the corner's height. The mean is then projected on HySime's subspace. Bundles are that
+method's pixels and N-FINDR's on random tenths of the candidates, clustered by k-means on their angles.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A few spectra of each class that stand for the rest, and that unmix as the whole library does."""
+"""A few spectra of each class that stand for the rest, and that unmix as the whole library does.
+
+It starts from those that fit the rest of their class best, as EAR does. Like IES, it then exchanges them one at a time
+while the result improves.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""A test, for each pixel, that it is a linear mixture at any brightness plus the sensor's noise."""
+"""A test, for each pixel, that it is a linear mixture at any brightness plus the sensor's noise.
+
+Three χ² tests of the misfit of NNLS share the significance: 70 % along the axes on which the sample clearly departs, 20
+% along all that the bilinear and smooth residuals add to the endmembers, and 10 % in all the bands, by Satterthwaite's
+approximation. The first two include the pixel's distance from the cone of the endmembers, which is where a departure
+shows when there are many of them, and gain a degree of freedom for each abundance at zero. The tests overlap, so
+together they reject somewhat less than the significance.
+"""
 
 from __future__ import annotations
 

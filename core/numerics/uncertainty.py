@@ -1,4 +1,9 @@
-"""The posterior standard deviation of each abundance, from a Gaussian about the fit. docs/method.md derives it."""
+"""The posterior standard deviation of each abundance, from a Gaussian about the fit.
+
+It holds at the estimated noise and energy. The precision of b is that of a sweep, and the Jacobian carries it to a =
+b/Σb. A uniform prior on the simplex would be narrower than the one used here, and cover less of the truth on real
+scenes.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""CDA-EV's prior on the endmembers' shifts k = Bu, and its estimate from a scene."""
+"""CDA-EV's prior on the endmembers' shifts k = Bu, and its estimate from a scene.
+
+α² and β² are estimated by moments, from the part of each pixel that shifts can explain and no change of abundances can,
+which is Σ aᵣkᵣ plus noise. α² is its variance, less that of the noise, over the mean of ‖a‖² and the variance that H
+gives it. β² is its semivariance between neighbours, scaled likewise, times the largest eigenvalue of H and the widening
+of the noise. The difference that neighbours owe to their abundances is removed first.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Spectra as another sensor would see them."""
+"""Spectra as another sensor would see them.
+
+Each is drawn straight from sample to sample, and averaged under each band's Gaussian response. A width is the declared
+FWHM, or else the local spacing. The library's own width is taken off in quadrature, so that its blur does not count
+twice. Where its detectors overlap, each gives way to the next in the middle. No line is drawn across a missing value or
+a gap, and nothing is extrapolated.
+"""
 
 from __future__ import annotations
 

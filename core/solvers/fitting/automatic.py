@@ -1,4 +1,4 @@
-"""The default model where none of the paper's is exact. docs/method.md has the reasons for each step."""
+"""The default model where none of the paper's is exact. docs/method.md has the steps."""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The Gibbs sampler of RCA-MCMC. Here the pixel is the last axis of every array."""
+"""The Gibbs sampler of RCA-MCMC. Here the pixel is the last axis of every array.
+
+y ~ N(Ma, s²QQ' + Σ), with a uniform on the simplex, and s² set by a label under a Potts prior. A sweep proposes each
+label and its abundances together from their posterior without bounds, and accepts those inside the simplex. It then
+draws the labels given the abundances, moves the abundances by slice steps, and draws each s² on a grid that is uniform
+in its logarithm. The grid starts where the nonlinearity is ten times the noise, so that level 1 differs from level 0.
+"""
 
 from __future__ import annotations
 

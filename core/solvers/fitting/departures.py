@@ -1,4 +1,10 @@
-"""Where a scene departs from linear mixing, by how much, and in which way. docs/method.md has the reasons."""
+"""Where a scene departs from linear mixing, by how much, and in which way.
+
+The effect is the root of the misfit less its noise, over the sample's root mean square length. For the kind, non-
+negative products and a smooth residual are compared by Akaike's criterion, at the widened variance of what neither
+explains. If the better one explains under half of the departure, the kind is other. A smooth residual is variability if
+neighbours share it.
+"""
 
 from __future__ import annotations
 

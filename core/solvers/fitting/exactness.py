@@ -1,4 +1,8 @@
-"""Whether one of the paper's models fits a scene down to its noise."""
+"""Whether one of the paper's models fits a scene down to its noise.
+
+It fits NNLS on M, NNLS on [M Q], and least squares on M and the smooth basis. A family is exact if the robust estimator
+would hardly widen its misfit.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,11 @@
 """The general model: y ~ N(Mb, Σ bᵣVᵣ + Σ), with b = c·a ≥ 0 and 1'b near the scene's light.
 
 It works in coordinates where the noise Σ is white and every class's covariance Vᵣ counts as diagonal, so that a pixel's
-covariance needs no factorising. docs/method.md has the reasons.
+covariance needs no factorising.
+
+Keeping only those diagonals costs about 1 % in accuracy. The variance grows with bᵣ and not bᵣ², as it does when a
+share is made of many patches. Fixing it at the last b leaves one non-negative problem in each round. The prior of Vᵣ
+moves gradually from smooth changes to the pooled scatter as the library grows.
 """
 
 from __future__ import annotations

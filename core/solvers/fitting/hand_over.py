@@ -1,4 +1,8 @@
-"""Choosing the one of the paper's models that fits a scene down to its noise, if there is one."""
+"""Choosing the one of the paper's models that fits a scene down to its noise, if there is one.
+
+The exact family with the least misfit per degree of freedom gives CDA-ME or CDA-NL. The smooth one gives CDA-EV if,
+nearly everywhere, a pixel's departure is correlated with that of the neighbour that is mixed most alike.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""SK-Hype, solved in the few eigenvectors of its kernel that count. docs/method.md has the formulas."""
+"""SK-Hype, solved in the few eigenvectors of its kernel that count.
+
+With K the Gaussian kernel between the rows of M, and a balance u, y ~ N(Mh, (1 − u)K + μI) with h ≥ 0 and h ~ N(0, uI).
+`Kernels.solve_balanced` has the rounds, and a = h/1'h.
+"""
 
 from __future__ import annotations
 

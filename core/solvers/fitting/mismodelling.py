@@ -1,7 +1,13 @@
 """CDA-ME: y = c·Ma + d, by coordinate descent on the block (a, c, d) and on the residual energy ε².
 
 With b = c·a and d = Bu, one product takes each pixel to R + K numbers, and no sweep touches the bands again.
-docs/method.md has the derivation.
+
+B is turned so that B'Σ⁻¹B is diagonal. Eliminating u then leaves one non-negative problem of size R, which
+`Kernels.solve_mismodelling` states. If c = 1'b leaves its range, it is solved again with 1'b held at the bound.
+
+The energy counts K residual terms for the published estimator. For the robust one it counts Σₖ (1 − var(uₖ)/ε²), which
+makes ε² an evidence estimate. That variance includes all of b, and not only its non-zero entries: otherwise the count
+jumps when an abundance reaches zero, and such pixels cycle without converging.
 """
 
 from __future__ import annotations

@@ -1,7 +1,15 @@
 """CDA-NL: y = c·Ma + c²Qγ with γ ≥ 0, by coordinate descent on the block (a, c, γ) and on the energy ε².
 
 With b = c·a and g = c²γ, one product takes each pixel to R + D numbers, and no sweep touches the bands again.
-docs/method.md has the derivation.
+
+For the mode, the block is one non-negative problem. The prior's term ‖g‖²/(2ε²c⁴) becomes a ridge on g, plus its
+second-order expansion in c = 1'b about the last sweep, so a fixed point solves the paper's cubic for c. The energy
+counts D terms for the published estimator. For the robust one it counts Σ ε²c⁴λ/(1 + ε²c⁴λ), over the eigenvalues λ of
+the precision that the data gives g once b is integrated out.
+
+The mode of a truncated Gaussian lies too near zero, which biases a. Expectation propagation gives the mean of γ
+instead: each bound is replaced by a Gaussian site, which each sweep moves towards matching the truncated moments. The
+same moments give ε². The mean is worse than the mode where the model is wrong.
 """
 
 from __future__ import annotations

@@ -1,7 +1,19 @@
 """CDA-EV: y = Σ aᵣ(mᵣ + kᵣ), by accelerated descent on each pixel's block (a, k).
 
 With kᵣ = Buᵣ, a pixel's state is R × K numbers, and no sweep touches the bands. Every sweep is local and has no
-coefficient that depends on the tile, so tiles agree. docs/method.md has the derivation.
+coefficient that depends on the tile, so tiles agree.
+
+Conjugate gradients would take steps that depend on the whole tile. The prior whose conditional is the paper's is
+
+    −log p = Σ ‖u‖²/2α² over pixels + Σ ‖k − k′‖²/16β² over pairs of neighbours
+
+A neighbour that is masked, or beyond the edge, takes its pair away. A sweep bounds the second sum by a quadratic with
+no ties between pixels, since no eigenvalue of an eight-neighbour Laplacian exceeds 12. Each pixel then eliminates u,
+takes a Gauss-Newton step in a on the simplex, and solves for u exactly. Nesterov's momentum cuts the sweeps to the
+order of √(1 + 12α²h/8β²), where h is the largest eigenvalue of H.
+
+The robust noise is the misfit that no abundances and no shifts can explain. The model's own misfit would count shifts
+that the prior has shrunk as noise, and so shrink them further.
 """
 
 from __future__ import annotations
