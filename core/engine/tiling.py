@@ -20,6 +20,8 @@ _SIDES = (256, 128, 64, 32)
 _TILE_SHARE, _CHUNK_SHARE = 0.2, 0.4
 _CHUNK_ROWS, _CHUNK_COLUMNS = (32, 512), (256, 1024)
 _NARROW_PANEL = 1024
+_THIN_HALO = 1 / 32
+"""As a share of the side. Reading it twice costs less than keeping it."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
             for left, width, outer_left, outer_width in columns
         ]
 
-    if not (stored := footprint.storage):
+    stored = footprint.storage
+    if not stored or (stored.is_direct and halo <= _THIN_HALO * side):
         return tiles_of(across)
     height = _fitted(stored.rows, *_CHUNK_ROWS)
     width = _fitted(stored.columns, *_CHUNK_COLUMNS) if stored.columns < shape[1] else 0
