@@ -15,7 +15,7 @@ class PruneLibrary(Algorithm):
     NAME = "prune_library"
     TITLE = "Prune a library"
     GROUP = ENDMEMBERS
-    PAGE = "endmembers"
+    PAGE = "libraries"
     SUMMARY = "Keeps a few spectra of each class that stand for the rest and suit an image."
     HELP = (
         "Use it before MESMA, whose time grows with the square of the library, or to get a library that is small "

@@ -26,7 +26,7 @@ class Simulate(Algorithm):
     NAME = "simulate"
     TITLE = "Simulate a scene"
     GROUP = EVALUATION
-    PAGE = "simulation"
+    PAGE = "research"
     SUMMARY = "Makes a hyperspectral image whose true abundances are known."
     HELP = (
         "Press Run to get a scene to try, with no download. Unmix the <b>image</b> with the <b>spectra</b>, then "

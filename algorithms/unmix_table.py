@@ -23,7 +23,7 @@ class UnmixTable(Algorithm):
     NAME = "unmix_table"
     TITLE = "Unmix a table of spectra"
     GROUP = UNMIXING
-    PAGE = "endmembers"
+    PAGE = "powders"
     SUMMARY = "Finds the share of each material in field or laboratory spectra, with no image."
     HELP = (
         "The table has a row for each spectrum, with its name, a column for each class and the <i>rmse</i> of its fit "

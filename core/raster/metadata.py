@@ -216,6 +216,8 @@ def _require_image(path: str, header: Header) -> None:
 
 
 def require_size(name: str, rows: int, columns: int, bands: int) -> None:
+    if min(rows, columns) < 1:
+        raise InputError(f"{name} is damaged: it claims {columns} × {rows} pixels. Copy or download it again.")
     remedy = "Check its header, or cut it into parts"
     limits.require_within(name, max(rows, columns), limits.IMAGE_SIDE, "pixels along one side", remedy)
     limits.require_within(name, rows * columns, limits.IMAGE_PIXELS, "pixels", remedy)
