@@ -64,14 +64,16 @@ class UnmixLinear(UnmixAlgorithm):
                     LinearModel.fusion,
                     least=0,
                 ),
-                parameters.number(
-                    "DRAWS",
-                    "Unit NNLS: random draws",
-                    "The result is the mean of so many fits, each with ten random spectra of every class. With 0, one "
-                    "fit uses the whole library.",
-                    LinearModel.draws,
-                    least=0,
-                    decimals=0,
+                *parameters.added(
+                    parameters.number(
+                        "DRAWS",
+                        "Unit NNLS: random draws",
+                        "The result is the mean of so many fits, each with ten random spectra of every class. With "
+                        "0, one fit uses the whole library.",
+                        LinearModel.draws,
+                        least=0,
+                        decimals=0,
+                    )
                 ),
             ),
             *mixing.mixing_parameters(),

@@ -3,6 +3,11 @@
 import json
 
 import pytest
+from qgis.core import (
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+)
 from surface import surface
 
 from cda_unmixing import core
@@ -38,3 +43,14 @@ def test_all_of_this_version_is_on_record(qgis, tmp_path):
     lines = [f"  {json.dumps(name)}: {json.dumps(fact)}" for name, fact in now.items() if name not in known]
     (draft := tmp_path / "added.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     assert not lines, f"Add the lines of {draft} to {RELEASED / VERSION}.json"
+
+
+def test_the_modeler_finds_no_fault_with_a_step_that_sets_only_what_its_release_had(qgis):
+    names = [name.split(": ") for name in released_by("0.2.0") if name.startswith("cda:")]
+    for algorithm in {algorithm for algorithm, _ in names}:
+        model, step = QgsProcessingModelAlgorithm(), QgsProcessingModelChildAlgorithm(algorithm)
+        for parameter in qgis.algorithmById(algorithm).parameterDefinitions():
+            if [algorithm, parameter.name()] in names and not parameter.isDestination():
+                step.addParameterSources(parameter.name(), [QgsProcessingModelChildParameterSource.fromExpression("1")])
+        model.addChildAlgorithm(step)
+        assert model.validate() == (True, []), algorithm

@@ -53,19 +53,21 @@ def image_parameters() -> tuple[Parameter, ...]:
             "A raster, on any grid, that says which pixels to use. The mask rule says how it is read.",
             optional=True,
         ),
-        parameters.choice(
-            "MASK_RULE",
-            "Mask rule",
-            "Keep non-zero suits a study area, and Skip non-zero a raster in which 1 is cloud. The last two skip the "
-            "cloud, cirrus and shadow in those products' quality bands.",
-            ("Keep non-zero", "Skip non-zero", "Sentinel-2 SCL", "Landsat QA_PIXEL"),
-            MASK_RULES.index(ImageOptions.mask_rule),
-        ),
-        parameters.switch(
-            "CLOUDS",
-            "Skip clouds",
-            "Leaves out what the product's own flags call cloud, cirrus or cloud shadow.",
-            default=ImageOptions.clouds,
+        *parameters.added(
+            parameters.choice(
+                "MASK_RULE",
+                "Mask rule",
+                "Keep non-zero suits a study area, and Skip non-zero a raster in which 1 is cloud. The last two skip "
+                "the cloud, cirrus and shadow in those products' quality bands.",
+                ("Keep non-zero", "Skip non-zero", "Sentinel-2 SCL", "Landsat QA_PIXEL"),
+                MASK_RULES.index(ImageOptions.mask_rule),
+            ),
+            parameters.switch(
+                "CLOUDS",
+                "Skip clouds",
+                "Leaves out what the product's own flags call cloud, cirrus or cloud shadow.",
+                default=ImageOptions.clouds,
+            ),
         ),
         *parameters.advanced(
             parameters.text(
@@ -102,8 +104,10 @@ def image_parameters() -> tuple[Parameter, ...]:
                 "For a stack that does not say what its bands are: sentinel-2, landsat-4, landsat-5, landsat-7, "
                 "landsat-8, landsat-9, hls-s30, hls-l30, modis or micasense.",
             ),
-            parameters.number(
-                "MASK_BAND", "Mask band", "Which band of the mask is read.", ImageOptions.mask_band, 1, decimals=0
+            *parameters.added(
+                parameters.number(
+                    "MASK_BAND", "Mask band", "Which band of the mask is read.", ImageOptions.mask_band, 1, decimals=0
+                )
             ),
             parameters.text(
                 "WAVELENGTHS",

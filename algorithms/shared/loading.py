@@ -52,7 +52,10 @@ class Arrival(NamedTuple):
 
 def suffix_of(source: RasterSource) -> str:
     """Names a result for the image that it comes from, however many steps ago."""
-    name = (source.title or PurePath(source.path).stem).rpartition(" – ")[2]
+    path = PurePath(source.path)
+    name = (source.title or path.stem).rpartition(" – ")[2]
+    if name == path.stem and name.startswith("MTD_"):  # every Sentinel-2 product has one called that
+        name = path.parent.stem or name
     return "" if name in ("ABUNDANCES", "OUTPUT") else f" – {name}"  # a temporary file is named for its parameter
 
 

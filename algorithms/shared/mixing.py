@@ -13,7 +13,7 @@ HELP = (
 
 
 def mixing_parameters() -> tuple[Parameter, ...]:
-    return parameters.advanced(
+    mixing = parameters.advanced(
         parameters.choice(
             "MIXING",
             "Mixing",
@@ -32,3 +32,4 @@ def mixing_parameters() -> tuple[Parameter, ...]:
             for name, which, default in (("incidence", "light", INCIDENCE), ("emergence", "sensor", EMERGENCE))
         ),
     )
+    return parameters.added(*mixing)

@@ -41,6 +41,13 @@ def advanced(*parameters: Parameter) -> tuple[Parameter, ...]:
     return parameters
 
 
+def added(*parameters: Parameter) -> tuple[Parameter, ...]:
+    """For those that a released algorithm gains. A default alone does not keep older models valid in the modeler."""
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagOptional)
+    return parameters
+
+
 def raster(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     return _explained(RasterInput(name, title, optional=optional), explanation)
 

@@ -160,6 +160,20 @@ class Grid:
         """One that has none is taken to be in the other's."""
         return not (self.crs and other.crs) or self.crs == other.crs or _same_crs(self.crs, other.crs)
 
+    def place_in(self, other: Grid) -> Window | None:
+        """The part of the ``other`` that has the same pixels as this, if it has them all."""
+        if self.coincides_with(other):
+            return Window(0, 0, *self.shape)
+        if not (self.transform and other.transform):
+            return None
+        left, top = map(round, other.to_pixels(self.to_map(np.zeros((1, 2))))[0].tolist())
+        window = Window(top, left, *self.shape)
+        return (
+            window
+            if window.meet(Window(0, 0, *other.shape)) == window and self.coincides_with(other.crop(window))
+            else None
+        )
+
     def coincides_with(self, other: Grid) -> bool:
         """Whether the two have the same pixels, as far as each says where it lies."""
         if self.shape != other.shape:

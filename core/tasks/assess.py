@@ -112,8 +112,8 @@ def _class_rows(accuracy: Accuracy) -> Iterator[Sequence[object]]:
 
 
 def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
-    """Compare two abundance rasters on one grid, a strip at a time."""
-    if not estimate.grid.coincides_with(reference.grid):
+    """Compare two abundance rasters on one grid, a strip at a time. The ``estimate`` may be of a part."""
+    if not (place := estimate.grid.place_in(reference.grid)):
         raise InputError(
             f"{estimate.name} ({estimate.grid.columns} × {estimate.grid.rows} pixels) and {reference.name} "
             f"({reference.grid.columns} × {reference.grid.rows}) differ in size, position or CRS. "
@@ -125,7 +125,7 @@ def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy
         _value_for_all(reference, other, feedback.part(0, 0.3)),
     )
     for strip, found in _strips(estimate, own, feedback.part(0.3, 1)):
-        truth = read_values(reference, strip, other) / whole
+        truth = read_values(reference, strip._replace(top=place.top + strip.top, left=place.left), other) / whole
         both = np.isfinite(found).all(2) & np.isfinite(truth).all(2)
         found, truth = found[both], truth[both]
         wild = truth[(truth < -0.5) | (truth > 1.5)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -14,7 +15,7 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingModelChildParameterSource as Source
 
-from support import qgis_process, read_raster
+from support import qgis_process, read_raster, run_algorithm
 
 
 @pytest.fixture
@@ -77,3 +78,16 @@ def test_a_models_layers_are_styled_and_keep_its_names(saved):
     layer = QgsRasterLayer(path)
     details.postProcessor().postProcessLayer(layer, context, QgsProcessingFeedback())
     assert (layer.renderer().classificationMin(), layer.renderer().classificationMax()) == (0, 1)
+
+
+def test_a_setting_that_is_not_selected_keeps_its_default(qgis, files):
+    mask = np.ones(files.cube.shape[:2])
+    mask[:4] = 0
+    given = {"INPUT": files.image, "ENDMEMBERS": files.library, "MASK": files.raster("mask.tif", mask)}
+    unset = dict.fromkeys(("MASK_RULE", "MASK_BAND", "CLOUDS", "MIXING", "INCIDENCE", "EMERGENCE", "DRAWS"))
+    maps = [
+        gdal.Open(run_algorithm(qgis, "cda:unmix_linear", **given, **own, ABUNDANCES=files.folder / name)["ABUNDANCES"])
+        for name, own in (("a.tif", {}), ("b.tif", unset))
+    ]
+    assert maps[0].GetMetadataItem("CDA_PARAMETERS") == maps[1].GetMetadataItem("CDA_PARAMETERS")
+    np.testing.assert_array_equal(*(it.ReadAsArray() for it in maps))

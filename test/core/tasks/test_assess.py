@@ -22,6 +22,13 @@ def compare(tmp_path, log):
     return compare
 
 
+def test_the_map_of_a_study_area_is_compared_with_its_part_of_the_reference(compare):
+    x, width, _, y, _, height = TRANSFORM
+    wider = np.pad(TRUTH, ((2, 1), (3, 4), (0, 0)))
+    accuracy = compare(wider, names=NAMES, transform=(x - 3 * width, width, 0, y - 2 * height, 0, height))
+    assert accuracy.mae == pytest.approx(np.abs(FOUND - TRUTH).mean())
+
+
 def test_errors_over_the_pixels_both_have_with_bands_paired_by_name(compare, log):
     found, truth = FOUND.copy(), TRUTH.copy()
     found[0], truth[1] = np.nan, -1
