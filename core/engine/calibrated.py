@@ -53,8 +53,13 @@ def kernel_names(model: Model) -> tuple[str, ...]:
     return (*KERNELS, *model.kernels)
 
 
-def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Feedback) -> tuple[Calibrated, Feedback]:
-    """Also returns feedback for as much of the progress as is left for the tiles."""
+def calibrate(
+    problem: Problem, model: Model, resources: Resources, feedback: Feedback, *, every_sweep: bool = False
+) -> tuple[Calibrated, Feedback]:
+    """Also returns feedback for as much of the progress as is left for the tiles.
+
+    With ``every_sweep``, a large scene gets as many as a small one.
+    """
     area = math.prod(problem.scene.shape)
     if model.most_pixels and area > model.most_pixels:
         raise InputError(
@@ -68,7 +73,7 @@ def calibrate(problem: Problem, model: Model, resources: Resources, feedback: Fe
     powder = Powder(*model.angles, grain_weights(problem.library, feedback)) if model.angles else None
     posed = in_albedo(problem, powder, feedback) if powder else problem
     with crew_of(count_cores(resources)) as crew, on_calling_thread():
-        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew, area)
+        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew, 0 if every_sweep else area)
         chosen, first = model.hand_over(posed.endmembers, sample, kernels), feedback.part(0, split)
         if model.kernels_to_choose:
             kernels, first = _load(problem, chosen, first)

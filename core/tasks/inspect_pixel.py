@@ -147,7 +147,7 @@ class Inspector:
         stored = read_values(result, pixel, np.arange(result.band_count))[0, 0]
         if np.isnan(stored).all():
             return None
-        known = self._calibrated(origin.recipe, feedback)
+        known = self._calibrated(origin, feedback)
         scene, solver, model = known.scene, known.run.solver, origin.recipe.model
         classes = known.run.problem.endmembers.names
         if not result.grid.coincides_with(scene.raster.grid):
@@ -191,13 +191,14 @@ class Inspector:
             replace(cast(Library, known.run.problem.library), bands=scene.used_bands),
         )
 
-    def _calibrated(self, recipe: Recipe, feedback: Feedback) -> _Calibrated:
+    def _calibrated(self, origin: Origin, feedback: Feedback) -> _Calibrated:
+        recipe, every_sweep = origin.recipe, origin.version == "0.2.0"  # as that version solved its maps
         paths = recipe.image.path, recipe.endmembers, getattr(recipe.image_options.mask, "path", "")
-        key = recipe, [os.stat(path).st_mtime_ns for path in paths if os.path.exists(path)]
+        key = recipe, every_sweep, [os.stat(path).st_mtime_ns for path in paths if os.path.exists(path)]
         if self._last is None or self._last.key != key:
             self._last, resources = None, Resources(memory=recipe.memory)
             scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).match(resources, feedback.part(0.05, 0.2))
-            run, rest = calibrate(problem, recipe.model, resources, feedback.part(0.2, 1))
+            run, rest = calibrate(problem, recipe.model, resources, feedback.part(0.2, 1), every_sweep=every_sweep)
             if recipe.plots:
                 plots = Survey.open(recipe.plots, rest).on(scene.raster.grid, problem.endmembers.names, rest)
                 run = correct(run, plots, rest)

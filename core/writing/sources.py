@@ -22,12 +22,13 @@ _REMOTE = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|hdfs|webhdfs|stdin)|\b(
 _STARTS = re.compile(r'^|/vsi\w+/|(?:vrt|file)://|[:",{=]')
 _ENDS = re.compile(r'[:",}?&|/\\]|$')
 _LONGEST_NAME = 4096
-_VRT = re.compile(r"<(VRTDataset|OGRVRTDataSource)\b", re.I)
+_VRT = re.compile(r"<(VRTDataset|OGRVRTDataSource|GDALTileIndexDataset)\b", re.I)
 _MENTION = re.compile(
-    r"<(?:SourceFilename|SourceDataset|SrcDataSource|DEMPath|MDI(?= key=.[XY]_DATASET))\b([^<>]*)>"
+    r"<(?:SourceFilename|SourceDataset|SrcDataSource|Dataset|DEMPath|MDI(?= key=.[XY]_DATASET))\b([^<>]*)>"
     r"(?:\s*<!\[CDATA\[(.*?)\]\]>|([^<]*))",
     re.I,
 )
+_OF_INDEX = re.compile(r"<(IndexDataset|LocationField)>([^<]*)")
 _RELATIVE = re.compile(r"""relativeToVRT\s*=\s*["']?(?!0|no|false|off)\w""", re.I)
 # GDAL would read all of such a file to open it, and it names no other.
 _TEXTS = (".csv", ".tsv", ".txt", ".geojson", ".xlsx", ".ods", ".hdr", ".aux.xml")
@@ -60,7 +61,9 @@ def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]
             continue
         with suppress(ValueError, TypeError), checked(InputError):  # what GDAL cannot open or spell leads no further
             if text := _vrt_text(name):
-                waiting.extend(_mentioned(text, os.path.dirname(key if os.path.isfile(name) else name)))
+                folder = os.path.dirname(key if os.path.isfile(name) else name)
+                waiting.extend(_mentioned(text, folder))
+                waiting.extend(_indexed(text, folder))
             elif name.lower().endswith(_TEXTS):
                 files.update(os.path.splitext(name)[0] + ending for ending in (".csvt", ".prj") if ".csv" in name)
             elif opening:
@@ -112,12 +115,22 @@ def _listed(name: str) -> list[str]:
     return [*(dataset.GetFileList() or ()), *arrays, *tiles]
 
 
-def _tiles(name: str) -> Iterator[str]:
+def _indexed(xml: str, folder: str) -> Iterator[str]:
+    """For a tile index that XML describes: its layer of footprints and their tiles, here or beside it."""
+    said = {key: html.unescape(text).strip() for key, text in _OF_INDEX.findall(xml)}
+    for index in {os.path.join(place, said["IndexDataset"]) for place in ("", folder) if "IndexDataset" in said}:
+        if _file_in(index, ""):
+            yield index
+            for tile in _tiles(index, said.get("LocationField", "")):
+                yield from (tile, os.path.join(folder, tile))
+
+
+def _tiles(name: str, column: str = "") -> Iterator[str]:
     """Those of a mosaic that is a layer of footprints. GDAL does not list them."""
     path = name[slice(*(_file_in(name, "") or (0, 0)))]
     if (index := gdal.OpenEx(path, gdal.OF_VECTOR)) is not None:
         for layer in map(index.GetLayer, range(index.GetLayerCount())):
-            field = layer.GetLayerDefn().GetFieldIndex(layer.GetMetadataItem("LOCATION_FIELD") or "location")
+            field = layer.GetLayerDefn().GetFieldIndex(column or layer.GetMetadataItem("LOCATION_FIELD") or "location")
             for tile in (feature.GetFieldAsString(field) for feature in (layer if field >= 0 else ())):
                 beside = os.path.join(os.path.dirname(path), tile)
                 yield beside if os.path.exists(beside) else tile

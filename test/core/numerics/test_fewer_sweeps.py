@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from osgeo import gdal
 
-from cda_unmixing.core import MismodellingModel, NonlinearModel, unmix
+from cda_unmixing.core import Feedback, MismodellingModel, NonlinearModel, unmix, unmix_raster
 from cda_unmixing.core.numerics.sample import Sample
-from support import me_scene, nl_scene
+from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from support import TRANSFORM, me_scene, nl_scene, read_raster
 
 
 @pytest.mark.parametrize(("model", "scene"), [("me", me_scene), ("nl", nl_scene)])
@@ -28,3 +30,18 @@ def test_the_error_stays_and_so_does_the_residual_of_a_rare_material(model, scen
 @pytest.mark.parametrize(("kind", "scene"), [(MismodellingModel, me_scene), (NonlinearModel, nl_scene)])
 def test_with_no_tolerance_it_gets_every_sweep(kind, scene):
     assert unmix(*scene(260, 270)[:2], kind(tolerance=0, max_iterations=5)).iterations == 5
+
+
+@pytest.mark.parametrize("is_older", [False, True])
+def test_the_map_tool_repeats_a_large_map_of_either_version(files, monkeypatch, is_older):
+    image, path = files.raster("large.tif", np.tile(files.cube, (13, 11, 1))), str(files.folder / "a.tif")
+    with monkeypatch.context() as patch:
+        if is_older:
+            patch.setattr(Sample, "is_of_large_scene", False)
+        unmix_raster(image, files.library, path, "me")
+    if is_older:
+        gdal.Open(path, gdal.GA_Update).SetMetadataItem("CDA_VERSION", "0.2.0")
+    inspector, stored = Inspector(), read_raster(path)
+    for row, column in ((3, 5), (100, 200), (259, 77)):
+        fit = inspector.fit_at(Origin.of(path), *gdal.ApplyGeoTransform(TRANSFORM, column + 0.5, row + 0.5), Feedback())
+        np.testing.assert_allclose(fit.abundances, stored[row, column], atol=1e-4)

@@ -124,6 +124,18 @@ def test_a_tile_of_an_index(here):
         unmix_raster("index.gti.gpkg", here.library, "scene.tif")
 
 
+def test_a_tile_of_an_index_that_xml_describes(here):
+    (folder := here.folder / "mosaic").mkdir()
+    tile = write_raster(folder / "tile.tif", here.cube)
+    feature = '{"type": "Feature", "properties": {"path": "tile.tif"}, "geometry": null}'
+    (folder / "i.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{feature}]}}')
+    items = "<IndexDataset>i.geojson</IndexDataset><LocationField>path</LocationField>"
+    (folder / "m.gti").write_text(f"<GDALTileIndexDataset>{items}</GDALTileIndexDataset>")
+    for path in (tile, folder / "i.geojson"):
+        with pytest.raises(OutputError, match="is an input"), staged({"A": path}, [folder / "m.gti"]):
+            pass
+
+
 def test_an_input_whose_name_is_not_unicode(tmp_path):
     (source := tmp_path / os.fsdecode(b"\xe9.sed")).touch()
     (tmp_path / "a.csv").touch()
