@@ -36,7 +36,7 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
     crs = wkt_of(as_number(file.text(f"{place}EPSG Code")))
     raster = placed(raster, _map_transform(file.text(f"{place}Map_Info")), crs)
     raster = with_flag(raster, file, f"{group}Metadata/Ancillary_Imagery/Haze_Cloud_Water_Map", _WEATHER)
-    if (scale := file.number(array, "Scale_Factor")) > 0:
+    if (scale := file.number(array, "Scale_Factor")) > 1e-30 * np.abs(raster.gain).max():
         raster = replace(raster, gain=raster.gain / scale)
     return read_as(raster, "a NEON reflectance file")
 
