@@ -5,12 +5,14 @@ import os
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from cda_unmixing.core.version import VERSION
 from installing import copy_of_source, repository_of, succeed
+from support import read_raster
 
 USE = """
 import importlib.util, json
@@ -24,6 +26,12 @@ try:
 except core.UnmixingError as error:
     present = [name for name in ("qgis", "osgeo", "numba", "scipy") if importlib.util.find_spec(name)]
     print(json.dumps({"file": core.__file__, "present": present, "refusal": str(error)}))
+"""
+ON_FILES = """
+from cda_unmixing import core
+
+assert all(getattr(core, name) for name in core.__all__)
+core.unmix_raster("scene.tif", "spectra.csv", {"ABUNDANCES": "a.tif", "REPORT": "r.html"})
 """
 
 
@@ -46,6 +54,13 @@ class Environment:
         assert "needs GDAL's Python bindings" in facts["refusal"]
         assert np.abs(np.load(files.folder / "abundances.npy") - files.truth).mean() < 0.02
 
+        # The system's Python has GDAL, and gets the installed package alone.
+        (plugins := files.folder / "plugins").mkdir()
+        (plugins / "cda_unmixing").symlink_to(Path(facts["file"]).parents[1])
+        variables = {**os.environ, "PYTHONPATH": str(plugins), "CDA_BACKEND": "numpy"}
+        succeed(sys.executable, "-c", ON_FILES, env=variables, cwd=files.folder)
+        assert np.abs(read_raster(files.folder / "a.tif") - files.truth).mean() < 0.02
+
 
 @pytest.fixture(scope="module")
 def empty(tmp_path_factory):
@@ -58,12 +73,13 @@ def environment(empty, tmp_path):
     return Environment(empty, tmp_path / "environment")
 
 
-def test_a_wheel_holds_all_of_core_and_unmixes(files, environment):
+def test_a_wheel_holds_the_whole_plugin_and_unmixes(files, environment):
     source = copy_of_source(files.folder / "source")
     for name in ("added/__init__.py", "added/deeper/__init__.py", "added/page.css"):
         (source / "core" / name).parent.mkdir(exist_ok=True)
         (source / "core" / name).touch()
-    expected = {f"cda_unmixing/{path.relative_to(source)}" for path in source.glob("core/**/*.*")}
+    shipped = ("algorithms", "core", "docs", "gui", "icons", "models")
+    expected = {f"cda_unmixing/{path.relative_to(source)}" for it in shipped for path in source.glob(f"{it}/**/*.*")}
     for folder in (source / "core", source / "core" / "added"):
         (folder / "__pycache__").mkdir()
         (folder / "__pycache__" / "kernel.nbc").touch()
