@@ -55,9 +55,9 @@ def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: 
 def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback, *, hasty: bool = False) -> Course:
     """The sweeps that the ``rules`` ask of a new ``descent``. The log says too.
 
-    If it is ``hasty``, a large scene is spared the last of them, which only prove that the others were enough.
+    If it is ``hasty``, the tiles are spared the last of them, which only prove that the others were enough.
     """
-    hasty, step = hasty and descent.sample.is_of_large_scene, 1 + len(descent.block) // _FOLLOWED
+    step = 1 + len(descent.block) // _FOLLOWED
     trail: list[Iterate] = []
 
     def follow(now: Iterate) -> None:

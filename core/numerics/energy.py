@@ -11,6 +11,7 @@ from .kernels import Kernels
 from .kernels.numpy_backend.energy import corner_means
 
 _PASSES = 3
+_FADED = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class EnergyField:
     def starting_at(self, energy: Array) -> EnergyField:
         """With every pixel starting from the typical one of that ``energy``."""
         return replace(self, start=float(np.exp(np.log(energy).mean())))
+
+    def has_faded_to(self, later: EnergyField) -> bool:
+        """Whether a scene hardly needs a residual. A rare pixel that does then takes every sweep to gain its energy."""
+        return later.start < _FADED * self.start
 
     def halo(self, sweeps: int) -> int:
         """How far one pixel's energy matters after ``sweeps``. It spreads like heat, as the root of the passes."""

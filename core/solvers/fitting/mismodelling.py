@@ -176,9 +176,10 @@ def calibrate(
 
     descent = MismodellingDescent(solver, sample, kernels)
     calibration.fit_noise(model.estimator, descent, rules, feedback.part(0.05, 0.6))
-    field = field.starting_at(descent.energy) if sample.is_of_large_scene else field
-    solver = replace(solver, noise_variance=descent.noise_variance, field=field)
+    typical = field.starting_at(descent.energy)
+    hasty = sample.is_of_large_scene and not field.has_faded_to(typical)
+    solver = replace(solver, noise_variance=descent.noise_variance, field=typical if hasty else field)
     descent = MismodellingDescent(solver, sample, kernels)
-    course = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1), hasty=True)
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.6, 1), hasty=hasty)
     warn_of_thin_spread(endmembers, descent, feedback)
     return replace(solver, **course)

@@ -260,7 +260,8 @@ def calibrate(
     sample, variance = calibration.screen(sample, spectra, feedback.part(0, 0.05))
     # The bilinear terms start at a tenth of the size of the endmembers, in whatever units those have.
     start = 0.01 * float((spectra**2).mean() / (basis**2).sum(0).mean())
-    solver = NonlinearSolver(model, spectra, variance, EnergyField(float(model.coupling), start, 1e-10 * start))
+    field = EnergyField(float(model.coupling), start, 1e-10 * start)
+    solver = NonlinearSolver(model, spectra, variance, field)
     rules = StoppingRules(model.tolerance, model.tolerance / 10, model.tolerance / 10, model.max_iterations, patience=2)
 
     descent = solver.descent(sample, kernels)
@@ -271,9 +272,10 @@ def calibrate(
         descent = solver.descent(sample, kernels)
         descent.run(_WARM_UP_SWEEPS, feedback.part(0.5, 0.7))
         solver = replace(solver, field=solver.field.starting_at(descent.energy))
+    hasty = sample.is_of_large_scene and not field.has_faded_to(field.starting_at(descent.energy))
     estimate = "mean, because the misfit looks like noise" if solver.averaged else "mode"
     feedback.info(f"Interactions: {len(basis)} pairs of materials, estimated by their posterior {estimate}.")
     descent = solver.descent(sample, kernels)
-    course = calibration.count_sweeps(descent, rules, feedback.part(0.7, 1), hasty=True)
+    course = calibration.count_sweeps(descent, rules, feedback.part(0.7, 1), hasty=hasty)
     warn_of_thin_spread(endmembers, descent, feedback)
     return replace(solver, **course)

@@ -27,6 +27,15 @@ def test_the_error_stays_and_so_does_the_residual_of_a_rare_material(model, scen
     np.testing.assert_allclose(quick.residual[odd], full.residual[odd], atol=0.03 * full.residual[odd].max())
 
 
+@pytest.mark.parametrize("model", ["me", "nl"])
+def test_a_linear_scene_gets_every_sweep_for_the_sake_of_a_rare_material(model, monkeypatch):
+    cube, m, *_ = nl_scene(260, 270, energy=0)
+    cube[40:43, 100:103] += 0.1 * np.sin(np.linspace(0, 5, cube.shape[2]))
+    quick = unmix(cube, m, model)
+    monkeypatch.setattr(Sample, "is_of_large_scene", False)
+    np.testing.assert_array_equal(quick.abundances, unmix(cube, m, model).abundances)
+
+
 @pytest.mark.parametrize(("kind", "scene"), [(MismodellingModel, me_scene), (NonlinearModel, nl_scene)])
 def test_with_no_tolerance_it_gets_every_sweep(kind, scene):
     assert unmix(*scene(260, 270)[:2], kind(tolerance=0, max_iterations=5)).iterations == 5
