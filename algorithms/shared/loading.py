@@ -69,7 +69,7 @@ def add_styles(layer: QgsMapLayer, styles: Mapping[str, str]) -> None:
 def adopt_styles(layer: QgsMapLayer) -> None:
     """Those that its style file carries."""
     if text := layer.customProperty(CARRIED_STYLES):
-        with suppress(ValueError, TypeError, AttributeError):  # somebody has edited it
+        with suppress(ValueError, TypeError, AttributeError, RecursionError):  # somebody has edited it
             add_styles(layer, json.loads(text))
 
 

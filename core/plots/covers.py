@@ -76,9 +76,8 @@ def fractions(records: Records, columns: dict[str, int], feedback: Feedback) -> 
     values = replace(table, rows=rows).numbers(rows, indices)
     values[values < -_ROUNDING] = np.nan
     values[[not one for one in records.geometries]] = np.nan  # such as a row of totals
-    sums = np.nansum(values, 1)
     large = np.count_nonzero((values > _MOST_OF_ONE).any(1))  # a lone one among many is a slip
-    percent = marked or large > 1 or 2 * large > np.count_nonzero(sums)
+    percent = marked or large > 1 or 2 * large > np.count_nonzero((values > 0).any(1))
     values = values.clip(0) / (100 if percent else 1)
     if len(odd := np.argwhere(values > 1 + _ROUNDING)):
         row, column = rows[odd[0, 0]], indices[odd[0, 1]]

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from .. import limits
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.gdal_calls import checked, decoded, gdal, ogr
+from ..raster.gdal_calls import checked, decoded, files_of, gdal, ogr
 from ..spectra.formats.delimited import Row, Table
 from .records import MOST_PLOTS, Records
 
@@ -57,5 +57,5 @@ def read_layer(source: str, feedback: Feedback) -> Records | None:
             geometries,
             "" if crs is None else decoded(crs.ExportToWkt(["FORMAT=WKT2_2018"])),
             source,
-            tuple(dataset.GetFileList() or (path,)),
+            files_of(dataset) or (path,),
         )

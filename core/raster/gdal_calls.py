@@ -21,7 +21,7 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "decoded", "gdal", "ogr", "opened", "osr", "reading", "setting"]
+__all__ = ["checked", "decoded", "files_of", "gdal", "ogr", "opened", "osr", "reading", "setting", "xml_of"]
 
 _CUT_JPEG = "premature end of"
 _UNKNOWN = re.compile(r"not recognized as|does not know its format", re.I)
@@ -34,6 +34,15 @@ def decoded(text: str | bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace")
+
+
+def xml_of(dataset: gdal.Dataset) -> str:
+    """That of a virtual raster, and empty for any other."""
+    return "".join(map(decoded, dataset.GetMetadata("xml:VRT") or ()))
+
+
+def files_of(dataset: gdal.Dataset) -> tuple[str, ...]:
+    return tuple(map(os.fsdecode, dataset.GetFileList() or ()))
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from .checks import cut_files
 from .description import Raster
 from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
-from .gdal_calls import gdal, opened
+from .gdal_calls import decoded, files_of, gdal, opened
 from .grid import Grid
 from .remedies import Unreadable
 from .spectral import BandMetadata, items_of
@@ -138,7 +138,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
     raster = Raster(
         source,
         name,
-        (file, *(dataset.GetFileList() or ()), *beside),
+        (file, *files_of(dataset), *beside),
         grid := Grid.of(dataset, source.crs),
         metadata.names,
         metadata.bands(),
@@ -191,8 +191,8 @@ def _header_of(dataset: gdal.Dataset, file: Path) -> _Described:
 def _block_shape(dataset: gdal.Dataset) -> tuple[int, int]:
     """A virtual raster's own blocks mean nothing, so it gets those of its first source."""
     columns, rows = dataset.GetRasterBand(1).GetBlockSize()
-    sources = (dataset.GetFileList() or ())[1:] if dataset.GetDriver().ShortName == "VRT" else ()
-    for path in [path for path in sources if not path.lower().endswith((".ovr", ".msk", ".xml"))][:1]:
+    sources = files_of(dataset)[1:] if dataset.GetDriver().ShortName == "VRT" else ()
+    for path in [decoded(path) for path in sources if not path.lower().endswith((".ovr", ".msk", ".xml"))][:1]:
         with suppress(InputError), opened(path, strict=False) as first:
             if first.RasterCount:
                 columns, rows = first.GetRasterBand(1).GetBlockSize()

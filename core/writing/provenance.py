@@ -56,7 +56,10 @@ class Provenance:
     @classmethod
     def from_metadata(cls, items: Mapping[str, str]) -> Provenance:
         """The inverse of `metadata`. It raises `KeyError` or `ValueError` for anything else."""
-        parameters, project = json.loads(items["CDA_PARAMETERS"]), json.loads(items.get("CDA_PROJECT", "{}"))
+        try:
+            parameters, project = json.loads(items["CDA_PARAMETERS"]), json.loads(items.get("CDA_PROJECT", "{}"))
+        except RecursionError as error:
+            raise ValueError("nested too deeply") from error
         return cls(items["CDA_ALGORITHM"], dict(parameters), dict(project))
 
     def metadata(self, output: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from ..errors import InputError
 from ..options import FilePath
-from ..raster.gdal_calls import checked, gdal
+from ..raster.gdal_calls import checked, files_of, gdal
 
 # Statistics, overviews, masks and a header, which GDAL takes for those of the file whose name they extend.
 # SQLite would apply its journals to it.
@@ -112,7 +112,7 @@ def _listed(name: str) -> list[str]:
     tiles = _tiles(name) if dataset.GetDriver().ShortName == "GTI" else ()
     places = dataset.GetMetadata("GEOLOCATION") or {}
     arrays = (places[key] for key in ("X_DATASET", "Y_DATASET") if key in places)
-    return [*(dataset.GetFileList() or ()), *arrays, *tiles]
+    return [*files_of(dataset), *arrays, *tiles]
 
 
 def _indexed(xml: str, folder: str) -> Iterator[str]:

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 
+import fuzzing
 import pytest
 
+from cda_unmixing.core import UnmixingError
 from support import ROOT
 
 
@@ -16,3 +18,28 @@ def test_damaged_files_give_only_our_errors():
     assert len(rows) > 60
     assert {row[1] for row in rows} == {"12"}
     assert 0.2 < sum(int(row[2]) for row in rows) / (12 * len(rows)) < 0.8
+
+
+@pytest.mark.parametrize(
+    ("name", "ending", "intact", "damaged"),
+    [
+        ("VRT of bands", ".vrt", b'relativeToVRT="1"', b'relativeToVRT="-1"'),
+        ("VRT of bands", ".vrt", b"<NoDataValue>", b"<Description>Gr\xfcn</Description><NoDataValue>"),
+        ("plots in x and y", ".csv", b"20,80", b"1e308,1e308"),
+        ("a map's metadata", ".xml", b'"CDA_PARAMETERS">', b'"CDA_PARAMETERS">' + b"[" * 3000),
+    ],
+    ids=["a flag", "a code page", "huge covers", "deep brackets"],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_rare_damage_that_longer_runs_found(tmp_path, name, ending, intact, damaged):
+    write, read = fuzzing.PARSERS[name]
+    path = write(tmp_path)
+    (victim,) = tmp_path.glob(f"*{ending}")
+    data = victim.read_bytes()
+    assert intact in data
+    victim.write_bytes(data.replace(intact, damaged))
+    if ending == ".vrt":
+        assert fuzzing.as_image(path).sensor
+    else:
+        with pytest.raises(UnmixingError):
+            read(path)

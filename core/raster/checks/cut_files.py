@@ -15,7 +15,7 @@ from typing import Callable
 from ...errors import InputError
 from .. import vsi
 from ..envi_header import Header, as_number, header_beside, read_any_header
-from ..gdal_calls import gdal, opened
+from ..gdal_calls import gdal, opened, xml_of
 from ..markup import Element, elements
 from ..remedies import Unreadable, cut_short
 from . import lengths
@@ -50,7 +50,7 @@ def require_whole(file: str) -> None:
 
 def require_sources(dataset: gdal.Dataset) -> None:
     """For a virtual raster that is no file, such as vrt://scene.bsq?bands=1,2."""
-    for path in _sources("", "".join(dataset.GetMetadata("xml:VRT") or ())):
+    for path in _sources("", xml_of(dataset)):
         require_whole(path)
         if _has_header(path):
             _require_source(path)

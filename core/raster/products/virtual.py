@@ -11,8 +11,8 @@ import numpy as np
 from ...errors import InputError
 from ..band_names import label_of, split_file_name
 from ..description import Raster
-from ..gdal_calls import opened
-from ..markup import elements
+from ..gdal_calls import opened, xml_of
+from ..markup import Element, elements
 from ..remedies import Unreadable
 from ..stacks import only, reflective
 
@@ -57,14 +57,20 @@ def described_by_sources(raster: Raster, product_of: Callable[[str], Raster | No
 
 def _sources(raster: Raster) -> tuple[list[str], bool]:
     """The first file of each band, and whether every band is one file's values as they are."""
-    files, are_copied = [], True
     with opened(raster.path, strict=False) as dataset:
-        are_copied = "VRTDerivedRasterBand" not in "".join(dataset.GetMetadata("xml:VRT") or ())
-        for number in raster.in_file(np.arange(raster.band_count)).tolist():
-            sources = list((dataset.GetRasterBand(number + 1).GetMetadata("vrt_sources") or {}).values())
-            found = list(elements(raster.name, str(sources[0]))) if sources else []
-            name = next((element for element in found if element.path[-1] == "SourceFilename"), None)
-            is_relative = name is not None and name.attribute("relativeToVRT") == "1"
-            files.append(os.path.join(os.path.dirname(raster.path) * is_relative, name.text) if name else "")
-            are_copied &= len(sources) == 1 and not _CHANGES_VALUES & {element.path[-1] for element in found}
+        xml = xml_of(dataset)  # asking each band for its sources can crash GDAL
+    bands: list[list[Element]] = []
+    for element in elements(raster.name, xml):
+        if element.path[1:] == ("VRTRasterBand",):
+            bands.append([])
+        elif len(element.path) > 2 and element.path[1] == "VRTRasterBand" and element.path[2].endswith("Source"):
+            bands[-1].append(element)
+    files, are_copied = [], "VRTDerivedRasterBand" not in xml
+    for number in raster.in_file(np.arange(raster.band_count)).tolist():
+        found = bands[number] if number < len(bands) else []
+        name = next((element for element in found if element.path[-1] == "SourceFilename"), None)
+        is_relative = name is not None and name.attribute("relativeToVRT") == "1"
+        files.append(os.path.join(os.path.dirname(raster.path) * is_relative, name.text) if name else "")
+        is_single = sum(len(element.path) == 3 for element in found) == 1
+        are_copied &= is_single and not _CHANGES_VALUES & {element.path[-1] for element in found}
     return files, are_copied
