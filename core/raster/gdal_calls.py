@@ -83,7 +83,8 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
             _release_datasets(error)
             if isinstance(error, RuntimeError):
                 raise fail(str(error)) from error
-            if isinstance(error, SystemError):  # the bindings cannot pass on a message that is not UTF-8
+            # The bindings cannot pass on a message that is not UTF-8, and call the handler with nothing.
+            if isinstance(error, SystemError) or (isinstance(error, TypeError) and "note() missing" in str(error)):
                 raise fail("GDAL complains of something in it that is not valid text") from error
             # With exceptions off a call that fails returns None, and Python stumbles over that a line later.
             if failures and isinstance(error, Exception) and not isinstance(error, (UnmixingError, MemoryError)):

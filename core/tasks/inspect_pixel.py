@@ -55,7 +55,8 @@ class Origin:
         """None unless it is a map of an unmixing or a diagnosis."""
         with opened(path, strict=False) as dataset:
             items = dataset.GetMetadata()
-        if not items.get("CDA_ALGORITHM", "").startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS))):
+        algorithm = str(items.get("CDA_ALGORITHM", ""))  # GDAL gives bytes for what is not UTF-8
+        if not algorithm.startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS))):
             return None
         try:
             made = Provenance.from_metadata(items)
