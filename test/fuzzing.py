@@ -27,6 +27,7 @@ from cda_unmixing.core import Feedback, ImageOptions, LibraryOptions, UnmixingEr
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.plots.reading import Survey
+from cda_unmixing.core.raster import isolation
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.mask import apply_flags
 from cda_unmixing.core.raster.reader import read_strips
@@ -118,7 +119,7 @@ PARSERS = {
     **{
         name: (write, as_virtual if "VRT" in name else as_image)
         for name, write in {**raster_files.FORMATS, **raster_files.PRODUCTS}.items()
-        if name not in ("JPEG", "JPEG 2000", "HDF4", "GeoTIFF, compressed", "PCIDSK by PIXEL")
+        if name not in ("JPEG", "JPEG 2000", "GeoTIFF, compressed", "PCIDSK by PIXEL")
     },
     "plots in x and y": (
         lines("plot,x,y,soil,grass", "a,400045,5799950,20,80", "b,400100,5799900,55.5,44.5"),
@@ -136,7 +137,7 @@ PARSERS = {
 
 
 def run_case(name, path, files, seed, case):
-    """Damage one of the sample's ``files`` and read the sample. Returns whether it was refused."""
+    """Damage one of the sample's ``files`` and read the sample. Returns the refusal, if any."""
     random = np.random.default_rng([seed, zlib.crc32(name.encode()), case])
     # GDAL parses a product's images, and we parse the rest.
     victim = pick(
@@ -149,11 +150,11 @@ def run_case(name, path, files, seed, case):
     signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
         PARSERS[name][1](path)
-    except UnmixingError:
-        return True
+    except UnmixingError as error:
+        return str(error)
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
-    return False
+    return ""
 
 
 def run_cases(name, path, files, options, first, counts):
@@ -164,18 +165,21 @@ def run_cases(name, path, files, options, first, counts):
     faulthandler.enable(all_threads=False)
     faulthandler.register(signal.SIGPROF, all_threads=False, chain=True)
     warnings.simplefilter("error", RuntimeWarning)
+    isolation.STUCK_SECONDS, end = SECONDS, time.monotonic() + counts[3] / 1000
     for case in range(first, options.cases):
-        if time.process_time() > counts[3] / 1000:
+        if time.monotonic() > end:
             break
         for file, intact in files.items():
             file.write_bytes(intact)
         counts[0] = case + 1
         (gdal.UseExceptions if case % 2 else gdal.DontUseExceptions)()  # any other plugin may set either
-        counts[1] += run_case(name, path, files, options.seed, case)
+        refusal = run_case(name, path, files, options.seed, case)
+        counts[1:3] += bool(refusal), "crashes or hangs GDAL" in refusal
+    isolation.WORKER.stop()  # its processor time then counts as this child's
 
 
 def fuzz(name, folder, options):
-    """The cases, those refused, the seconds of processor time, and the faults by kind."""
+    """The cases, those refused, the crashes that were survived, the processor's seconds, and the faults by kind."""
     path, faults, used = PARSERS[name][0](folder), Counter(), 0.0
     PARSERS[name][1](path)
     files = {file: file.read_bytes() for file in sorted(folder.rglob("*")) if file.is_file()}
@@ -196,7 +200,7 @@ def fuzz(name, folder, options):
             print(f"^^^ {kind}: {name}, seed {options.seed}, case {counts[0] - 1}\n", file=sys.stderr, flush=True)
             if options.keep:
                 shutil.copytree(folder, options.keep / f"{name} {options.seed} {counts[0] - 1}", dirs_exist_ok=True)
-    return int(counts[0]), int(counts[1]), used, faults
+    return *counts[:3].tolist(), used, faults
 
 
 def main():
@@ -208,11 +212,11 @@ def main():
     parser.add_argument("--keep", type=Path, help="a folder for the files that cause faults")
     options, failed = parser.parse_args(), False
     os.environ["CDA_BACKEND"] = "numpy"
-    print("parser\tcases\trefused\tseconds\tfaults", flush=True)
+    print("parser\tcases\trefused\tseconds\tfaults\tcrashes survived", flush=True)
     for name in (name for name in PARSERS if any(part in name for part in options.names or [""])):
         with tempfile.TemporaryDirectory() as folder:
-            cases, refused, used, faults = fuzz(name, Path(folder), options)
-        print(name, cases, refused, f"{used:.1f}", dict(faults) or "", sep="\t", flush=True)
+            cases, refused, survived, used, faults = fuzz(name, Path(folder), options)
+        print(name, cases, refused, f"{used:.1f}", dict(faults) or "", survived, sep="\t", flush=True)
         failed |= bool(faults)
     return int(failed)
 

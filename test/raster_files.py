@@ -97,6 +97,13 @@ def hdf5(path, arrays, attributes=None, **options):
     return path
 
 
+def chunked_hdf5(folder):
+    with h5py.File(path := folder / "a.h5", "w") as file:
+        file.create_dataset("reflectance", data=whole(CUBE), chunks=(5, 7, 3), compression="gzip", shuffle=True)
+        file["wavelength"] = NM
+    return path
+
+
 def matlab(folder, compressed=False):
     savemat(folder / "a.mat", {"wl": NM, "image": whole(CUBE)}, do_compression=compressed)
     return folder / "a.mat"
@@ -131,6 +138,7 @@ FORMATS = {
     "PCRaster": translated("a.map", "PCRaster", "PCRASTER_VALUESCALE=VS_SCALAR", bands=[1], kind="Float32"),
     "HDF4": translated("a.hdf", "HDF4Image"),
     "HDF5": lambda folder: hdf5(folder / "a.h5", {"cube": CUBE.transpose(2, 0, 1)}),
+    "HDF5 in chunks": chunked_hdf5,
     "Zarr": translated("a.zarr", "Zarr", bands=[1]),
     "netCDF-4": xarray,
     "netCDF": partial(xarray, form="NETCDF3_CLASSIC"),

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from ...core.tasks.sample_endmembers import Features
 
 
-def files_of(layer: QgsMapLayer) -> list[str]:
+def names_of(layer: QgsMapLayer) -> list[str]:
     """The names of a layer's own file, for `files_behind`."""
     path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
     whole = layer.source().partition("|")[0] if layer.providerType() in ("gdal", "ogr", "gpx") else None
@@ -42,7 +42,7 @@ def files_of(layer: QgsMapLayer) -> list[str]:
 def _files_with_links(layer: QgsVectorLayer, seen: set[str]) -> Iterator[str]:
     """With those of the layers that are joined to it, or that it is a query of."""
     seen.add(layer.id())
-    yield from files_of(layer)
+    yield from names_of(layer)
     linked = [join.joinLayer() for join in layer.vectorJoins()]
     if layer.providerType() == "virtual":
         project = layer.project() or QgsProject.instance()

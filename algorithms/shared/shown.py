@@ -29,7 +29,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, QObject, Qt, QThread
 
 from ...core.errors import OutputError
 from ...core.writing.holders import Holder
-from .features import files_of
+from .features import names_of
 from .loading import adopt_styles
 
 # How long a run waits for the main thread, which may in turn be waiting for the run.
@@ -105,7 +105,7 @@ def _showing(layers: Iterable[QgsMapLayer], paths: Collection[Path]) -> list[Qgs
         if isinstance(layer, (QgsRasterLayer, QgsVectorLayer))
         and layer.isValid()
         and layer.providerType() in ("gdal", "ogr", "delimitedtext")
-        and shows(files_of(layer))
+        and shows(names_of(layer))
     ]
 
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array, Window
+from ..errors import InputError
 from .envi_header import as_number
-from .gdal_calls import checked, gdal
+from .gdal_calls import checked, decoded, gdal, opened
+from .isolation import apart, fragile_among
 from .remedies import unreadable
 from .vsi import read_bytes
 
@@ -62,6 +64,19 @@ class Container:
         """The full name of each axis, which is the path of its coordinates if it has any."""
         return [str(dimension.GetFullName()) for dimension in self.find(path).GetDimensions()]
 
+    def blocks(self, path: str) -> list[int]:
+        """How much of each axis is stored together, or 0 where nothing is known."""
+        shape, blocks = self.shape(path), list(self.find(path).GetBlockSize())
+        if any(blocks) or len(shape) < 2 or int(gdal.VersionInfo()) >= 3090000:
+            return blocks
+        # Before GDAL 3.9 only the classic API tells those of HDF5, and only for the last two axes. A long first
+        # side is the safer guess, since a block that is read in parts is unpacked for each.
+        with suppress(InputError), opened(f'HDF5:"{self.path}":/{path.replace(" ", "_")}', strict=False) as dataset:
+            columns, rows = dataset.GetRasterBand(1).GetBlockSize()
+            if (dataset.RasterYSize, dataset.RasterXSize) == shape[-2:] and (rows, columns) != (1, shape[-1]):
+                return [*(shape[:-2] if rows < shape[-2] else blocks[:-2]), rows, columns]
+        return blocks
+
     def is_numeric(self, path: str) -> bool:
         array = self._array(path)
         return array is not None and array.GetDataType().GetClass() == gdal.GEDTC_NUMERIC
@@ -71,8 +86,7 @@ class Container:
         owner = self.find(path)
         found = [item for item in (owner.GetAttributes() or ()) if item.GetName() == name] if owner is not None else []
         value = found[0].Read() if found else None
-        # GDAL would not take back what it gives for text that is not UTF-8.
-        return value.encode("utf-8", "replace").decode() if isinstance(value, str) else value
+        return decoded(value) if isinstance(value, str) else value
 
     def numbers(self, path: str, name: str) -> Array:
         """An attribute, with NaN for what is no number."""
@@ -146,14 +160,14 @@ def container(path: str) -> Iterator[Container]:
         dataset = gdal.OpenEx(f"HDF5:{path}" if driver == "HDF5" else path, gdal.OF_MULTIDIM_RASTER, [driver])
         if dataset is None or dataset.GetRootGroup() is None:
             raise unreadable(path, failures[-1] if failures else "GDAL cannot open it as HDF5 or netCDF")
-        opened = Container(path, dataset.GetRootGroup(), failures)
+        file = Container(path, dataset.GetRootGroup(), failures)
         try:
-            yield opened
+            yield file
             failures.clear()  # about types of attribute that it does not know; a read that fails has raised
         except UnicodeError as error:
             raise unreadable(path, "the names in it are not text") from error
         finally:
-            opened.root = dataset = None  # closes it while the lock is held
+            file.root = dataset = None  # closes it while the lock is held
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,12 +188,19 @@ class Cube:
 
     def read(self, window: Window, bands: Array) -> Array:
         """(rows, columns, bands), with NaN where the lookup table has no pixel."""
+        fragile = fragile_among([self.path])
         if self.lookup is None:
-            with container(self.path) as file:
-                if self.last_row is None:
-                    return self._box(file, window, bands)
-                return self._box(file, window._replace(top=self.last_row + 1 - window.top - window.rows), bands)[::-1]
+            return apart(fragile, self._window, window, bands)
         rows, columns = (index[window.slices].astype(int) for index in self.lookup)
+        return apart(fragile, replace(self, lookup=None)._looked_up, rows, columns, bands)
+
+    def _window(self, window: Window, bands: Array) -> Array:
+        with container(self.path) as file:
+            if self.last_row is None:
+                return self._box(file, window, bands)
+            return self._box(file, window._replace(top=self.last_row + 1 - window.top - window.rows), bands)[::-1]
+
+    def _looked_up(self, rows: Array, columns: Array, bands: Array) -> Array:
         values: Array = np.full((*rows.shape, len(bands)), np.nan, self.kind)
         if not (inside := (rows >= 0) & (columns >= 0)).any():
             return values

@@ -79,6 +79,8 @@ class Raster:
     pixels: Pixels | None = None
     layout: Layout | None = None
     """With one of these two, GDAL's classic API does not read the pixels."""
+    fragile: str = ""
+    """A file behind it that makes GDAL's classic API read it in another process. See `isolation`."""
     notes: tuple[str, ...] = ()
     """For the log: where the description came from, if that is not plain."""
     warnings: tuple[str, ...] = ()

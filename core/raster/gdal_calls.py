@@ -21,9 +21,22 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = ["checked", "decoded", "files_of", "gdal", "ogr", "opened", "osr", "reading", "setting", "xml_of"]
+__all__ = [
+    "checked",
+    "decoded",
+    "files_of",
+    "gdal",
+    "ogr",
+    "opened",
+    "osr",
+    "reading",
+    "release_datasets",
+    "setting",
+    "xml_of",
+]
 
 _CUT_JPEG = "premature end of"
+_NOT_TEXT = "GDAL complains of something in it that is not valid text"
 _UNKNOWN = re.compile(r"not recognized as|does not know its format", re.I)
 
 
@@ -65,7 +78,8 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
     """
     failures: list[str] = []
 
-    def note(level: int, _: int, text: str) -> None:
+    # The bindings cannot pass on a message that is not UTF-8. They call this with nothing, or raise a SystemError.
+    def note(level: int = gdal.CE_Failure, _: int = 0, text: str = _NOT_TEXT) -> None:
         if level >= gdal.CE_Failure or _CUT_JPEG in str(text).lower():
             failures.append(str(text))
 
@@ -80,12 +94,11 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
         try:
             yield failures
         except BaseException as error:
-            _release_datasets(error)
+            release_datasets(error)
             if isinstance(error, RuntimeError):
                 raise fail(str(error)) from error
-            # The bindings cannot pass on a message that is not UTF-8, and call the handler with nothing.
-            if isinstance(error, SystemError) or (isinstance(error, TypeError) and "note() missing" in str(error)):
-                raise fail("GDAL complains of something in it that is not valid text") from error
+            if isinstance(error, SystemError):
+                raise fail(_NOT_TEXT) from error
             # With exceptions off a call that fails returns None, and Python stumbles over that a line later.
             if failures and isinstance(error, Exception) and not isinstance(error, (UnmixingError, MemoryError)):
                 raise fail(failures[0]) from error
@@ -94,7 +107,7 @@ def checked(fail: Callable[[str], Exception]) -> Iterator[list[str]]:
         raise fail(failures[0])
 
 
-def _release_datasets(error: BaseException | None) -> None:
+def release_datasets(error: BaseException | None) -> None:
     """A traceback keeps its frames' datasets open. Windows could not delete them, and QGIS could crash as it quits."""
     while error is not None:
         traceback.clear_frames(error.__traceback__)

@@ -24,6 +24,7 @@ from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
 from .gdal_calls import decoded, files_of, gdal, opened
 from .grid import Grid
+from .isolation import apart, fragile_among
 from .remedies import Unreadable
 from .spectral import BandMetadata, items_of
 from .stacks import only, reflective
@@ -44,13 +45,24 @@ def describe(source: FilePath | RasterSource, *, as_image: bool = False) -> Rast
     header = envi.read_header(path) if path and not file.lower().endswith((".tif", ".tiff")) else None
     if header and file.lower().endswith(".sli"):
         _require_image(file, header)
-    cut_files.require_whole(file)
+    fragile = fragile_among(cut_files.require_whole(file))
     try:
-        return _open(source, file, path, header, as_image)
+        return replace(apart(fragile, _open, source, file, path, header, as_image), fragile=fragile)
     except Unreadable:
         if path and not file.lower().endswith((".tif", ".tiff", ".jp2")):
             _blame_header(file, path)
         raise
+
+
+def metadata_of(raster: Raster) -> list[dict[str, str]]:
+    """The items of its file, and then those of each band."""
+    return apart(raster.fragile, _metadata_in, raster.path)
+
+
+def _metadata_in(path: str) -> list[dict[str, str]]:
+    with opened(path, strict=False) as dataset:
+        owners = [dataset, *map(dataset.GetRasterBand, range(1, dataset.RasterCount + 1))]
+        return [{decoded(key): decoded(text) for key, text in (it.GetMetadata() or {}).items()} for it in owners]
 
 
 def _blame_header(file: str, path: Path) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..arrays import Array, Window
 from .description import Pixels, Raster
 from .envi_image import read_plain
 from .gdal_calls import gdal, opened, reading, setting
+from .isolation import Kept
 from .remedies import unreadable
 
 _STRIP_BYTES = 4 * 2**20
@@ -32,7 +33,10 @@ def read_strips(
     height = max(1, _STRIP_BYTES // (4 * raster.band_count * max(window.columns, block_width)))
     own = raster.in_file(bands)
     with ExitStack() as stack:
-        file = None if raster.pixels or raster.layout else stack.enter_context(closing(_File(raster, own)))
+        file: _File | _FileApart | None = None
+        if not (raster.pixels or raster.layout):
+            file = _FileApart(raster.fragile, _File, raster, own) if raster.fragile else _File(raster, own)
+            stack.callback(file.close)
         for blocks in window.strips(block_height * max(1, height // block_height)):
             for strip in blocks.strips(height) if file and height < block_height else [blocks]:
                 values = file.read(strip) if file else _read_without_gdal(raster, strip, own)
@@ -139,6 +143,14 @@ class _File:
 
     def close(self) -> None:
         self.dataset = None
+
+
+class _FileApart(Kept):
+    def read(self, strip: Window) -> Array:
+        return cast(Array, self.call("read", strip))
+
+    def forget(self) -> None:
+        self.call("forget")
 
 
 def blank_nodata(values: Array, raster: Raster, bands: Array, nodata: float | None = None) -> None:

@@ -10,6 +10,7 @@ from ..arrays import Array, Window
 from .description import Raster
 from .gdal_calls import gdal, opened, setting
 from .grid import Grid
+from .isolation import apart
 from .reader import blank_nodata, read_strips
 
 _MOST_FINER = 6
@@ -25,7 +26,7 @@ def read_on(raster: Raster, grid: Grid, window: Window, bands: Array, *, mean: b
     own, other = raster.grid.transform or (), grid.transform or ()
     finer = abs(other[1] / own[1]) if own[1] else np.inf
     if any((own[2], own[4], other[2], other[4], not own[5], finer > _MOST_FINER)) or not raster.grid.shares_crs(grid):
-        return _warped(raster, grid, window, bands)
+        return apart(raster.fragile, _warped, raster, grid, window, bands)
     parts = max(1, round(finer)) if mean else 1
     rows, columns = (
         np.floor((other[origin] - own[origin] + other[step] * centres) / own[step] + 1e-9).clip(-1, 2**31).astype(int)

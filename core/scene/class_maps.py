@@ -13,8 +13,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
 from ..raster.description import Raster
-from ..raster.gdal_calls import opened
-from ..raster.metadata import describe
+from ..raster.metadata import describe, metadata_of
 from ..raster.reader import read_values
 from ..spectra.band_lists import band_title
 from ..writing.styles import band_colours
@@ -44,8 +43,7 @@ class ClassMap:
     def open(cls, source: FilePath | RasterSource, *kinds: str) -> ClassMap:
         """One of ours must be of one of the ``kinds``."""
         raster = describe(source)
-        with opened(raster.path, strict=False) as dataset:
-            items = dataset.GetMetadata()
+        items = metadata_of(raster)[0]
         made = items.get("CDA_ALGORITHM", ""), items.get("CDA_OUTPUT", "")
         kind = _DERIVED.get(made, _SHARES.get(made[1], ""))
         if made[1] and kind not in kinds:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import os
 import re
 import shutil
 import subprocess  # nosec B404
@@ -13,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from .. import other_python
 from ..errors import UnmixingError
 from ..feedback import POLL_SECONDS, Feedback
 
@@ -24,13 +24,9 @@ _OFFLINE = re.compile(
     "NewConnectionError|ProxyError|SSLError|TimeoutError|NameResolutionError|Connection (broken|reset)"
 )
 _TRIAL = """
-import importlib.util, sys
-spec = importlib.util.spec_from_file_location("tried", sys.argv[1])
-sys.modules["tried"] = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(sys.modules["tried"])
 import numpy as np
-from tried.core.feedback import Feedback
-from tried.core.numerics import kernels, least_squares
+from .core.feedback import Feedback
+from .core.numerics import kernels, least_squares
 backend = kernels.load_kernels(["solve_nonnegative"], Feedback(print, print))
 shares = least_squares.nonnegative_fit(np.array([[0.3, 0.7]]), np.eye(2), backend, Feedback(), sum_to_one=True)
 sys.exit(backend is kernels.numpy_backend or not np.allclose(shares, [0.3, 0.7]))
@@ -104,18 +100,14 @@ class OwnNumba:
 
 
 def _python(feedback: Feedback) -> str:
-    """On Windows and macOS, ``sys.executable`` is QGIS itself."""
-    program, version = Path(sys.executable or ""), "{}.{}".format(*sys.version_info)
-    folders = (program.parent, program.parent / "bin", Path(sys.prefix), Path(sys.prefix, "bin"))
-    beside = [folder / name for name in ("python.exe", "python", f"python{version}", "python3") for folder in folders]
-    for path in (program, *beside):
-        if path.name.lower().startswith("python") and path.is_absolute() and path.is_file():
-            with suppress(OSError):
-                asked = _run([str(path), "-c", "import sys; print(sys.implementation.cache_tag)"], [], feedback)
-                if sys.implementation.cache_tag in asked.stdout.split():
-                    return str(path)
+    for path in other_python.candidates():
+        with suppress(OSError):
+            asked = _run([path, "-c", "import sys; print(sys.implementation.cache_tag)"], [], feedback)
+            if sys.implementation.cache_tag in asked.stdout.split():
+                return path
+    version, folder = "{}.{}".format(*sys.version_info), Path(sys.executable or "").parent
     raise UnmixingError(
-        f"QGIS's Python {version} was not found in {program.parent} or {sys.prefix}. Install Numba by hand, as the "
+        f"QGIS's Python {version} was not found in {folder} or {sys.prefix}. Install Numba by hand, as the "
         "manual's page Installing says. The plugin works without it."
     )
 
@@ -142,7 +134,7 @@ def _fetch(python: str, folder: Path, numpy: str, feedback: Feedback) -> None:
 def _fault_of(python: str, first: Sequence[str], feedback: Feedback) -> str:
     """What goes wrong, if anything, when another process unmixes a pixel on Numba. A crash there harms nobody."""
     with tempfile.TemporaryDirectory() as cache:
-        command = [python, "-c", _TRIAL, str(Path(__file__).parents[2] / "__init__.py")]
+        command = other_python.with_plugin(python, _TRIAL)
         done = _run(command, first, feedback, XDG_CACHE_HOME=cache, NUMBA_CACHE_DIR=cache, CDA_BACKEND="")
     return (_last(done) or "It crashed.") if done.returncode else ""
 
@@ -154,19 +146,8 @@ def _last(done: subprocess.CompletedProcess[str]) -> str:
 def _run(
     command: Sequence[str], first: Sequence[str], feedback: Feedback, **variables: str
 ) -> subprocess.CompletedProcess[str]:
-    """With our own search path after the folders ``first``, and no console window. A cancellation ends it."""
-    path = os.pathsep.join([*first, *filter(None, sys.path)])
-    with subprocess.Popen(  # noqa: S603  # nosec B603
-        command,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-        cwd=os.path.dirname(command[0]),  # Python would import from the folder that QGIS was started in
-        env={**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1", **variables},
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    ) as process:
+    """A cancellation ends it."""
+    with other_python.start(command, variables, first) as process:
         try:
             while True:
                 feedback.check()

@@ -12,6 +12,8 @@ from urllib.parse import unquote
 from ..errors import InputError
 from ..options import FilePath
 from ..raster.gdal_calls import checked, files_of, gdal
+from ..raster.isolation import apart, fragile_among
+from ..raster.vsi import split_source
 
 # Statistics, overviews, masks and a header, which GDAL takes for those of the file whose name they extend.
 # SQLite would apply its journals to it.
@@ -67,7 +69,7 @@ def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]
             elif name.lower().endswith(_TEXTS):
                 files.update(os.path.splitext(name)[0] + ending for ending in (".csvt", ".prj") if ".csv" in name)
             elif opening:
-                waiting.extend(map(os.fsdecode, _listed(name)))
+                waiting.extend(apart(fragile_among([split_source(name)[0]]), _listed, name))
     return files
 
 
@@ -111,7 +113,7 @@ def _listed(name: str) -> list[str]:
         return []
     tiles = _tiles(name) if dataset.GetDriver().ShortName == "GTI" else ()
     places = dataset.GetMetadata("GEOLOCATION") or {}
-    arrays = (places[key] for key in ("X_DATASET", "Y_DATASET") if key in places)
+    arrays = (os.fsdecode(places[key]) for key in ("X_DATASET", "Y_DATASET") if key in places)
     return [*files_of(dataset), *arrays, *tiles]
 
 

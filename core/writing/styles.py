@@ -18,7 +18,7 @@ from ..options import FilePath
 from ..outputs import Output
 from ..raster.description import Raster
 from ..raster.gdal_calls import opened
-from ..raster.metadata import describe
+from ..raster.metadata import describe, metadata_of
 from ..spectra.band_lists import band_title
 from . import qml
 from .class_colours import class_colours, ramp_to
@@ -108,8 +108,7 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
 
 def band_colours(raster: Raster) -> tuple[str, ...]:
     """Those that a map of classes records, or else those that its bands' names suggest."""
-    with opened(raster.path, strict=False) as dataset:
-        own = [dataset.GetRasterBand(band + 1).GetMetadataItem(COLOUR_ITEM) for band in range(raster.band_count)]
+    own = [items.get(COLOUR_ITEM, "") for items in metadata_of(raster)[1:]]
     names = [name or band_title(band, None) for band, name in enumerate(raster.band_names)]
-    given = {name: colour for name, colour in zip(names, own) if re.fullmatch("#[0-9a-f]{6}", colour or "")}
+    given = {name: colour for name, colour in zip(names, own) if re.fullmatch("#[0-9a-f]{6}", colour)}
     return class_colours(names, given)

@@ -25,10 +25,11 @@ def test_damaged_files_give_only_our_errors():
     [
         ("VRT of bands", ".vrt", b'relativeToVRT="1"', b'relativeToVRT="-1"'),
         ("VRT of bands", ".vrt", b"<NoDataValue>", b"<Description>Gr\xfcn</Description><NoDataValue>"),
+        ("VRT of bands", ".vrt", b'dataType="UInt16"', b'dataType="Gr\xfcn"'),
         ("plots in x and y", ".csv", b"20,80", b"1e308,1e308"),
         ("a map's metadata", ".xml", b'"CDA_PARAMETERS">', b'"CDA_PARAMETERS">' + b"[" * 3000),
     ],
-    ids=["a flag", "a code page", "huge covers", "deep brackets"],
+    ids=["a flag", "a code page", "a message in a code page", "huge covers", "deep brackets"],
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_rare_damage_that_longer_runs_found(tmp_path, name, ending, intact, damaged):
@@ -38,7 +39,7 @@ def test_rare_damage_that_longer_runs_found(tmp_path, name, ending, intact, dama
     data = victim.read_bytes()
     assert intact in data
     victim.write_bytes(data.replace(intact, damaged))
-    if ending == ".vrt":
+    if ending == ".vrt" and b"dataType" not in damaged:
         assert fuzzing.as_image(path).sensor
     else:
         with pytest.raises(UnmixingError):

@@ -25,9 +25,9 @@ _MOST_TILES = 200
 _REPORTED = (".tif", ".tiff", ".jp2")
 
 
-def require_whole(file: str) -> None:
-    """For a file in any format but ENVI. One on a server is left alone."""
-    waiting, seen = [file], set()
+def require_whole(file: str) -> list[str]:
+    """For a file in any format but ENVI. One on a server is left alone. Returns it and those that it is read from."""
+    waiting, seen = [file], dict[str, str]()
     while waiting:
         path = waiting.pop()
         # Virtual rasters that name each other would do so by ever longer paths.
@@ -36,7 +36,7 @@ def require_whole(file: str) -> None:
             _require_chunks(folder)
         if key in seen or not vsi.size_of(path):
             continue
-        seen.add(key)
+        seen[key] = path
         start = vsi.read_bytes(path, 0, 1024)
         if measure := next((it for marks, it in lengths.BY_START.items() if start.startswith(marks)), None):
             _require_lengths(path, measure)
@@ -46,6 +46,7 @@ def require_whole(file: str) -> None:
         elif path != file and _has_header(path):
             _require_source(path)
         _require_sidecars(path)
+    return list(seen.values())
 
 
 def require_sources(dataset: gdal.Dataset) -> None:

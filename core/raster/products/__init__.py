@@ -14,6 +14,7 @@ from .. import vsi
 from ..checks.cut_files import require_whole, require_whole_archive
 from ..cubes import container, driver_of
 from ..description import Raster
+from ..isolation import apart, fragile_among
 from ..metadata import describe
 from ..vsi import split_source
 from . import dlr, emit, landsat, loose_bands, matlab, neon, netcdf, pace, prisma, sentinel2, tanager, virtual, wyvern
@@ -67,6 +68,10 @@ def absolute(source: RasterSource) -> RasterSource:
 def _product(chosen: Chosen) -> Raster | None:
     if not vsi.is_local(chosen.file) or (not vsi.size_of(chosen.file) and not os.path.isfile(chosen.file)):
         return None
+    return apart(fragile_among([chosen.file]), _by_its_reader, chosen)
+
+
+def _by_its_reader(chosen: Chosen) -> Raster | None:
     for reader in _OF_FILES:
         if raster := reader.read(chosen):
             return raster

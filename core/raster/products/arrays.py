@@ -35,7 +35,7 @@ def image_in(file: Container, chosen: Chosen, arrays: tuple[str, ...], axes: tup
     count = sum(depths)
     require_size(name, rows, columns, count)
     gain, offset = np.repeat([file.scale(array) for array in arrays], depths, axis=0).T
-    blocks = file.find(arrays[0]).GetBlockSize()
+    blocks = file.blocks(arrays[0])
     width = min(blocks[axes[1]] or columns, columns)
     height = int(np.clip(_BLOCK_BYTES // (4 * count * max(width, 256)), 1, min(blocks[axes[0]] or 16, 512)))
     fills = np.repeat([file.fill(array) for array in arrays], depths)

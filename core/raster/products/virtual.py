@@ -12,6 +12,7 @@ from ...errors import InputError
 from ..band_names import label_of, split_file_name
 from ..description import Raster
 from ..gdal_calls import opened, xml_of
+from ..isolation import apart
 from ..markup import Element, elements
 from ..remedies import Unreadable
 from ..stacks import only, reflective
@@ -23,7 +24,7 @@ def described_by_sources(raster: Raster, product_of: Callable[[str], Raster | No
     """With its bands named as their files are, and with the scale and the flags of the product that those are from."""
     if raster.bands.wavelengths is not None:
         return raster
-    files, are_copied = _sources(raster)
+    files, are_copied = apart(raster.fragile, _sources, raster)
     names = tuple(split_file_name(os.path.splitext(os.path.basename(path))[0])[1] for path in files)
     if sum(bool(label_of(name)) for name in names) < 2:
         return raster
