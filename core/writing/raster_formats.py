@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -138,7 +139,7 @@ def convert(source: gdal.Dataset, draft: Path, target: FilePath, labels: Labels,
         if envi:
             copy = None
             _write_raw(source, draft, ending, feedback)
-            _finish_envi(draft, names, labels.wavelengths)
+            _finish_envi(draft, labels)
             copy = gdal.Open(str(draft))
         else:
             for bands, strip, data in _parts(source, False, feedback):
@@ -172,17 +173,21 @@ def _name_bands(dataset: gdal.Dataset, names: Sequence[str]) -> None:
         dataset.GetRasterBand(index + 1).SetDescription(name)
 
 
-def _finish_envi(draft: Path, names: Sequence[str], wavelengths: Array | None) -> None:
-    """Exact names go in the .aux.xml, which GDAL prefers. The header gets wavelengths, and loses the draft's path."""
-    path = draft.with_suffix(".hdr")
+def _finish_envi(draft: Path, labels: Labels) -> None:
+    """Exact names go in the .aux.xml, which GDAL prefers. The header gets wavelengths, and loses the draft's path.
+
+    GDAL copies the header into the .aux.xml, so a checksum of the metadata shows whether the two belong together.
+    """
+    path, wavelengths = draft.with_suffix(".hdr"), labels.wavelengths
     header = path.read_bytes()
     start, end = header.index(b"description = {"), re.search(rb"\}\r?\nsamples = ", header)
     header = header[:start] + b"description = {CDA Unmixing" + header[end.start() :] if end else header
+    header += f"cda checksum = {zlib.crc32(json.dumps(sorted(labels.metadata.items())).encode()):08x}\n".encode()
     if wavelengths is not None:
         listed = ",\n".join(f"{value:.10g}" for value in wavelengths)
         header += f"wavelength units = Nanometers\nwavelength = {{\n{listed}}}\n".encode()
     path.write_bytes(header)
     dataset = gdal.Open(str(draft), gdal.GA_Update)
-    _name_bands(dataset, names)
+    _name_bands(dataset, labels.names)
     del dataset
     path.write_bytes(header)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 # What an ENVI header cannot hold in a name, what stands for that, and what GDAL adds to a name from a header.
 _NOT_EXACT = re.compile(r" \([\d.e+-]+ Nanometers\)$|[,;{}()\s]")
-_OF_THE_GRID = ("samples", "lines", "bands", "map_info")
+_OF_THE_RUN = ("samples", "lines", "bands", "map_info", "cda_checksum")
 
 
 class Claims(NamedTuple):
@@ -34,6 +34,6 @@ def claims_of(dataset: Any) -> Claims | None:
         items = {key: value for key, value in (dataset.GetMetadata() or {}).items() if str(key).startswith("CDA_")}
         return Claims(names, items, "CDA_ALGORITHM" in items)
     header = dataset.GetMetadata("ENVI") or {}
-    items = {key: header[key] for key in _OF_THE_GRID if key in header}
+    items = {key: header[key] for key in _OF_THE_RUN if key in header}
     is_ours = "CDA Unmixing" in str(header.get("description"))
     return Claims(tuple(_NOT_EXACT.sub("", name) for name in names), items, is_ours)

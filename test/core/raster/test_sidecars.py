@@ -52,3 +52,13 @@ def test_a_maps_own_sidecar_is_believed(files, output):
 def test_so_is_that_of_another_programs_raster(files):
     sidecar_of(path := files.raster("theirs.tif", files.truth, wavelengths=None), NAMES)
     assert describe(path).band_names == NAMES
+
+
+def test_an_envi_sidecar_of_another_run_with_the_same_classes_is_not_believed(files):
+    unmix_raster(files.image, files.library, path := files.folder / "out.bsq", "fcls")
+    layer = gdal.Open(str(path))
+    layer.GetRasterBand(1).ComputeStatistics(False)
+    unmix_raster(files.image, files.library, path, "me")
+    assert Origin.of(str(path)).recipe.model.algorithm == "unmix_me"
+    del layer  # which writes what it knows
+    assert Origin.of(str(path)) is None
