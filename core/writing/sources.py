@@ -108,13 +108,15 @@ def _mentioned(vrt: str, folder: str) -> Iterator[str]:
 
 
 def _listed(name: str) -> list[str]:
-    dataset = gdal.OpenEx(name, gdal.OF_RASTER | gdal.OF_VECTOR)
-    if dataset is None:
-        return []
-    tiles = _tiles(name) if dataset.GetDriver().ShortName == "GTI" else ()
-    places = dataset.GetMetadata("GEOLOCATION") or {}
-    arrays = (os.fsdecode(places[key]) for key in ("X_DATASET", "Y_DATASET") if key in places)
-    return [*files_of(dataset), *arrays, *tiles]
+    found: list[str] = []
+    with suppress(InputError), checked(InputError):  # this may be another process, with none of the caller's settings
+        if (dataset := gdal.OpenEx(name, gdal.OF_RASTER | gdal.OF_VECTOR)) is not None:
+            places = dataset.GetMetadata("GEOLOCATION") or {}
+            found += files_of(dataset)
+            found += (os.fsdecode(places[key]) for key in ("X_DATASET", "Y_DATASET") if key in places)
+            found += _tiles(name) if dataset.GetDriver().ShortName == "GTI" else ()
+        del dataset
+    return found
 
 
 def _indexed(xml: str, folder: str) -> Iterator[str]:

@@ -35,7 +35,7 @@ def fragile_among(paths: Iterable[str]) -> str:
 def apart(fragile: str, function: Callable[..., Result], *arguments: Any) -> Result:
     """``function(*arguments)``: in the other process if it reads a ``fragile`` file, and if that can be started.
 
-    All that goes to and fro is pickled.
+    All that goes to and fro is pickled. What this thread has set in GDAL does not go with it.
     """
     if fragile:
         seconds = STUCK_SECONDS

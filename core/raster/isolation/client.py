@@ -42,15 +42,15 @@ class Worker:
             folder = os.getcwd()
         request = Request(function, arguments, folder, stuck_seconds)
         with self._lock:
-            if self._process:
-                with suppress(Crashed):  # it may have ended from idleness, or been harmed by an earlier file
+            if self._is_alive():
+                with suppress(Crashed):  # it may be just ending from idleness, or have been harmed by an earlier file
                     return cast(Answer, self._exchange(request))
             return cast(Answer, self._exchange(request)) if self._start() else None
 
     def tell(self, function: Callable[..., Any], arguments: tuple[Any, ...], stuck_seconds: float) -> None:
         """For tidying up, which no new process needs. The garbage collector may call it at any time."""
         with self._lock, suppress(Crashed):
-            if self._process and not self._is_waiting:
+            if not self._is_waiting and self._is_alive():
                 self._exchange(Request(function, arguments, "", stuck_seconds))
 
     def stop(self) -> None:
@@ -58,6 +58,11 @@ class Worker:
             self._process = None
             with suppress(OSError), process:
                 process.kill()
+
+    def _is_alive(self) -> bool:
+        if self._process and self._process.poll() is not None:
+            self.stop()
+        return self._process is not None
 
     def _start(self) -> bool:
         while self.pythons:

@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import tarfile
 import time
 import warnings
 import zipfile
@@ -29,6 +30,7 @@ from cda_unmixing.core.raster.isolation.messages import receive, send
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.products import describe_image
 from cda_unmixing.core.raster.reader import read_strips, read_values
+from cda_unmixing.core.writing.sources import files_behind
 
 SAMPLES = {**raster_files.FORMATS, **raster_files.PRODUCTS}
 FRAGILE = ("HDF5", "HDF5 in chunks", "HDF4", "netCDF-4", "PCIDSK in tiles", "MATLAB 7.3", "neon", "emit", "prisma")
@@ -214,3 +216,15 @@ def test_a_file_that_is_refused_is_closed_at_once(tmp_path):
     with pytest.raises(InputError, match="no bands of its own"):
         describe(raster_files.neon(tmp_path))
     assert held_by_worker(tmp_path) == []
+
+
+def test_listing_the_files_of_one_in_an_archive_leaves_nothing_beside_it(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["noise"] = np.random.default_rng(0).integers(256, size=(4, 2000, 2000), dtype="u1")
+    with tarfile.open(archive := tmp_path / "a.tar.gz", "w:gz", compresslevel=0) as packed:
+        packed.add(tmp_path / "a.h5", "a.h5")
+    before = sorted(tmp_path.iterdir())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert str(archive) in files_behind([f"/vsitar/{archive}/a.h5"])
+    assert sorted(tmp_path.iterdir()) == before
