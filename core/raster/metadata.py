@@ -87,6 +87,8 @@ def _blame_header(file: str, path: Path) -> None:
 def _open(source: RasterSource, file: str, path: Path | None, header: Header | None, as_image: bool) -> Raster:
     data = Path(file)
     if path and header and needs_stand_in(data, path, header):
+        if header.number("bands") > limits.IMAGE_BANDS:  # GDAL would take minutes to make them all
+            _blame_header(file, path)
         layout = layout_of(data, path, header)
         with stand_in(data, header) as empty, opened(empty, strict=False) as dataset:
             raster, metadata = _describe(dataset, source, file)

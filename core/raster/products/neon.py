@@ -44,11 +44,11 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
 def _map_transform(info: str) -> tuple[float, ...] | None:
     """From ENVI's map info: a projection, a pixel's column and row from 1, its x and y, and the size of pixels."""
     numbers = [as_number(item) for item in info.split(",")[1:7]]
-    if len(numbers) < 6 or not np.isfinite(numbers).all():
+    turned = re.search(r"rotation\s*=\s*([^\s,}]+)", info, re.I)
+    angle = math.radians(as_number(turned[1])) if turned else 0
+    if len(numbers) < 6 or not np.isfinite([*numbers, angle]).all():
         return None
     column, row, x, y, width, height = numbers
-    turned = re.search(r"rotation\s*=\s*(-?\d+\.?\d*)", info)
-    angle = math.radians(float(turned[1])) if turned else 0
     across, down = (
         (width * math.cos(angle), width * math.sin(angle)),
         (height * math.sin(angle), -height * math.cos(angle)),

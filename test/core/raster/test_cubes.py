@@ -65,8 +65,16 @@ def test_neon(files, source):
     assert georeference(files.folder / "out.tif") == ((257000, 1, 0, 4112000, 0, -1), "32611")
 
 
-def test_a_rotated_flight_line_lies_where_envi_would_put_it(files):
-    info = "UTM, 1, 1, 724440.1, 4077192.2, 1.1, 1.1, 12, North, WGS-84, units=Meters, rotation=75.0"
+@pytest.mark.parametrize("angle", ["9" * 400, "north"], ids=["endless", "a word"])
+def test_a_flight_line_with_an_unusable_rotation_has_no_position(files, angle):
+    raster = describe(neon(files, files.stored, f"UTM, 1, 1, 724440, 4077192, 1, 1, 12, North, rotation={angle}"))
+    assert raster.grid.transform is None
+    assert "not georeferenced" in raster.warnings[0]
+
+
+@pytest.mark.parametrize("angle", ["75.0", "7.5000e+01", "+75", "-.5"])
+def test_a_rotated_flight_line_lies_where_envi_would_put_it(files, angle):
+    info = f"UTM, 1, 1, 724440.1, 4077192.2, 1.1, 1.1, 12, North, WGS-84, units=Meters, rotation={angle}"
     (files.folder / "a.dat").write_bytes(bytes(4))
     (files.folder / "a.hdr").write_text(
         f"ENVI\nsamples = 4\nlines = 1\nbands = 1\ndata type = 1\nmap info = {{{info}}}\n"

@@ -25,6 +25,7 @@ from support import contents, write_raster
         ("ENVI", "bands = 8", "bands = 1000000000", "a.hdr has 1,000,000,000 bands, and the limit is 3,000"),
         ("ENVI", "lines = 12", "lines = -12", "gives '-12' as its number of lines"),
         ("ENVI", "data type = 2", "data type = 77", "gives the data type '77'"),
+        ("ENVI, indented", "bands = 8", "bands = 65536", "a.hdr has 65,536 bands, and the limit is 3,000"),
         ("ESRI", "NBANDS         8", "NBANDS 1000000000", "a.hdr has 1,000,000,000 bands"),
     ],
 )
