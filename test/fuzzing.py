@@ -23,7 +23,7 @@ from damage import damaged, pick, rearrange
 from osgeo import gdal
 
 import library_files
-from cda_unmixing.core import Feedback, ImageOptions, LibraryOptions, UnmixingError, unmix_raster
+from cda_unmixing.core import Feedback, ImageOptions, LibraryOptions, UnmixingError, merge_classes, unmix_raster
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.plots.reading import Survey
@@ -33,10 +33,11 @@ from cda_unmixing.core.raster.mask import apply_flags
 from cda_unmixing.core.raster.reader import read_strips
 from cda_unmixing.core.scene.image import Image
 from cda_unmixing.core.spectra import band_lists
+from cda_unmixing.core.spectra.naming import typed_names
 from cda_unmixing.core.spectra.reading import read_library
 from cda_unmixing.core.tasks.inspect_pixel import Origin
 from cda_unmixing.core.writing.sources import files_behind
-from support import TRANSFORM, SceneFiles, wkt
+from support import TRANSFORM, SceneFiles, wkt, write_raster
 
 MEMORY, SECONDS = 2**30, 10
 """For one case: beyond what the process holds already, and of the processor."""
@@ -105,6 +106,35 @@ def with_attributes(folder):
     return library_files.envi_library(folder)
 
 
+def with_style(folder):
+    categories = '<category value="soil" symbol="0"/><category symbol="1" value="gr&#228;s"/>'
+    old, new = '<prop k="color" v="200,90,0,255"/>', '<Option name="color" value="0,150,0,255,rgb:0,0.59,0,1"/>'
+    symbols = f'<symbols><symbol name="0">{old}</symbol><symbol type="marker" name="1">{new}</symbol></symbols>'
+    (folder / "a.qml").write_text(f'<qgis><renderer-v2 attr="class">{categories}{symbols}</renderer-v2></qgis>')
+    return lines("class,colour,density,grain size,450,550", "soil,#a50,2.6,63,0.1,0.2", "gräs,,1,9e1,0.2,0.1")(folder)
+
+
+def named_bands(*names, **items):
+    """In a sidecar, which is text, and so gets most of the damage."""
+
+    def write(folder):
+        bands = "".join(
+            f'<PAMRasterBand band="{n + 1}"><Description>{name}</Description><Metadata>'
+            + "".join(f'<MDI key="{key}">{values[n]}</MDI>' for key, values in items.items())
+            + "</Metadata></PAMRasterBand>"
+            for n, name in enumerate(names)
+        )
+        (folder / "a.tif.aux.xml").write_text(f"<PAMDataset>{bands}</PAMDataset>")
+        return write_raster(folder / "a.tif", raster_files.whole(raster_files.CUBE[..., : len(names)]))
+
+    return write
+
+
+def as_groups(folder, text):
+    shares = write_raster(folder / "a.tif", raster_files.CUBE[..., :4], names=["roof", "paved, old", "tree", "C3+C4"])
+    merge_classes(shares, text, folder / "merged.tif", feedback=QUIET)
+
+
 # What writes a whole sample into a folder, and what reads it. Formats that only GDAL parses are left out.
 TABLES = {
     "table in rows": lines(
@@ -126,10 +156,20 @@ PARSERS = {
         as_plots,
     ),
     "plots in degrees": (lines("lat;lon;class", "52,3405;13,5325;soil", "52,3398;13,534;grass"), as_plots),
+    "a library's style": (with_style, as_library),
+    "bands named by code": (named_bands("SR_B2_median", "SR_B4", "B8A, 20 m", "QA_PIXEL"), as_image),
+    "bands named by colour": (named_bands("Blue 475 nm", "Red edge 1", "NIR (0.842 um)", "alpha"), as_image),
+    "bands named by number": (named_bands("Band_503", "x650.5", "Resize (Band 9:a) (803.1)"), as_image),
+    "bands with items": (named_bands("", "", wavelength=(0.45, 0.9), fwhm=(0.01, 0.02), bbl=(1, 1)), as_image),
     "a map's metadata": (stored_map, lambda path: Origin.of(str(path))),
     "WAVELENGTHS": typed(raster_files.LISTED, lambda it, text: as_image(raster_files.envi(it), wavelengths=text)),
     "SENSOR": typed("landsat-8", lambda it, text: as_image(raster_files.envi(it), sensor=text)),
     "CLASSES": typed('soil, "Gräser"', lambda it, text: as_library(library_files.table(it), classes=text)),
+    "NAMES": typed('soil, "grass, dry"; roof\nwater', lambda _, text: typed_names(text)),
+    "GROUPS": typed('built = roof + "paved, old"; “green” = tree, C3+C4', as_groups),
+    "EXTENT": typed(
+        "13.53,13.54,52.339,52.341 [EPSG:4326]", lambda it, text: as_image(raster_files.envi(it), extent=text)
+    ),
     "EXCLUDE": typed(
         "400-460, 950; 1700 - 2000", lambda it, text: band_lists.excluded_of(text, as_image(raster_files.envi(it)))
     ),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,6 +11,7 @@ from ..analysis.separability import degrees_between
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
+from .formats.delimited import typed_cells
 from .library import Library
 
 _FAIR_DEGREES, _MOST_DEGREES, _DEGREES_PER_DOUBLING = 10.0, 35.0, 2.0
@@ -21,9 +21,7 @@ def typed_names(text: str) -> list[str]:
     """From a list with commas, semicolons, tabs or line ends between its items. An item may be empty."""
     text = text.strip().lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     separator = next((it for it in "\n\t;" if it in text), ",")
-    items = (
-        text.split("\n") if separator == "\n" else next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    )
+    items = text.split("\n") if separator == "\n" else typed_cells(text, separator)
     names = [" ".join((item.strip().strip(",;") if separator == "\n" else item).split()) for item in items]
     while names and not names[-1]:
         names.pop()

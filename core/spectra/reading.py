@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import unicodedata
 from collections import defaultdict
@@ -20,6 +19,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions
 from .class_columns import colours_of, columns_of, sensible_column, spelled_alike
+from .formats.delimited import typed_cells
 from .formats.source import Spectrum
 from .gathering import gather
 from .grains import grains_of
@@ -163,9 +163,7 @@ def _chosen(source: str, labels: Sequence[str], names: Sequence[str], text: str)
     known = {*labels, *names} - {""}
     text = " ".join(unicodedata.normalize("NFC", text).split())
     chosen: set[str] = set()
-    for item in filter(
-        None, map(str.strip, [text] if text in known else next(csv.reader([text], skipinitialspace=True)))
-    ):
+    for item in filter(None, map(str.strip, [text] if text in known else typed_cells(text))):
         matches = {item} & known or {other for other in known if other.casefold() == item.casefold()}
         if not matches:
             near = sorted(other for other in known if item.casefold() in other.casefold())

@@ -32,11 +32,11 @@ def _styles(library: Path) -> Iterator[str]:
 
 
 def _categories(style: str) -> dict[str, str]:
-    """Read as a run of tags, which expands no entity and opens no other file."""
+    """Read as a run of tags, which expands no entity and opens no other file. No name or colour is very long."""
     values, colours, symbol = {}, dict[str, str](), ""
     renderer = style.partition("<renderer-v2")[2].partition("</symbols>")[0]
     for name, rest in re.findall(r'<(\w+)\s((?:[^<>"]|"[^"<]*")*)>', renderer):
-        items = {key: unescape(value) for key, value in re.findall(r'\b(\w+)="([^"]*)"', rest)}
+        items = {key: unescape(value) for key, value in re.findall(r'\b(\w+)="([^"]{0,4000})"', rest)}
         if name == "category" and items.get("value"):
             values[items.get("symbol", "")] = items["value"]
         elif name == "symbol":

@@ -7,6 +7,7 @@ import fuzzing
 import pytest
 
 from cda_unmixing.core import UnmixingError
+from cda_unmixing.core.spectra.saved_styles import styled_colours
 from support import ROOT
 
 
@@ -44,3 +45,16 @@ def test_rare_damage_that_longer_runs_found(tmp_path, name, ending, intact, dama
     else:
         with pytest.raises(UnmixingError):
             read(path)
+
+
+def test_a_style_with_an_endless_character_code_loses_only_that_colour(tmp_path):
+    path = fuzzing.with_style(tmp_path)
+    (style := path.with_suffix(".qml")).write_text(style.read_text().replace("228", "9" * 5000))
+    assert styled_colours(path, ["soil", "gräs"]) == {"soil": "#c85a00"}
+
+
+@pytest.mark.parametrize("name", ["NAMES", "CLASSES"])
+def test_a_whole_file_that_is_pasted_as_a_name_is_refused(tmp_path, name):
+    (path := tmp_path / "typed").write_text("x" * 200_000)
+    with pytest.raises(UnmixingError, match="Cannot read the list 'xxx"):
+        fuzzing.PARSERS[name][1](path)

@@ -194,6 +194,16 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def typed_cells(text: str, separator: str = ",") -> list[str]:
+    """Those of one line that a user has typed or pasted."""
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(
+            f"Cannot read the list '{text[:40]}': {error}. Type names with commas between them."
+        ) from error
+
+
 def split_table(name: str, text: str, feedback: Feedback, separator: str | None = None) -> Table:
     """Split ``text`` into cells, by default on whichever of tab, semicolon, comma, bar or spaces finds most numbers."""
     return split_parts(name, [text], feedback, separator, loose=math.inf)
