@@ -28,9 +28,10 @@ def test_damaged_files_give_only_our_errors():
         ("VRT of bands", ".vrt", b"<NoDataValue>", b"<Description>Gr\xfcn</Description><NoDataValue>"),
         ("VRT of bands", ".vrt", b'dataType="UInt16"', b'dataType="Gr\xfcn"'),
         ("plots in x and y", ".csv", b"20,80", b"1e308,1e308"),
+        ("EXTENT", "typed", b"13.54,52.339,52.341 [EPSG:4326]", b"1e308,52.339,1e308"),
         ("a map's metadata", ".xml", b'"CDA_PARAMETERS">', b'"CDA_PARAMETERS">' + b"[" * 3000),
     ],
-    ids=["a flag", "a code page", "a message in a code page", "huge covers", "deep brackets"],
+    ids=["a flag", "a code page", "a message in a code page", "huge covers", "a huge extent", "deep brackets"],
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_rare_damage_that_longer_runs_found(tmp_path, name, ending, intact, damaged):

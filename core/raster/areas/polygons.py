@@ -22,6 +22,8 @@ from .coverage import Outline
 _EQUAL_AREA = 6933
 _STEPS = 32
 """An edge bends in another CRS, so none is moved in one piece that is longer than this share of its polygon."""
+_FARTHEST = 1e15
+"""No coordinate of a place is larger, but those that stand for none are, and would overflow an area."""
 
 
 def as_polygons(given: FilePath | Polygons) -> Polygons:
@@ -60,7 +62,7 @@ def rectangle(extent: str) -> Polygons:
         left, right, bottom, top = sides = [float(number) for number in numbers.split(",")]
     except ValueError:
         raise wrong from None
-    if not (np.isfinite(sides).all() and left != right and bottom != top):
+    if not ((np.abs(sides) < _FARTHEST).all() and left != right and bottom != top):
         raise wrong
     with checked(lambda _: wrong):
         crs, code = osr.SpatialReference(), code.removesuffix("]").strip().removeprefix("WKT:")
@@ -113,7 +115,7 @@ def _rings(
 
 
 def _outline(rings: list[tuple[Array, bool]], place: Callable[[Array], Array] = np.asarray) -> Outline:
-    placed = all(np.isfinite(points).all() for points, _ in rings)
+    placed = all((np.abs(points) < _FARTHEST).all() for points, _ in rings)
     return Outline.of([(place(points), hole) for points, hole in rings] if placed else [])
 
 
