@@ -18,7 +18,7 @@ from .envi_header import as_number
 from .gdal_calls import checked, decoded, gdal, opened
 from .isolation import apart, fragile_among
 from .remedies import unreadable
-from .vsi import read_bytes
+from .vsi import is_hdf5, read_bytes
 
 # The HDF5 library is often built for one thread.
 _ONE_AT_A_TIME = threading.RLock()
@@ -149,7 +149,7 @@ class Container:
 def driver_of(path: str) -> str:
     """HDF5, netCDF for its classic format, or empty for any other file."""
     start = read_bytes(path, 0, 516)
-    return "HDF5" if b"\x89HDF" in (start[:4], start[512:]) else "netCDF" if start[:4] in (b"CDF\1", b"CDF\2") else ""
+    return "HDF5" if is_hdf5(start) else "netCDF" if start[:4] in (b"CDF\1", b"CDF\2") else ""
 
 
 @contextmanager

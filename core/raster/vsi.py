@@ -144,6 +144,11 @@ def read_bytes(path: str, start: int, count: int) -> bytes:
         return read(start, count)
 
 
+def is_hdf5(start: bytes) -> bool:
+    """From a file's first 516 bytes. MATLAB puts 512 of its own before the signature."""
+    return b"\x89HDF" in (start[:4], start[512:])
+
+
 def read_text(path: str) -> str:
     """A file of metadata."""
     limits.require_within(path, size_of(path), 4 * limits.HEADER_BYTES, "bytes", "Choose the product's own metadata")
