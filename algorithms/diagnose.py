@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
-from ..core.solvers.diagnosis import Diagnosis
+from ..core.solvers.diagnosis.options import Diagnosis
 from .shared import inputs, parameters
 from .shared.base import EVALUATION
 from .shared.maps_base import MapsAlgorithm

@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
-from ..core.solvers.auto import AutomaticModel
+from ..core.solvers.auto.options import AutomaticModel
 from ..core.summary import Summary
 from .shared import inputs, mixing, parameters, plots
 from .shared.parameters import Parameter

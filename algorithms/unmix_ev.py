@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.ev import VariabilityModel
+from ..core.solvers.ev.options import VariabilityModel
 from .shared import inputs, parameters, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm

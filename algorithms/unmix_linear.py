@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.linear import METHODS, LinearModel
+from ..core.solvers.linear.options import METHODS, LinearModel
 from .shared import inputs, mixing, parameters
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm

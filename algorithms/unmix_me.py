@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.me import MismodellingModel
+from ..core.solvers.me.options import MismodellingModel
 from .shared import inputs, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.nl import NonlinearModel
+from ..core.solvers.nl.options import NonlinearModel
 from .shared import inputs, tuning
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm

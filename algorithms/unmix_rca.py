@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.rca import ResidualComponentModel
+from ..core.solvers.rca.options import ResidualComponentModel
 from .shared import inputs, parameters
 from .shared.base import RESEARCH
 from .shared.parameters import Parameter

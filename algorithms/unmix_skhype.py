@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.solvers.skhype import KernelModel
+from ..core.solvers.skhype.options import KernelModel
 from .shared import inputs, parameters
 from .shared.base import RESEARCH
 from .shared.parameters import Parameter

@@ -7,8 +7,8 @@ from pathlib import PurePath
 from typing import Any
 
 from ..core.feedback import Feedback
-from ..core.solvers.auto import AutomaticModel
-from ..core.solvers.linear import LinearModel
+from ..core.solvers.auto.options import AutomaticModel
+from ..core.solvers.linear.options import LinearModel
 from ..core.solvers.model import MIXINGS
 from .shared import inputs, mixing, parameters
 from .shared.base import UNMIXING, Algorithm

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from .errors import Cancelled, InputError, OutputError, UnmixingError
 from .feedback import Feedback
 from .options import ExtractionOptions, ImageOptions, LibraryOptions
-from .solvers.auto import AutomaticModel
-from .solvers.diagnosis import Diagnosis
-from .solvers.ev import VariabilityModel
-from .solvers.linear import LinearModel
-from .solvers.me import MismodellingModel
-from .solvers.nl import NonlinearModel
-from .solvers.rca import ResidualComponentModel
-from .solvers.skhype import KernelModel
+from .solvers.auto.options import AutomaticModel
+from .solvers.diagnosis.options import Diagnosis
+from .solvers.ev.options import VariabilityModel
+from .solvers.linear.options import LinearModel
+from .solvers.me.options import MismodellingModel
+from .solvers.nl.options import NonlinearModel
+from .solvers.rca.options import ResidualComponentModel
+from .solvers.skhype.options import KernelModel
 from .summary import Summary
 
 if TYPE_CHECKING:

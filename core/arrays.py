@@ -90,13 +90,18 @@ class Block:
             return self
         rows, columns = np.nonzero(self.valid)
         cells = rows // (PATCH + 1) * self.valid.shape[1] + columns // PATCH
-        turns = turn(np.unique(cells, return_inverse=True)[1])
-        return self.keep(turns <= np.sort(turns)[most - 1])
+        ranks = golden_sequence(np.unique(cells, return_inverse=True)[1])
+        return self.keep(ranks <= np.sort(ranks)[most - 1])
 
 
-def turn(index: Any, phase: float = 0.5) -> Any:
-    """Sorting by this visits a line so that any first few are evenly spread along it."""
+def golden_sequence(index: Any, phase: float = 0.5) -> Any:
+    """Return the golden-ratio sequence from 0 to 1. When items are sorted by it, any first few are evenly spread."""
     return (index * _GOLDEN + phase) % 1
+
+
+def spread_evenly(count: int, most: int) -> Array:
+    """Return the rising indices of at most ``most`` of ``count`` items, taken from all over them."""
+    return np.sort(np.argsort(golden_sequence(np.arange(count)))[:most])
 
 
 def lottery(places: Array, seed: int) -> Array:

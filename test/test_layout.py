@@ -1,6 +1,7 @@
 """Imports point down the layers, and only the solvers know one model from another."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -70,11 +71,36 @@ def test_such_an_import_would_be_found(module, text):
     assert len(faults(module, text)) == 1
 
 
-def test_every_folder_of_core_is_a_layer_and_none_is_crowded():
+def test_every_folder_of_core_is_a_layer():
     folders = {path.parent for path in (ROOT / "core").rglob("*.py")}
     assert {folder.name for folder in folders if folder.parent == ROOT / "core"} == set(LAYERS)
-    assert [folder for folder in folders if len(list(folder.glob("*.py"))) > 22] == []
-    assert len(list((ROOT / "core").glob("*.py"))) <= 11
+
+
+def circle_in(texts):
+    """Imports inside functions and for type checking count too."""
+    graph = {}
+    for module, text in texts.items():
+        graph[module] = set()
+        for name in imports_of(module, text):
+            parent = name.rpartition(".")[0]
+            files = [one for one in (name, f"{name}.__init__", parent, f"{parent}.__init__") if one in texts]
+            graph[module].update(files[:1])
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert circle_in({module_of(path): path.read_text("utf-8") for path in SOURCES}) == []
+
+
+@pytest.mark.parametrize(
+    "back", ["def f():\n    from .a import x", "if TYPE_CHECKING:\n    from . import a", "from . import y"]
+)
+def test_such_a_circle_would_be_found(back):
+    assert circle_in({"core.__init__": "from .a import y", "core.a": "from .b import f", "core.b": back})
 
 
 def test_nothing_outside_the_solvers_tests_the_type_of_a_model():

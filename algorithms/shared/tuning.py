@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ...core.solvers.ev import VariabilityModel
-from ...core.solvers.me import MismodellingModel
+from ...core.solvers.ev.options import VariabilityModel
+from ...core.solvers.me.options import MismodellingModel
 from ...core.solvers.model import COVARIANCES, ESTIMATORS
-from ...core.solvers.nl import NonlinearModel
+from ...core.solvers.nl.options import NonlinearModel
 from . import parameters
 from .parameters import Parameter
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, batches, planes, turn
+from ..arrays import Array, batches, golden_sequence, planes, spread_evenly
 from ..feedback import Feedback
 from ..numerics.matrices import band_products, principal_axes, product, squared_lengths
 from .folds import Fold, spatial_folds
@@ -125,7 +125,7 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
     if (np.abs(truth[:, given].sum(1) - 1) < 0.02).all():  # which leaves nothing for the others
         truth = np.nan_to_num(truth)
     known, folds = ~np.isnan(truth[0]), spatial_folds(places)
-    anchors = features[np.sort(np.argsort(turn(np.arange(len(features))))[:_MOST_ANCHORS])]
+    anchors = features[spread_evenly(len(features), _MOST_ANCHORS)]
     squares = _distances(features, anchors).clip(0)
     nearest = np.where(squares > 1e-9, squares, np.inf).min(1)
     reach = float(np.quantile(nearest[np.isfinite(nearest)], 0.95)) if np.isfinite(nearest).any() else 1.0
@@ -182,7 +182,7 @@ def _score(gains: Array) -> float:
 
 def _agreement(mapped: Array, truth: Array) -> float:
     """By how many standard deviations the error is lower than with the plots in a random order."""
-    some = np.argsort(turn(np.arange(len(truth))))[:_MOST_ANCHORS]
+    some = np.argsort(golden_sequence(np.arange(len(truth))))[:_MOST_ANCHORS]
     table = sum(np.abs(own[:, None] - other) for own, other in zip(mapped[some].T, truth[some].T))
     table = table - np.mean(table, 0) - np.mean(table, 1)[:, None] + np.mean(table)
     return float(-table.trace() / np.sqrt((table**2).sum() / max(len(some) - 1, 1) + 1e-18))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, batches, turn
+from ..arrays import Array, batches, golden_sequence
 from ..feedback import Feedback
 from ..numerics.covariance import smooth_basis
 from ..numerics.kernels import numpy_backend
@@ -114,7 +114,7 @@ def _shortlist(spectra: Array, own: Array, count: int, usage: Array | None, feed
     weights = np.full(len(own), 1 / len(own))
     if usage is not None and usage[own].any():
         weights = (1 - _IMAGE_SHARE) * weights + _IMAGE_SHARE * usage[own] / usage[own].sum()
-    some = np.lexsort((turn(np.arange(len(own))), -weights))[: max(count, _MOST_TARGETS)]
+    some = np.lexsort((golden_sequence(np.arange(len(own))), -weights))[: max(count, _MOST_TARGETS)]
     own, weights = own[some], weights[some] + (1 - weights[some].sum()) / len(some)
     costs = misfits(spectra[own], spectra[own]) * weights[:, None].astype(np.float32)
     least, order = np.full((len(own), 1), np.inf, np.float32), list[int]()

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Block
 from ..errors import InputError
 from ..feedback import Feedback
-from ..numerics.batch_threads import crew_of
+from ..numerics.batch_threads import sample_threads
 from ..numerics.blas import on_calling_thread
 from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels, load_kernels
@@ -21,6 +21,7 @@ from ..options import Resources
 from ..scene.albedo import grain_weights, in_albedo
 from ..scene.budget import count_cores
 from ..scene.problem import Problem
+from ..solvers import choose_model, fit_solver
 from ..solvers.model import Model
 from .job import KERNELS
 
@@ -72,13 +73,13 @@ def calibrate(
     split = effort / (effort + area)
     powder = Powder(*model.angles, grain_weights(problem.library, feedback)) if model.angles else None
     posed = in_albedo(problem, powder, feedback) if powder else problem
-    with crew_of(count_cores(resources)) as crew, on_calling_thread():
-        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, crew, 0 if every_sweep else area)
-        chosen, first = model.hand_over(posed.endmembers, sample, kernels), feedback.part(0, split)
+    with sample_threads(count_cores(resources)) as threads, on_calling_thread():
+        sample = Sample(posed.sample.valid, posed.sample.pixels, kernels, threads, 0 if every_sweep else area)
+        chosen, first = choose_model(model, posed.endmembers, sample, kernels), feedback.part(0, split)
         if model.kernels_to_choose:
             kernels, first = _load(problem, chosen, first)
             sample = replace(sample, kernels=kernels)
-        solver = chosen.calibrate(posed.endmembers, sample, kernels, first)
+        solver = fit_solver(chosen, posed.endmembers, sample, kernels, first)
     return Calibrated(problem, model, chosen, solver, kernels, posed.sample, powder), feedback.part(split, 1)
 
 

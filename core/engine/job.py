@@ -16,7 +16,7 @@ from ..outputs import UNCERTAINTY, UNMODELLED, Output
 from ..scene.albedo import reduce_albedo
 from ..scene.pixel_source import Scene
 from .chunks import Chunks
-from .glimpse import Glimpse, Lattice
+from .preview import Preview, PreviewGrid
 from .reflectance import in_reflectance
 from .tile_maps import Totals, compute_maps
 from .tiling import Footprint, Tile
@@ -30,7 +30,7 @@ class Solved(NamedTuple):
 
     maps: dict[Output, Array]
     totals: Totals
-    glimpse: Glimpse | None = None
+    preview: Preview | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Job:
     wanted: Sequence[Output]
     precision: type
     """Of the maps."""
-    lattice: Lattice | None = None
+    lattice: PreviewGrid | None = None
     """The pixels to keep for a report."""
     powder: Powder | None = None
     """If there is one, the solver works in albedo."""
@@ -83,7 +83,7 @@ class Job:
                 met = replace(met, clipped=clipped)
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
             maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
-            return Solved(maps, totals + met, Glimpse.of(self.lattice, tile, block, fit) if self.lattice else None)
+            return Solved(maps, totals + met, Preview.of(self.lattice, tile, block, fit) if self.lattice else None)
 
         return solve
 

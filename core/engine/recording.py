@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .. import outputs
-from ..arrays import Array, Window, turn
+from ..arrays import Array, Window, spread_evenly
 from ..errors import InputError
 from ..feedback import Feedback, Message
 from ..numerics.hapke import Powder
@@ -24,7 +24,7 @@ from ..report.record import Comparison, Envelope, Record
 from ..scene.on_disk import RasterScene
 from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
-from .glimpse import Glimpse, Lattice
+from .preview import Preview, PreviewGrid
 from .run import Outcome
 from .tile_maps import compute_maps
 
@@ -46,10 +46,10 @@ def record_of(
         problem.endmembers,
         problem.sample.pixels,
     )
-    if (glimpse := outcome.glimpse) is None:
+    if (preview := outcome.preview) is None:
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
-    lattice, powder = Lattice.over(scene.shape, frame), outcome.calibrated.powder
-    block, fit = glimpse.as_scene(lattice[1:], frame)
+    lattice, powder = PreviewGrid.over(scene.shape, frame), outcome.calibrated.powder
+    block, fit = preview.as_scene(lattice[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.DOMINANT, outputs.ILLUMINATION, outputs.RESIDUAL}
     known -= {outputs.RECONSTRUCTION}
     shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
@@ -68,7 +68,7 @@ def record_of(
         lattice.step,
         compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.calibrated.kernels)[0],
         None if powder else _compared(block, fit, outcome),
-        partial(_envelope, glimpse, frame, powder),
+        partial(_envelope, preview, frame, powder),
         hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
         outcome.calibrated.plots,
@@ -79,7 +79,7 @@ def record_of(
 def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
     """With many classes, FCLS gets only some of the pixels."""
     frame, kernels, count = outcome.calibrated.solver.frame, outcome.calibrated.kernels, fit.abundances.shape[1]
-    some = np.sort(np.argsort(turn(np.arange(len(block))))[: max(200, _COMPARED_EFFORT // count**2)])
+    some = spread_evenly(len(block), max(200, _COMPARED_EFFORT // count**2))
     few = Projected(
         np.ones((1, len(some)), bool), block.coordinates[some], block.projections[some], block.squares[some]
     )
@@ -95,12 +95,12 @@ def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
     )
 
 
-def _envelope(glimpse: Glimpse, frame: Frame, powder: Powder | None, number: int) -> Envelope | None:
+def _envelope(preview: Preview, frame: Frame, powder: Powder | None, number: int) -> Envelope | None:
     """The spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
-    main = np.flatnonzero(glimpse.abundances.argmax(1) == number)
-    if not glimpse.shifts[main].size:
+    main = np.flatnonzero(preview.abundances.argmax(1) == number)
+    if not preview.shifts[main].size:
         return None
-    purer = main[glimpse.abundances[main, number] >= np.median(glimpse.abundances[main, number])]
+    purer = main[preview.abundances[main, number] >= np.median(preview.abundances[main, number])]
     some = purer[:: 1 + len(purer) * frame.spectra.shape[1] // _ENVELOPE_VALUES]
-    spectra: Array = frame.spectra[number] + product(glimpse.shifts[some], frame.spectra[glimpse.abundances.shape[1] :])
+    spectra: Array = frame.spectra[number] + product(preview.shifts[some], frame.spectra[preview.abundances.shape[1] :])
     return Envelope(*np.percentile(powder.reflectance(spectra) if powder else spectra, (5, 50, 95), axis=0))

@@ -16,11 +16,12 @@ from ..options import Resources
 from ..outputs import Output
 from ..scene.budget import RESERVED_MB
 from ..scene.pixel_source import Storage
+from ..solvers import account_of
 from ..solvers.account import Account
 from ..summary import Summary
 from .calibrated import Calibrated, kernel_names
-from .glimpse import Glimpse, Lattice
 from .job import Job, Solved
+from .preview import Preview, PreviewGrid
 from .tile_maps import Totals, reconstruct
 from .tile_threads import for_each_tile
 from .tiling import Tile, count_workers, plan_tiles
@@ -61,7 +62,7 @@ class Outcome:
     calibrated: Calibrated
     summary: Summary
     tallies: Array
-    glimpse: Glimpse | None
+    preview: Preview | None
     account: Account | None
 
 
@@ -73,7 +74,7 @@ def solve_tiles(
     feedback: Feedback,
     runner: Runner | None = None,
     *,
-    glimpsed: bool = False,
+    previewed: bool = False,
 ) -> Outcome:
     """Send the ``wanted`` maps to ``sink``, one tile at a time."""
     scene, solver = calibrated.problem.scene, calibrated.solver
@@ -82,17 +83,17 @@ def solve_tiles(
         solver,
         wanted,
         sink.precision,
-        Lattice.over(scene.shape, solver.frame) if glimpsed else None,
+        PreviewGrid.over(scene.shape, solver.frame) if previewed else None,
         calibrated.powder,
     )
-    totals, glimpses = Totals(), []
+    totals, previews = Totals(), []
     tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
 
     def deliver(tile: Tile, solved: Solved) -> None:
         nonlocal totals
         totals += solved.totals
-        if solved.glimpse:
-            glimpses.append(solved.glimpse)
+        if solved.preview:
+            previews.append(solved.preview)
         if not solved.maps:
             sink.skip(tile.inner)
         for output, values in solved.maps.items():
@@ -116,12 +117,14 @@ def solve_tiles(
         for_each_tile(tiles, job.worker(tiles, calibrated.kernels), deliver, workers, feedback)
     summary = _summarise(calibrated, totals, feedback)
     tallies = np.asarray(totals.tallies)
-    if account := calibrated.asked.account(calibrated.model, calibrated.uncorrected or solver, tallies, totals.pixels):
+    if account := account_of(
+        calibrated.asked, calibrated.model, calibrated.uncorrected or solver, tallies, totals.pixels
+    ):
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)
         summary = replace(summary, converged=summary.converged and account.converged)
-    return Outcome(calibrated, summary, tallies, Glimpse.joined(glimpses) if glimpses else None, account)
+    return Outcome(calibrated, summary, tallies, Preview.joined(previews) if previews else None, account)
 
 
 def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Summary:

@@ -14,11 +14,11 @@ from ..feedback import Feedback
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_IN_CREW = 4
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
-class Crew:
+class SampleThreads:
     """The calling thread, and so many ``helpers`` from a ``pool``."""
 
     pool: Executor | None = None
@@ -50,12 +50,12 @@ class Crew:
         return results
 
 
-ALONE = Crew()
+ONE_THREAD = SampleThreads()
 
 
 @contextmanager
-def crew_of(threads: int) -> Iterator[Crew]:
+def sample_threads(count: int) -> Iterator[SampleThreads]:
     """Threads for the sample, which is too small to keep many busy."""
-    helpers = min(threads, _MOST_IN_CREW) - 1
+    helpers = min(count, _MOST_THREADS) - 1
     with ThreadPoolExecutor(max(1, helpers), "cda-sample") as pool:
-        yield Crew(pool, helpers)
+        yield SampleThreads(pool, helpers)

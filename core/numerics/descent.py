@@ -63,7 +63,7 @@ class Descent(ABC):
 
     def each(self, work: Callable[[slice], Result], feedback: Feedback | None = None) -> list[Result]:
         """Do ``work`` on every batch of pixels, perhaps on several threads."""
-        return self.block.crew.each(work, self._batches, feedback or Feedback())
+        return self.block.threads.each(work, self._batches, feedback or Feedback())
 
     @property
     def sample(self) -> Sample:

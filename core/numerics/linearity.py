@@ -67,10 +67,10 @@ class LinearityTest:
         weight = 1 / np.sqrt(variance)
         own, design = np.linalg.qr((spectra * weight).T)
         axes = departure_axes(spectra * weight, [family * weight for family in families], _LEAST_STRENGTH)
-        power, turn = principal_axes(product(pixels, (axes * weight).T))
+        power, rotation = principal_axes(product(pixels, (axes * weight).T))
         by_chance = (1 + np.sqrt(len(axes) / len(pixels))) ** 2
         focus = int((power > _CLEAR_POWER * by_chance).sum()) or len(axes)
-        return cls(significance, variance, design.T, np.vstack([own.T, product(turn, axes)]) * weight, focus)
+        return cls(significance, variance, design.T, np.vstack([own.T, product(rotation, axes)]) * weight, focus)
 
     def rejects(self, projections: Array, misfit: Array, kernels: Kernels, feedback: Feedback) -> Array:
         """(N,), from the ``projections`` on the vectors and the squared ``misfit`` of NNLS in the image's units."""

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, planes
-from .batch_threads import ALONE, Crew
+from .batch_threads import ONE_THREAD, SampleThreads
 from .matrices import product
 
 
@@ -49,7 +49,7 @@ class Frame:
 class Projected:
     """The usable pixels of a rectangle, as a `Block` has them, but without their bands."""
 
-    crew: ClassVar[Crew] = ALONE
+    threads: ClassVar[SampleThreads] = ONE_THREAD
     most_per_batch: ClassVar[int] = 2**31
 
     valid: Array

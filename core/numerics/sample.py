@@ -8,9 +8,9 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import SAMPLE_PIXELS, Array, Block, batches, planes, turn
+from ..arrays import SAMPLE_PIXELS, Array, Block, batches, planes, spread_evenly
 from ..feedback import Feedback
-from .batch_threads import ALONE, Crew
+from .batch_threads import ONE_THREAD, SampleThreads
 from .kernels import Kernels, numpy_backend
 from .matrices import band_products, product, squared_lengths
 from .projected import Frame
@@ -23,7 +23,7 @@ class Sample(Block):
     """A block that can tell the misfit of any fit without forming it, band by band and pixel by pixel."""
 
     kernels: Kernels = numpy_backend
-    crew: Crew = ALONE
+    threads: SampleThreads = ONE_THREAD
     scene_pixels: int = 0
     """How many it stands for, if that is known."""
 
@@ -38,12 +38,12 @@ class Sample(Block):
 
     def scattered(self, most: int) -> Sample:
         """At most so many of its pixels, from all over it and in one row."""
-        some = self.pixels[np.sort(np.argsort(turn(np.arange(len(self))))[:most])]
+        some = self.pixels[spread_evenly(len(self), most)]
         return replace(self, valid=np.ones((1, len(some)), bool), pixels=some)
 
     @property
     def most_per_batch(self) -> int:
-        """Equal shares that do not depend on the crew, so that no sum over them does either."""
+        """Equal shares that do not depend on the threads, so that no sum over them does either."""
         return max(_LEAST_PER_BATCH, -(-len(self) // _SHARES))
 
     def project(self, vectors: Array, span: int = 0, origin: Array | float = 0.0) -> tuple[Array, Array]:
@@ -111,4 +111,4 @@ class Sample(Block):
         return np.asarray(sum(self._each(weigh)))
 
     def _each(self, work: Callable[[slice], Array | None]) -> list:
-        return self.crew.each(work, batches(len(self), self.most_per_batch), Feedback())
+        return self.threads.each(work, batches(len(self), self.most_per_batch), Feedback())

@@ -123,7 +123,7 @@ class Moments:
                 step -= np.einsum("nr,nrj->nj", (a - b) / 2, shifts.take(first, 0) + shifts.take(second, 0))
             return np.einsum("nj,nj->", step, step) / 2 - len(first) * self.noise, np.square(a + b).sum() / 4
 
-        squares, shares = np.sum(self.sample.crew.each(differences, range(1, 5), Feedback()), axis=0)
+        squares, shares = np.sum(self.sample.threads.each(differences, range(1, 5), Feedback()), axis=0)
         # Neighbours share misfit that is not noise, so pooling them helps as much less as pooling the bands does.
         semivariance = min(self.widening * squares / shares / power, variance) if shares else variance
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Window, turn
+from ..arrays import Array, Window, golden_sequence
 from ..errors import InputError
 from ..feedback import Feedback
 from ..raster.gdal_calls import checked, ogr, osr
@@ -115,7 +115,7 @@ def _under(polygons: Sequence[tuple[bytes, Array]], grid: Grid, most: int) -> tu
     for strip in area.strips(max(1, _MOST_PARTS // (area.columns * fine**2))):
         cover = burn(shapes, strip, fine).mean((1, 3))
         rows, columns = np.nonzero(cover)
-        some = turn(np.arange(len(rows))) <= most / size
+        some = golden_sequence(np.arange(len(rows))) <= most / size
         burnt += cover.sum()
         found.append((np.c_[rows + strip.top, columns + strip.left][some], cover[rows, columns][some]))
     pixels, shares = map(np.concatenate, zip(*found))

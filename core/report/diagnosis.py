@@ -6,8 +6,8 @@ from typing import cast
 
 from .. import outputs
 from ..outputs import Kind
-from ..solvers.diagnosis import Diagnosis
-from ..solvers.fitting.advice import advise
+from ..solvers.diagnosis.advice import advise
+from ..solvers.diagnosis.options import Diagnosis
 from ..writing.colours import KINDS, channels
 from ..writing.preview import robust_range
 from . import sections

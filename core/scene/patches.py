@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import PATCH, SAMPLE_PIXELS, Array, Block, Window, batches, turn
+from ..arrays import PATCH, SAMPLE_PIXELS, Array, Block, Window, batches, golden_sequence
 from ..feedback import Feedback
-from ..numerics.batch_threads import ALONE, Crew
+from ..numerics.batch_threads import ONE_THREAD, SampleThreads
 from .pixel_source import Scene
 
 _PATCHES_PER_ROW = 8
@@ -21,7 +21,7 @@ _MOST_PATCHES = 1024
 _READ_WIDTH = 64 * PATCH
 
 
-def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE, thinning: int = 1) -> Block:
+def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_THREAD, thinning: int = 1) -> Block:
     """A small scene whole; otherwise square patches from all over it, stacked with a masked row between them.
 
     Patches, because the energy field needs neighbours. Rows of patches are visited in an order that spreads them
@@ -34,7 +34,7 @@ def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE, thinning: 
     strips = list(Window(0, 0, rows, columns).strips(PATCH))
     size = SAMPLE_PIXELS // thinning
     quota = max(_PATCHES_PER_ROW // thinning, math.ceil(size / PATCH / rows))
-    order, caller = sorted(range(len(strips)), key=turn), threading.get_ident()
+    order, caller = sorted(range(len(strips)), key=golden_sequence), threading.get_ident()
 
     together = scene.storage.rows if scene.storage else 1
 
@@ -52,14 +52,14 @@ def draw_sample(scene: Scene, feedback: Feedback, crew: Crew = ALONE, thinning: 
         numbers = range(visits, min(visits + certain, len(strips)))
         downwards = sorted(numbers, key=order.__getitem__)
         groups = [list(group) for _, group in groupby(downwards, lambda number: order[number] * PATCH // together)]
-        for row in sorted(chain(*crew.each(visit, groups, feedback)), key=lambda row: row.number):
+        for row in sorted(chain(*threads.each(visit, groups, feedback)), key=lambda row: row.number):
             patches += [row.kept[patch] for patch in sorted(row.kept)]
         visits, found = numbers.stop, sum(patch.found for patch in patches)
         feedback.advance(min(1, max(found / size, visits / len(strips))))
-    return _stacked(scene, patches, crew)
+    return _stacked(scene, patches, threads)
 
 
-def _stacked(scene: Scene, patches: list[_Patch], crew: Crew) -> Block:
+def _stacked(scene: Scene, patches: list[_Patch], threads: SampleThreads) -> Block:
     starts = np.cumsum([0, *(patch.found for patch in patches)])
     pixels = np.empty((starts[-1], scene.band_count), patches[0].stored.dtype if patches else float)
     valid = np.zeros((len(patches), PATCH + 1, PATCH), bool)
@@ -72,7 +72,7 @@ def _stacked(scene: Scene, patches: list[_Patch], crew: Crew) -> Block:
             else:
                 pixels[start : start + count] = stored[own]
 
-    crew.each(copy, batches(len(patches), 32), Feedback())
+    threads.each(copy, batches(len(patches), 32), Feedback())
     return Block(valid.reshape(-1, PATCH), scene.spectra(pixels))
 
 
@@ -83,12 +83,12 @@ class _Patch(NamedTuple):
 
 
 class _Row:
-    """Keeps, of the patches along a strip that have pixels, the ``quota`` whose `turn` comes first."""
+    """Keeps, of the patches along a strip that have pixels, the ``quota`` whose `golden_sequence` value comes first."""
 
     def __init__(self, number: int, strip: Window, quota: int) -> None:
         self.number, self.strip, self.quota = number, strip, quota
         self.kept: dict[Window, _Patch] = {}
-        self.ranks = turn(np.arange(math.ceil(strip.columns / PATCH)), (number + 1) * 0.37)
+        self.ranks = golden_sequence(np.arange(math.ceil(strip.columns / PATCH)), (number + 1) * 0.37)
 
     def rank(self, patch: Window) -> float:
         return float(self.ranks[patch.left // PATCH])

@@ -11,7 +11,7 @@ from ..arrays import Array, Block
 from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
-from ..numerics.batch_threads import crew_of
+from ..numerics.batch_threads import sample_threads
 from ..options import Resources
 from ..raster.description import Raster
 from ..raster.flags import MASKED, WEATHER
@@ -191,8 +191,8 @@ def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
 
 
 def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice: str = "") -> Block:
-    with crew_of(count_readers(scene.storage, resources)) as crew:
-        sample = draw_sample(scene, feedback, crew)
+    with sample_threads(count_readers(scene.storage, resources)) as threads:
+        sample = draw_sample(scene, feedback, threads)
     if any(sign.reason in WEATHER for flag in scene.raster.flags for sign in flag.signs):
         advice += " Its flags may also call all of it cloud: turn off Skip clouds (CLOUDS) to unmix it anyway."
     if any(sign.reason == MASKED for flag in scene.raster.flags for sign in flag.signs):

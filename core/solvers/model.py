@@ -5,18 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from .. import outputs
 from ..errors import InputError
 from ..options import require_at_least, require_choice
-
-if TYPE_CHECKING:
-    from ..arrays import Array, Block
-    from ..feedback import Feedback
-    from ..numerics.kernels import Kernels
-    from ..numerics.protocol import Endmembers, Solver
-    from .account import Account
 
 # Saved models store positions in these tuples: append, never reorder.
 ESTIMATORS = ("robust", "published")
@@ -104,18 +97,6 @@ class Model(ABC):
 
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
         """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""
-
-    def hand_over(self, endmembers: Endmembers, sample: Block, kernels: Kernels) -> Model:
-        """The model that is to solve this scene in its place, if not itself."""
-        return self
-
-    @abstractmethod
-    def calibrate(self, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback) -> Solver:
-        """Fix all that tiles must have in common."""
-
-    def account(self, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account | None:
-        """What to tell the analyst, once the ``chosen`` model's ``solver`` has unmixed so many ``pixels``."""
-        return None
 
 
 def require_stopping(max_iterations: int, tolerance: float) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
 from ..report.diagnosis import diagnosis_report
-from ..solvers.diagnosis import Diagnosis
-from ..solvers.fitting.advice import Advice, advise
+from ..solvers.diagnosis.advice import Advice, advise
+from ..solvers.diagnosis.options import Diagnosis
 from ..writing.provenance import Recipe
 from .run_recipe import run_recipe
 

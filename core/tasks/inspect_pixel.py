@@ -15,8 +15,8 @@ from .. import outputs
 from ..arrays import Array, Window
 from ..engine.calibrated import Calibrated, calibrate
 from ..engine.corrected import correct
-from ..engine.glimpse import Lattice
 from ..engine.job import Job
+from ..engine.preview import PreviewGrid
 from ..engine.tile_maps import reconstruct
 from ..engine.tiling import Tile
 from ..errors import InputError, UnmixingError
@@ -160,7 +160,7 @@ class Inspector:
         side, whole = 2 * solver.halo + 1, Window(0, 0, *scene.shape)
         tile = Tile(pixel, whole.meet(Window(pixel.top - solver.halo, pixel.left - solver.halo, side, side)))
         wanted = [output for output in model.maps if output in (origin.output, outputs.UNCERTAINTY)]
-        job = Job(scene, solver, wanted, np.float64, Lattice(1, *scene.shape), powder := known.run.powder)
+        job = Job(scene, solver, wanted, np.float64, PreviewGrid(1, *scene.shape), powder := known.run.powder)
         maps, _, one = job.worker([tile], known.run.kernels)(tile, feedback.part(1, 1))
         if one is None:
             raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, batches, turn
+from ..arrays import Array, batches, golden_sequence
 from ..endmembers.pruning import Trial, misfits, prune, usage_in
 from ..errors import InputError
 from ..feedback import Feedback
@@ -57,7 +57,7 @@ def prune_library(
         if opened:
             prepared = prepare(opened, library, Resources(), feedback.part(0.2, 0.4))
             library = merge_identical(replace(prepared.library, bands=prepared.scene.used_bands), feedback)
-            pixels = prepared.sample.pixels[np.argsort(turn(np.arange(len(prepared.sample))))[:_MOST_PIXELS]]
+            pixels = prepared.sample.pixels[np.argsort(golden_sequence(np.arange(len(prepared.sample))))[:_MOST_PIXELS]]
         else:
             library = merge_identical(in_reflectance(library, feedback), feedback)
         complete = library.take_bands(np.flatnonzero(~np.isnan(library.spectra).any(0)))

@@ -46,7 +46,9 @@ def run_recipe(
             with to.writing(
                 drafts, scene, problem.endmembers.names, inputs.provenance, feedback, problem.library
             ) as sink:
-                outcome = solve_tiles(calibrated, [*to.maps], sink, resources, rest, cluster, glimpsed=bool(to.reports))
+                outcome = solve_tiles(
+                    calibrated, [*to.maps], sink, resources, rest, cluster, previewed=bool(to.reports)
+                )
         to.style(drafts, outcome.summary.cover, feedback)
         for name, path in to.reports.items():
             record = record_of(scene, outcome, inputs.provenance, {**to.rasters, **to.reports}, messages)

@@ -17,7 +17,7 @@ from ..engine.run import solve_tiles
 from ..engine.tile_maps import band_names
 from ..errors import InputError, UnmixingError
 from ..feedback import Feedback
-from ..numerics.batch_threads import crew_of
+from ..numerics.batch_threads import sample_threads
 from ..options import Resources
 from ..outputs import Output
 from ..scene.array_inputs import (
@@ -163,11 +163,11 @@ def unmix(
     model.require_suitable(library.source, library.class_sizes())
 
     scene = ListScene.of(cube, mask) if cube.ndim == 2 else ArrayScene(cube, mask)
-    with crew_of(count_cores(resources)) as crew:
+    with sample_threads(count_cores(resources)) as readers:
         for fills in Fills(zero=zero_of(library.spectra)), Fills():  # if all pixels are negative, they are no fill
             scene = replace(scene, fills=fills)
             # If the model learns nothing from the sample, that only has to show how large a real pixel is.
-            sample = draw_sample(scene, feedback.part(0, 0.05), crew, 1 if model.learns else 8)
+            sample = draw_sample(scene, feedback.part(0, 0.05), readers, 1 if model.learns else 8)
             if len(sample.pixels):
                 break
     require_pixels(sample, "The cube", None if mask is None else "the mask")

@@ -16,7 +16,7 @@ from ..raster.grid import Grid
 from ..scene.image import Image
 from ..scene.opening import Inputs
 from ..solvers import as_model
-from ..solvers.auto import AutomaticModel
+from ..solvers.auto.options import AutomaticModel
 from ..solvers.model import Model
 from ..spectra.library import Library, listed
 from ..spectra.reading import read_library

@@ -26,7 +26,7 @@ from .colours import DIVERGING, KINDS, VIRIDIS, channels
 from .preview import coarse_values, robust_range
 from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 
-ALONE, TOGETHER = "Only ", "Red, green, blue: "
+ONE_THREAD, TOGETHER = "Only ", "Red, green, blue: "
 """How the name of a style starts that shows one band, and three."""
 
 _NATURAL_COLOUR_NM = (640, 550, 460)
@@ -95,7 +95,7 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
             return qml.ramp(band, 0, max(1.0, float(np.nan_to_num(coarse_values(path, band)).max())))
         return qml.ramp(band, 0, top, VIRIDIS if output == outputs.INTERACTIONS else ramp_to(colours[band]))
 
-    each = {ALONE + names[band - 1]: alone(band) for band in strongest[:_MOST_ALTERNATIVES]}
+    each = {ONE_THREAD + names[band - 1]: alone(band) for band in strongest[:_MOST_ALTERNATIVES]}
     if output == outputs.INTERACTIONS:
         return Style(qml.composite([*chosen, chosen[-1]][:3], [(0, top)] * 3), each)
     if output == outputs.ABUNDANCES and len(chosen) == 3:

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 
 from cda_unmixing.core import AutomaticModel, Cancelled, Feedback, InputError, LinearModel, unmix
 from cda_unmixing.core.numerics.kernels import load_kernels
-from cda_unmixing.core.solvers.fitting.whole_library import Cone, Splitting
+from cda_unmixing.core.numerics.library_nnls import LibraryAdmm, LibraryNnls
 from support import CLASSES, ev_scene, me_scene, nl_scene, spectra, town, variants
 
 
@@ -48,7 +48,7 @@ def test_the_library_kernel_is_scipys_nnls(own_kernels, count, bands):
     pixels = np.vstack(
         [town(bands=bands, side=5)[0].reshape(-1, bands) + random.normal(0, 0.02, (25, bands)), -library[:1]]
     )
-    cone = Cone.of(library, classes, np.eye(bands))
+    cone = LibraryNnls.of(library, classes, np.eye(bands))
     sums, fitted = cone.fit(pixels, 3, own_kernels)
     for pixel, own, fit in zip(pixels, sums, fitted):
         x, left = nnls(cone.spectra.T, pixel, maxiter=10**5)
@@ -61,9 +61,9 @@ def test_the_library_kernel_is_scipys_nnls(own_kernels, count, bands):
 def test_the_splitting_comes_near_to_nnls_and_reaches_it_with_more_steps(own_kernels, count):
     random, classes = np.random.default_rng(count), np.arange(count) % 3
     library = np.array([variants(spectra()[r], 1, random)[0] for r in classes])
-    pixels, cone = town(side=7)[0].reshape(-1, 48), Cone.of(library, classes, np.eye(48), 0.5)
+    pixels, cone = town(side=7)[0].reshape(-1, 48), LibraryNnls.of(library, classes, np.eye(48), 0.5)
     exact = np.array([np.bincount(classes, nnls(cone.spectra.T, pixel)[0] * cone.worth, 3) for pixel in pixels])
-    quick = Splitting.of(cone, 3)
+    quick = LibraryAdmm.of(cone, 3)
     assert np.abs(quick.sums(pixels, own_kernels) - exact).mean() < 0.03 * exact.sum(1).mean()
     if count <= 15:  # more spectra than that depend on one another, and then there are many exact fits
         patient = quick._replace(gains=np.repeat(quick.gains[:1], 3000, 0), flips=np.ones(3000))

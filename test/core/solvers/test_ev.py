@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cda_unmixing.core import Feedback, VariabilityModel, unmix
-from cda_unmixing.core.solvers.fitting import variability as ev
+from cda_unmixing.core.solvers.ev import fitting as ev
 from support import CLASSES, endmembers_of, ev_scene, holed_block, simplex_fit, smooth_factor, spectra
 
 BANDS = 30

@@ -9,7 +9,7 @@ from cda_unmixing.core import Feedback, MismodellingModel, unmix
 from cda_unmixing.core.arrays import Block
 from cda_unmixing.core.numerics import calibration, noise
 from cda_unmixing.core.numerics.stopping import StoppingRules
-from cda_unmixing.core.solvers.fitting import mismodelling as me
+from cda_unmixing.core.solvers.me import fitting as me
 from support import (
     corner_energy,
     corners,

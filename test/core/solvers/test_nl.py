@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from cda_unmixing.core import Feedback, NonlinearModel, unmix
-from cda_unmixing.core.solvers.fitting import nonlinear as nl
+from cda_unmixing.core.solvers.nl import fitting as nl
 from support import corner_energy, corners, endmembers_of, holed_block, me_scene, nl_scene, products, simplex_fit
 
 QUIET = Feedback()

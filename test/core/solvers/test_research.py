@@ -19,7 +19,7 @@ from cda_unmixing.core import (
     unmix,
 )
 from cda_unmixing.core.numerics.slices import slice_step
-from cda_unmixing.core.solvers.fitting.chain import GRANULARITY, Chain, System
+from cda_unmixing.core.solvers.rca.chain import GRANULARITY, Chain, System
 from support import matched_angles, nl_scene, products, spectra
 
 

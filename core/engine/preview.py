@@ -1,0 +1,81 @@
+"""A scene's fit in miniature, for its report: the pixels of a coarse lattice, whatever the scene's size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..numerics.projected import Frame, Projected
+from ..numerics.protocol import Solution
+from ..outputs import Output
+from .tiling import Tile
+
+_MOST_CELLS, _LONGEST_SIDE, _MOST_NUMBERS = 200**2, 600, 2 * 10**6
+
+
+class PreviewGrid(NamedTuple):
+    """Cells of ``step`` × ``step`` pixels."""
+
+    step: int
+    rows: int
+    columns: int
+
+    @classmethod
+    def over(cls, shape: tuple[int, int], frame: Frame) -> PreviewGrid:
+        cells = min(_MOST_CELLS, _MOST_NUMBERS / (3 * len(frame.spectra) + 8))
+        step = math.ceil(max(math.sqrt(shape[0] * shape[1] / cells), max(shape) / _LONGEST_SIDE))
+        return cls(step, math.ceil(shape[0] / step), math.ceil(shape[1] / step))
+
+
+class Preview(NamedTuple):
+    """Some pixels of a `Projected` block and of its `Solution`. Every array has a row for each."""
+
+    cells: Array
+    coordinates: Array
+    squares: Array
+    abundances: Array
+    brightness: Array
+    weights: Array
+    shifts: Array
+    """(n, K): the weights of the change to its main material, which without a model for that is its residual."""
+    own_maps: dict[Output, Array]
+
+    @classmethod
+    def of(cls, lattice: PreviewGrid, tile: Tile, block: Projected, fit: Solution) -> Preview:
+        """The corner of each cell; or, if none of those has a result, the tile's first pixel that has."""
+        step, (top, left) = lattice.step, tile.inner[:2]
+        inner = tile.inner.within(tile.outer)
+        valid, corner = block.valid[inner.slices], np.array([[-top % step], [-left % step]])
+        places = corner + step * np.array(np.nonzero(valid[-top % step :: step, -left % step :: step]))
+        rows, columns = places if places.size else np.argwhere(valid)[:1].T
+        cells = (rows + top) // step * lattice.columns + (columns + left) // step
+        chosen = (rows + inner.top) * block.valid.shape[1] + columns + inner.left
+        if len(block) < block.valid.size:
+            chosen = np.searchsorted(np.flatnonzero(block.valid), chosen)
+        abundances, brightness, weights = fit.abundances[chosen], fit.brightness[chosen], fit.weights[chosen]
+        shifts = fit.shifts(chosen, abundances.argmax(1)) if fit.shifts else weights / brightness.clip(1e-3)[:, None]
+        own_maps = {output: values[chosen] for output, values in fit.own_maps.items()}
+        return cls(
+            cells, block.coordinates[chosen], block.squares[chosen], abundances, brightness, weights, shifts, own_maps
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Preview]) -> Preview:
+        """With one pixel of each cell, in the cells' order."""
+        kept = np.unique(np.concatenate([part.cells for part in parts]), return_index=True)[1]
+        own = {name: np.concatenate([part.own_maps[name] for part in parts])[kept] for name in parts[0].own_maps}
+        return cls._make([*(np.concatenate(pieces)[kept] for pieces in zip(*(part[:-1] for part in parts))), own])
+
+    def as_scene(self, shape: tuple[int, int], frame: Frame) -> tuple[Projected, Solution]:
+        """The cells as a block of that ``shape``, and its fit."""
+        valid = np.zeros(shape, bool)
+        valid.flat[self.cells] = True
+        basis = frame.spectra[self.abundances.shape[1] :]
+        return (
+            Projected(valid, self.coordinates, self.coordinates[:, :0], self.squares),
+            Solution(self.abundances, self.brightness, self.weights, basis, self.own_maps),
+        )

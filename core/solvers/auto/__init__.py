@@ -1,0 +1,1 @@
+"""Unmix, the default model."""

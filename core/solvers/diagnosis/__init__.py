@@ -1,0 +1,1 @@
+"""The test for linear mixing, which is tiled like any model."""

@@ -1,0 +1,1 @@
+"""CDA-EV, for endmember variability."""

@@ -1,0 +1,1 @@
+"""Linear unmixing, by least squares."""

@@ -1,0 +1,1 @@
+"""CDA-ME, for mismodelling effects."""

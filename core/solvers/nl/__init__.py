@@ -1,0 +1,1 @@
+"""CDA-NL, for nonlinear mixing."""

@@ -1,0 +1,56 @@
+"""The options of CDA-NL."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ... import outputs
+from ...errors import InputError
+from ...options import require_positive
+from ..me.options import MismodellingModel
+from ..model import ESTIMATORS, POSTERIOR_MAPS, Model, require_stopping
+
+
+@dataclass(frozen=True)
+class NonlinearModel(Model):
+    """CDA-NL: y = c·Ma + c²Qγ, where Q holds the products of pairs of endmembers and γ ≥ 0 their weights."""
+
+    algorithm = "unmix_nl"
+    names = ("nl",)
+    title = "CDA-NL"
+    maps = (
+        outputs.ABUNDANCES,
+        outputs.ILLUMINATION,
+        outputs.RESIDUAL,
+        outputs.INTERACTIONS,
+        outputs.BRIGHTNESS,
+        *POSTERIOR_MAPS,
+    )
+    kernels = ("weigh_bands", "solve_nonnegative", "solve_bilinear", "average_bilinear", "relax_energy")
+    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"estimator": ESTIMATORS}
+    max_classes: ClassVar[int] = 12
+    """A pixel's time grows as the sixth power of the number of classes."""
+
+    estimator: str = MismodellingModel.estimator
+    illumination_variance: float = MismodellingModel.illumination_variance
+    coupling: float = MismodellingModel.coupling
+    max_iterations: int = MismodellingModel.max_iterations
+    tolerance: float = MismodellingModel.tolerance
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_stopping(self.max_iterations, self.tolerance)
+        require_positive("illumination variance", self.illumination_variance)
+        require_positive("coupling", self.coupling)
+
+    def effort(self, sizes: Sequence[int]) -> float:
+        return 2 * (len(sizes) / 3) ** 5
+
+    def require_suitable(self, library: str, sizes: Sequence[int]) -> None:
+        if (count := len(sizes)) > self.max_classes:
+            raise InputError(
+                f"{library} has {count} classes, which make {count * (count + 1) // 2} interactions, and CDA-NL "
+                f"takes at most {self.max_classes} classes. Use CDA-ME, or choose fewer classes."
+            )

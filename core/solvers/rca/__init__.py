@@ -1,0 +1,1 @@
+"""RCA-MCMC, of Altmann, Dobigeon, McLaughlin and Tourneret (2014)."""

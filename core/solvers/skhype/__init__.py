@@ -1,0 +1,1 @@
+"""SK-Hype, of Chen, Richard and Honeine (2013)."""
