@@ -34,7 +34,7 @@ class Diagnose(MapsAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             inputs.image_parameter(),
-            inputs.endmembers_parameter(),
+            self.endmembers_parameter(),
             parameters.number(
                 "SIGNIFICANCE",
                 "Significance",
@@ -65,7 +65,12 @@ class Diagnose(MapsAlgorithm):
 
         files, options = self.files(values), values.model(Diagnosis)
         advice = diagnose(
-            values.raster("INPUT"), values.file("ENDMEMBERS"), files, options, feedback=feedback, **self.options(values)
+            values.raster("INPUT"),
+            values.file("ENDMEMBERS") or None,
+            files,
+            options,
+            feedback=feedback,
+            **self.options(values),
         )
         self.present(values, files)
         return {

@@ -37,7 +37,7 @@ class UnmixTable(Algorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             parameters.library("SPECTRA", "Spectra to unmix", "A table or a library, in any format."),
-            inputs.endmembers_parameter(),
+            inputs.endmembers_parameter(optional=True),
             *inputs.library_parameters(),
             parameters.text(
                 "EXCLUDE",
@@ -55,7 +55,9 @@ class UnmixTable(Algorithm):
                 ),
             ),
             *mixing.mixing_parameters(),
+            inputs.calibration_parameter(),
             parameters.table_output("OUTPUT", "Abundances", "A row for each spectrum, and a column for each class."),
+            inputs.calibration_output(),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
@@ -65,11 +67,14 @@ class UnmixTable(Algorithm):
         spectra, output = values.file("SPECTRA"), values.layer_output("OUTPUT")
         method = values.choice("METHOD", tuple(_METHODS))
         model = LinearModel(method) if method else AutomaticModel(learn=False)
+        calibration, saved = values.file("CALIBRATION"), values.file_output("SAVE_CALIBRATION")
         unmix_table(
             spectra,
-            values.file("ENDMEMBERS"),
+            values.file("ENDMEMBERS") or None,
             output,
-            replace(
+            None
+            if calibration
+            else replace(
                 model,
                 mixing=values.choice("MIXING", MIXINGS),
                 incidence=values.number("INCIDENCE"),
@@ -79,6 +84,8 @@ class UnmixTable(Algorithm):
             scale=values.optional_number("IMAGE_SCALE"),
             library_options=inputs.library_options(values),
             feedback=feedback,
+            calibration=calibration or None,
+            save_calibration=saved or None,
         )
         present(values, [Arrival("OUTPUT", output, lambda: PLAIN)], f" – {PurePath(spectra).stem}")
-        return {"OUTPUT": output}
+        return {"OUTPUT": output, **({"SAVE_CALIBRATION": saved} if saved else {})}

@@ -23,6 +23,8 @@ from .solvers.skhype.options import KernelModel
 from .summary import Summary
 
 if TYPE_CHECKING:
+    from .calibration.calibration import Calibration
+    from .tasks.calibrate import calibrate
     from .tasks.diagnose import Advice, diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
@@ -41,6 +43,7 @@ __all__ = [
     "Advice",
     "Areas",
     "AutomaticModel",
+    "Calibration",
     "Cancelled",
     "Diagnosis",
     "Extracted",
@@ -61,6 +64,7 @@ __all__ = [
     "Summary",
     "UnmixingError",
     "VariabilityModel",
+    "calibrate",
     "change",
     "diagnose",
     "estimate_noise",
@@ -77,6 +81,8 @@ __all__ = [
 ]
 
 _LAZY = {
+    "Calibration": "calibrate",
+    "calibrate": "calibrate",
     "Result": "unmix_array",
     "unmix": "unmix_array",
     "unmix_raster": "unmix_raster",

@@ -38,6 +38,10 @@ class Window(NamedTuple):
         """The same rectangle, counted from the corner of ``outer``."""
         return self._replace(top=self.top - outer.top, left=self.left - outer.left)
 
+    def grown(self, margin: int) -> Window:
+        """Return the rectangle with so many more pixels on every side."""
+        return Window(self.top - margin, self.left - margin, self.rows + 2 * margin, self.columns + 2 * margin)
+
     def meet(self, other: Window) -> Window:
         """What the two have in common, which has no rows or no columns if they are apart."""
         top, left = max(self.top, other.top), max(self.left, other.left)

@@ -104,7 +104,7 @@ class Panel(QgsDockWidget):
         self._table.setRowCount(0)
 
     def wait(self, progress: float) -> None:
-        self._text.setText(f"Fitting… {progress:.0%}. The first pixel of a run takes longest.")
+        self._text.setText(f"Fitting… {progress:.0%}. The first pixel of a map takes longest.")
 
     def present(self, layer: str, fit: PixelFit) -> None:
         error = np.sqrt(np.mean((fit.measured - fit.fitted) ** 2))

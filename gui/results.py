@@ -61,7 +61,7 @@ class Results:
             adopt_styles(layer)
 
     def _run_again(self) -> None:
-        from ..core.tasks.inspect_pixel import provenance_of
+        from ..core.tasks.origin import provenance_of
 
         layer = self._iface.activeLayer()
         try:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
-from ..core.tasks.inspect_pixel import Inspector, Origin, PixelFit
+from ..core.tasks.inspect_pixel import Inspector, PixelFit
+from ..core.tasks.origin import Origin
 
 
 class Click(NamedTuple):

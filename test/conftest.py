@@ -75,7 +75,7 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def kernels(backend):
     from cda_unmixing.core import Feedback
-    from cda_unmixing.core.engine.calibrated import kernel_names
+    from cda_unmixing.core.calibration.fitting import kernel_names
     from cda_unmixing.core.numerics.kernels import load_kernels
     from cda_unmixing.core.solvers import MODELS
 

@@ -2,6 +2,7 @@
 
 import argparse
 import faulthandler
+import json
 import mmap
 import os
 import resource
@@ -15,15 +16,26 @@ import traceback
 import warnings
 import zlib
 from collections import Counter
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+import calibration_files
 import numpy as np
 import raster_files
 from damage import damaged, pick, rearrange
 from osgeo import gdal
 
 import library_files
-from cda_unmixing.core import Feedback, ImageOptions, LibraryOptions, UnmixingError, merge_classes, unmix_raster
+from cda_unmixing.core import (
+    Calibration,
+    Feedback,
+    ImageOptions,
+    LibraryOptions,
+    UnmixingError,
+    merge_classes,
+    unmix_raster,
+)
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.plots.reading import Survey
@@ -35,7 +47,7 @@ from cda_unmixing.core.scene.image import Image
 from cda_unmixing.core.spectra import band_lists
 from cda_unmixing.core.spectra.naming import typed_names
 from cda_unmixing.core.spectra.reading import read_library
-from cda_unmixing.core.tasks.inspect_pixel import Origin
+from cda_unmixing.core.tasks.origin import Origin
 from cda_unmixing.core.writing.sources import files_behind
 from support import TRANSFORM, SceneFiles, wkt, write_raster
 
@@ -87,6 +99,26 @@ def stored_map(folder):
         items.write_text(items.read_text().replace(inputs, "/vsimem"))
     path.with_suffix(".qml").unlink()
     return path
+
+
+def saved_calibration(kind):
+    def write(folder):
+        (folder / "a.cdacal").write_text(calibration_files.text_of(kind))
+        return folder / "a.cdacal"
+
+    return write
+
+
+def as_calibration(kind, path):
+    """A checksum stops nearly all damage at the door, so each case also tries two files that have a right one."""
+    data = path.read_bytes()
+    texts = [calibration_files.forged(calibration_files.text_of(kind), np.random.default_rng(zlib.crc32(data)))]
+    with suppress(ValueError, TypeError, AttributeError, RecursionError):
+        texts.append(calibration_files.signed(json.loads(data)))
+    for text in texts:
+        with suppress(UnmixingError):
+            Calibration.from_text(text, "forged").as_text()
+    Calibration.load(path)
 
 
 def binary_asd(folder):
@@ -162,6 +194,7 @@ PARSERS = {
     "bands named by number": (named_bands("Band_503", "x650.5", "Resize (Band 9:a) (803.1)"), as_image),
     "bands with items": (named_bands("", "", wavelength=(0.45, 0.9), fwhm=(0.01, 0.02), bbl=(1, 1)), as_image),
     "a map's metadata": (stored_map, lambda path: Origin.of(str(path))),
+    **{f"calibration of {it}": (saved_calibration(it), partial(as_calibration, it)) for it in calibration_files.MODELS},
     "WAVELENGTHS": typed(raster_files.LISTED, lambda it, text: as_image(raster_files.envi(it), wavelengths=text)),
     "SENSOR": typed("landsat-8", lambda it, text: as_image(raster_files.envi(it), sensor=text)),
     "CLASSES": typed('soil, "Gräser"', lambda it, text: as_library(library_files.table(it), classes=text)),

@@ -11,6 +11,7 @@ from support import ROOT
 LAYERS = [
     "tasks",
     "engine",
+    "calibration",
     "scene",
     "report",
     "writing",

@@ -20,6 +20,7 @@ LAYOUTS = (
     "A table has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "
     "<i>class,450,550,650</i> and one row per spectrum. Write <i>band</i> for <i>wavelength</i> to give band numbers."
 )
+_CALIBRATIONS = "Calibrations (*.cdacal)"
 
 
 def image_parameter() -> Parameter:
@@ -30,12 +31,35 @@ def image_parameter() -> Parameter:
     )
 
 
-def endmembers_parameter() -> Parameter:
+def endmembers_parameter(*, optional: bool = False) -> Parameter:
     return parameters.library(
         "ENDMEMBERS",
         "Endmembers (CSV or library)",
         "The spectra of the materials in the scene: a table or a spectral library. They are resampled to the image's "
-        "wavelengths.",
+        "wavelengths." + " They are required unless a calibration is given." * optional,
+        optional=optional,
+    )
+
+
+def calibration_parameter() -> Parameter:
+    return parameters.advanced(
+        parameters.file(
+            "CALIBRATION",
+            "Calibration to apply",
+            "A calibration that an earlier run saved, or one of that run's maps, in place of the endmembers. Nothing "
+            "is then learned from this image, so dates and tiles are unmixed alike.",
+            _CALIBRATIONS,
+        )
+    )[0]
+
+
+def calibration_output() -> Parameter:
+    return parameters.file_output(
+        "SAVE_CALIBRATION",
+        "Saved calibration",
+        "All that the run settled, as one file, with which other images can be unmixed in just the same way.",
+        _CALIBRATIONS,
+        usual=False,
     )
 
 

@@ -23,8 +23,12 @@ class MapsAlgorithm(Algorithm):
     def name(self) -> str:
         return self.MODEL.algorithm
 
+    def endmembers_parameter(self) -> Parameter:
+        return inputs.endmembers_parameter(optional=not self.MODEL.cannot_be_saved)
+
     def run_parameters(self) -> tuple[Parameter, ...]:
         return parameters.advanced(
+            *(() if self.MODEL.cannot_be_saved else [inputs.calibration_parameter()]),
             parameters.switch(
                 "ADAPT",
                 "Adapt the library to the image",
@@ -62,18 +66,21 @@ class MapsAlgorithm(Algorithm):
             *(parameter for output, parameter in maps.items() if output.usual),
             parameters.report_output(report),
             *(parameter for output, parameter in maps.items() if not output.usual),
+            *(() if self.MODEL.cannot_be_saved else [inputs.calibration_output()]),
         )
 
     def files(self, values: Values) -> dict[str, str]:
         """The outputs that were asked for."""
         paths = {output.name: values.layer_output(output.name) for output in self.MODEL.maps}
-        return {name: path for name, path in {**paths, "REPORT": values.file_output("REPORT")}.items() if path}
+        paths.update({name: values.file_output(name) for name in ("REPORT", "SAVE_CALIBRATION")})
+        return {name: path for name, path in paths.items() if path}
 
     def options(self, values: Values) -> dict[str, Any]:
         """The keyword arguments that `unmix_raster` and `diagnose` have in common."""
         return {
             "image_options": inputs.image_options(values),
             "library_options": inputs.library_options(values),
+            "calibration": values.file("CALIBRATION") or None,
             "adapt": values.switch("ADAPT"),
             "threads": values.integer("THREADS"),
             "memory": values.number("MEMORY"),

@@ -59,6 +59,13 @@ def library(name: str, title: str, explanation: str, *, optional: bool = False) 
     return _explained(QgsProcessingParameterFile(name, title, optional=optional, fileFilter=files), explanation)
 
 
+def file(name: str, title: str, explanation: str, files: str) -> Parameter:
+    """An optional file, which may also be of a kind that the filter does not list."""
+    return _explained(
+        QgsProcessingParameterFile(name, title, optional=True, fileFilter=f"{files};;All files (*)"), explanation
+    )
+
+
 def features(name: str, title: str, explanation: str) -> Parameter:
     kinds = [QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon]
     return _explained(QgsProcessingParameterFeatureSource(name, title, kinds), explanation)
@@ -133,9 +140,11 @@ def table_output(name: str, title: str, explanation: str, *, optional: bool = Fa
     )
 
 
-def file_output(name: str, title: str, explanation: str, files: str, *, optional: bool = True) -> Parameter:
-    """Made by default in the dialog."""
-    return _explained(QgsProcessingParameterFileDestination(name, title, files, optional=optional), explanation)
+def file_output(
+    name: str, title: str, explanation: str, files: str, *, optional: bool = True, usual: bool = True
+) -> Parameter:
+    """If it is ``usual``, the dialog makes it by default."""
+    return _explained(QgsProcessingParameterFileDestination(name, title, files, None, optional, usual), explanation)
 
 
 def report_output(explanation: str) -> Parameter:

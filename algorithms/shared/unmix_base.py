@@ -26,7 +26,7 @@ class UnmixAlgorithm(MapsAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             inputs.image_parameter(),
-            inputs.endmembers_parameter(),
+            self.endmembers_parameter(),
             *inputs.library_parameters(),
             *inputs.image_parameters(),
             *self.model_parameters(),
@@ -53,7 +53,7 @@ class UnmixAlgorithm(MapsAlgorithm):
         files = self.files(values)
         summary = unmix_raster(
             values.raster("INPUT"),
-            values.file("ENDMEMBERS"),
+            values.file("ENDMEMBERS") or None,
             files,
             values.model(self.MODEL),
             feedback=feedback,

@@ -20,7 +20,7 @@ from ..numerics.matrices import band_products, principal_axes, product, squared_
 from .folds import Fold, spatial_folds
 
 _COMPONENTS, _BRIGHTNESS_WEIGHT = 20, 0.2
-_LENGTHS, _RIDGES, _AVERAGED = (8.0, 4.0, 2.0, 1.0), (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), 6
+LENGTHS, _RIDGES, _AVERAGED = (8.0, 4.0, 2.0, 1.0), (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), 6
 _MOST_ANCHORS, _VALUES_PER_BATCH = 400, 2**16
 _AGREES, _BEATS_GUESS, _BEYOND_DOUBT = 2.0, 1.25, 4.0
 """In standard errors. Plots must agree with the map and beat their own median, or do the second beyond doubt."""
@@ -79,7 +79,7 @@ class Correction:
         changes, unlike = planes(len(features), int(self.known.sum())), np.empty(len(features))
         changes[:] = self.weights.sum((0, 1))
         used = np.flatnonzero(self.weights.any((1, 2)))
-        longest = _LENGTHS[used[0] if len(used) else 0]
+        longest = LENGTHS[used[0] if len(used) else 0]
         for batch in batches(len(features), max(256, _VALUES_PER_BATCH // len(self.anchors))):
             kernel = _distances(features[batch], self.anchors, -0.5 / longest**2)
             unlike[batch] = kernel.max(1) * (-2 * longest**2 / self.reach)
@@ -88,7 +88,7 @@ class Correction:
                     np.exp(np.maximum(kernel, -700 / 4.0 ** (used[-1] - number), out=kernel), out=kernel)
                 else:
                     np.square(np.square(kernel, out=kernel), out=kernel)
-                changes[batch] += product(kernel, _LENGTHS[number] ** 2 * self.weights[number])
+                changes[batch] += product(kernel, LENGTHS[number] ** 2 * self.weights[number])
         if not len(self.weights):
             return abundances, unlike
         return self.added(abundances, changes * (UNLIKE / np.maximum(unlike, UNLIKE))[:, None] ** 2), unlike
@@ -144,7 +144,7 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
     if is_sound and gain > 0:
         share = gain**2 / (gain**2 + 1)  # of a gain that may be luck, only a part is taken
         chosen = np.isin(np.arange(len(weights)), best)[:, None, None] * weights * share / _AVERAGED
-        correction = replace(plain, weights=chosen.reshape(len(_LENGTHS), -1, *weights.shape[1:]).sum(1))
+        correction = replace(plain, weights=chosen.reshape(len(LENGTHS), -1, *weights.shape[1:]).sum(1))
         left_out = plain.added(mapped, share * change)
     if len(truth) >= _LEAST_FOR_INTERVALS:
         ratios = (np.abs(left_out - truth) / _shape(left_out))[:, given]
@@ -157,8 +157,8 @@ def _candidates(
     squares: Array, among: Array, errors: Array, folds: Sequence[Fold], feedback: Feedback
 ) -> tuple[Array, Array]:
     """For each length and ridge: the change at each plot when its fold is left out, and the anchors' weights."""
-    changes, weights = np.zeros((len(_LENGTHS), len(_RIDGES), *errors.shape)), []
-    for number, length in enumerate(_LENGTHS):
+    changes, weights = np.zeros((len(LENGTHS), len(_RIDGES), *errors.shape)), []
+    for number, length in enumerate(LENGTHS):
         values, vectors = np.linalg.eigh(length**2 * np.exp(-among / 2 / length**2) + 1)
         root = (vectors / np.sqrt(np.abs(values) + 1e-300))[:, values > 1e-9 * values[-1]]
         terms = product(length**2 * np.exp(-squares / 2 / length**2) + 1, root)
@@ -167,7 +167,7 @@ def _candidates(
         for done, (left_out, kept) in enumerate(folds):
             rest = gram - band_products(terms[~kept]), targets - product(terms[~kept].T, errors[~kept])
             changes[number][:, left_out] = [product(terms[left_out], one) for one in _ridge_solutions(*rest)]
-            feedback.step(number, len(_LENGTHS)).advance((done + 1) / len(folds))
+            feedback.step(number, len(LENGTHS)).advance((done + 1) / len(folds))
     return changes.reshape(-1, *errors.shape), np.array(weights)
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Callable, NamedTuple
 
 from ..arrays import Array, planes
+from ..calibration.calibration import Calibration
 from ..feedback import Feedback
-from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Projected
-from ..numerics.protocol import Solution, Solver
+from ..numerics.protocol import Solution
 from ..outputs import UNCERTAINTY, UNMODELLED, Output
 from ..scene.albedo import reduce_albedo
 from ..scene.pixel_source import Scene
@@ -20,9 +20,6 @@ from .preview import Preview, PreviewGrid
 from .reflectance import in_reflectance
 from .tile_maps import Totals, compute_maps
 from .tiling import Footprint, Tile
-
-KERNELS = ("project", "compare")
-"""Those that every model needs."""
 
 
 class Solved(NamedTuple):
@@ -38,28 +35,28 @@ class Job:
     """It holds no open file, so it can be sent to another process."""
 
     scene: Scene
-    solver: Solver
+    calibration: Calibration
     wanted: Sequence[Output]
     precision: type
     """Of the maps."""
-    lattice: PreviewGrid | None = None
+    preview_grid: PreviewGrid | None = None
     """The pixels to keep for a report."""
-    powder: Powder | None = None
-    """If there is one, the solver works in albedo."""
 
     @property
     def footprint(self) -> Footprint:
-        frame = self.solver.frame
+        solver = self.calibration.final_solver
+        frame = solver.frame
         projected = len(frame.vectors) + 2
         # A tile with holes is first packed, and the maps of the last tile wait to be written.
-        numbers = projected + max(projected, self.solver.state_size) + 2 * len(frame.spectra) + 8
+        numbers = projected + max(projected, solver.state_size) + 2 * len(frame.spectra) + 8
         return Footprint(8 * numbers, 8 * projected + 1, self.scene.storage)
 
     def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
         """A function that any number of threads may call, once for each of the ``tiles``."""
-        frame = self.solver.frame
+        solver, powder = self.calibration.final_solver, self.calibration.powder
+        frame = solver.frame
         chunks = Chunks(
-            tiles, lambda window, feedback: reduce_albedo(self.scene, self.powder, window, frame, kernels, feedback)
+            tiles, lambda window, feedback: reduce_albedo(self.scene, powder, window, frame, kernels, feedback)
         )
 
         def solve(tile: Tile, feedback: Feedback) -> Solved:
@@ -70,7 +67,7 @@ class Job:
                 return Solved({}, met)
             block = Projected.of(valid, reduced.values, frame)
             del reduced
-            fit = self.solver.solve(block, kernels, feedback.part(0.4, 0.95))
+            fit = solver.solve(block, kernels, feedback.part(0.4, 0.95))
             if UNMODELLED in fit.own_maps:
                 block, fit = _modelled(block, fit)
                 met = replace(met, tallies=float((valid & ~block.valid)[inner.slices].sum()))
@@ -78,12 +75,14 @@ class Job:
                     return Solved({}, met)
             if UNCERTAINTY in self.wanted and fit.uncertainty:
                 fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
-            if self.powder:
-                fit, clipped = in_reflectance(self.scene, self.powder, tile, block, fit, frame)
+            if powder:
+                fit, clipped = in_reflectance(self.scene, powder, tile, block, fit, frame)
                 met = replace(met, clipped=clipped)
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
             maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
-            return Solved(maps, totals + met, Preview.of(self.lattice, tile, block, fit) if self.lattice else None)
+            return Solved(
+                maps, totals + met, Preview.of(self.preview_grid, tile, block, fit) if self.preview_grid else None
+            )
 
         return solve
 

@@ -45,14 +45,14 @@ class Preview(NamedTuple):
     own_maps: dict[Output, Array]
 
     @classmethod
-    def of(cls, lattice: PreviewGrid, tile: Tile, block: Projected, fit: Solution) -> Preview:
+    def of(cls, grid: PreviewGrid, tile: Tile, block: Projected, fit: Solution) -> Preview:
         """The corner of each cell; or, if none of those has a result, the tile's first pixel that has."""
-        step, (top, left) = lattice.step, tile.inner[:2]
+        step, (top, left) = grid.step, tile.inner[:2]
         inner = tile.inner.within(tile.outer)
         valid, corner = block.valid[inner.slices], np.array([[-top % step], [-left % step]])
         places = corner + step * np.array(np.nonzero(valid[-top % step :: step, -left % step :: step]))
         rows, columns = places if places.size else np.argwhere(valid)[:1].T
-        cells = (rows + top) // step * lattice.columns + (columns + left) // step
+        cells = (rows + top) // step * grid.columns + (columns + left) // step
         chosen = (rows + inner.top) * block.valid.shape[1] + columns + inner.left
         if len(block) < block.valid.size:
             chosen = np.searchsorted(np.flatnonzero(block.valid), chosen)

@@ -11,15 +11,17 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
+from ..calibration.calibration import Calibration
+from ..calibration.fitting import kernel_names
 from ..feedback import Feedback
+from ..numerics.kernels import Kernels
 from ..options import Resources
 from ..outputs import Output
 from ..scene.budget import RESERVED_MB
-from ..scene.pixel_source import Storage
+from ..scene.pixel_source import Scene, Storage
 from ..solvers import account_of
 from ..solvers.account import Account
 from ..summary import Summary
-from .calibrated import Calibrated, kernel_names
 from .job import Job, Solved
 from .preview import Preview, PreviewGrid
 from .tile_maps import Totals, reconstruct
@@ -59,7 +61,6 @@ class Runner(Protocol):
 class Outcome:
     """A run's figures, and what a report needs besides."""
 
-    calibrated: Calibrated
     summary: Summary
     tallies: Array
     preview: Preview | None
@@ -67,7 +68,9 @@ class Outcome:
 
 
 def solve_tiles(
-    calibrated: Calibrated,
+    scene: Scene,
+    calibration: Calibration,
+    kernels: Kernels,
     wanted: Sequence[Output],
     sink: Sink,
     resources: Resources,
@@ -76,15 +79,10 @@ def solve_tiles(
     *,
     previewed: bool = False,
 ) -> Outcome:
-    """Send the ``wanted`` maps to ``sink``, one tile at a time."""
-    scene, solver = calibrated.problem.scene, calibrated.solver
+    """Apply the calibration to the scene, and send the ``wanted`` maps to ``sink``, one tile at a time."""
+    solver = calibration.final_solver
     job = Job(
-        scene,
-        solver,
-        wanted,
-        sink.precision,
-        PreviewGrid.over(scene.shape, solver.frame) if previewed else None,
-        calibrated.powder,
+        scene, calibration, wanted, sink.precision, PreviewGrid.over(scene.shape, solver.frame) if previewed else None
     )
     totals, previews = Totals(), []
     tiles = plan_tiles(scene.shape, solver.halo, job.footprint, resources)
@@ -105,31 +103,28 @@ def solve_tiles(
                     sink.write(
                         output,
                         part,
-                        reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame, job.powder),
+                        reconstruct(values[(..., *part.within(tile.inner).slices)], solver.frame, calibration.powder),
                     )
 
     if runner:
-        runner.run(job, kernel_names(calibrated.model), tiles, deliver, feedback)
+        runner.run(job, kernel_names(calibration.chosen), tiles, deliver, feedback)
     else:
         _warn_of_large_blocks(scene.storage, resources, feedback)
         workers = count_workers(tiles, job.footprint, resources)
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
-        for_each_tile(tiles, job.worker(tiles, calibrated.kernels), deliver, workers, feedback)
-    summary = _summarise(calibrated, totals, feedback)
+        for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
+    summary = _summarise(scene, calibration, kernels, totals, feedback)
     tallies = np.asarray(totals.tallies)
-    if account := account_of(
-        calibrated.asked, calibrated.model, calibrated.uncorrected or solver, tallies, totals.pixels
-    ):
+    if account := account_of(calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels):
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)
         summary = replace(summary, converged=summary.converged and account.converged)
-    return Outcome(calibrated, summary, tallies, Preview.joined(previews) if previews else None, account)
+    return Outcome(summary, tallies, Preview.joined(previews) if previews else None, account)
 
 
-def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Summary:
-    problem, solver, count = calibrated.problem, calibrated.solver, max(totals.pixels, 1)
-    names = problem.endmembers.names
+def _summarise(scene: Scene, calibration: Calibration, kernels: Kernels, totals: Totals, feedback: Feedback) -> Summary:
+    names, solver, count = calibration.classes, calibration.solver, max(totals.pixels, 1)
     summary = Summary(
         names,
         tuple((np.zeros(len(names)) + totals.abundances / count).tolist()),
@@ -138,17 +133,18 @@ def _summarise(calibrated: Calibrated, totals: Totals, feedback: Feedback) -> Su
         totals.angle / count,
         solver.iterations,
         solver.converged,
-        calibrated.kernels.NAME,
-        calibrated.model.key,
-        calibrated.plots.after.mae if calibrated.plots else None,
+        kernels.NAME,
+        calibration.chosen.key,
+        calibration.plots.error if calibration.plots else None,
     )
-    problem.scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
+    scene.account_for(np.asarray(totals.reasons), totals.fills, feedback)
     if totals.clipped:
         feedback.warn(
             f"{totals.clipped:,} pixels have values below 0 or above 1, which no powder has. They count as those."
         )
     feedback.info(
-        f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad ({calibrated.model.title})."
+        f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad "
+        f"({calibration.chosen.title})."
     )
     return summary
 

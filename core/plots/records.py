@@ -8,6 +8,7 @@ from typing import Callable, NamedTuple, Union
 
 import numpy as np
 
+from ..analysis.accuracy import Accuracy
 from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
@@ -116,3 +117,24 @@ class Plots:
     def inside(self, feedback: Feedback) -> Plots:
         shares = np.bincount(self.footprints.owners, self.footprints.shares, len(self.names))
         return self.keep(shares >= _LEAST_SHARE, "lie outside the image or have no position", feedback)
+
+
+class PlotCheck(NamedTuple):
+    """The map's errors at some plots as it was, and when corrected without each plot and its neighbours."""
+
+    plots: Plots
+    before: Accuracy
+    after: Accuracy
+    left_out: Array
+    """(n, C): the abundances behind the second."""
+    is_corrected: bool
+
+    @property
+    def verdict(self) -> str:
+        count, before = f"{len(self.left_out):,} plots", f"{self.before.mae:.3f}"
+        if not self.is_corrected:
+            return f"The map is not corrected, as the {count} show no sure gain. Their mean absolute error is {before}."
+        return (
+            f"The map is corrected by {count}. Their mean absolute error falls from {before} to {self.after.mae:.3f}, "
+            "with each plot and its neighbours left out in turn."
+        )

@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Callable, NamedTuple
 
-from ..analysis.accuracy import Accuracy
 from ..arrays import Array
 from ..feedback import Message
-from ..numerics.protocol import Endmembers, Solver
+from ..numerics.protocol import Solver
 from ..options import FilePath
 from ..outputs import Output
-from ..plots.records import Plots
+from ..plots.records import PlotCheck
 from ..raster.description import Raster
 from ..solvers.account import Account
 from ..solvers.model import Model
@@ -39,27 +38,6 @@ class Comparison(NamedTuple):
     """The mean absolute difference between their abundances."""
 
 
-class PlotCheck(NamedTuple):
-    """The map's errors at some plots as it was, and when corrected without each plot and its neighbours."""
-
-    plots: Plots
-    before: Accuracy
-    after: Accuracy
-    left_out: Array
-    """(n, C): the abundances behind the second."""
-    is_corrected: bool
-
-    @property
-    def verdict(self) -> str:
-        count, before = f"{len(self.left_out):,} plots", f"{self.before.mae:.3f}"
-        if not self.is_corrected:
-            return f"The map is not corrected, as the {count} show no sure gain. Their mean absolute error is {before}."
-        return (
-            f"The map is corrected by {count}. Their mean absolute error falls from {before} to {self.after.mae:.3f}, "
-            "with each plot and its neighbours left out in turn."
-        )
-
-
 @dataclass(frozen=True)
 class Record:
     model: Model
@@ -68,7 +46,8 @@ class Record:
     messages: Sequence[Message]
     raster: Raster
     axis: SpectralAxis
-    endmembers: Endmembers
+    endmembers: Array
+    """The mean spectrum of each class, (R, L)."""
     summary: Summary
     solver: Solver
     tallies: Array

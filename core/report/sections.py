@@ -94,7 +94,9 @@ def origin(record: Record) -> Content:
         ("Skipped", _skipped(record)),
         ("Bands", f"{len(record.axis.values):,} of {raster.bands}"),
         ("CRS", grid.crs_name() or "none"),
-        ("Endmembers", parameters["ENDMEMBERS"]),
+        ("Endmembers", parameters["ENDMEMBERS"])
+        if "ENDMEMBERS" in parameters
+        else ("Calibration", parameters.get("CALIBRATION", "one that was given from Python")),
         ("Back end", record.summary.backend),
     ]
     return (

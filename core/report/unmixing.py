@@ -133,7 +133,7 @@ def _interactions(record: Record) -> Content:
 
 
 def _spectra(record: Record, order: Sequence[int]) -> Content:
-    given, chosen = record.endmembers.spectra, sorted(order[:_MOST_SPECTRA])
+    given, chosen = record.endmembers, sorted(order[:_MOST_SPECTRA])
     spreads = {number: record.envelope(number) for number in chosen}
     extremes = np.array([*given[chosen], *(edge for spread in spreads.values() for edge in spread or ())])
     ends = limits(np.append(extremes, 0))

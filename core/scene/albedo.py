@@ -6,21 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Window, planes
+from ..arrays import Array, Block, Window, planes
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Frame
+from ..numerics.protocol import Endmembers
 from ..spectra.library import Library, listed
 from .pixel_source import Reduced, Scene
-from .problem import Problem
 
 
-def in_albedo(problem: Problem, powder: Powder, feedback: Feedback) -> Problem:
-    """With its sample and its endmembers converted. Its scene is converted by `reduce_albedo`."""
-    endmembers, library = problem.endmembers, problem.endmembers.library
-    for name, values in ((endmembers.source, library), ("the image", problem.sample.pixels)):
+def in_albedo(endmembers: Endmembers, sample: Block, powder: Powder, feedback: Feedback) -> tuple[Endmembers, Block]:
+    """Convert the endmembers and the sample to albedo. The tiles of the scene are converted by `reduce_albedo`."""
+    library = endmembers.library
+    for name, values in ((endmembers.source, library), ("the image", sample.pixels)):
         if np.mean(values > 1) > 0.5:
             raise InputError(
                 f"Most values of {name} are above 1, and intimate mixing needs reflectance from 0 to 1. Set its value "
@@ -33,16 +33,13 @@ def in_albedo(problem: Problem, powder: Powder, feedback: Feedback) -> Problem:
     feedback.info(
         f"Intimate mixing: unmixed in albedo, at {powder.incidence:g}° incidence and {powder.emergence:g}° emergence."
     )
-    return replace(
-        problem,
-        sample=replace(problem.sample, pixels=powder.albedo(problem.sample.pixels)),
-        endmembers=replace(endmembers, spectra=means, deviations=spectra - means[endmembers.classes]),
-    )
+    converted = replace(endmembers, spectra=means, deviations=spectra - means[endmembers.classes])
+    return converted, replace(sample, pixels=powder.albedo(sample.pixels))
 
 
-def grain_weights(library: Library | None, feedback: Feedback) -> Array | None:
+def grain_weights(library: Library, feedback: Feedback) -> Array | None:
     """Each class's density times its grain size, if all have both. The log says what the shares are then of."""
-    if library and library.grains:
+    if library.grains:
         weights = np.array([np.prod(library.grains.get(name, np.nan)) for name in library.classes])
         if not (lacking := [name for name, weight in zip(library.classes, weights) if np.isnan(weight)]):
             feedback.info(f"Abundances are shares of the mass, by the density and the grain size in {library.source}.")

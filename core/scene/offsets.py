@@ -14,7 +14,7 @@ from ..options import ImageOptions
 from ..raster.description import Raster
 from ..raster.sensors import OLI, SENTINEL_2
 from ..spectra.library import Library
-from ..spectra.scale import scale_by_size
+from ..spectra.scale import scale_by_size, settings
 from .brightness import comparable, few, misfit
 
 _MOST_BANDS = 13
@@ -70,7 +70,14 @@ def settle_offset(
             f"wrong maps. The run uses {first}; the other choice is {second}. Set the one that is right. ESA's "
             "Sentinel-2 files since 2022 have -0.1, which Earth Engine removes; Landsat Collection 2 has -0.2."
         )
-    return replace(settled, nodata=np.where(np.isnan(raster.nodata), 0, raster.nodata)) if best.offset else settled
+    return with_zero_as_fill(settled)
+
+
+def with_zero_as_fill(raster: Raster) -> Raster:
+    """Make a stored 0 no-data if the raster has an offset, as the products that have one do."""
+    return (
+        replace(raster, nodata=np.where(np.isnan(raster.nodata), 0, raster.nodata)) if raster.offset.any() else raster
+    )
 
 
 def formula(raster: Raster, bands: Array) -> str:
@@ -79,11 +86,6 @@ def formula(raster: Raster, bands: Array) -> str:
         return "band by band"
     shift = f" {'−' if offset[0] < 0 else '+'} {abs(offset[0]):g}" if offset[0] else ", with no offset"
     return f"reflectance is the stored value / {1 / gain[0]:g}{shift}"
-
-
-def settings(gain: float, offset: float) -> str:
-    scale = f"{1 / gain:g}"
-    return f"an image scale of {scale} with an offset of {offset:g} (IMAGE_SCALE={scale} IMAGE_OFFSET={offset:g})"
 
 
 def _as_set(raster: Raster, bands: Array, pixels: Array, options: ImageOptions, feedback: Feedback) -> Raster | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -71,7 +72,14 @@ class RasterScene(Scene):
         super().account_for(counts, fills - {self.raster.fill}, feedback)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
-        return read_strips(self.raster, window, self.bands, self.nodata)
+        if (np.diff(self.bands) > 0).all():
+            return read_strips(self.raster, window, self.bands, self.nodata)
+        return self._reordered(window)
+
+    def _reordered(self, window: Window) -> Generator[Array, None, None]:
+        """Read the bands in the file's order, as some formats need, and then put them in ours."""
+        with closing(read_strips(self.raster, window, np.sort(self.bands), self.nodata)) as strips:
+            yield from (strip.take(np.argsort(np.argsort(self.bands)), 2) for strip in strips)
 
     def spectra(self, pixels: Array) -> Array:
         return super().spectra(pixels).astype(np.float32, copy=False)

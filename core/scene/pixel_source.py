@@ -206,7 +206,8 @@ class ArrayScene(Scene):
     cube: Array
     mask: Array | None
     fills: Fills = field(default_factory=Fills)
-    gain: float = 1.0
+    gain: Array | float = 1.0
+    offset: Array | float = 0.0
 
     def as_given(self, layers: Array) -> Array:
         """Maps (bands, rows, columns), with their pixels laid out as the user's were."""
@@ -218,7 +219,7 @@ class ArrayScene(Scene):
 
     @property
     def scale(self) -> Array:
-        return np.repeat([[self.gain], [0.0]], self.cube.shape[2], axis=1)
+        return np.array([np.full(self.cube.shape[2], part, float) for part in (self.gain, self.offset)])
 
     @property
     def storage(self) -> None:

@@ -26,26 +26,16 @@ from .mask_checks import advice_on
 from .offsets import library_as_stored, settle_offset
 from .on_disk import RasterScene
 from .patches import draw_sample
-from .problem import require_pixels
+from .problem import Problem, require_pixels
+from .profile import ImageProfile
 from .units import settle_image_scale, settle_scales
 
 _ENOUGH_TO_VARY = 8
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """A scene, a sample of it and a library, all in reflectance and on the bands ``scene.bands`` of the raster."""
-
-    scene: RasterScene
-    sample: Block
-    library: Library
-    positions: Array
-    """Each band's number on the sensor."""
-
-
 def prepare(
     image: Image, library: Library, resources: Resources, feedback: Feedback, *, gaps: bool = False
-) -> Prepared:
+) -> Problem[RasterScene]:
     """Choose the bands, draw the sample and settle both scales. The log gets every assumption.
 
     With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
@@ -63,7 +53,10 @@ def prepare(
         scene.raster, scene.bands, sample.pixels, used, image.options.scale, feedback, is_known=is_known
     )
     positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
-    return Prepared(*_scaled(scene, sample, multiplier, scaled.spectra), scaled, positions)
+    flat = highest_flat_spectrum(scaled.spectra)
+    scene, sample = in_units(scene, sample, multiplier, flat)
+    profile = ImageProfile.of(raster.bands, raster.band_names, scene.bands, scene.scale, 1.0, sample.pixels, flat)
+    return Problem(scene, sample, scaled, positions, profile)
 
 
 def _bands_to_match(raster: Raster, library: Library) -> Bands:
@@ -83,20 +76,38 @@ def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]
     multiplier = np.ones(scene.band_count)
     if not is_known:
         multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
-    return _scaled(
-        scene, sample, multiplier, np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
-    )
+    bright = np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
+    return in_units(scene, sample, multiplier, highest_flat_spectrum(bright))
+
+
+def prepare_bands(
+    image: Image, library: Library, bands: Array, resources: Resources, feedback: Feedback
+) -> tuple[RasterScene, Block, Array]:
+    """Return the scene on exactly these ``bands``, a sample of its declared values, and the bands that are unfit.
+
+    A band is unfit if it is marked as bad, excluded or empty. If there is one, the sample is of no use.
+    """
+    choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5), bands)
+    if len(unfit := bands[~choice.used[bands]]):
+        return scene, sample, unfit
+    scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
+    return replace(scene, bands=bands), Block(sample.valid, sample.pixels[:, np.argsort(np.argsort(bands))]), unfit
 
 
 def _survey(
-    image: Image, library: Library | None, resources: Resources, feedback: Feedback
+    image: Image, library: Library | None, resources: Resources, feedback: Feedback, only: Array | None = None
 ) -> tuple[_BandChoice, RasterScene, Block]:
-    """The bands that the image itself offers, and a sample on all those that were read."""
+    """Find which of the image's bands are usable, and draw a sample on all those that had to be read to tell.
+
+    If ``only`` some bands are asked for, a constant one is kept, as it may be constant just in a small image.
+    """
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
     compared = (library.bands, _bands_to_match(raster, library)) if library else ()
     image.introduce(feedback, uses_wavelengths=all(bands.wavelengths is not None for bands in compared))
-    choice = _BandChoice(name, np.ones(count, bool), feedback, raster.bands.names)
+    choice = _BandChoice(
+        name, np.isin(range(count), range(count) if only is None else only), feedback, raster.bands.names
+    )
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
     # Until the scales are known, no pixel with all its bands equal may sway them.
@@ -106,7 +117,7 @@ def _survey(
     if advice := advice_on(image.mask, int(choice.indices[0]), feedback) if image.mask else "":
         feedback.warn(advice)
     sample = _sample(replace(scene, gaps=True), resources, feedback, advice)
-    _drop_empty_and_constant(choice, sample.pixels, raster.settled)
+    _drop_empty_and_constant(choice, sample.pixels, raster.settled, only is None)
     return choice, scene, sample
 
 
@@ -127,22 +138,25 @@ def _on_chosen_bands(
 def _with_offset(
     image: Image, scene: RasterScene, sample: Block, library: Library | None, feedback: Feedback
 ) -> tuple[RasterScene, Block, bool]:
-    """Both in reflectance, if the offset needed settling; and whether it did."""
+    """Remove an undeclared offset from the scene and its sample, and say whether they are now in reflectance."""
     raster = settle_offset(scene.raster, scene.bands, sample.pixels, library, image.options, feedback)
-    if raster is None:
-        return scene, sample, False
+    return (scene, sample, False) if raster is None else (*rescaled(scene, sample, raster), True)
+
+
+def rescaled(scene: RasterScene, sample: Block, raster: Raster) -> tuple[RasterScene, Block]:
+    """Give the scene and its sample the gain and the offset of ``raster``, which is otherwise the scene's own."""
     stored, scene = _unscaled(sample.pixels, *scene.scale), replace(scene, raster=raster)
     zero = zero_of(np.ones(1), *scene.scale) if scene.fills.zero > -math.inf else -math.inf
     kept = (stored.max(1) > zero) & ~(stored == raster.nodata[scene.bands]).any(1)
     gain, offset = scene.scale.astype(np.float32)
     sample = Block(sample.valid, stored * gain + offset).keep(kept)
     require_pixels(sample, raster.name, None, "Check the image offset too.")
-    return replace(scene, fills=replace(scene.fills, zero=zero)), sample, True
+    return replace(scene, fills=replace(scene.fills, zero=zero)), sample
 
 
-def _scaled(scene: RasterScene, sample: Block, multiplier: Array, spectra: Array) -> tuple[RasterScene, Block]:
-    """Both in reflectance. The ``spectra`` of materials show how bright a real pixel with equal bands could be."""
-    (gain, offset), flat = scene.scale, highest_flat_spectrum(spectra)
+def in_units(scene: RasterScene, sample: Block, multiplier: Array, flat: float) -> tuple[RasterScene, Block]:
+    """Multiply the scene and its sample. A pixel with equal bands is then fill if it is brighter than ``flat``."""
+    gain, offset = scene.scale
     fills = replace(scene.fills, flat_above=flat and float(np.max((flat / multiplier - offset) / gain)))
     return (
         replace(scene, multiplier=multiplier, fills=fills),
@@ -201,12 +215,12 @@ def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice
     return sample
 
 
-def _drop_empty_and_constant(choice: _BandChoice, pixels: Array, is_product: bool) -> None:
+def _drop_empty_and_constant(choice: _BandChoice, pixels: Array, is_product: bool, must_vary: bool) -> None:
     empty, constant = np.zeros((2, len(choice.used)), bool)
     empty[choice.used] = np.isnan(pixels).mean(0) > 0.5
     constant[choice.used] = np.fmin.reduce(pixels) == np.fmax.reduce(pixels)
     choice.drop(empty, f"no-data in most of {choice.image}", expected=is_product and empty.mean() < 0.1)
-    if len(pixels) >= _ENOUGH_TO_VARY and (choice.used & ~constant).any():
+    if must_vary and len(pixels) >= _ENOUGH_TO_VARY and (choice.used & ~constant).any():
         choice.drop(constant, f"constant all over {choice.image}")
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 from .. import limits
 from ..arrays import Array, Block
@@ -10,17 +12,29 @@ from ..errors import InputError
 from ..numerics.protocol import Endmembers
 from ..spectra.library import Library
 from .pixel_source import Scene
+from .profile import ImageProfile
+
+AnyScene = TypeVar("AnyScene", bound=Scene, covariant=True)
 
 
 @dataclass(frozen=True)
-class Problem:
-    """The three agree in bands and in units."""
+class Problem(Generic[AnyScene]):
+    """A scene, a sample of its pixels and a library, which all have the same bands and the same units."""
 
-    scene: Scene
+    scene: AnyScene
     sample: Block
-    endmembers: Endmembers
-    library: Library | None = None
-    """That of the endmembers, with its names and colours."""
+    library: Library
+    positions: Array
+    """Each band's number on the sensor, so that bands that were removed leave gaps."""
+    profile: ImageProfile
+
+    @cached_property
+    def endmembers(self) -> Endmembers:
+        """The library as the models take it, with the mean of each class as its endmember."""
+        own = self.library
+        return Endmembers(
+            own.source, own.classes, own.class_means(), self.positions, own.deviations(), own.class_numbers()
+        )
 
 
 def require_classes(library: Library, image: str, bands: int) -> None:
@@ -48,9 +62,3 @@ def require_pixels(sample: Block, image: str, mask: str | None, advice: str = ""
             + (f", or is masked by {mask}. Check that the mask is non-zero over the image" if mask else "")
             + f"{', and check' if mask else '. Check'} the image's no-data value. {advice}".rstrip()
         )
-
-
-def endmembers_of(library: Library, positions: Array) -> Endmembers:
-    """One endmember per class, for a library that is already on the scene's bands and in its units."""
-    means, numbers = library.class_means(), library.class_numbers()
-    return Endmembers(library.source, library.classes, means, positions, library.deviations(), numbers)

@@ -41,6 +41,8 @@ class Model(ABC):
     """The values of each setting that Processing stores as a position."""
     most_pixels: ClassVar[int | None] = None
     """For one that must hold the whole scene at once."""
+    cannot_be_saved: ClassVar[str] = ""
+    """Why its calibration is of no use for another image, if that is so."""
     takes_plots: ClassVar[bool] = False
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
     """What it takes a material's spectrum in a pixel to be, for the report."""
@@ -94,6 +96,11 @@ class Model(ABC):
     def made(self) -> tuple[outputs.Output, ...]:
         """Those of its `maps` that these settings give."""
         return tuple(output for output in self.maps if not self.lacks(output))
+
+    def require_saveable(self) -> None:
+        """Refuse to save or to apply a calibration of a model that has none to pass on."""
+        if self.cannot_be_saved:
+            raise InputError(f"{self.title} has no calibration to save: {self.cannot_be_saved}. Use CDA-NL or Unmix.")
 
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
         """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""

@@ -55,3 +55,9 @@ def infer_scales(
     # Multiple scattering or glint can take reflectance past 2, which size alone reads as percent.
     shared = [pair for pair in believable if pair[0] == pair[1] and mismatch(pair).min() < 5]
     return min(close or shared, key=implausibility, default=first)
+
+
+def settings(gain: float, offset: float) -> str:
+    """Name the parameters that set a gain and an offset, for a message."""
+    scale = f"{1 / gain:g}"
+    return f"an image scale of {scale} with an offset of {offset:g} (IMAGE_SCALE={scale} IMAGE_OFFSET={offset:g})"

@@ -1,20 +1,20 @@
-"""The fit of one pixel of a result, solved again from what the result's metadata records."""
+"""The fit of one pixel of a map, from the image and the calibration that the map was made with."""
 
 from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import PureWindowsPath
-from typing import cast
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Callable, cast
 
 import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
-from ..engine.calibrated import Calibrated, calibrate
-from ..engine.corrected import correct
+from ..bands import Bands
+from ..calibration.calibration import Calibration
 from ..engine.job import Job
 from ..engine.preview import PreviewGrid
 from ..engine.tile_maps import reconstruct
@@ -22,74 +22,18 @@ from ..engine.tiling import Tile
 from ..errors import InputError, UnmixingError
 from ..feedback import Feedback
 from ..options import Resources
-from ..outputs import Output
-from ..plots.reading import Survey
-from ..raster.gdal_calls import opened
 from ..raster.metadata import describe
 from ..raster.reader import read_values
 from ..report.axis import SpectralAxis
-from ..scene.on_disk import RasterScene
-from ..scene.opening import Inputs
-from ..solvers import MODELS
-from ..spectra.library import Library
-from ..version import VERSION
+from ..spectra.library import Library, listed
 from ..writing.class_colours import class_colours
-from ..writing.provenance import Provenance, Recipe
+from .given_calibration import Given, model_and_calibration
+from .inputs import Inputs, Ready
+from .origin import Origin
+from .recipe import Recipe
 
-_FILES = ("INPUT", "MASK", "AREA", "ENDMEMBERS", "PLOTS")
 _ROUNDING, _SHARE = 2e-3, 0.02
 """How far a stored value may be from one that is solved with another halo."""
-
-
-@dataclass(frozen=True)
-class Origin:
-    """How the map at ``path`` was made."""
-
-    path: str
-    recipe: Recipe
-    output: Output
-    version: str
-
-    @classmethod
-    def of(cls, path: str) -> Origin | None:
-        """None unless it is a map of an unmixing or a diagnosis."""
-        with opened(path, strict=False) as dataset:
-            items = dataset.GetMetadata()
-        algorithm = str(items.get("CDA_ALGORITHM", ""))  # GDAL gives bytes for what is not UTF-8
-        if not algorithm.startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS))):
-            return None
-        try:
-            made = Provenance.from_metadata(items)
-            paths = {name: _found(it, path) for name, it in made.parameters.items() if name in _FILES}
-            recipe = Recipe.of(replace(made, parameters={**made.parameters, **paths}))
-            output = {output.name: output for output in recipe.model.maps}[items["CDA_OUTPUT"]]
-        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-            raise InputError(
-                f"The parameters that {path} records cannot be read: they were edited, or are from a later version of "
-                "the plugin. Unmix the image again."
-            ) from error
-        return cls(path, recipe, output, items.get("CDA_VERSION", ""))
-
-
-def provenance_of(path: str) -> Provenance | None:
-    """How any map of ours was made, or None if it does not say."""
-    with opened(path, strict=False) as dataset, suppress(KeyError, TypeError, ValueError):
-        made, found = Provenance.from_metadata(dataset.GetMetadata()), {}
-        for name in set(_FILES) & set(made.parameters):
-            with suppress(UnmixingError):  # the dialog then shows where it was
-                found[name] = _found(made.parameters[name], path)
-        return replace(made, parameters={**made.parameters, **found})
-    return None
-
-
-def _found(path: str, result: str) -> str:
-    """A file that has moved is looked for beside the result. What is not a plain path is left to GDAL."""
-    if os.path.exists(path.partition("|")[0]) or path.startswith("/vsi") or ":" in path[2:]:
-        return path
-    beside = os.path.join(os.path.dirname(result), PureWindowsPath(path).name)
-    if os.path.exists(beside.partition("|")[0]):
-        return beside
-    raise UnmixingError(f"{result} was made from {path}, which is no longer there. Put it back, or beside the result.")
 
 
 @dataclass(frozen=True)
@@ -112,34 +56,29 @@ class PixelFit:
     brightness: float
     caveat: str
     """Why this may not be what the result holds, if it is not."""
-    library: Library
-    """As it was used: on these bands, and in reflectance."""
+    endmembers: Array
+    """The mean library spectrum of each class, (R, L)."""
+    colours: tuple[str, ...]
+    bands: Bands
+    read_library: Callable[[], Library] = field(repr=False)
 
     @cached_property
-    def endmembers(self) -> Array:
-        """(R, L)"""
-        return self.library.class_means()
-
-    @cached_property
-    def colours(self) -> tuple[str, ...]:
-        return class_colours(self.classes, self.library.colours)
-
-
-@dataclass(frozen=True)
-class _Calibrated:
-    key: object
-    scene: RasterScene
-    run: Calibrated
+    def library(self) -> Library:
+        """The run's library on these bands and in reflectance, which is read only when it is wanted."""
+        return replace(self.read_library(), bands=self.bands)
 
 
 class Inspector:
-    """It keeps its last calibration, so only the first pixel of a run is slow. It holds no file open."""
+    """Fits pixels of maps. It keeps the scene of the last map, and holds no file open.
+
+    A map that carries no calibration, such as one of an earlier version, is calibrated again from its library.
+    """
 
     def __init__(self) -> None:
-        self._last: _Calibrated | None = None
+        self._last: tuple[object, Ready] | None = None
 
     def fit_at(self, origin: Origin, x: float, y: float, feedback: Feedback) -> PixelFit | None:
-        """At a place in the result's CRS. None if it has no value there."""
+        """Return the fit at a place in the map's CRS, or None if the map has no value there."""
         result = describe(origin.path)
         column, row = np.floor(result.grid.to_pixels(np.array([[x, y]]))[0]).tolist()
         if not (0 <= row < result.grid.rows and 0 <= column < result.grid.columns):
@@ -148,60 +87,87 @@ class Inspector:
         stored = read_values(result, pixel, np.arange(result.band_count))[0, 0]
         if np.isnan(stored).all():
             return None
-        known = self._calibrated(origin, feedback)
-        scene, solver, model = known.scene, known.run.solver, origin.recipe.model
-        classes = known.run.problem.endmembers.names
+        ready = self._ready(origin, feedback)
+        scene, calibration = ready.scene, ready.calibration
         if not result.grid.coincides_with(scene.raster.grid):
             raise InputError(
                 f"{result.name} is no longer on the grid of {scene.raster.name}, which it was made from. Click on a "
                 "result that has not been cut or warped."
             )
+        fit, own = _fit(origin, ready, pixel, feedback.part(1, 1))
+        if own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING):
+            return fit
+        cause = "the inputs have changed since" + ", or an earlier version made it" * (not origin.calibration)
+        caveat = f"This fit differs from {result.name}, perhaps because {cause}. Unmix the image again."
+        if origin.output == outputs.ABUNDANCES and result.band_names == calibration.classes:
+            return replace(
+                fit, abundances=stored, uncertainty=None, caveat=f"{caveat} The abundances are the map's own."
+            )
+        return replace(fit, caveat=f"{caveat} The map holds {listed([f'{it:.3g}' for it in stored], 8)} here.")
 
-        side, whole = 2 * solver.halo + 1, Window(0, 0, *scene.shape)
-        tile = Tile(pixel, whole.meet(Window(pixel.top - solver.halo, pixel.left - solver.halo, side, side)))
-        wanted = [output for output in model.maps if output in (origin.output, outputs.UNCERTAINTY)]
-        job = Job(scene, solver, wanted, np.float64, PreviewGrid(1, *scene.shape), powder := known.run.powder)
-        maps, _, one = job.worker([tile], known.run.kernels)(tile, feedback.part(1, 1))
-        if one is None:
-            raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")
-        own = maps[origin.output]
-        own = (reconstruct(own, solver.frame, powder) if origin.output == outputs.RECONSTRUCTION else own)[:, 0, 0]
-        same = own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING)
-        cause = "the inputs have changed since" if origin.version == VERSION else "another version made it"
+    def _ready(self, origin: Origin, feedback: Feedback) -> Ready:
+        recipe = origin.recipe
+        paths = recipe.image.path, recipe.endmembers, recipe.calibration, getattr(recipe.image_options.mask, "path", "")
+        key = recipe, origin.calibration, [os.stat(path).st_mtime_ns for path in paths if path and os.path.exists(path)]
+        if self._last is None or self._last[0] != key:
+            self._last, name = None, Path(origin.path).name
+            if origin.calibration:
+                given = Given(Calibration.from_text(origin.calibration, f"The calibration in {name}"), name)
+                inputs = Inputs.open(replace(recipe, plots=None), given, feedback.part(0, 0.05))
+            else:
+                saved = model_and_calibration(recipe.model, recipe.calibration, recipe.endmembers, feedback)[1]
+                inputs = Inputs.open(recipe, saved, feedback.part(0, 0.05))
+            self._last = key, inputs.ready(Resources(memory=recipe.memory), feedback.part(0.05, 1))
+        return self._last[1]
 
-        spectra, count, measured = solver.frame.spectra, len(classes), scene.read(pixel, Feedback()).pixels[0]
-        linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
-        fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
-        if powder:
-            terms = one.own_maps[outputs.RECONSTRUCTION][0]
-            linear, fitted = (powder.reflectance(terms[:some] @ spectra[:some]) for some in (count, len(terms)))
-            residual = fitted - linear
-        return PixelFit(
-            pixel.top,
-            pixel.left,
-            known.run.model.title,
-            SpectralAxis.of(scene.raster.bands.wavelengths, scene.bands),
-            measured,
-            fitted,
-            *((fitted, measured - fitted) if doubt is None else (linear, residual)),
-            classes,
-            one.abundances[0],
-            None if doubt is None else doubt[0],
-            float(one.brightness[0]),
-            "" if same else f"This fit differs from {result.name}, perhaps because {cause}. Unmix the image again.",
-            replace(cast(Library, known.run.problem.library), bands=scene.used_bands),
-        )
 
-    def _calibrated(self, origin: Origin, feedback: Feedback) -> _Calibrated:
-        recipe, every_sweep = origin.recipe, origin.version == "0.2.0"  # as that version solved its maps
-        paths = recipe.image.path, recipe.endmembers, getattr(recipe.image_options.mask, "path", "")
-        key = recipe, every_sweep, [os.stat(path).st_mtime_ns for path in paths if os.path.exists(path)]
-        if self._last is None or self._last.key != key:
-            self._last, resources = None, Resources(memory=recipe.memory)
-            scene, problem = Inputs.open(recipe, feedback.part(0, 0.05)).match(resources, feedback.part(0.05, 0.2))
-            run, rest = calibrate(problem, recipe.model, resources, feedback.part(0.2, 1), every_sweep=every_sweep)
-            if recipe.plots:
-                plots = Survey.open(recipe.plots, rest).on(scene.raster.grid, problem.endmembers.names, rest)
-                run = correct(run, plots, rest)
-            self._last = _Calibrated(key, scene, run)
-        return self._last
+def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tuple[PixelFit, Array]:
+    """Unmix one pixel with its halo. Also returns the values that the map should hold there."""
+    scene, calibration = ready.scene, ready.calibration
+    solver, powder, count = calibration.final_solver, calibration.powder, len(calibration.classes)
+    tile = Tile(pixel, Window(0, 0, *scene.shape).meet(pixel.grown(solver.halo)))
+    wanted = [output for output in calibration.model.maps if output in (origin.output, outputs.UNCERTAINTY)]
+    job = Job(scene, calibration, wanted, np.float64, PreviewGrid(1, *scene.shape))
+    maps, _, one = job.worker([tile], ready.kernels)(tile, feedback)
+    if one is None:
+        raise InputError(f"{scene.raster.name} or its mask has changed, and has no spectrum there. Unmix it again.")
+    own = maps.get(origin.output, np.empty((0, 1, 1)))
+    own = reconstruct(own, solver.frame, powder) if origin.output == outputs.RECONSTRUCTION else own
+
+    spectra, measured = solver.frame.spectra, scene.read(pixel, Feedback()).pixels[0]
+    linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
+    fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
+    if powder:
+        terms = one.own_maps[outputs.RECONSTRUCTION][0]
+        linear, fitted = (powder.reflectance(terms[:some] @ spectra[:some]) for some in (count, len(terms)))
+        residual = fitted - linear
+    fit = PixelFit(
+        pixel.top,
+        pixel.left,
+        calibration.chosen.title,
+        SpectralAxis.of(calibration.profile.wavelengths, calibration.profile.used),
+        measured,
+        fitted,
+        *((fitted, measured - fitted) if doubt is None else (linear, residual)),
+        calibration.classes,
+        one.abundances[0],
+        None if doubt is None else doubt[0],
+        float(one.brightness[0]),
+        "",
+        calibration.endmembers,
+        class_colours(calibration.classes, calibration.library.colours),
+        scene.used_bands,
+        partial(_library_of, origin.recipe, ready),
+    )
+    return fit, own[:, 0, 0]
+
+
+def _library_of(recipe: Recipe, ready: Ready) -> Library:
+    """Read the run's library again. If it had none, or that is lost, the calibration's class means stand in."""
+    quiet = Feedback(len, len)
+    with suppress(UnmixingError):
+        inputs = Inputs.open(replace(recipe, plots=None), None, quiet)
+        problem = inputs.problem(cast(Library, inputs.materials), Resources(), quiet)
+        if np.array_equal(problem.scene.bands, ready.scene.bands):
+            return problem.library
+    return replace(ready.calibration.library, source="the calibration, which has only the mean of each class")

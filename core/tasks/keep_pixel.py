@@ -66,7 +66,7 @@ def _as_written(path: Path, fit: PixelFit) -> Library:
     is_alike = library.bands.count == len(fit.measured) and np.nanmax(library.spectra) < _BRIGHTEST * max(
         1, *fit.measured
     )
-    if not (is_alike and text == format_library(replace(library, bands=fit.library.bands), named=True)):
+    if not (is_alike and text == format_library(replace(library, bands=fit.bands), named=True)):
         raise InputError(
             f"{path.name} was not written here for this image's bands, so it is left as it is. Choose a new file name: "
             "that file gets the run's library and this pixel."

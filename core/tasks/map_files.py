@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array, Window
+from ..calibration.calibration import Calibration
 from ..engine.tile_maps import band_names
 from ..errors import InputError
 from ..feedback import Feedback
@@ -18,37 +19,46 @@ from ..outputs import ABUNDANCES, DIAGNOSIS, DOMINANT, RECONSTRUCTION, SPECTRUM,
 from ..scene.on_disk import RasterScene
 from ..solvers.model import Model
 from ..spectra.band_lists import band_title
-from ..spectra.library import Library
 from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
 from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels
 from ..writing.raster_writer import RasterWriter
+from ..writing.staging import write_text
 from ..writing.styles import style_of
+from .given_calibration import DOMAIN, ITEM
+
+REPORT, SAVED = "REPORT", "SAVE_CALIBRATION"
+_MOST_CARRIED = 2 * 2**20
+"""The longest calibration, in bytes, that a map carries. Longer ones hold a whole library, and learn nothing."""
 
 
 @dataclass(frozen=True)
 class Destinations:
-    """Where the maps go, and the report if there is one."""
+    """Where the maps go, and the report and the calibration if they are wanted."""
 
     maps: Mapping[Output, FilePath]
-    reports: Mapping[str, FilePath]
+    others: Mapping[str, FilePath]
 
     @classmethod
     def of(cls, files: FilePath | Mapping[str, FilePath], model: Model) -> Destinations:
         """From paths by output name, or from one path for the model's first map."""
         paths = files if isinstance(files, Mapping) else {model.maps[0].name: files}
         known = {output.name: output for output in model.maps}
-        choices = [*known, "REPORT"]
-        for name in paths or ("",):
+        choices = [*known, REPORT, SAVED]
+        if not paths:
+            raise InputError(f"No output was given. Give a path, or choose from: {', '.join(choices)}.")
+        for name in paths:
             if name.upper() not in choices:
                 raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(choices)}.")
         named = {name.upper(): path for name, path in paths.items()}
-        reports = {"REPORT": named.pop("REPORT")} if "REPORT" in named else {}
+        others = {name: named.pop(name) for name in (REPORT, SAVED) if name in named}
+        if SAVED in others:
+            model.require_saveable()
         for name in named:
             if lack := model.lacks(known[name]):
                 raise InputError(lack)
-        return cls({known[name]: path for name, path in named.items()}, reports)
+        return cls({known[name]: path for name, path in named.items()}, others)
 
     @property
     def rasters(self) -> dict[str, FilePath]:
@@ -59,13 +69,17 @@ class Destinations:
         self,
         drafts: Mapping[str, Path],
         scene: RasterScene,
-        classes: Sequence[str],
+        calibration: Calibration,
         provenance: Provenance,
         feedback: Feedback,
-        library: Library | None = None,
     ) -> Iterator[MapFiles]:
-        """The ``library`` is that of the ``classes``, as it is used."""
-        raster, colours = scene.raster, class_colours(classes, library.colours if library else None)
+        """Save the calibration if that is wanted, and open the maps' drafts, each of which carries it."""
+        raster, classes, numbers = scene.raster, calibration.classes, calibration.spectrum_numbers
+        colours = class_colours(classes, calibration.library.colours)
+        text = "" if calibration.model.cannot_be_saved else calibration.as_text()
+        if SAVED in self.others:
+            write_text(drafts[SAVED], self.others[SAVED], text)
+        carried = {DOMAIN: {ITEM: text.strip()}} if 0 < len(text) <= _MOST_CARRIED else {}
         image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in scene.bands]
         with ExitStack() as stack:
             writers = {}
@@ -80,9 +94,9 @@ class Destinations:
                 if output == DOMINANT:
                     labels = Labels.of_categories(output.title, classes, colours, labels.metadata)
                 writers[output] = stack.enter_context(
-                    RasterWriter(drafts[output.name], path, raster.grid, labels, feedback)
+                    RasterWriter(drafts[output.name], path, raster.grid, replace(labels, domains=carried), feedback)
                 )
-            yield MapFiles(writers, np.array([0, *library.numbers]) if library and library.numbers else None)
+            yield MapFiles(writers, None if numbers is None else np.append(0, numbers))
 
     def style(self, drafts: Mapping[str, Path], cover: Sequence[float], feedback: Feedback) -> None:
         styles = {output.name: style_of(output, drafts[output.name], cover).file for output in self.maps}

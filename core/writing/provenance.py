@@ -7,28 +7,21 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 from .. import options
-from ..errors import InputError
-from ..options import FilePath, ImageOptions, LibraryOptions, Polygons, RasterSource, Resources
-from ..solvers import MODELS
-from ..solvers.model import Model
+from ..options import FilePath, ImageOptions, LibraryOptions, Polygons, RasterSource
 from ..version import VERSION
 
-if TYPE_CHECKING:
-    from ..plots.records import PlotSource
-
-_ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
-_IMAGE = {
+IMAGE_NAMES = {
     **{
         name: name.upper()
         for name in ("exclude", "nodata", "wavelengths", "sensor", "clouds", "mask_rule", "mask_band", "extent")
     },
     **{name: f"IMAGE_{name.upper()}" for name in ("scale", "offset")},
 }
-_LIBRARY = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
+LIBRARY_NAMES = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,9 @@ def _cmd_quote(word: str) -> str:
 
 def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]:
     mask, usual = given.mask and options.as_source(given.mask), ImageOptions()
-    chosen = {name: getattr(given, own) for own, name in _IMAGE.items() if getattr(given, own) != getattr(usual, own)}
+    chosen = {
+        name: getattr(given, own) for own, name in IMAGE_NAMES.items() if getattr(given, own) != getattr(usual, own)
+    }
     if "MASK_RULE" in chosen:
         chosen["MASK_RULE"] = options.MASK_RULES.index(given.mask_rule)
     return {"INPUT": image, "MASK": mask, "AREA": given.area, **chosen}
@@ -110,61 +105,5 @@ def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]
 def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str, Any]:
     return {
         "ENDMEMBERS": path and os.path.abspath(path),
-        **{name: getattr(given, own) for own, name in _LIBRARY.items()},
+        **{name: getattr(given, own) for own, name in LIBRARY_NAMES.items()},
     }
-
-
-def _plots_path(plots: PlotSource) -> str:
-    path = os.fspath(plots) if isinstance(plots, (str, os.PathLike)) else plots.origin
-    return os.path.abspath(path) if os.path.exists(path.partition("|")[0]) else path
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that the maps of an unmixing or a diagnosis depend on."""
-
-    image: RasterSource
-    endmembers: FilePath
-    model: Model
-    image_options: ImageOptions
-    library_options: LibraryOptions
-    adapt: bool = False
-    memory: float = Resources.memory
-    plots: PlotSource | None = None
-
-    def __post_init__(self) -> None:
-        if self.plots and not self.model.takes_plots:
-            raise InputError(f"Plots cannot correct {self.model.title}. Use the model 'auto', or leave them out.")
-
-    @classmethod
-    def of(cls, made: Provenance) -> Recipe:
-        """The inverse of `provenance`. It raises `KeyError`, `IndexError`, `TypeError` or `ValueError` otherwise."""
-        given, kind = made.parameters, _ALGORITHMS[made.algorithm]
-        settings = {one.name: given[one.name.upper()] for one in fields(kind) if one.name.upper() in given}
-        image, library = (
-            {own: given[name] for own, name in names.items() if name in given} for names in (_IMAGE, _LIBRARY)
-        )
-        image["mask_rule"] = options.MASK_RULES[image.get("mask_rule", 0)]
-        return cls(
-            made.raster("INPUT"),
-            os.fspath(given["ENDMEMBERS"]),
-            kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
-            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image, area=made.polygons("AREA")),
-            LibraryOptions(**library),
-            bool(given.get("ADAPT")),
-            float(given["MEMORY"]),
-            given.get("PLOTS"),
-        )
-
-    def provenance(self) -> Provenance:
-        choices = self.model.choices
-        settings = {name: choices[name].index(it) if name in choices else it for name, it in asdict(self.model).items()}
-        return Provenance.of(
-            f"cda:{self.model.algorithm}",
-            **image_parameters(self.image, self.image_options),
-            **library_parameters(self.endmembers, self.library_options),
-            **{name.upper(): value for name, value in settings.items()},
-            PLOTS=self.plots and _plots_path(self.plots),
-            ADAPT=bool(self.adapt),
-            MEMORY=int(self.memory) if self.memory == int(self.memory) else self.memory,
-        )

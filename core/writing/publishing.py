@@ -14,6 +14,10 @@ from typing import Callable
 from ..errors import OutputError
 from .holders import HOLDER
 
+# Statistics, overviews, masks and a header, which GDAL takes for those of the file whose name they extend.
+# SQLite would apply its journals to it.
+SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr", "-wal", "-shm")
+
 # A virus scanner, or a view that is still being drawn, soon lets go.
 _PAUSES = (0.1, 0.4, 1.5)
 

@@ -44,6 +44,8 @@ class Labels:
     """Of each band's class, or of each of the ``categories``."""
     categories: Sequence[str] = ()
     """What the values from 1 stand for. The map then has one band of bytes, in which 0 is no-data."""
+    domains: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """More metadata, for each domain other than the default one."""
 
     @classmethod
     def of_categories(
@@ -99,6 +101,8 @@ def label(dataset: gdal.Dataset, grid: Grid, labels: Labels) -> None:
     grid.apply_to(dataset)
     for key, value in labels.metadata.items():
         dataset.SetMetadataItem(key, value)
+    for domain, items in labels.domains.items():
+        dataset.SetMetadata(dict(items), domain)
     _name_bands(dataset, names)
     if labels.categories:
         _label_categories(dataset, labels)

@@ -14,10 +14,7 @@ from ..options import FilePath
 from ..raster.gdal_calls import checked, files_of, gdal
 from ..raster.isolation import apart, fragile_among
 from ..raster.vsi import split_source
-
-# Statistics, overviews, masks and a header, which GDAL takes for those of the file whose name they extend.
-# SQLite would apply its journals to it.
-SIDECARS = (".aux.xml", ".ovr", ".msk", ".hdr", "-wal", "-shm")
+from .publishing import SIDECARS
 
 _REMOTE = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|hdfs|webhdfs|stdin)|\b(https?|ftp)://|^(PG|MYSQL|OCI):", re.I)
 # Where a file's name may start and end in /vsizip/{a.zip}/b.tif, NETCDF:"a.nc":b, vrt://a.tif?bands=1 and the like.

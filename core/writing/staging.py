@@ -13,8 +13,7 @@ from pathlib import Path
 from ..errors import OutputError
 from ..options import RASTER_FORMATS, FilePath
 from ..raster.remedies import remedy_for
-from .publishing import arrivals, hidden_beside, publish, require_replaceable
-from .sources import SIDECARS, files_behind
+from .publishing import SIDECARS, arrivals, hidden_beside, publish, require_replaceable
 
 _ABANDONED_SECONDS = 7 * 24 * 3600
 # The files that are written with one of each ending, and have their own in its place.
@@ -117,7 +116,9 @@ def _sidecars(target: FilePath) -> list[Path]:
 
 
 def _spare_inputs(touched: Sequence[tuple[str, Path]], inputs: Sequence[FilePath]) -> None:
-    if present := [(name, path) for name, path in touched if os.path.exists(path)]:
+    if inputs and (present := [(name, path) for name, path in touched if os.path.exists(path)]):
+        from .sources import files_behind  # which needs GDAL, as saving the calibration of an array must not
+
         read = {_identity(path) for path in files_behind(inputs) if os.path.exists(path)}
         for name, path in present:
             if _identity(path) in read:

@@ -12,7 +12,9 @@ from ...core.arrays import Array, Window
 from ...core.options import Resources
 from ...core.raster.metadata import describe
 from ...core.raster.reader import read_values
-from ...core.scene.preparation import Image, Prepared, prepare
+from ...core.scene.on_disk import RasterScene
+from ...core.scene.preparation import Image, prepare
+from ...core.scene.problem import Problem
 from ...core.spectra.reading import read_library
 from ...core.tasks.assess import compare
 
@@ -39,7 +41,7 @@ class RealScene:
     def heading(self) -> str:
         return f"{self.title} ({self.measure or 'no reference'})"
 
-    def prepared(self) -> Prepared:
+    def prepared(self) -> Problem[RasterScene]:
         image = Image.open(self.image, ImageOptions())
         return prepare(image, read_library(self.library, LibraryOptions(), QUIET), Resources(), QUIET)
 

@@ -13,7 +13,8 @@ from qgis.core import (
 )
 
 from cda_unmixing.core import Feedback, InputError, unmix_raster
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
 from support import (
     CLASSES,
     SHARED,

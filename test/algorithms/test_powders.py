@@ -8,7 +8,8 @@ from qgis.core import QgsProcessingException
 
 from cda_unmixing.core import AutomaticModel, Feedback, InputError, LinearModel, unmix
 from cda_unmixing.core.numerics.hapke import Powder
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
 from support import CLASSES, SHARED, TRANSFORM, needs_shared, read_raster, run_algorithm, spectra, write_csv
 
 GRAINS = np.array([(2.6, 50), (3.3, 100), (5.0, 20)])

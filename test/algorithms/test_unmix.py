@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cda_unmixing.core import AutomaticModel, Feedback, diagnose
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
 from support import (
     CLASSES,
     SHARED,
@@ -106,3 +107,23 @@ def test_the_suite(qgis, tmp_path):
     assert (ours <= 1.1 * theirs).all()
     assert 0.8 <= np.median(held) <= 0.97
     assert min(held) >= 0.6
+
+
+@pytest.mark.parametrize(
+    "name", ["unmix", "unmix_me", "unmix_nl", "unmix_ev", "unmix_linear", "unmix_skhype", "diagnose"]
+)
+def test_every_model_saves_a_calibration_and_takes_one_in_place_of_a_library(qgis, files, name):
+    saved, first, second = (files.folder / own for own in ("a.cdacal", "1.tif", "2.tif"))
+    output = "OUTPUT" if name == "diagnose" else "ABUNDANCES"
+    results = run_algorithm(
+        qgis, f"cda:{name}", INPUT=files.image, ENDMEMBERS=files.library, SAVE_CALIBRATION=saved, **{output: first}
+    )
+    other, report = (
+        files.raster("x.tif", files.stored[..., ::-1], wavelengths=files.wavelengths[::-1]),
+        files.folder / "r.html",
+    )
+    run_algorithm(
+        qgis, f"cda:{name}", INPUT=other, CALIBRATION=results["SAVE_CALIBRATION"], REPORT=report, **{output: second}
+    )
+    np.testing.assert_allclose(read_raster(second), read_raster(first), atol=1e-5)
+    assert f"CALIBRATION={saved}" in report.read_text("utf-8")

@@ -24,7 +24,7 @@ from ...numerics.least_squares import fit_sample, normalise, require_distinct, r
 from ...numerics.linearity import LinearityTest, beyond, departure_axes
 from ...numerics.matrices import product, squared_lengths
 from ...numerics.projected import Frame, Projected
-from ...numerics.protocol import Endmembers, Solution
+from ...numerics.protocol import Endmembers, OnePass, Solution
 from ...numerics.sample import Sample
 from ...numerics.variability_prior import neighbour_table
 from ...outputs import Kind
@@ -37,7 +37,7 @@ _POOLINGS, _LEAST_CORRELATION = 3, 0.15
 
 
 @dataclass(frozen=True)
-class DiagnosisSolver:
+class DiagnosisSolver(OnePass):
     """Its fit is scaled NNLS. Its tallies are the pixels of each `Kind`, and then the sum of their effects."""
 
     options: Diagnosis
@@ -56,10 +56,7 @@ class DiagnosisSolver:
     """How much more FCLS misses than NNLS does, as a share of that."""
     exact: bool
     """Whether any of the CDA models fits down to the noise."""
-    halo: int = _POOLINGS + 1
-    iterations: int = 1
-    converged: bool = True
-    costs: tuple[float, ...] = ()
+    halo = _POOLINGS + 1
 
     @property
     def noise_variance(self) -> Array:

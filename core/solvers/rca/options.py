@@ -27,6 +27,7 @@ class ResidualComponentModel(Model):
     maps = (outputs.ABUNDANCES, outputs.NONLINEARITY, outputs.RESIDUAL, *POSTERIOR_MAPS)
     kernels = ("weigh_bands", "solve_nonnegative")
     most_pixels = 250_000
+    cannot_be_saved = "its sampler draws the levels of nonlinearity from the whole of each image as it maps it"
 
     levels: int = 4
     samples: int = 500

@@ -6,7 +6,8 @@ from osgeo import gdal
 
 from cda_unmixing.core import Feedback, MismodellingModel, NonlinearModel, unmix, unmix_raster
 from cda_unmixing.core.numerics.sample import Sample
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
 from support import TRANSFORM, me_scene, nl_scene, read_raster
 
 

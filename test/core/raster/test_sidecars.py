@@ -5,7 +5,7 @@ from osgeo import gdal
 
 from cda_unmixing.core import LibraryOptions, unmix_raster
 from cda_unmixing.core.raster.metadata import describe
-from cda_unmixing.core.tasks.inspect_pixel import Origin
+from cda_unmixing.core.tasks.origin import Origin
 from support import band_names, contents, write_csv
 
 NAMES = ("soil, dry", "{Gräser}", "roof = tile [10m]")

@@ -24,7 +24,8 @@ from cda_unmixing.core.options import Polygons
 from cda_unmixing.core.raster import reader
 from cda_unmixing.core.raster.areas.polygons import outlines_on, rectangle
 from cda_unmixing.core.raster.grid import Grid
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
 from support import SHARED, TRANSFORM, band_names, contents, needs_shared, read_raster, wkt, write_raster
 
 NAMES = ("=roof, new", 'a + "b"', "Bäume", "water")

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from cda_unmixing.core import Feedback, ImageOptions, InputError, UnmixingError, diagnose, unmix_raster
+from cda_unmixing.core import Feedback, ImageOptions, InputError, UnmixingError, calibrate, diagnose, unmix_raster
 from cda_unmixing.core.solvers import as_model
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
-from support import TRANSFORM, me_scene, read_raster, write_csv, write_raster
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
+from cda_unmixing.core.tasks.origin import Origin
+from support import CLASSES, TRANSFORM, me_scene, read_raster, write_csv, write_raster
 
 
 def click(path, row, column, inspector=None):
@@ -47,19 +48,57 @@ def test_a_diagnosis_shows_what_linear_mixing_leaves(files):
     np.testing.assert_allclose(fit.linear + fit.residual, files.cube[5, 20], atol=1e-7)
 
 
-def test_an_edited_library_is_noticed_and_a_new_run_is_followed(files):
+def without_calibration(path):
+    """Make it a map as the versions up to 0.3.0 wrote them."""
+    gdal.Open(str(path), gdal.GA_Update).SetMetadata({}, "CDA")
+    assert not Origin.of(str(path)).calibration
+    return path
+
+
+def test_a_map_needs_neither_its_library_nor_a_new_fit(files, monkeypatch):
+    expected = files.unmix(model="auto")[3, 4]
+    monkeypatch.setattr("cda_unmixing.core.tasks.inputs.calibrate", None)
+    assert click(files.folder / "out.tif", 3, 4).library.source == "spectra.csv"
+    files.library.unlink()
+    fit = click(files.folder / "out.tif", 3, 4)
+    assert (fit.caveat, fit.library.classes) == ("", CLASSES)
+    np.testing.assert_allclose(fit.abundances, expected, atol=1e-4)
+    np.testing.assert_allclose(fit.library.spectra, files.spectra, atol=1e-8)
+
+
+def test_an_edited_image_is_noticed_and_a_new_run_is_followed(files):
     inspector, path = Inspector(), files.folder / "out.tif"
     files.unmix()
     assert not click(path, 3, 3, inspector).caveat
-    write_csv(files.library, files.spectra[::-1], files.wavelengths)
-    os.utime(files.library, (1, 1))
+    os.utime(files.raster("scene.tif", files.cube[::-1]), (1, 1))
     assert "inputs have changed" in click(path, 3, 3, inspector).caveat
     files.unmix()
     assert not click(path, 3, 3, inspector).caveat
 
 
+def test_an_older_map_is_fitted_again_and_shows_its_own_values_where_that_differs(files):
+    outputs = {name: files.folder / f"{name}.tif" for name in ("ABUNDANCES", "DOMINANT")}
+    unmix_raster(files.image, files.library, outputs)
+    abundances, dominant = map(without_calibration, outputs.values())
+    assert not click(abundances, 3, 3).caveat
+    write_csv(files.library, np.roll(files.spectra, 1, 0), files.wavelengths)
+    fit = click(abundances, 3, 3)
+    assert "an earlier version made it" in fit.caveat
+    np.testing.assert_array_equal(fit.abundances, read_raster(abundances)[3, 3])
+    assert f"The map holds {read_raster(dominant)[3, 3, 0]} here" in click(dominant, 3, 3).caveat
+
+
+def test_a_map_that_has_lost_its_calibration_still_names_the_file(files):
+    calibrate(files.image, files.library, "nl").save(saved := files.folder / "a.cdacal")
+    unmix_raster(files.image, None, path := files.folder / "out.tif", calibration=saved)
+    files.library.unlink()
+    fit = click(without_calibration(path), 3, 3)
+    assert (fit.model, fit.caveat) == ("CDA-NL", "")
+
+
 def test_a_folder_that_has_moved_still_works_and_a_lost_file_is_named(files):
     expected = files.unmix()[3, 4]
+    without_calibration(files.folder / "out.tif")
     (moved := files.folder / "moved").mkdir()
     for name in ("out.tif", "scene.tif", "spectra.csv"):
         (files.folder / name).rename(moved / name)

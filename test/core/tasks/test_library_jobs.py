@@ -23,8 +23,9 @@ from cda_unmixing.core import (
 from cda_unmixing.core.options import RasterSource
 from cda_unmixing.core.spectra.naming import typed_names
 from cda_unmixing.core.tasks.assess import assess
-from cda_unmixing.core.tasks.inspect_pixel import Inspector, Origin
+from cda_unmixing.core.tasks.inspect_pixel import Inspector
 from cda_unmixing.core.tasks.keep_pixel import add_to_library, as_table
+from cda_unmixing.core.tasks.origin import Origin
 from cda_unmixing.core.writing.class_colours import class_colours
 from cda_unmixing.core.writing.colours import channels
 from support import CLASSES, SHARED, needs_shared, spectra, town, variants, write_csv

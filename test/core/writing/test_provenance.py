@@ -12,8 +12,9 @@ from osgeo import gdal, ogr
 
 from cda_unmixing import core
 from cda_unmixing.core.options import RasterSource
+from cda_unmixing.core.tasks.recipe import Recipe
 from cda_unmixing.core.version import VERSION
-from cda_unmixing.core.writing.provenance import Provenance, Recipe
+from cda_unmixing.core.writing.provenance import Provenance
 from support import ROOT, contents, read_raster, run_algorithm, wkt, write_csv, write_raster
 
 NAMES = ("a <b> & 'c'", "$(touch x) 水", "roof")

@@ -10,9 +10,13 @@ import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window, spread_evenly
+from ..engine.preview import Preview, PreviewGrid
+from ..engine.run import Outcome
+from ..engine.tile_maps import compute_maps
 from ..errors import InputError
 from ..feedback import Feedback, Message
 from ..numerics.hapke import Powder
+from ..numerics.kernels import Kernels
 from ..numerics.least_squares import nonnegative_fit
 from ..numerics.matrices import product
 from ..numerics.noise import hysime_noise
@@ -21,35 +25,28 @@ from ..numerics.protocol import Solution
 from ..options import FilePath
 from ..report.axis import SpectralAxis
 from ..report.record import Comparison, Envelope, Record
-from ..scene.on_disk import RasterScene
 from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
-from .preview import Preview, PreviewGrid
-from .run import Outcome
-from .tile_maps import compute_maps
+from .inputs import Ready
 
 _COMPARED_EFFORT, _ENVELOPE_VALUES = 4 * 10**5, 4 * 10**5
 _MOST_BANDS_FOR_HYSIME, _PIXELS_FOR_HYSIME = 600, 4096
 
 
 def record_of(
-    scene: RasterScene,
+    ready: Ready,
     outcome: Outcome,
     provenance: Provenance,
     files: Mapping[str, FilePath],
     messages: Sequence[Message],
 ) -> Record:
-    model, problem = outcome.calibrated.model, outcome.calibrated.problem
-    raster, frame, endmembers, pixels = (
-        scene.raster,
-        outcome.calibrated.solver.frame,
-        problem.endmembers,
-        problem.sample.pixels,
-    )
+    """Gather what the report of a finished run shows."""
+    scene, calibration, pixels = ready.scene, ready.calibration, ready.sample.pixels
+    model, raster, frame = calibration.chosen, scene.raster, calibration.final_solver.frame
     if (preview := outcome.preview) is None:
         raise InputError(f"No pixel of {raster.name} was unmixed, so there is nothing to report. Check its no-data.")
-    lattice, powder = PreviewGrid.over(scene.shape, frame), outcome.calibrated.powder
-    block, fit = preview.as_scene(lattice[1:], frame)
+    grid, powder = PreviewGrid.over(scene.shape, frame), calibration.powder
+    block, fit = preview.as_scene(grid[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.DOMINANT, outputs.ILLUMINATION, outputs.RESIDUAL}
     known -= {outputs.RECONSTRUCTION}
     shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
@@ -60,25 +57,25 @@ def record_of(
         files,
         messages,
         raster,
-        SpectralAxis.of(raster.bands.wavelengths, scene.bands),
-        endmembers,
+        SpectralAxis.of(calibration.profile.wavelengths, calibration.profile.used),
+        calibration.endmembers,
         outcome.summary,
-        outcome.calibrated.solver,
+        calibration.final_solver,
         outcome.tallies,
-        lattice.step,
-        compute_maps(shown, block, fit, frame, Window(0, 0, *lattice[1:]), outcome.calibrated.kernels)[0],
-        None if powder else _compared(block, fit, outcome),
+        grid.step,
+        compute_maps(shown, block, fit, frame, Window(0, 0, *grid[1:]), ready.kernels)[0],
+        None if powder else _compared(block, fit, frame, ready.kernels),
         partial(_envelope, preview, frame, powder),
-        hysime_noise(few) if 3 * len(endmembers.names) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
+        hysime_noise(few) if 3 * len(calibration.classes) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
-        outcome.calibrated.plots,
-        class_colours(endmembers.names, problem.library.colours if problem.library else None),
+        ready.plots,
+        class_colours(calibration.classes, calibration.library.colours),
     )
 
 
-def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
-    """With many classes, FCLS gets only some of the pixels."""
-    frame, kernels, count = outcome.calibrated.solver.frame, outcome.calibrated.kernels, fit.abundances.shape[1]
+def _compared(block: Projected, fit: Solution, frame: Frame, kernels: Kernels) -> Comparison:
+    """Compare the fit with that of FCLS, on fewer pixels the more classes there are."""
+    count = fit.abundances.shape[1]
     some = spread_evenly(len(block), max(200, _COMPARED_EFFORT // count**2))
     few = Projected(
         np.ones((1, len(some)), bool), block.coordinates[some], block.projections[some], block.squares[some]
@@ -96,7 +93,7 @@ def _compared(block: Projected, fit: Solution, outcome: Outcome) -> Comparison:
 
 
 def _envelope(preview: Preview, frame: Frame, powder: Powder | None, number: int) -> Envelope | None:
-    """The spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
+    """Return the spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
     main = np.flatnonzero(preview.abundances.argmax(1) == number)
     if not preview.shifts[main].size:
         return None

@@ -1,0 +1,113 @@
+"""From the files of a recipe to a scene and its calibration, which is either fitted now or given."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ..arrays import Block
+from ..calibration.calibration import Calibration
+from ..calibration.fitting import calibrate, kernels_for
+from ..calibration.plots import correct
+from ..calibration.rasters import scene_for
+from ..errors import InputError
+from ..feedback import Feedback
+from ..numerics.kernels import Kernels
+from ..options import Resources
+from ..plots.reading import Survey
+from ..plots.records import PlotCheck
+from ..scene.adaptation import adapt_library
+from ..scene.image import Image
+from ..scene.on_disk import RasterScene
+from ..scene.preparation import prepare
+from ..scene.problem import Problem, require_classes
+from ..spectra.library import Library
+from ..spectra.likeness import merge_identical, warn_of_collinear
+from ..spectra.reading import read_library
+from ..writing.provenance import Provenance
+from .given_calibration import Given
+from .recipe import Recipe
+
+
+class Ready(NamedTuple):
+    """A scene with all that is needed to map it."""
+
+    scene: RasterScene
+    sample: Block
+    calibration: Calibration
+    kernels: Kernels
+    feedback: Feedback
+    """For the progress that is left to the tiles."""
+    plots: PlotCheck | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A recipe's image, and its library or its calibration, checked as far as can be without reading a pixel."""
+
+    recipe: Recipe
+    image: Image
+    materials: Library | Given
+    survey: Survey | None = None
+
+    @classmethod
+    def open(cls, recipe: Recipe, given: Given | None, feedback: Feedback, image: Image | None = None) -> Inputs:
+        """Open the recipe's files, or use an ``image`` that is open already."""
+        if given and recipe.plots:
+            raise InputError(
+                f"Plots cannot change {given.name}, which is applied as it is. Leave them out, and check the map with "
+                "Assess accuracy; or give them with a library, and save that run's calibration."
+            )
+        image = image or Image.open(recipe.image, recipe.image_options)
+        if given:
+            return cls(replace(recipe, endmembers=None, adapt=False, calibration=given.path), image, given)
+        if not isinstance(recipe.endmembers, (str, os.PathLike)):
+            raise InputError(f"{image.raster.name} needs the path of a library as its endmembers, or a calibration.")
+        bands, chooses = image.raster.bands, recipe.model.chooses_classes
+        library = read_library(
+            recipe.endmembers, recipe.library_options, feedback, bands, several=True, choose_classes=chooses
+        )
+        library = merge_identical(library, feedback)
+        recipe.model.require_suitable(library.source, library.class_sizes())
+        require_classes(library, image.raster.name, image.raster.band_count)
+        return cls(recipe, image, library, Survey.open(recipe.plots, feedback) if recipe.plots else None)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """All the files that are read, which no output may replace."""
+        library = self.materials.files if isinstance(self.materials, Library) else ()
+        saved = [os.fspath(self.recipe.calibration)] if self.recipe.calibration else []
+        return (*self.image.files, *library, *saved, *(self.survey.files if self.survey else ()))
+
+    @property
+    def provenance(self) -> Provenance:
+        source, options = self.image.anchored()
+        return replace(self.recipe, image=source, image_options=options).provenance()
+
+    def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
+        """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
+        problem = prepare(self.image, library, resources, feedback)
+        # Spectra may differ only in bands that were left out.
+        library = merge_identical(problem.library, feedback)
+        require_classes(library, self.image.raster.name, problem.scene.band_count)
+        if self.recipe.adapt:
+            library = adapt_library(library, problem.sample, feedback.part(1, 1))
+        warn_of_collinear(library, feedback)
+        return replace(problem, library=library)
+
+    def ready(self, resources: Resources, feedback: Feedback) -> Ready:
+        """Calibrate the model on the image, or else read the image as the given calibration needs it."""
+        reading, rest = feedback.part(0, 0.04), feedback.part(0.04, 1)
+        if isinstance(self.materials, Given):
+            calibration = self.materials.calibration
+            scene, sample = scene_for(calibration, self.materials.name, self.image, resources, reading)
+            kernels, rest = kernels_for(calibration.chosen, calibration.class_sizes, scene, sample, rest)
+            return Ready(scene, sample, calibration, kernels, rest)
+        problem, check = self.problem(self.materials, resources, reading), None
+        plots = self.survey.on(problem.scene.raster.grid, problem.library.classes, feedback) if self.survey else None
+        calibration, kernels, rest = calibrate(problem, self.recipe.model, resources, rest)
+        if plots:
+            calibration, check = correct(calibration, problem, plots, kernels, rest.part(0, 0.1))
+            rest = rest.part(0.1, 1)
+        return Ready(problem.scene, problem.sample, calibration, kernels, rest, check)

@@ -1,0 +1,76 @@
+"""What a run was asked to do, as the core takes it and as a map's metadata records it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, dataclass, fields
+
+from .. import options
+from ..errors import InputError
+from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..plots.records import PlotSource
+from ..solvers import MODELS
+from ..solvers.model import Model
+from ..writing.provenance import IMAGE_NAMES, LIBRARY_NAMES, Provenance, image_parameters, library_parameters
+
+_ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
+
+
+def _plots_path(plots: PlotSource) -> str:
+    path = os.fspath(plots) if isinstance(plots, (str, os.PathLike)) else plots.origin
+    return os.path.abspath(path) if os.path.exists(path.partition("|")[0]) else path
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the maps of an unmixing or a diagnosis depend on."""
+
+    image: RasterSource
+    endmembers: FilePath | None
+    model: Model
+    image_options: ImageOptions
+    library_options: LibraryOptions
+    adapt: bool = False
+    memory: float = Resources.memory
+    plots: PlotSource | None = None
+    calibration: FilePath | None = None
+    """The file of a calibration that is applied in place of the endmembers."""
+
+    def __post_init__(self) -> None:
+        if self.plots and not self.model.takes_plots:
+            raise InputError(f"Plots cannot correct {self.model.title}. Use the model 'auto', or leave them out.")
+
+    @classmethod
+    def of(cls, made: Provenance) -> Recipe:
+        """Undo `provenance`. Anything else raises `KeyError`, `IndexError`, `TypeError` or `ValueError`."""
+        given, kind = made.parameters, _ALGORITHMS[made.algorithm]
+        settings = {one.name: given[one.name.upper()] for one in fields(kind) if one.name.upper() in given}
+        image, library = (
+            {own: given[name] for own, name in names.items() if name in given} for names in (IMAGE_NAMES, LIBRARY_NAMES)
+        )
+        image["mask_rule"] = options.MASK_RULES[image.get("mask_rule", 0)]
+        return cls(
+            made.raster("INPUT"),
+            os.fspath(given["ENDMEMBERS"]) if "ENDMEMBERS" in given else None,
+            kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
+            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image, area=made.polygons("AREA")),
+            LibraryOptions(**library),
+            bool(given.get("ADAPT")),
+            float(given["MEMORY"]),
+            given.get("PLOTS"),
+            os.fspath(given["CALIBRATION"]) if "CALIBRATION" in given else None,
+        )
+
+    def provenance(self) -> Provenance:
+        choices = self.model.choices
+        settings = {name: choices[name].index(it) if name in choices else it for name, it in asdict(self.model).items()}
+        return Provenance.of(
+            f"cda:{self.model.algorithm}",
+            **image_parameters(self.image, self.image_options),
+            **library_parameters(self.endmembers, self.library_options),
+            **{name.upper(): value for name, value in settings.items()},
+            PLOTS=self.plots and _plots_path(self.plots),
+            CALIBRATION=self.calibration and os.path.abspath(self.calibration),
+            ADAPT=bool(self.adapt),
+            MEMORY=int(self.memory) if self.memory == int(self.memory) else self.memory,
+        )
