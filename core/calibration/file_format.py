@@ -12,7 +12,6 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..options import FilePath
-from ..version import VERSION as PLUGIN_VERSION
 from .kinds import Sizes, require
 
 VERSION = 1
@@ -23,7 +22,9 @@ _REMEDY = "Copy it again from where it was made, or unmix with a library and sav
 
 def compose(calibration: object) -> str:
     """Return the text of a calibration's file. The same calibration always gives the same text."""
-    from .contents import CALIBRATION  # which imports every model's fitting
+    # A cluster's workers import this module, and have no file to take the plugin's version from.
+    from ..version import VERSION as PLUGIN_VERSION
+    from .contents import CALIBRATION
 
     contents = CALIBRATION.write(calibration)
     head = {"format": _FORMAT, "version": VERSION, "written_by": PLUGIN_VERSION, "sha256": _checksum(contents)}
@@ -60,7 +61,7 @@ def parse(text: str, name: str) -> dict[str, Any]:
         raise not_a_calibration(name)
     if type(version := whole.get("version")) is int and version > VERSION:
         raise InputError(
-            f"{name} was saved by a newer version of CDA Unmixing, in a format that version {PLUGIN_VERSION} cannot "
+            f"{name} was saved by a newer version of CDA Unmixing, in a format that this one cannot "
             "read. Update the plugin, or unmix with a library and save a new calibration."
         )
     try:
