@@ -1,4 +1,4 @@
-"""The shapes in which pixels travel between the layers."""
+"""Rectangles, blocks of pixels and small array helpers that all the layers share."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ HUGE = 1e30
 
 SAMPLE_PIXELS = 16384
 PATCH = 16
-"""A model is calibrated on about this many pixels, in squares of this side with a masked row between them."""
+"""A model is calibrated on about `SAMPLE_PIXELS` pixels, in square patches of this side with a masked row between."""
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Window(NamedTuple):
-    """A rectangle of pixels."""
+    """A rectangle of pixels, given by its top left corner and its size."""
 
     top: int
     left: int
@@ -32,10 +32,11 @@ class Window(NamedTuple):
 
     @property
     def slices(self) -> tuple[slice, slice]:
+        """Return the row and column slices that cut the rectangle out of an array."""
         return slice(self.top, self.top + self.rows), slice(self.left, self.left + self.columns)
 
     def within(self, outer: Window) -> Window:
-        """The same rectangle, counted from the corner of ``outer``."""
+        """Return the same rectangle with its position counted from the corner of ``outer``."""
         return self._replace(top=self.top - outer.top, left=self.left - outer.left)
 
     def grown(self, margin: int) -> Window:
@@ -43,35 +44,35 @@ class Window(NamedTuple):
         return Window(self.top - margin, self.left - margin, self.rows + 2 * margin, self.columns + 2 * margin)
 
     def meet(self, other: Window) -> Window:
-        """What the two have in common, which has no rows or no columns if they are apart."""
+        """Return the intersection of the two rectangles. It has no rows or no columns if they do not overlap."""
         top, left = max(self.top, other.top), max(self.left, other.left)
         bottom, right = (min(first.stop, second.stop) for first, second in zip(self.slices, other.slices))
         return Window(top, left, max(0, bottom - top), max(0, right - left))
 
     def places(self, chosen: Array, width: int) -> Array:
-        """Row · ``width`` + column, for each of its ``chosen`` pixels (rows, columns)."""
+        """Return the flat index, row · ``width`` + column, of each pixel where the mask ``chosen`` is true."""
         rows, columns = np.nonzero(chosen)
         return (rows + self.top).astype(np.int64) * width + columns + self.left
 
     def strips(self, height: int) -> Iterator[Window]:
-        """Its rows, cut where the row number is a multiple of ``height``."""
+        """Split the rectangle into horizontal strips, cut at every row that is a multiple of ``height``."""
         bottom = self.top + self.rows
         for start in range(self.top - self.top % height, bottom, height):
             top = max(start, self.top)
             yield Window(top, self.left, min(start + height, bottom) - top, self.columns)
 
     def columns_by(self, width: int) -> Iterator[Window]:
-        """Its columns, cut where the column number is a multiple of ``width``."""
+        """Split the rectangle into vertical strips, cut at every column that is a multiple of ``width``."""
         for part in Window(self.left, self.top, self.columns, self.rows).strips(width):
             yield Window(self.top, part.top, self.rows, part.rows)
 
 
 @dataclass(frozen=True)
 class Block:
-    """The usable pixels of a rectangle.
+    """Holds the usable pixels of a rectangle.
 
-    ``valid`` is (rows, columns). ``pixels`` is (N, L): the spectra where it is true, row by row. Masked pixels are
-    absent rather than flagged, so their values cannot reach any result.
+    ``valid`` is a mask (rows, columns), and ``pixels`` (N, L) are the spectra where it is true, row by row. Masked
+    pixels are absent rather than flagged, so their values cannot reach any result.
     """
 
     valid: Array
@@ -81,7 +82,7 @@ class Block:
         return len(self.pixels)
 
     def keep(self: AnyBlock, chosen: Array) -> AnyBlock:
-        """The block with only those pixels where ``chosen``, (N,), is true."""
+        """Return the block with only those pixels where the mask ``chosen``, (N,), is true."""
         if chosen.all():
             return self
         valid = self.valid.copy()
@@ -89,7 +90,7 @@ class Block:
         return replace(self, valid=valid, pixels=self.pixels[chosen])
 
     def thinned(self: AnyBlock, most: int) -> AnyBlock:
-        """The block with about ``most`` pixels left, in patches spread over it."""
+        """Return the block with about ``most`` pixels left, in whole patches that are spread evenly over it."""
         if len(self.pixels) <= most:
             return self
         rows, columns = np.nonzero(self.valid)
@@ -109,7 +110,10 @@ def spread_evenly(count: int, most: int) -> Array:
 
 
 def lottery(places: Array, seed: int) -> Array:
-    """A random number from 0 to 1 for each of the ``places``, which does not depend on what else is drawn."""
+    """Return a random number from 0 to 1 for each pixel index in ``places``, by hashing it with the ``seed``.
+
+    A pixel's number does not depend on which others are drawn, so a random choice is the same however a scene is tiled.
+    """
     bits = places.astype(np.uint64)
     for factor in np.random.default_rng(seed).integers(2**63, size=3, dtype=np.uint64):
         bits = (bits + factor) * (factor | np.uint64(1))
@@ -118,16 +122,17 @@ def lottery(places: Array, seed: int) -> Array:
 
 
 def planes(pixels: int, *shape: int, dtype: type = np.float64) -> Array:
-    """An empty (pixels, *shape) array in which the pixels are adjacent in memory, as the kernels like them.
+    """Allocate an uninitialised (pixels, *shape) array in band-sequential layout, which is fastest for the kernels.
 
-    The planes lie an odd number of cache lines apart, or those of a square tile would evict one another.
+    Each value's plane has its pixels adjacent in memory. The planes lie an odd number of cache lines apart, or those of
+    a square tile would evict one another from the cache.
     """
     room = (pixels + 7) // 16 * 16 + 8
     return np.empty((*shape, room), dtype).transpose(-1, *range(len(shape)))[:pixels]
 
 
 def pick(values: Array, pixels: Array) -> Array:
-    """``values[pixels]``, with the pixels as the last axis. For whole `planes`, it copies only what it picks."""
+    """Return ``values[pixels]`` with the pixels as the last axis. From whole `planes`, only those pixels are copied."""
     layers, padded = np.moveaxis(values, 0, -1), values.base
     if isinstance(padded, np.ndarray) and padded[..., : len(values)].__array_interface__ == layers.__array_interface__:
         layers = padded
@@ -135,13 +140,16 @@ def pick(values: Array, pixels: Array) -> Array:
 
 
 def batches(count: int, size: int) -> Iterator[slice]:
-    """Slices that cover ``count`` items, at most ``size`` at a time."""
+    """Yield slices that cover ``count`` items, at most ``size`` at a time."""
     size = max(1, size)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def dominant_of(layers: Array) -> Array:
-    """The number of the first of the largest ``layers`` (R, ...), from 1, as bytes; and 0 where they are NaN."""
+    """Return the number, from 1, of the largest of the ``layers`` (R, ...) at each pixel, as bytes.
+
+    A tie goes to the first layer, and NaN gives 0.
+    """
     highest, numbers = layers.max(0), np.zeros(layers.shape[1:], np.uint8)
     for number in range(len(layers), 0, -1):
         numbers = np.where(layers[number - 1] == highest, np.uint8(number), numbers)

@@ -1,4 +1,4 @@
-"""How a run talks to whoever started it: messages, progress and cancellation."""
+"""The callbacks through which a run sends messages and progress to its caller, and learns that it is cancelled."""
 
 from __future__ import annotations
 
@@ -11,19 +11,32 @@ from .errors import Cancelled
 _LOG = logging.getLogger("cda_unmixing")
 
 POLL_SECONDS = 0.05
-"""How often a thread that waits for another looks for a cancellation."""
+"""A thread that waits for another checks for cancellation at this interval."""
 
 
 class Message(NamedTuple):
+    """One line of a run's log, as kept for its report."""
+
     text: str
     is_warning: bool
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """Four callbacks, all called from the thread that started the run.
+    """The callbacks that receive a run's messages and progress, and can cancel it.
 
-    By default messages go to the ``cda_unmixing`` logger. ``progress`` receives a fraction from 0 to 1.
+    All four are called from the thread that started the run.
+
+    Parameters
+    ----------
+    info : callable, optional
+        Receives each ordinary message as text. By default it goes to the ``cda_unmixing`` logger.
+    warn : callable, optional
+        Receives each warning as text. By default it goes to the same logger.
+    progress : callable, optional
+        Receives the fraction of the work that is done, from 0 to 1.
+    cancelled : callable, optional
+        Is called often, with no arguments. If it returns True, the run raises `Cancelled` and writes no output.
     """
 
     info: Callable[[str], object] = _LOG.info
@@ -37,12 +50,12 @@ class Feedback:
             raise Cancelled
 
     def advance(self, fraction: float) -> None:
-        """Report progress, and stop here if cancelled."""
+        """Report progress, and raise `Cancelled` if the user has asked to stop."""
         self.progress(fraction)
         self.check()
 
     def recorded(self) -> tuple[Feedback, list[Message]]:
-        """The same feedback, and a list that gets a copy of each message."""
+        """Return feedback that also copies each message into a list, and that list."""
         messages: list[Message] = []
 
         def copying(say: Callable[[str], object], is_warning: bool) -> Callable[[str], object]:
@@ -55,9 +68,9 @@ class Feedback:
         return replace(self, info=copying(self.info, False), warn=copying(self.warn, True)), messages
 
     def part(self, start: float, end: float) -> Feedback:
-        """Feedback for a stage whose own 0 to 1 covers ``start`` to ``end`` of this one."""
+        """Return feedback for one stage, whose progress from 0 to 1 is reported as ``start`` to ``end``."""
         return replace(self, progress=lambda fraction: self.progress(start + (end - start) * fraction))
 
     def step(self, done: int, count: int) -> Feedback:
-        """Feedback for the next of ``count`` equal stages, when ``done`` are over."""
+        """Return feedback for the next of ``count`` equal stages, of which ``done`` are finished."""
         return self.part(done / count, (done + 1) / count)

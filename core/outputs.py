@@ -8,12 +8,12 @@ from enum import IntEnum
 from itertools import combinations
 
 CARRIED_STYLES = "cda/styles"
-"""The layer property in which a map's style file has its other styles, as JSON. QGIS itself reads only one."""
+"""A map's style file keeps its further styles as JSON in this layer property, since QGIS reads only one from a file."""
 
 
 @dataclass(frozen=True)
 class Output:
-    """One map. Those that are ``usual`` are made unless the user declines them."""
+    """Describes one kind of map. A ``usual`` one is made unless the user declines it."""
 
     name: str
     title: str
@@ -92,7 +92,7 @@ SPECTRUM = Output(
     "spectrum that the pixel was fitted with. 0 where the class is absent.",
 )
 UNMODELLED = Output("UNMODELLED", "Not modelled", "True where a model declines a pixel, which is then no-data.")
-"""Only the engine sees it."""
+"""This map is never written. The engine reads it to set those pixels to no-data in the others."""
 CHANGE = Output("OUTPUT", "Change", "After minus before: one band per class, from -1 to 1.")
 SIGNIFICANT = Output(
     "SIGNIFICANT",
@@ -115,7 +115,7 @@ UNLIKE_PLOTS = Output(
     "Unlike every plot",
     "From 1 up, no plot looks like the pixel. The correction fades there, and the errors at the plots say little.",
 )
-"""Only the report shows these two."""
+"""`KEPT_OUT` and `UNLIKE_PLOTS` are never written to files, and appear only in the report."""
 DIAGNOSIS = Output(
     "OUTPUT",
     "Diagnosis",
@@ -130,7 +130,7 @@ EFFECT = Output(
 
 
 class Kind(IntEnum):
-    """The values of `DIAGNOSIS`."""
+    """The kinds of departure from linear mixing, which are the values of the `DIAGNOSIS` map."""
 
     LINEAR = 0
     NONLINEAR = 1
@@ -139,9 +139,13 @@ class Kind(IntEnum):
 
 
 def pairs(count: int) -> list[tuple[int, int]]:
-    """The classes of each band of `INTERACTIONS`, in the paper's order: each with itself, then every other pair."""
+    """Return the two class indices of each band of `INTERACTIONS`, in the paper's order.
+
+    Each of the ``count`` classes is paired with itself first, and then come the pairs of different classes.
+    """
     return [*zip(range(count), range(count)), *combinations(range(count), 2)]
 
 
 def pair_names(classes: Sequence[str]) -> list[str]:
+    """Return a name such as "grass × soil" for each of the `pairs` of the ``classes``."""
     return [f"{classes[first]} × {classes[second]}" for first, second in pairs(len(classes))]

@@ -1,4 +1,4 @@
-"""Sharing the batches of one step among threads."""
+"""Threads that share the batches of pixels in one step of a calibration."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ _MOST_THREADS = 4
 
 @dataclass(frozen=True)
 class SampleThreads:
-    """The calling thread, and so many ``helpers`` from a ``pool``."""
+    """Runs batches of work on the calling thread and on up to ``helpers`` threads of a ``pool``."""
 
     pool: Executor | None = None
     helpers: int = 0
 
     def each(self, work: Callable[[Item], Result], items: Iterable[Item], feedback: Feedback) -> list[Result]:
-        """The results in order. Only the calling thread touches ``feedback``, to look for a cancellation."""
+        """Call ``work`` on every item, and return the results in order.
+
+        Only the calling thread uses ``feedback``, to check for cancellation.
+        """
         waiting = deque(enumerate(items))
         results: list[Any] = [None] * len(waiting)
 
@@ -55,7 +58,7 @@ ONE_THREAD = SampleThreads()
 
 @contextmanager
 def sample_threads(count: int) -> Iterator[SampleThreads]:
-    """Threads for the sample, which is too small to keep many busy."""
+    """Provide up to ``count`` threads for calibration, and four at most: the sample is too small for more."""
     helpers = min(count, _MOST_THREADS) - 1
     with ThreadPoolExecutor(max(1, helpers), "cda-sample") as pool:
         yield SampleThreads(pool, helpers)

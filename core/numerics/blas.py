@@ -1,7 +1,7 @@
-"""NumPy's own BLAS, called directly.
+"""Direct calls to the BLAS library that NumPy was built with.
 
-Inside QGIS on Linux, NumPy's CBLAS calls bind to the unoptimised ones of GSL, which QGIS links first. Asked for by way
-of NumPy's own module, the same names lead to the library that NumPy was built for.
+Inside QGIS on Linux, NumPy's CBLAS calls bind to the unoptimised routines of GSL, which QGIS links first. Looking the
+same names up through NumPy's extension module finds the optimised library instead.
 """
 
 from __future__ import annotations
@@ -18,45 +18,49 @@ import numpy as np
 
 from ..arrays import Array
 
-_BY_COLUMN, _AS_IT_IS, _TURNED = 102, 111, 112
+_COLUMN_MAJOR, _NO_TRANSPOSE, _TRANSPOSE = 102, 111, 112
+"""These are the values of CBLAS's own enums."""
 _ROUTINES = {"d": ("cblas_dgemm", ctypes.c_double), "f": ("cblas_sgemm", ctypes.c_float)}
 _OPENBLAS = ("openblas_{}", "openblas_{}64_", "scipy_openblas_{}64_")
 _WITH_OPENMP = 2
 _LOCK = threading.Lock()
 _earlier_threads: list[int] = []
-"""OpenBLAS's own number, and then 1 for each further run that is under way."""
+"""The thread counts to restore: OpenBLAS's original one, then 1 for each further run under way."""
 
 
 class Blas(NamedTuple):
-    """Its routines by the letter of their type. They run without the GIL."""
+    """Holds the CBLAS matrix products, keyed by NumPy's type letter (``d`` or ``f``). They release the GIL."""
 
     routines: dict[str, Any]
 
     def multiply(self, rows: Array, matrix: Array, result: Array, piece: int) -> None:
-        """``rows`` times ``matrix``, a ``piece`` of them at a time, into `planes`. All three have one type."""
+        """Write ``rows`` (N, K) @ ``matrix`` (K, P) into ``result``, taking ``piece`` rows in each call.
+
+        All three arrays have the same type, and ``result`` has the layout of `planes`.
+        """
         multiply, size, (count, depth) = self.routines[result.dtype.char], result.itemsize, rows.shape
         rows, order, lead = _operand(rows)
         matrix, matrix_order, matrix_lead = _operand(matrix)
         first, second, out = (part.ctypes.data for part in (rows, matrix, result))
-        step, room = size * (1 if order == _AS_IT_IS else lead), max(count, result.strides[1] // size)
+        step, room = size * (1 if order == _NO_TRANSPOSE else lead), max(count, result.strides[1] // size)
         for start in range(0, count, piece):
             shape = min(piece, count - start), matrix.shape[1], depth
             factors = first + start * step, lead, second, matrix_lead
-            multiply(_BY_COLUMN, order, matrix_order, *shape, 1.0, *factors, 0.0, out + start * size, room)
+            multiply(_COLUMN_MAJOR, order, matrix_order, *shape, 1.0, *factors, 0.0, out + start * size, room)
 
 
 def _operand(matrix: Array) -> tuple[Array, int, int]:
-    """The ``matrix``, or a copy if BLAS cannot step through it; its order; and the items from one line to the next."""
+    """Return a matrix as BLAS takes it: the array (copied if need be), its transpose flag and leading dimension."""
     for order, (along, across), length in zip(
-        (_AS_IT_IS, _TURNED), (matrix.strides, matrix.strides[::-1]), matrix.shape
+        (_NO_TRANSPOSE, _TRANSPOSE), (matrix.strides, matrix.strides[::-1]), matrix.shape
     ):
         if matrix.flags.aligned and along == matrix.itemsize and length <= across // along < 2**31:
             return matrix, order, across // along
-    return np.array(matrix, order="F"), _AS_IT_IS, len(matrix)
+    return np.array(matrix, order="F"), _NO_TRANSPOSE, len(matrix)
 
 
 def _routine(name: str) -> Any:
-    """From the libraries that NumPy has loaded, or None."""
+    """Look up a C function in the libraries that NumPy has loaded. Return None if it is not there."""
     module = sys.modules.get("numpy._core._multiarray_umath") or sys.modules.get("numpy.core._multiarray_umath")
     try:
         return getattr(ctypes.CDLL(getattr(module, "__file__", "")), name)
@@ -65,12 +69,12 @@ def _routine(name: str) -> Any:
 
 
 def of_numpy() -> Blas | None:
-    """None if it is not there under the usual names, as in NumPy's wheels, where nothing can come before it."""
+    """Return NumPy's CBLAS, or None if it has other names, as in NumPy's wheels, where nothing can shadow it."""
     routines = {letter: _routine(name) for letter, (name, _) in _ROUTINES.items()}
     if not all(routines.values()):
         return None
     for letter, routine in routines.items():
-        # A whole word suits a library of either width of integer.
+        # Integers of a pointer's size suit both the 32-bit and the 64-bit interface of BLAS.
         whole, address, real = ctypes.c_ssize_t, ctypes.c_void_p, _ROUTINES[letter][1]
         routine.argtypes = [*[whole] * 6, real, address, whole, address, whole, real, address, whole]
         routine.restype = None
@@ -79,13 +83,13 @@ def of_numpy() -> Blas | None:
 
 @cache
 def detour() -> Blas | None:
-    """`of_numpy`, if the program that runs us has put a CBLAS of its own before it."""
+    """Return NumPy's CBLAS if the host program has loaded another that shadows it, or None if ``@`` is safe."""
     return of_numpy() if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "cblas_dgemm") else None
 
 
 @cache
 def _thread_controls() -> tuple[Any, Any] | None:
-    """OpenBLAS's getter and setter, unless they would hold for only the thread that calls them."""
+    """Return OpenBLAS's functions to get and set its thread count. With OpenMP they act per thread, so return None."""
     for form in _OPENBLAS:
         kind, get, put = (
             _routine(form.format(name)) for name in ("get_parallel", "get_num_threads", "set_num_threads")
@@ -97,7 +101,7 @@ def _thread_controls() -> tuple[Any, Any] | None:
 
 @contextmanager
 def on_calling_thread() -> Iterator[None]:
-    """Where that can be arranged, BLAS uses no threads of its own meanwhile. Even idle, they take our cores."""
+    """Limit OpenBLAS to one thread within the block, where possible. Even its idle threads compete with ours."""
     if not (controls := _thread_controls()):
         yield
         return
@@ -113,4 +117,5 @@ def on_calling_thread() -> Iterator[None]:
 
 
 def is_on_calling_thread() -> bool:
+    """Say whether `on_calling_thread` is now limiting BLAS to one thread."""
     return bool(_earlier_threads)

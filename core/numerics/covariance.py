@@ -1,4 +1,7 @@
-"""The prior covariance H of a residual spectrum, as a few basis spectra B with BB' = H. H is never inverted."""
+"""The prior covariance H of a residual spectrum, held as a low-rank factor B with BB' = H.
+
+The K columns of B are called the basis spectra, or terms. H is singular, and is never inverted.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +14,19 @@ from ..feedback import Feedback
 from .matrices import band_products
 from .protocol import Endmembers
 
-# The automatic choice trusts a library wholly once it has this many more spectra than classes.
 _ENOUGH_SPARE_SPECTRA = 40
-# So that a larger library costs a pixel no more.
+"""The automatic covariance is wholly the library's once that has this many more spectra than classes."""
 _MOST_TERMS = 24
+"""A library's covariance is cut to this rank, so that the time per pixel does not grow with the library."""
 
 
 def smooth_basis(positions: Array) -> Array:
-    """B', (K, L), for the paper's H = exp(−(l − l')² / (L/2)²) on band ``positions``; strongest first."""
+    """Return B', (K, L), for the paper's smooth covariance H = exp(−(l − l')² / (L/2)²), strongest term first.
+
+    ``positions`` (L,) gives each band's number l.
+    """
     half_span, left, factor = (np.ptp(positions) + 1) / 2, np.ones(len(positions)), np.empty((0, len(positions)))
-    # H has few eigenvalues above rounding, so a few steps of pivoted Cholesky hold all of it.
+    # H has few eigenvalues above rounding error, so a few steps of pivoted Cholesky factorise all of it.
     while left[band := left.argmax()] > 1e-14:
         row = np.exp(-(((positions - positions[band]) / half_span) ** 2)) - factor[:, band] @ factor
         factor = np.vstack([factor, row / np.sqrt(left[band])])
@@ -30,14 +36,18 @@ def smooth_basis(positions: Array) -> Array:
 
 
 def bilinear_spectra(spectra: Array) -> Array:
-    """Q', (D, L): the product of each of `outputs.pairs`, times √2 for two different materials."""
+    """Return the interaction spectra Q', (D, L), of the endmembers ``spectra`` (R, L).
+
+    Each is the band-by-band product of one of `outputs.pairs`, times √2 if the two materials differ.
+    """
     return np.array([spectra[r] * spectra[s] * (1 if r == s else np.sqrt(2)) for r, s in outputs.pairs(len(spectra))])
 
 
 def library_basis(deviations: Array, smooth: Array | None = None, weight: float = 1.0) -> Array:
-    """B', (K, L), for the covariance of spectra about their class means, scaled like the smooth H to variance 1.
+    """Return B', (K, L), for the within-class covariance of a library, scaled to a mean variance of 1.
 
-    That has the ``weight``, and the covariance of the ``smooth`` basis has the rest.
+    ``deviations`` (S, L) are the spectra minus their class means. If a ``smooth`` basis is given, the result is for a
+    blend: ``weight`` times the library's covariance, plus 1 − ``weight`` times the smooth one.
     """
     scatter = band_products(deviations)
     scatter *= weight / scatter.diagonal().mean()
@@ -49,7 +59,7 @@ def library_basis(deviations: Array, smooth: Array | None = None, weight: float 
 
 
 def _library_weight(choice: str, endmembers: Endmembers) -> float:
-    """The share of the covariance, from 0 to 1, that ``choice`` takes from the library."""
+    """Return the weight, from 0 to 1, that the covariance option ``choice`` gives to the library's covariance."""
     spread = max(endmembers.deviations.max(initial=0), -endmembers.deviations.min(initial=0))
     varies = spread > 1e-9 * np.abs(endmembers.spectra).max()
     if choice == "library" and not varies:
@@ -63,7 +73,7 @@ def _library_weight(choice: str, endmembers: Endmembers) -> float:
 
 
 def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> Array:
-    """The basis that ``choice`` asks for, with no more terms than the bands can support."""
+    """Return B', (K, L), for the covariance option ``choice``, with no more terms than the bands can support."""
     (count, bands), weight = endmembers.spectra.shape, _library_weight(choice, endmembers)
     if weight == 0:
         basis, origin = smooth_basis(endmembers.positions), "smooth"
@@ -72,7 +82,7 @@ def residual_basis(choice: str, endmembers: Endmembers, feedback: Feedback) -> A
     else:
         basis = library_basis(endmembers.deviations, smooth_basis(endmembers.positions), weight)
         origin = f"{weight:.1%} from the spread of the library, which has few spectra, and the rest smooth"
-    # Half of what the endmembers leave free must stay free, or no misfit remains to estimate the noise from.
+    # The basis may take only half of the L − R spare dimensions, or no misfit remains to estimate the noise from.
     supported = (bands - count) // 2
     cut = f", cut from {len(basis)} to suit {bands} bands" if len(basis) > supported else ""
     feedback.info(f"Residual covariance: {origin}, {len(basis[:supported])} terms{cut}.")

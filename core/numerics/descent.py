@@ -1,4 +1,4 @@
-"""What the coordinate descents of the three models share."""
+"""The base class for the coordinate descents of CDA-ME, CDA-NL and CDA-EV."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ Result = TypeVar("Result")
 
 
 class Descent(ABC):
-    """The state of a coordinate descent on one block of pixels.
+    """Holds the state of a coordinate descent on one block of pixels.
 
-    A `Projected` block can be swept and solved, at the noise that it was projected for. The rest needs the bands.
+    A `Projected` block can be swept and solved, but only at the noise variance that it was projected for. Changing the
+    noise and computing the cost need a block that still has its bands.
     """
 
     noise_variance: Array
@@ -34,53 +35,58 @@ class Descent(ABC):
 
     @abstractmethod
     def set_noise(self, variance: Array) -> None:
-        """Weigh the bands by a new noise variance, (L,)."""
+        """Weight the bands by a new noise variance, (L,), from now on."""
 
     @abstractmethod
     def sweep(self, feedback: Feedback) -> None:
-        """Update every coordinate but the noise once, and count that in ``sweeps``."""
+        """Update every unknown except the noise once, and add one to ``sweeps``."""
 
     @abstractmethod
     def solution(self) -> Solution:
-        """The fit after the last sweep. The next sweep may change it."""
+        """Return the fit after the last sweep. The next sweep may overwrite its arrays."""
 
     @abstractmethod
     def cost(self) -> float:
-        """What the estimator minimises, given the noise."""
+        """Return the value of the objective that the estimator minimises, at the present noise variance."""
 
     @abstractmethod
     def residual(self) -> Array:
-        """The residual terms, in coordinates that keep their lengths and do not turn with the noise."""
+        """Return each pixel's residual, in orthonormal coordinates that do not change with the noise variance."""
 
     def abundances(self) -> Array:
-        """Those of `solution`, in an array of their own."""
+        """Return the present abundances, (N, R), in an array that later sweeps leave alone."""
         return self.solution().abundances
 
     def run(self, sweeps: int, feedback: Feedback) -> None:
+        """Do a fixed number of sweeps, and report the progress."""
         for done in range(1, sweeps + 1):
             self.sweep(feedback)
             feedback.advance(done / sweeps)
 
     def each(self, work: Callable[[slice], Result], feedback: Feedback | None = None) -> list[Result]:
-        """Do ``work`` on every batch of pixels, perhaps on several threads."""
+        """Call ``work`` on every batch of pixels, on the block's threads, and return the results in order."""
         return self.block.threads.each(work, self._batches, feedback or Feedback())
 
     @property
     def sample(self) -> Sample:
+        """Return the block with its bands. Only a descent on the calibration sample has them."""
         if isinstance(self.block, Projected):
             raise TypeError("a projected block has no bands")
         return self.block
 
     def project(self, vectors: Array) -> Array:
-        """(N, P), which the caller may change."""
+        """Return the pixels' dot products (N, P) with the ``vectors`` (P, L). The caller may overwrite them.
+
+        A `Projected` block returns those that it already holds.
+        """
         return self.block.projections if isinstance(self.block, Projected) else self.sample.project(vectors)[0]
 
     def fit(self) -> tuple[Array, Array]:
-        """Two factors of ŷ: (N, R + K) and (R + K, L)."""
+        """Return the fitted spectra ŷ as two factors: coefficients (N, R + K) and spectra (R + K, L)."""
         solution = self.solution()
         return solution.coefficients(), np.vstack([self.spectra, solution.basis])
 
     def unfitted_cost(self) -> float:
-        """Twice the −log likelihood of ŷ = 0: the part of the cost that no sweep changes."""
+        """Return −2 log likelihood for ŷ = 0, which is the part of the cost that no sweep changes."""
         variance = self.noise_variance
         return float((self.sample.moments.diagonal() / variance + len(self.block) * np.log(variance)).sum())

@@ -1,7 +1,8 @@
-"""Matrix products with a row for every pixel.
+"""Products of tall matrices, which have a row for every pixel.
 
-A plain ``@`` would be slow in two ways. BLAS would start threads that compete with ours, so unless `blas` holds
-those back, products are cut into pieces too small for them. And inside QGIS it may reach the wrong BLAS.
+A plain ``@`` would be slow for two reasons. BLAS would start threads that compete with ours, so unless `blas` has
+limited it to one thread, products are cut into pieces too small to be threaded. And inside QGIS, ``@`` may call an
+unoptimised BLAS.
 """
 
 from __future__ import annotations
@@ -11,13 +12,14 @@ import numpy as np
 from ..arrays import Array, batches, planes
 from . import blas
 
-# OpenBLAS keeps a product of up to this many multiplications on the calling thread.
 _ONE_THREAD = 2**18
+"""OpenBLAS keeps a product of up to this many multiplications on the calling thread."""
 _BRIEF, _LEAST_ROWS = 2**23, 32
+"""With BLAS on one thread a piece may have this many multiplications, and any piece has at least so many rows."""
 
 
 def product(rows: Array, matrix: Array, precision: type = np.float64) -> Array:
-    """``rows`` (N, K) times ``matrix`` (K, P), as `planes`."""
+    """Return ``rows`` (N, K) @ ``matrix`` (K, P), in the memory layout of `planes`."""
     result = planes(len(rows), matrix.shape[1], dtype=precision)
     rows, matrix = np.asarray(rows, precision), np.asarray(matrix, precision)
     most = _BRIEF if blas.is_on_calling_thread() else _ONE_THREAD
@@ -35,21 +37,25 @@ def product(rows: Array, matrix: Array, precision: type = np.float64) -> Array:
 
 
 def squared_lengths(rows: Array) -> Array:
+    """Return the squared Euclidean norm of each row, (N,)."""
     return np.einsum("nk,nk->n", rows, rows)
 
 
 def unit(rows: Array) -> Array:
-    """Each at length 1, unless it is zero."""
+    """Scale each row to length 1. A row of zeros stays zero."""
     return rows / np.sqrt(np.maximum(squared_lengths(rows), np.finfo(rows.dtype).tiny))[:, None]
 
 
 def sum_of_logs(values: Array) -> float:
-    """Of ``values`` (K, N) between 1e-70 and 1e70. Products of four spare most of the logarithms, which are slow."""
+    """Return the sum of the logarithms of ``values`` (K, N), which must lie between 1e-70 and 1e70.
+
+    Logarithms are slow, so the rows are first multiplied together in fours.
+    """
     return sum(float(np.log(values[rows].prod(0)).sum()) for rows in batches(len(values), 4))
 
 
 def band_products(pixels: Array) -> Array:
-    """Y'Y, (L, L), of ``pixels`` (N, L), in double precision."""
+    """Return Y'Y, (L, L), for the ``pixels`` Y (N, L), in double precision."""
     bands = pixels.shape[1]
     total, part = np.zeros((bands, bands)), planes(bands, bands)
     for batch in batches(len(pixels), 1024):
@@ -63,6 +69,6 @@ def band_products(pixels: Array) -> Array:
 
 
 def principal_axes(pixels: Array) -> tuple[Array, Array]:
-    """The mean square of the ``pixels`` (N, L) along each eigenvector of Y'Y, and those as rows; strongest first."""
+    """Return the eigenvalues (L,) and eigenvectors, as rows, of Y'Y / N, largest first. No mean is removed."""
     values, vectors = np.linalg.eigh(band_products(pixels))
     return values[::-1] / len(pixels), vectors.T[::-1]

@@ -1,4 +1,4 @@
-"""Finding the noise and the number of sweeps on a sample of the scene, for any `Descent`."""
+"""Estimates the noise variance and the number of sweeps for any `Descent`, on a sample of the scene."""
 
 from __future__ import annotations
 
@@ -17,13 +17,18 @@ from .stopping import LIMIT, Iterate, StoppingRules
 
 _NOISE_ROUNDS = 4
 _SWEEPS_PER_ROUND = 5
-_FOLLOWED = 1024
+"""The robust estimator alternates between so many sweeps and a new noise variance, for so many rounds."""
+_TRACKED_PIXELS = 1024
+"""About this many pixels are recorded after every sweep, to judge which of the last sweeps can be skipped."""
 _SLACK = 10
-"""Times the root of the tolerance: by default 3 %, which adds about 0.05 % to an error that it does not follow."""
+"""Skipped sweeps may change the abundances by this times √tolerance, as a share of their uncertainty.
+
+By default that is 3 %, which adds about 0.05 % to an error that is independent of it.
+"""
 
 
 class Course(TypedDict):
-    """The fields of a solver that say how its descent went."""
+    """Records how the descent converged on the sample. Its keys are fields of the solver."""
 
     iterations: int
     converged: bool
@@ -31,12 +36,15 @@ class Course(TypedDict):
 
 
 def affordable(sample: Sample, effort: float) -> Sample:
-    """Less of the ``sample``, down to an eighth of a full one, for a model whose pixels take ``effort`` above 1."""
+    """Thin the ``sample`` for a slow model: a full one is divided by the ``effort`` per pixel, and by 8 at most."""
     return sample.thinned(int(SAMPLE_PIXELS / min(max(effort, 1), 8)))
 
 
 def screen(sample: Sample, spectra: Array, feedback: Feedback) -> tuple[Sample, Array]:
-    """The ``sample`` less its outliers, and a first guess at the noise variance (L,), both from the misfit of NNLS."""
+    """Drop the outliers of a ``sample`` by their NNLS misfit. Return the rest, and that misfit's variance (L,).
+
+    The variance serves as a first guess at the noise.
+    """
     linear = fit_sample(sample, spectra, feedback, sum_to_one=False)
     typical = noise.typical_pixels(sample.misfit_squares(linear, spectra))
     sample = sample.keep(typical)
@@ -45,7 +53,10 @@ def screen(sample: Sample, spectra: Array, feedback: Feedback) -> tuple[Sample, 
 
 
 def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: Feedback) -> float:
-    """Take a new ``descent`` to the ``estimator``'s noise variance. Returns the factor by which that was widened."""
+    """Estimate the noise variance by the ``estimator``'s rule, and leave it set in the newly started ``descent``.
+
+    Return the factor by which the robust estimator inflated the variance, or 1 for the published one.
+    """
     if estimator == "robust":
         return _robust_noise(descent, feedback)
     _published_noise(descent, rules, feedback)
@@ -53,11 +64,11 @@ def fit_noise(estimator: str, descent: Descent, rules: StoppingRules, feedback: 
 
 
 def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback, *, hasty: bool = False) -> Course:
-    """The sweeps that the ``rules`` ask of a new ``descent``. The log says too.
+    """Run a newly started ``descent`` until the ``rules`` stop it, and log and return how many sweeps tiles get.
 
-    If it is ``hasty``, the tiles are spared the last of them, which only prove that the others were enough.
+    If ``hasty``, the count leaves out the last sweeps, which only confirm that the earlier ones were enough.
     """
-    step = 1 + len(descent.block) // _FOLLOWED
+    step = 1 + len(descent.block) // _TRACKED_PIXELS
     trail: list[Iterate] = []
 
     def follow(now: Iterate) -> None:
@@ -76,7 +87,11 @@ def count_sweeps(descent: Descent, rules: StoppingRules, feedback: Feedback, *, 
 
 
 def _enough_sweeps(descent: Descent, trail: Sequence[Iterate], slack: float) -> int:
-    """After which the abundances stay within ``slack`` of their uncertainty, and the residuals of their size."""
+    """Return the number of sweeps after which the iterates in ``trail`` stay close to the last one.
+
+    The abundances must stay within ``slack`` times their uncertainty, and the residuals within ``slack`` times their
+    norm.
+    """
     last, uncertainty = trail[-1], descent.solution().uncertainty
     doubt = float(np.mean(uncertainty() ** 2)) if uncertainty else 0.0
     for sweeps in reversed(range(1, len(trail))):
@@ -93,9 +108,10 @@ def converge(
     noise_prior: Array | None = None,
     follow: Callable[[Iterate], None] = lambda _: None,
 ) -> tuple[str, list[float]]:
-    """Sweep until a stopping rule holds. Returns the reason and the cost after each sweep.
+    """Sweep until a stopping rule holds, and return the reason and the cost after each sweep.
 
-    With a ``noise_prior`` the noise variance is one of the coordinates, as in the paper.
+    With a ``noise_prior``, the noise variance is updated before each sweep but the first, as in the paper. ``follow``
+    is called with every iterate.
     """
     costs: list[float] = []
     latest: list[Iterate] = []
@@ -116,6 +132,7 @@ def converge(
 
 
 def _robust_noise(descent: Descent, feedback: Feedback) -> float:
+    """Alternate sweeps with `noise.widened_noise` on the misfit, and return the last inflation factor."""
     floor = noise.least_noise(descent.spectra)
     for done in range(_NOISE_ROUNDS):
         descent.run(_SWEEPS_PER_ROUND, feedback.step(done, _NOISE_ROUNDS))
@@ -128,6 +145,7 @@ def _robust_noise(descent: Descent, feedback: Feedback) -> float:
 
 
 def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> None:
+    """Log the robust estimator's noise level, and the ``factor`` by which its ``variance`` was inflated."""
     feedback.info(
         f"Noise: the misfit has a standard deviation of {np.sqrt(variance.mean() / factor):.2g}. "
         f"Its variance is widened {factor:.1f} times for its correlation across bands."
@@ -135,17 +153,21 @@ def report_widened_noise(variance: Array, factor: float, feedback: Feedback) -> 
 
 
 def sensor_noise(sample: Sample, spectra: Array, misfit: Array) -> tuple[Array, str]:
-    """HySime's noise variance (L,), or else that of the ``misfit``; and which it is, for the log."""
+    """Return the sensor's noise variance (L,) by HySime, and a phrase for the log that names the method.
+
+    With too few pixels or bands for HySime, the ``misfit`` variance (L,) is used instead.
+    """
     # With few bands the others cannot predict each band's signal, and HySime takes what is left for noise.
     count, bands = spectra.shape
     variance, origin = noise.hysime_noise(sample.pixels) if bands >= 3 * count else None, "HySime"
     if variance is None:
         variance, origin = misfit, "the misfit (too few pixels or bands for HySime)"
-    # A constant or repeated band is not noiseless.
+    # HySime finds no noise in a constant or repeated band, which would then get all the weight.
     return np.maximum(variance, max(noise.least_noise(spectra), 1e-4 * float(np.median(variance)))), origin
 
 
 def _published_noise(descent: Descent, rules: StoppingRules, feedback: Feedback) -> None:
+    """Run the descent to convergence with the noise as an unknown, whose prior is centred on HySime's estimate."""
     prior, origin = sensor_noise(descent.sample, descent.spectra, descent.noise_variance)
     descent.set_noise(prior)
     converge(descent, rules, feedback, prior)

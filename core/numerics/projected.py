@@ -1,4 +1,7 @@
-"""Pixels reduced to the few numbers that solving and the maps need, so that their bands are read once."""
+"""Pixels projected on a model's subspace, so that their bands are read only once.
+
+The few numbers that remain of each pixel are enough to solve it and to derive every map.
+"""
 
 from __future__ import annotations
 
@@ -14,23 +17,27 @@ from .matrices import product
 
 @dataclass(frozen=True)
 class Frame:
-    """What a model's pixels are projected on."""
+    """Describes the subspace in which a model's fits lie, and the vectors on which to project each pixel."""
 
     spectra: Array
-    """(R + K, L): the endmembers, then the residual's basis. Every fit is a sum of these."""
+    """The endmembers and then the residual's basis spectra, (R + K, L). Every fit is a combination of these."""
     design: Array
-    """(R + K, S): their coordinates, which are lower triangular."""
+    """The coordinates of those spectra on the S orthonormal axes, (R + K, S). The matrix is lower triangular."""
     vectors: Array
-    """(S + P, L): orthonormal axes that span the spectra, then the model's own vectors."""
+    """The S orthonormal axes that span the spectra, then P further vectors that the model needs: (S + P, L)."""
 
     @classmethod
     def of(cls, spectra: Array, own: Array | None = None) -> Frame:
+        """Build a frame by QR decomposition of the ``spectra``, and append the model's ``own`` vectors (P, L)."""
         axes, design = np.linalg.qr(spectra.T)
         return cls(spectra, design.T, np.vstack([axes.T, spectra[:0] if own is None else own]))
 
     @classmethod
     def spanning(cls, endmembers: Array, others: Array) -> Frame:
-        """With its own axes as the basis, so that a fit may be anything in the span of the two sets of spectra."""
+        """Build a frame whose residual basis is its own axes, so that a fit may lie anywhere in the subspace.
+
+        The subspace is spanned by the ``endmembers`` and the ``others`` together.
+        """
         rest = others - product(product(others, axes := np.linalg.qr(endmembers.T)[0]), axes.T)
         _, sizes, added = np.linalg.svd(rest, full_matrices=False)
         added = added[sizes > 1e-6 * np.linalg.norm(others)][: len(axes) - len(endmembers)]
@@ -41,28 +48,28 @@ class Frame:
 
     @property
     def span(self) -> int:
-        """S"""
+        """Return S, the dimension of the subspace."""
         return int(self.design.shape[1])
 
 
 @dataclass(frozen=True)
 class Projected:
-    """The usable pixels of a rectangle, as a `Block` has them, but without their bands."""
+    """Holds the usable pixels of a rectangle as a `Block` does, but projected on a `Frame` in place of their bands."""
 
     threads: ClassVar[SampleThreads] = ONE_THREAD
     most_per_batch: ClassVar[int] = 2**31
 
     valid: Array
     coordinates: Array
-    """(N, S): on the axes of a `Frame`."""
+    """Each pixel's coordinates on the frame's orthonormal axes, (N, S)."""
     projections: Array
-    """(N, P): on the model's own vectors. The solver may overwrite them."""
+    """Each pixel's dot products with the model's own vectors, (N, P). The solver may overwrite them."""
     squares: Array
-    """(N, 2): ‖y‖², and the part of that which is beyond the axes."""
+    """Each pixel's squared norm ‖y‖² and its squared distance from the subspace, (N, 2)."""
 
     @classmethod
     def of(cls, valid: Array, values: Array, frame: Frame) -> Projected:
-        """From what `Kernels.project` gives for a whole rectangle."""
+        """Pick the ``valid`` pixels out of the ``values`` that `Kernels.project` gives for a whole rectangle."""
         if not valid.all():
             places, everywhere = np.flatnonzero(valid), values
             values = planes(len(places), everywhere.shape[1])

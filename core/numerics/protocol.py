@@ -1,4 +1,4 @@
-"""What every model looks like to the engine."""
+"""The interface between the models and the engine: endmembers go in, a solver is calibrated, and solutions come out."""
 
 from __future__ import annotations
 
@@ -16,54 +16,61 @@ from .matrices import product, squared_lengths
 from .projected import Frame, Projected
 
 BRIGHTNESS_RANGE = (0.2, 3.0)
+"""The illumination factor c is kept in this range, as in the paper's CDA-NL. At 0 the abundances are undefined."""
 
 
 @dataclass(frozen=True)
 class Endmembers:
-    """The materials, on the bands and in the units of the pixels."""
+    """Holds a library's classes and spectra, on the bands and in the units of the pixels."""
 
     source: str
-    """What to call their library in a message."""
+    """The library's name, for messages."""
     names: tuple[str, ...]
     spectra: Array
-    """M', (R, L): each class's mean."""
+    """The mean spectrum of each class, (R, L). This is M' in the formulas."""
     positions: Array
-    """(L,): each band's number on the sensor, so that removed bands leave gaps."""
+    """Each band's number on the sensor, (L,), so that excluded bands leave gaps."""
     deviations: Array
-    """(S, L): each library spectrum less its class's mean."""
+    """Each library spectrum minus the mean of its class, (S, L)."""
     classes: Array
-    """(S,): the number of its class."""
+    """The index of each library spectrum's class, (S,)."""
 
     @property
     def library(self) -> Array:
-        """(S, L): every spectrum."""
+        """Return every spectrum of the library, (S, L)."""
         return self.spectra[self.classes] + self.deviations
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The fit to N pixels: ŷ = brightness · abundances @ M' + weights @ basis."""
+    """Holds the fit to N pixels: ŷ = brightness · abundances @ M' + weights @ basis."""
 
     abundances: Array
-    """(N, R)"""
+    """The fraction of each class in each pixel, (N, R)."""
     brightness: Array
-    """(N,)"""
+    """Each pixel's illumination factor c, (N,)."""
     weights: Array
-    """(N, K)"""
+    """The coefficients of each pixel's residual on the basis spectra, (N, K)."""
     basis: Array
-    """(K, L). A linear model has K = 0."""
+    """The basis spectra of the residual, (K, L). A linear model has K = 0."""
     own_maps: Mapping[Output, Array] = field(default_factory=dict)
-    """The maps that only this model has, each (N, bands)."""
+    """The maps that only this model makes, each (N,) or (N, the map's bands)."""
     uncertainty: Callable[[], Array] | None = None
-    """Works out the posterior standard deviation of the abundances, (N, R), if the model has one."""
+    """A function that computes the abundances' posterior standard deviation, (N, R), if the model has one."""
     shifts: Callable[[Array, Array], Array] | None = None
-    """For some pixels and a class of each, the weights (n, K) that sum the basis to that endmember's own change."""
+    """A function that gives the change to an endmember in a pixel, as weights (n, K) on the basis spectra.
+
+    It takes n pixel indices and a class index for each. Only a model of endmember variability has it.
+    """
     tallies: Array | None = None
-    """(N, T): figures of the model's own, to be summed over the scene."""
+    """Figures of the model's own for each pixel, (N, T), which the engine sums over the scene."""
 
     @classmethod
     def around(cls, abundances: Array, fitted: Array, frame: Frame, own_maps: Mapping[Output, Array]) -> Solution:
-        """For any fit on a `Frame.spanning`: the plain mixture at the brightness that suits it best, and the rest."""
+        """Express any ``fitted`` pixels (N, S) on a `Frame.spanning` as a scaled linear mixture plus a residual.
+
+        The brightness is the least-squares scale of the mixture of the ``abundances``, and the residual is the rest.
+        """
         count = abundances.shape[1]
         weights = product(abundances, frame.design[:count])
         brightness = np.einsum("nk,nk->n", weights, fitted) / np.maximum(squared_lengths(weights), 1e-300)
@@ -73,7 +80,7 @@ class Solution:
         return cls(abundances, brightness, weights, frame.spectra[count:], own_maps)
 
     def coefficients(self) -> Array:
-        """(N, R + K): how much of each endmember and then of each basis spectrum is in ŷ."""
+        """Return the coefficients of ŷ on the endmembers and then on the basis spectra, (N, R + K)."""
         pixels, count = self.abundances.shape
         result = planes(pixels, count + len(self.basis))
         np.multiply(self.brightness[:, None], self.abundances, out=result[:, :count])
@@ -82,42 +89,42 @@ class Solution:
 
 
 class Solver(Protocol):
-    """A model that has been calibrated to one scene. It holds arrays only, and many threads may share it."""
+    """A model that has been calibrated and can unmix tiles. It holds only arrays, and many threads may share it."""
 
     @property
     def frame(self) -> Frame:
-        """What to project the pixels on. It is worked out once, and travels with the solver."""
+        """Return the frame on which to project the pixels. It is computed once, and sent to workers with the solver."""
 
     @property
     def halo(self) -> int:
-        """How many pixels around a tile affect it."""
+        """Return the width in pixels of the margin around a tile that affects the tile's result."""
 
     @property
     def state_size(self) -> int:
-        """About how many numbers it holds for each pixel while it solves."""
+        """Return roughly how many numbers it holds for each pixel while solving, for the memory budget."""
 
     @property
     def iterations(self) -> int:
-        """How many sweeps each tile gets."""
+        """Return the number of sweeps that each tile gets."""
 
     @property
     def converged(self) -> bool:
-        """False if the limit on iterations ended the calibration."""
+        """Say whether the calibration converged before it reached the limit on iterations."""
 
     @property
     def costs(self) -> tuple[float, ...]:
-        """The sample's cost after each sweep. A model that is solved in one pass has none."""
+        """Return the cost on the sample after each sweep. A model that is solved in one pass has none."""
 
     @property
     def noise_variance(self) -> Array | None:
-        """(L,): what the bands are weighed by, unless they count alike."""
+        """Return the noise variance (L,) by which the bands are weighted, or None if they have equal weight."""
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         """Unmix a block that has at least one pixel."""
 
 
 class OnePass:
-    """Part of a `Solver` that solves each pixel on its own and at once."""
+    """Supplies the `Solver` attributes of a model that solves each pixel independently and without iterating."""
 
     halo = 0
     iterations = 1

@@ -1,4 +1,4 @@
-"""Steps of a Markov chain on a normal distribution that is cut off by linear bounds. They need no special function."""
+"""Slice sampling from a normal distribution that is truncated by linear bounds. It needs no special function."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from ..arrays import Array
 
 
 def slice_step(offsets: Array, slack: Array, slopes: Array, generator: np.random.Generator) -> Array:
-    """How far each of N points moves along a line on which it is ``offsets`` from the mean of a standard normal.
+    """Draw one slice-sampling step along a line for each of N points, and return the steps, (N,).
 
-    It stays where ``slack`` + step · ``slopes`` ≥ 0, both (bounds, N), and within a random height of the density.
+    Along its line each point has a standard normal density, and lies ``offsets`` from the mean. The step keeps
+    ``slack`` + step · ``slopes`` ≥ 0, where both are (bounds, N).
     """
     reach = np.sqrt(offsets**2 + 2 * generator.standard_exponential(offsets.shape))
     limits = -np.maximum(slack, 0) / np.where(np.abs(slopes) > 1e-200, slopes, -1e-200)
@@ -21,14 +22,20 @@ def slice_step(offsets: Array, slack: Array, slopes: Array, generator: np.random
 
 
 def simplex_directions(gram: Array) -> Array:
-    """(R − 1, R): steps that keep the sum, and along which ½a'Ga has a curvature of 1 and no cross terms."""
+    """Return R − 1 directions (R − 1, R) that keep the abundances' sum and are orthonormal under the ``gram`` G.
+
+    Along them, the density exp(−½a'Ga) is a product of independent standard normals.
+    """
     along = np.linalg.eigh(np.eye(len(gram)) - 1 / len(gram))[1][:, 1:]
     values, vectors = np.linalg.eigh(along.T @ gram @ along)
     return (along @ vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))).T
 
 
 def walk_simplex(abundances: Array, gram: Array, targets: Array, generator: np.random.Generator) -> Array:
-    """Move ``abundances`` (R, N) once along each direction, under exp(−½a'Ga + h'a) on the simplex."""
+    """Move ``abundances`` (R, N) by one slice step along each of the `simplex_directions`, and return them.
+
+    The target density is exp(−½a'Ga + h'a) on the simplex, with G = ``gram`` (R, R) and h = ``targets`` (R, N).
+    """
     for direction in simplex_directions(gram):
         offsets = np.einsum("r,rn->n", gram @ direction, abundances) - np.einsum("r,rn->n", direction, targets)
         abundances = abundances + direction[:, None] * slice_step(offsets, abundances, direction[:, None], generator)

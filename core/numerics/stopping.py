@@ -14,29 +14,32 @@ LIMIT = "the limit on iterations was reached"
 
 @dataclass(frozen=True)
 class Iterate:
-    """What the rules compare from one sweep to the next."""
+    """Holds the values after one sweep, which the stopping rules compare with those after the next."""
 
     cost: float
     abundances: Array
     residual: Array
-    """The residuals, in any coordinates that keep their lengths."""
+    """The residual of each pixel, in any orthonormal coordinates."""
 
 
 @dataclass(frozen=True)
 class StoppingRules:
-    """Thresholds ξ₁, ξ₂ and ξ₃ on the relative change in cost, abundances and residuals, and a limit on sweeps."""
+    """Holds the thresholds ξ₁, ξ₂ and ξ₃ on the relative change in cost, abundances and residuals, and a limit."""
 
     cost: float
     abundances: float
     residual: float
     max_iterations: int
     patience: int = 1
-    """For how many sweeps in a row a rule must hold. A cost that can rise also stands still where it turns."""
+    """A rule must hold for this many sweeps in a row, since a cost that can rise is also flat where it turns."""
     min_iterations: int = 1
-    """For a descent that gathers speed, and so changes little at first."""
+    """No threshold applies before this sweep, since an accelerated descent changes little at first."""
 
     def reason(self, iteration: int, latest: Sequence[Iterate]) -> str | None:
-        """Why to stop after sweep number ``iteration`` (from 1), or None to go on. ``latest`` ends with that sweep."""
+        """Return the reason to stop after sweep number ``iteration`` (from 1), or None to go on.
+
+        ``latest`` holds the last few iterates, and ends with that sweep's.
+        """
         steps = list(zip(latest, latest[1:]))[-self.patience :]
         if len(steps) == self.patience and iteration >= self.min_iterations:
             if all(abs(now.cost - before.cost) <= self.cost * abs(before.cost) for before, now in steps):

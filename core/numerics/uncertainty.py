@@ -1,8 +1,8 @@
-"""The posterior standard deviation of each abundance, from a Gaussian about the fit.
+"""The posterior standard deviation of each abundance, from a Gaussian (Laplace) approximation about the fit.
 
-It holds at the estimated noise and energy. The precision of b is that of a sweep, and the Jacobian carries it to a =
-b/Σb. A uniform prior on the simplex would be narrower than the one used here, and cover less of the truth on real
-scenes.
+It is conditional on the estimated noise and residual energy. The precision of b = c·a is the one that a sweep uses, and
+the Jacobian carries it over to a = b/Σb. A uniform prior on the simplex would give narrower intervals than the prior
+used here, and they would cover the truth less often on real scenes.
 """
 
 from __future__ import annotations
@@ -19,47 +19,54 @@ from .variability_prior import VariabilityPrior
 
 _VALUES_PER_BATCH = 2**17
 _FREQUENCIES, _PURITIES = 24, 12
+"""CDA-EV's posterior is averaged over so many spatial frequencies a side, and tabulated at so many values of ‖a‖²."""
 
 
 def _simplex_precision(count: int) -> Array:
-    """That of the widest distribution that abundances can have: pure pixels of each class alike.
+    """Return the precision (R, R) of the widest distribution of abundances: pure pixels, equally often of each class.
 
-    It stands in for their bounds where the data say little, and keeps every deviation within ½.
+    As a prior it stands in for the abundances' bounds where the data say little, and keeps every deviation within ½.
     """
     return count * np.eye(count) - 1
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """The precision of b = c·a, once residual terms with a prior N(0, v) have been integrated out."""
+    """Gives the posterior precision of b = c·a after integrating out K residual terms that have the prior N(0, v)."""
 
     gram: Array
-    """(R, R): the precision with no residual."""
+    """The precision that b would have with no residual, (R, R)."""
     cross: Array
-    """(K, R): how b and the terms overlap."""
+    """The block of the joint precision that couples the residual terms with b, (K, R)."""
     strength: Array
-    """(K,): the data's precision of the terms, which are turned to make it diagonal."""
+    """The precision that the data give each residual term, (K,). The terms are rotated to make it diagonal."""
 
     def precision(self, variance: Array) -> Array:
-        """(R, R, N), for each pixel's ``variance`` v."""
+        """Return the precision of b, (R, R, N), given each pixel's prior ``variance`` v, (N,)."""
         count = len(self.gram)
         pairs = (self.cross[:, :, None] * self.cross[:, None]).reshape(len(self.cross), count**2)
         shares = (variance / (1 + np.outer(self.strength, variance))).T
         return self.gram[:, :, None] - product(shares, pairs).T.reshape(count, count, -1)
 
     def deviations(self, variance: Array, linear: Array, bounds: Array | None = None) -> Array:
-        """Of a = b / Σb, (N, R), at b = ``linear``. ``bounds`` (N, R) is the precision that b ≥ 0 adds, if known."""
+        """Return the standard deviations of a = b/Σb, (N, R), at the estimate b = ``linear``, (N, R).
+
+        ``bounds`` (N, R) is the precision that the constraint b ≥ 0 adds, if that is known.
+        """
         return abundance_deviations(lambda batch: self.precision(variance[batch]), linear, bounds)
 
 
 def abundance_deviations(precision_of: Callable[[slice], Array], linear: Array, bounds: Array | None = None) -> Array:
-    """`Marginal.deviations`, given the precision of b, (R, R, n), for any batch of the pixels."""
+    """Return the standard deviations of a = b/Σb, (N, R), as `Marginal.deviations` does, for any precision of b.
+
+    ``precision_of`` returns that precision, (R, R, n), for a slice of the pixels.
+    """
     count, result = linear.shape[1], planes(*linear.shape)
     diagonal = np.arange(count)
     for batch in batches(len(linear), _VALUES_PER_BATCH // count**2):
         brightness = linear[batch].sum(1)
         abundances, precision = linear[batch].T / brightness, precision_of(batch)
-        # With J = (I − a1')/c, the Jacobian of a, the simplex adds J'PJ = R·J'J.
+        # With J = (I − a1')/c the Jacobian of a, the prior P of `_simplex_precision` adds J'PJ = R·J'J.
         shared = abundances - (abundances**2).sum(0) / 2
         precision += count * (np.eye(count)[:, :, None] - shared - shared[:, None]) / brightness**2
         if bounds is not None:
@@ -71,9 +78,10 @@ def abundance_deviations(precision_of: Callable[[slice], Array], linear: Array, 
 
 
 def variability_deviations(spectra: Array, prior: VariabilityPrior, noise_variance: Array, abundances: Array) -> Array:
-    """Of CDA-EV's ``abundances``, (N, R), taking each pixel's neighbours to be mixed as it is.
+    """Return the standard deviations of CDA-EV's ``abundances``, (N, R).
 
-    The shift of its spectrum, Σ aᵣkᵣ, is then a stationary field, whose posterior is found a frequency at a time.
+    Each pixel's neighbours are assumed to have its own abundances. The shift of its spectrum, Σ aᵣkᵣ, is then a
+    stationary random field, whose posterior is found one spatial frequency at a time.
     """
     count, weight = len(spectra), 1 / np.sqrt(noise_variance)
     along = np.linalg.eigh(_simplex_precision(count))[1][:, 1:]

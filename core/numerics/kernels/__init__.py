@@ -1,4 +1,4 @@
-"""The few hot loops, in Numba, with NumPy twins behind one interface."""
+"""The kernels: the few inner loops that take most of the time, written in both Numba and NumPy behind one interface."""
 
 from .interface import Kernels, batch_size, multiplied
 from .loader import load_kernels

@@ -1,4 +1,4 @@
-"""Compiling the Numba kernels that a run needs, or loading them from Numba's cache."""
+"""Compiles the Numba kernels that a run needs, or loads them from Numba's cache."""
 
 from __future__ import annotations
 
@@ -20,16 +20,16 @@ _IMPORT_LOCK, _COMPILE_LOCK = threading.Lock(), threading.Lock()
 
 
 class Interrupted(BaseException):
-    """Numba would catch an Exception, and try another way."""
+    """Stops a compilation. It is not an Exception, because Numba would catch that and try another way to compile."""
 
 
 class Compiled:
-    """The Numba back end. A kernel that takes pixels is compiled for each precision only when that is needed."""
+    """Wraps the Numba back end. Kernels that read raw pixels are compiled for float32 or float64 on first need."""
 
     def __init__(self) -> None:
         self._backend, self._ready = _import_backend(), set[tuple[str, type]]()
         self.unsaved: list[str] = []
-        """The reason for each kernel that could not be kept in the cache."""
+        """For each kernel that could not be saved in Numba's cache, this holds the reason."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._backend, name)
@@ -46,7 +46,11 @@ class Compiled:
         return getattr(self._backend, name)
 
     def prepare(self, names: Sequence[str], precision: type, stop: threading.Event) -> None:
-        """Raises `Interrupted` once ``stop`` is set, unless all that is left is in the cache."""
+        """Compile or load the kernels ``names``, for pixels of the given ``precision``.
+
+        Once ``stop`` is set, kernels are still loaded from the cache, but one that needs compiling raises
+        `Interrupted`.
+        """
         with _COMPILE_LOCK, _interruptible(stop):
             for name in names:
                 self._compile(name, self._backend.SIGNATURES[name][-1 if precision == np.float64 else 0])
@@ -57,7 +61,7 @@ class Compiled:
             return
         kernel.disable_compile(False)
         try:
-            _compile_past_damage(kernel, signature)
+            _compile_despite_damaged_cache(kernel, signature)
             if kernel.stats.cache_path is None:
                 self.unsaved.append("none of its folders may be written to")
         except OSError as error:
@@ -71,12 +75,12 @@ class Compiled:
             kernel.disable_compile(bool(kernel.signatures))  # or it would compile again for each layout of its arrays
 
 
-def _compile_past_damage(kernel: Any, signature: Any) -> None:
-    """Numba raises on a cache file that a power cut has damaged, and would do so for ever."""
+def _compile_despite_damaged_cache(kernel: Any, signature: Any) -> None:
+    """Compile a kernel, emptying its cache if need be: Numba would fail for ever on a file that a power cut damaged."""
     try:
         kernel.compile(signature)
     except Exception:
-        if signature in kernel.signatures:  # it only could not be saved
+        if signature in kernel.signatures:  # it compiled, and only saving it failed
             raise
         kernel.recompile()  # empties its cache
         kernel.compile(signature)
@@ -84,7 +88,7 @@ def _compile_past_damage(kernel: Any, signature: Any) -> None:
 
 @contextmanager
 def _interruptible(stop: threading.Event) -> Iterator[None]:
-    """Makes Numba give up this thread's compilation at its next step, once ``stop`` is set."""
+    """Make Numba abandon this thread's compilation at its next compiler pass, once ``stop`` is set."""
     from numba.core import event
 
     thread = threading.get_ident()
@@ -102,9 +106,9 @@ def _interruptible(stop: threading.Event) -> Iterator[None]:
 
 
 def _import_backend() -> Any:
-    """Import the kernels under a name made from their text.
+    """Import the Numba back end under a module name that is made from a hash of its source.
 
-    Numba's cache records the module's name. The usual one would break it when the plugin's folder is renamed.
+    Numba's cache records the module's name, so the ordinary name would break it when the plugin's folder is renamed.
     """
     text = b"".join(path.read_bytes() for path in sorted(_SOURCE.glob("*.py")))
     name = f"cda_unmixing_kernels_{hashlib.sha256(text).hexdigest()[:12]}"

@@ -1,7 +1,8 @@
-"""Remembers a Numba that took the whole process down, which no ``except`` can catch.
+"""Remembers a Numba installation that crashed the whole process, which no ``except`` can catch.
 
-A trial locks a marker file and writes one line to it. A process that dies loses the lock and leaves the line. One that
-is told to end adds more as it goes, and so is not taken for one that crashed.
+The first use of Numba, called its trial, locks a marker file and writes one line to it. A process that crashes loses
+the lock and leaves just that line. One that is ended by a signal appends a traceback, and so is not mistaken for a
+crash.
 """
 
 from __future__ import annotations
@@ -29,14 +30,20 @@ class CrashedBefore(Exception):
 
 
 def marker_for(numba_file: str) -> Path:
-    """The marker of one installation in one program, in the user's cache folder. An upgrade earns a new trial."""
-    identity = f"{_program()} {sys.version} {np.__version__} {numba_file} {os.path.getmtime(numba_file)}"
+    """Return the path of the marker for this Numba in this program, in the user's cache folder.
+
+    The path changes when Numba, NumPy or Python is upgraded, so that Numba is then tried again.
+    """
+    identity = f"{_host_program()} {sys.version} {np.__version__} {numba_file} {os.path.getmtime(numba_file)}"
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     return Path(cache, "cda_unmixing", f"numba-{hashlib.sha256(os.fsencode(identity)).hexdigest()[:12]}.trying")
 
 
-def _program() -> str:
-    """Each loads other libraries for Numba's to clash with, though all may give one Python as their executable."""
+def _host_program() -> str:
+    """Identify the program that runs us, such as QGIS desktop or qgis_process.
+
+    Each loads different libraries that may clash with Numba's, though all may report the same Python executable.
+    """
     version = getattr(getattr(sys.modules.get("qgis.core"), "Qgis", None), "QGIS_VERSION", None)
     desktop = getattr(sys.modules.get("qgis.utils"), "iface", None) is not None
     return (
@@ -45,7 +52,7 @@ def _program() -> str:
 
 
 def has_passed(marker: Path) -> bool:
-    """Whether this installation has come through a trial. If so it gets no other, so that killing a run is safe."""
+    """Say whether this installation has survived its trial. It then gets no other, so killing a run is safe."""
     return os.path.exists(marker.with_suffix(".works"))
 
 
@@ -53,12 +60,12 @@ def has_passed(marker: Path) -> bool:
 def trial(marker: Path, feedback: Feedback) -> Iterator[None]:
     """Keep the marker on disk while the block runs. Only a process that dies inside it leaves the marker behind."""
     with ExitStack() as stack:
-        with suppress(OSError):  # with nowhere to keep it, Numba is tried unguarded
-            file = stack.enter_context(_claimed(marker, feedback))
+        with suppress(OSError):  # if the marker cannot be written, Numba is tried unguarded
+            file = stack.enter_context(_locked_marker(marker, feedback))
             file.write(_STARTED)
             if sys.platform != "win32":  # unlike `signal`, this works from any thread
                 for number in (signal.SIGTERM, signal.SIGHUP):
-                    faulthandler.register(number, file, all_threads=False, chain=True)  # reading a busy one can crash
+                    faulthandler.register(number, file, all_threads=False, chain=True)  # dumping others can crash
                     stack.callback(faulthandler.unregister, number)
         yield
         with suppress(OSError):
@@ -66,8 +73,8 @@ def trial(marker: Path, feedback: Feedback) -> Iterator[None]:
 
 
 @contextmanager
-def _claimed(marker: Path, feedback: Feedback) -> Iterator[IO[bytes]]:
-    """The marker, locked and empty, once no other run has it."""
+def _locked_marker(marker: Path, feedback: Feedback) -> Iterator[IO[bytes]]:
+    """Wait until no other run holds the marker, and yield it locked and empty. Raise if it shows an earlier crash."""
     marker.parent.mkdir(parents=True, exist_ok=True)
     announced = False
     while True:
@@ -81,7 +88,7 @@ def _claimed(marker: Path, feedback: Feedback) -> Iterator[IO[bytes]]:
                     yield file
                 finally:
                     with suppress(OSError):
-                        file.truncate(0)  # for a run that has just opened it
+                        file.truncate(0)  # another run may have opened it already, and must not see the line
                         file.close()
                         marker.unlink()
                 return
@@ -93,7 +100,7 @@ def _claimed(marker: Path, feedback: Feedback) -> Iterator[IO[bytes]]:
 
 
 def _lock(file: IO[bytes]) -> bool:
-    """False if another run has the lock. It lasts until the file is closed or the process ends."""
+    """Lock a file until it is closed or the process ends. Return False if another run holds the lock."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -103,6 +110,6 @@ def _lock(file: IO[bytes]) -> bool:
             import fcntl
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # any other is from a file system with no locks
+    except OSError as error:  # other errors come from file systems that have no locks
         return not isinstance(error, (BlockingIOError, PermissionError))
     return True

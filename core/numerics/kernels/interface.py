@@ -1,4 +1,4 @@
-"""What a back end provides. `numpy_backend` and `numba_backend` are packages that fit `Kernels`."""
+"""The kernels that a back end must provide. The packages `numpy_backend` and `numba_backend` both fit `Kernels`."""
 
 from __future__ import annotations
 
@@ -8,25 +8,25 @@ from ...arrays import Array, planes
 
 
 def multiplied(rows: Array, matrix: Array, kernels: Kernels) -> Array:
-    """`Kernels.multiply`, as new `planes`. On Numba it is a few times quicker than `matrices.product`."""
+    """Return ``rows`` @ ``matrix`` by `Kernels.multiply`. On Numba it is a few times faster than `matrices.product`."""
     kernels.multiply(rows, matrix, result := planes(len(rows), matrix.shape[1]))
     return result
 
 
 def batch_size(kernels: Kernels, unknowns: int) -> int:
-    """Pixels per kernel call: few enough that the call is brief, and that NumPy's matrices for them stay small."""
+    """Return the pixels per kernel call: few enough that the call is brief, and NumPy's work arrays stay small."""
     return min(kernels.BATCH, 64 * max(1, kernels.BATCH // unknowns**2))
 
 
 class Kernels(Protocol):
-    """The hot loops. Arrays are float64 with one row per pixel, and results are written in place.
+    """Specifies the inner loops. Arrays are float64 with one row per pixel, and results are written in place.
 
-    Any layout works. That of `arrays.planes` is the fast one, except for the ``pixels`` themselves.
+    Any memory layout works. That of `arrays.planes` is the fastest, except for the raw ``pixels``.
     """
 
     NAME: str
     BATCH: int
-    """The most pixels that are worth giving to one call."""
+    """One call gains no speed from more pixels than this."""
 
     def project(
         self, pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array
@@ -40,12 +40,12 @@ class Kernels(Protocol):
         """
 
     def multiply(self, rows: Array, matrix: Array, result: Array) -> None:
-        """``rows`` (N, K) times ``matrix`` (K, P), into ``result`` (N, P)."""
+        """Write the product of ``rows`` (N, K) and ``matrix`` (K, P) into ``result`` (N, P)."""
 
     def weigh_bands(self, pixels: Array, weights: Array, products: Array) -> None:
-        """W'Y into ``products`` (P, L), for ``pixels`` Y (N, L), which may be float32, and ``weights`` W (N, P).
+        """Write W'Y into ``products`` (P, L), for ``pixels`` Y (N, L), which may be float32, and ``weights`` W (N, P).
 
-        Weights with no columns stand for Y itself.
+        If ``weights`` has no columns, W is Y itself, and the result is Y'Y.
         """
 
     def compare(
@@ -73,7 +73,7 @@ class Kernels(Protocol):
         """
 
     def search_faces(self, table: Array, coordinates: Array, solution: Array) -> None:
-        """Block principal pivoting by look-up, from ``coordinates`` t (N, S) into ``solution`` (N, R).
+        """Solve NNLS or FCLS for ``coordinates`` t (N, S) into ``solution`` (N, R), by pivoting on a look-up table.
 
         ``table`` is (2^R, S + 2, 8) and contiguous; bit r of its first index says that unknown r is in use. [t 1] times
         the first S + 1 rows gives each unknown in use, and the slope of the cost in each of the others. The last row is
@@ -93,12 +93,12 @@ class Kernels(Protocol):
         shares: Array,
         errors: Array,
     ) -> None:
-        """For each pixel y, the mixture nearest to it of at most one spectrum s from each of R classes.
+        """For each pixel y, find the closest FCLS mixture that takes at most one spectrum s from each of R classes.
 
-        It has no more than ``most`` spectra, not counting the first ``free``, which is 0 or else the first class.
+        The mixture has up to ``most`` spectra. If ``free`` is 1, the first spectrum is shade, and is not counted.
         The S spectra are in order of class, and ``ends`` (S,), intp, gives the first of the next class. ``squares``
-        (S,) is s's, ``targets`` (N, S) is y's, and ``gram`` has a row of products with all the spectra for each that is
-        not in the last class. ``chosen`` (N, R) receives the numbers of the spectra, and ``shares`` (N, R) their
+        (S,) holds ‖s‖², ``targets`` (N, S) holds y·s, and ``gram`` is the spectra's Gram matrix without the rows of the
+        last class. ``chosen`` (N, R) receives the indices of the spectra, and ``shares`` (N, R) their
         abundances, which are positive with sum 1. Where fewer than R are used, the last shares are 0.
         ``errors`` (N,) receives ‖y − ŷ‖² − y'y.
         """
@@ -116,7 +116,7 @@ class Kernels(Protocol):
         squares: Array,
         terms: Array,
     ) -> None:
-        """The exact (a, c, d) block of CDA-ME for each pixel, given its residual ``energy`` ε², (N,).
+        """Solve CDA-ME exactly for each pixel's b = c·a and residual terms u, given its ``energy`` ε², (N,).
 
         With G₀ = ``gram`` (R, R), X' = ``cross`` (K, R), λ = ``strength`` (K,), [h₀ z] = ``projections`` (N, R + K)
         and s = 1/(λ + 1/ε²), b minimises ½b'Gb − h'b over b ≥ 0 and ``lowest`` ≤ 1'b ≤ ``highest``, where
@@ -125,13 +125,13 @@ class Kernels(Protocol):
 
         ``coefficients`` (N, R + K) holds a guess at which of b are above 0, and receives [b u]. ``squares`` (N,)
         receives ‖u‖², and ``terms`` (N,) the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²).
-        To save time, ``coefficients`` may stop after b, and ``terms`` may be empty.
+        To save time, ``coefficients`` may have only the R columns of b, and ``terms`` may be empty.
         """
 
     def solve_general(
         self, means: Array, variances: Array, light: float, precision: float, rounds: int, pixels: Array, amounts: Array
     ) -> None:
-        """The amounts b = c·a of the general model, (N, R), for ``pixels`` z (N, K) whose noise is N(0, I).
+        """Fit the general model's ``amounts`` b = c·a, (N, R), to whitened ``pixels`` z (N, K), whose noise is N(0, I).
 
         With M = ``means`` (K, R), V = ``variances`` (K, R), μ = ``light`` and p = ``precision``, b starts at μ/R. Each
         of the ``rounds`` takes w = 1/(1 + Vb), and finds the x ≥ 0 that minimises
@@ -144,15 +144,16 @@ class Kernels(Protocol):
     def weigh_misfit(
         self, means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, terms: Array
     ) -> None:
-        """In the terms of `solve_general`, w ⊙ (z − Mb) into ``weighed`` (N, K), which may have no columns.
+        """Compute the general model's weighted misfit and the parts of its likelihood, with `solve_general`'s symbols.
 
-        ``terms`` (N, 1 + ⌈K/8⌉) receives Σₖ wₖ (z − Mb)ₖ², and then the product of each eight of 1/w.
+        ``weighed`` (N, K) receives w ⊙ (z − Mb), unless it has no columns. ``terms`` (N, 1 + ⌈K/8⌉) receives Σₖ wₖ (z −
+        Mb)ₖ², and then the products of 1/w in groups of eight, from which the log determinant follows.
         """
 
     def solve_library(
         self, spectra: Array, classes: Array, worth: Array, pixels: Array, sums: Array, fitted: Array
     ) -> None:
-        """NNLS of ``pixels`` (N, K) on any number of ``spectra`` (S, K) of length 1 or less, by Lawson and Hanson.
+        """Solve NNLS for ``pixels`` (N, K) on any number of ``spectra`` (S, K) of length ≤ 1, by Lawson and Hanson.
 
         ``sums`` (N, R) receives the coefficients times each spectrum's ``worth`` (S,), added up by its number in
         ``classes`` (S,), intp. ``fitted`` (N, K) receives the mixture. Of several exact fits, it is the first that the
@@ -162,7 +163,7 @@ class Kernels(Protocol):
     def approach_library(
         self, axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array
     ) -> None:
-        """Come near to NNLS on S spectra in a fixed number of steps, by Peaceman and Rachford's splitting.
+        """Approximate NNLS on S spectra by a fixed number of steps of ADMM, in its Peaceman-Rachford form.
 
         With U = ``axes`` (S, K), and t a row of ``pixels`` (N, K), s starts as U (g₀ ⊙ t). For each further row g of
         ``gains`` (steps, K), and the number f beside it in ``flips`` (steps,),
@@ -175,7 +176,7 @@ class Kernels(Protocol):
     def solve_balanced(
         self, gram: Array, cross: Array, strength: Array, projections: Array, rounds: int, coefficients: Array
     ) -> None:
-        """SK-Hype's linear part h and kernel part w, into ``coefficients`` (N, R + K).
+        """Fit SK-Hype's linear part h and kernel part w for each pixel, into ``coefficients`` (N, R + K).
 
         With G₀ = ``gram`` (R, R), X' = ``cross`` (K, R), λ = ``strength`` (K,) and [h₀ z] = ``projections``, the
         balance u starts at ½. Each of the ``rounds`` takes s = 1/(λ + 1/(1 − u)), minimises ½h'Gh − t'h over h ≥ 0 with
@@ -195,7 +196,7 @@ class Kernels(Protocol):
         highest: float,
         coefficients: Array,
     ) -> None:
-        """One step towards the mode of the (a, c, γ) block of CDA-NL for each pixel, given its ``energy`` ε², (N,).
+        """Take one step towards CDA-NL's mode of b = c·a and g = c²γ in each pixel, given its ``energy`` ε², (N,).
 
         ``coefficients`` (N, R + D) holds x = [b g], with R = ``count``, and receives the new x. With G = ``gram``,
         h = ``projections``, and c = 1'b and p = ‖g‖²/(ε²c⁴) from the old x, the new one minimises over x ≥ 0 and
@@ -218,7 +219,7 @@ class Kernels(Protocol):
         squares: Array,
         terms: Array,
     ) -> None:
-        """One step of expectation propagation towards the mean of x = [b g] ≥ 0 for each pixel.
+        """Take one step of expectation propagation towards CDA-NL's posterior mean of x = [b g] ≥ 0 in each pixel.
 
         The density is exp(−½x'Gx + h'x − ‖g‖²/2v), with v = ``variance`` (N,). A Gaussian site exp(−½τx² + νx) stands
         in for each bound; ``sites`` (N, 2, R + D) holds τ and ν. Without its own site an unknown is N(μ, s²), with μ
@@ -244,7 +245,7 @@ class Kernels(Protocol):
         shifts: Array,
         next_guess: Array,
     ) -> None:
-        """One step on the (a, k) block of CDA-EV for N pixels, given a ``guess`` (any number, R, K) at every pixel's k.
+        """Update CDA-EV's abundances a and shifts k in N pixels, given a ``guess`` (all pixels, R, K) at every k.
 
         ``neighbours`` (N, 9), int32, are rows of ``guess``: the pixel's own, then the eight around it. The prior mean
         of its coordinates is ν = (4·own + Σ around) T, with T = ``pull`` (K, K). With G₀ = ``gram`` (R, R),

@@ -33,17 +33,17 @@ _HOW_TO_CHANGE = (
 def load_kernels(
     names: Sequence[str], feedback: Feedback, precision: type = np.float32, *, brief: bool = False, quiet: bool = False
 ) -> Kernels:
-    """The fastest back end on which the kernels ``names`` work. The log says which, and how to get the fast one.
+    """Return the fastest back end on which the kernels ``names`` work, and log which it is and how to get Numba.
 
-    Progress follows the time spent waiting, and stays near 0 unless there is something to compile. ``precision``
-    is that of most pixels. A ``brief`` run takes only kernels that are compiled already, unless CDA_BACKEND=numba.
-    If it is ``quiet``, the log hears only of a wait.
+    Progress follows the time spent waiting, and stays near 0 unless there is something to compile. ``precision`` is the
+    type of most of the pixels. A ``brief`` run uses Numba only if its kernels are already compiled, unless
+    CDA_BACKEND=numba is set. If ``quiet``, only a long wait is logged.
     """
     log = Feedback(len, len) if quiet else feedback
     if (asked := os.environ.get("CDA_BACKEND", "").strip().lower()) == "numpy":
         log.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
         return numpy_backend
-    feedback, remedy, brief = _ticking(feedback), _HOW_TO_INSTALL, brief and asked != "numba"
+    feedback, remedy, brief = _reporting_progress(feedback), _HOW_TO_INSTALL, brief and asked != "numba"
 
     def prepare(abandoned: threading.Event) -> Compiled:
         if brief:
@@ -89,8 +89,8 @@ def load_kernels(
     return cast(Kernels, kernels)
 
 
-def _ticking(feedback: Feedback) -> Feedback:
-    """Each look for a cancellation first reports progress: only then does qgis_process notice Ctrl-C."""
+def _reporting_progress(feedback: Feedback) -> Feedback:
+    """Make each check for cancellation report progress first, since only then does qgis_process notice Ctrl-C."""
     start = time.monotonic()
 
     def cancelled() -> bool:
@@ -102,9 +102,9 @@ def _ticking(feedback: Feedback) -> Feedback:
 
 
 def _in_background(task: Callable[[threading.Event], Any], feedback: Feedback, notice: str) -> Any:
-    """Run a task on another thread, so that a cancellation need not wait for it. A slow one is announced.
+    """Run a task on another thread, so that cancelling need not wait for it. Log the ``notice`` if it is slow.
 
-    The task gets an event that is set once nobody is waiting.
+    The task is given an event that is set once nobody is waiting for its result.
     """
     pool, abandoned = ThreadPoolExecutor(1, "cda-numba"), threading.Event()
     future = pool.submit(task, abandoned)
@@ -124,6 +124,7 @@ def _in_background(task: Callable[[threading.Event], Any], feedback: Feedback, n
 
 
 def _probe() -> None:
+    """Compile and run a trivial function, to see whether Numba works at all."""
     import numba
 
     numba.njit(lambda value: value + 1)(1)

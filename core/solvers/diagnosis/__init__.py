@@ -1,1 +1,1 @@
-"""The test for linear mixing, which is tiled like any model."""
+"""The diagnosis, which tests each pixel for linear mixing. The engine runs it tile by tile, like any model."""

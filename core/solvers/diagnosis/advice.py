@@ -1,4 +1,4 @@
-"""Choosing a model from a diagnosis."""
+"""Recommends a model from the results of a diagnosis."""
 
 from __future__ import annotations
 
@@ -14,44 +14,58 @@ from .. import as_model
 from .fitting import DiagnosisSolver
 
 _FEW = 0.05
-"""The share of pixels, beyond what chance gives, that may depart in a scene that is called linear."""
+"""A scene is called linear if the share of pixels that depart is under this plus the significance level."""
 _MUCH_SHADING, _SOME_SHADING = 0.2, 0.01
+"""Above the first `DiagnosisSolver.shading`, CDA-ME is advised over CDA-EV; above the second, scaled NNLS over FCLS."""
 
 
 @dataclass(frozen=True)
 class Advice:
-    """Each tuple has an entry for each value of the map: linear, nonlinear, variability and other."""
+    """The model that `diagnose` recommends for a scene, with the evidence.
+
+    Attributes
+    ----------
+    model : {"linear", "nl", "ev", "me"}
+        The nearest of the paper's models.
+    reason : str
+        The grounds for the recommendation, in a sentence or two.
+    pixels : tuple of int
+        The number of pixels of each kind: linear, nonlinear, variability and other.
+    effects : tuple of float
+        The mean size of the departure for each kind, as a share of the scene's typical spectrum.
+    exact : bool
+        Whether one of the paper's models fits down to the noise. If none does, the advice is to use ``"auto"``.
+    """
 
     model: str
-    """The nearest of the paper's models: ``linear``, ``nl``, ``ev`` or ``me``."""
     reason: str
     pixels: tuple[int, ...]
     effects: tuple[float, ...]
-    """The mean size of the departure, as a share of the scene's typical spectrum."""
     exact: bool = True
-    """Whether one of those fits down to the noise. If not, the advice is the default model, ``auto``."""
 
     @property
     def algorithm(self) -> str:
-        """The one to run in Processing."""
+        """Return the id of the recommended algorithm in Processing."""
         return f"cda:unmix_{self.model}" if self.exact else "cda:unmix"
 
     @property
     def title(self) -> str:
+        """Return the name of the recommended model, for people to read."""
         return self.nearest if self.exact else "Unmix"
 
     @property
     def nearest(self) -> str:
+        """Return the name of the nearest of the paper's models, for people to read."""
         return "linear unmixing" if self.model == "linear" else as_model(self.model).title
 
     @property
     def flagged(self) -> float:
-        """The share of pixels that depart from linear mixing."""
+        """Return the share of the pixels that depart from linear mixing."""
         return 1 - self.pixels[Kind.LINEAR] / max(sum(self.pixels), 1)
 
 
 def advise(solver: Solver, tallies: Array) -> Advice:
-    """From a diagnosis's solver and the sum of its tallies. Each pixel that departs counts by its effect."""
+    """Recommend a model from a diagnosis's solver and its summed tallies. Pixels that depart are weighted by effect."""
     found, (pixels, effects) = cast(DiagnosisSolver, solver), tallies.reshape(2, len(Kind))
     flagged, shares = pixels[1:].sum() / max(pixels.sum(), 1), effects / (effects[1:].sum() or 1)
     size = effects[1:].sum() / max(pixels[1:].sum(), 1)

@@ -1,9 +1,11 @@
-"""Where a scene departs from linear mixing, by how much, and in which way.
+"""Finds where a scene departs from linear mixing, by how much, and in which way.
 
-The effect is the root of the misfit less its noise, over the sample's root mean square length. For the kind, non-
-negative products and a smooth residual are compared by Akaike's criterion, at the widened variance of what neither
-explains. If the better one explains under half of the departure, the kind is other. A smooth residual is variability if
-neighbours share it.
+A pixel's effect is the square root of its squared misfit minus the noise's share, divided by the root mean square norm
+of the sample's pixels.
+
+To find the kind of departure, non-negative bilinear terms and a smooth residual are compared by Akaike's criterion, at
+the inflated variance of what neither explains. If the better one explains under half of the departure, the kind is
+"other". A smooth residual counts as variability if neighbouring pixels share it.
 """
 
 from __future__ import annotations
@@ -33,29 +35,35 @@ from ..nl.options import NonlinearModel
 from .options import Diagnosis
 
 _ENOUGH_SPARE_BANDS = 20
+"""The user is warned if the image has fewer bands than classes plus this."""
 _POOLINGS, _LEAST_CORRELATION = 3, 0.15
+"""Neighbours share a departure if its correlation, smoothed so many times over 3 × 3 pixels, is above this."""
 
 
 @dataclass(frozen=True)
 class DiagnosisSolver(OnePass):
-    """Its fit is scaled NNLS. Its tallies are the pixels of each `Kind`, and then the sum of their effects."""
+    """Fits each pixel by scaled NNLS, tests the misfit, and classifies the departure.
+
+    Its tallies count the pixels of each `Kind`, and then sum the effects of each.
+    """
 
     options: Diagnosis
     spectra: Array
     bilinear: Array
+    """The interaction spectra that CDA-NL allows as a residual, (D, L)."""
     smooth: Array
-    """The residuals that each model allows: (D, L) and (K, L)."""
+    """The basis spectra that CDA-ME and CDA-EV allow as a residual, (K, L)."""
     axes: Array
-    """Orthonormal rows for what those add to the endmembers."""
+    """Orthonormal axes (A, L) for what those two bases add to the span of the endmembers."""
     test: LinearityTest
     leftover: float
-    """The variance, in a band, of what no model explains, widened as the robust estimator does."""
+    """The variance per band of what no model explains, inflated as by the robust estimator."""
     length: float
-    """That of the scene's typical spectrum."""
+    """The root mean square norm of the sample's pixels."""
     shading: float
-    """How much more FCLS misses than NNLS does, as a share of that."""
+    """The misfit that FCLS has beyond that of NNLS, as a share of ``length``. It measures varying brightness."""
     exact: bool
-    """Whether any of the CDA models fits down to the noise."""
+    """True if any of the CDA models fits the sample down to the noise."""
     halo = _POOLINGS + 1
 
     @property
@@ -78,7 +86,7 @@ class DiagnosisSolver(OnePass):
         departures = np.hstack([block.coordinates - product(linear, design), inside])
         squares = squared_lengths(departures)
 
-        # What lies beyond the axes counts only as far as it stands clear of the noise in all those bands.
+        # Misfit outside the axes counts only where it exceeds the noise's expected power by two deviations.
         within = float((self.axes**2 * self.noise_variance).sum())
         most = self.noise_variance.sum() - within + 2 * np.sqrt(2 * (self.noise_variance**2).sum())
         unexplained = np.maximum(misfit - squares - most, 0)
@@ -105,14 +113,17 @@ class DiagnosisSolver(OnePass):
         return Solution(linear, brightness, np.empty((len(block), 0)), self.spectra[:0], maps, tallies=tallies)
 
     def _bilinear_fit(self, pixels: Array, kernels: Kernels, feedback: Feedback) -> tuple[Array, Array]:
-        """The squared misfit that non-negative interactions leave, and that plus Akaike's price for those in use."""
+        """Fit non-negative interactions. Return each squared misfit, without and with Akaike's penalty."""
         count = len(self.spectra)
         design = product(np.vstack([self.spectra, self.bilinear]), self.frame.vectors[: count + len(self.axes)].T)
         fit, left = ridge_fit(pixels, design, kernels, feedback)
         return left, left + 2 * self.leftover * np.count_nonzero(fit[:, count:], axis=1)
 
     def _smooth_fit(self, inside: Array) -> tuple[Array, Array]:
-        """The same for a residual of the smooth covariance, whose energy is the pixel's own."""
+        """Fit a smooth residual at each pixel's own energy.
+
+        Return each squared misfit, without and with the penalty.
+        """
         _, sizes, rotation = np.linalg.svd(product(self.smooth, self.axes.T), full_matrices=False)
         squares, power = product(inside, rotation.T) ** 2, sizes**2
         prior = np.outer(squares.sum(1) / (power.sum() or 1), power)
@@ -122,7 +133,7 @@ class DiagnosisSolver(OnePass):
 
 
 def _is_shared(departures: Array, noise_power: float, valid: Array) -> Array:
-    """(N,): whether, around each pixel, the ``departures`` of neighbours are correlated."""
+    """Say for each pixel, (N,), whether the ``departures`` of neighbouring pixels are correlated around it."""
     table, sums = neighbour_table(valid), np.zeros((2, len(departures)))
     excess = squared_lengths(departures) - noise_power
     for side in table.T[1:]:
@@ -167,15 +178,15 @@ def calibrate(
 
 
 def _noise(sample: Sample, spectra: Array, axes: Array, feedback: Feedback) -> tuple[Array, float]:
-    """The sensor's variance (L,), and the widened variance of what no model explains."""
+    """Return the sensor's noise variance (L,), and the inflated variance per band of what no model explains."""
     count, bands = spectra.shape
-    # Half of the bands that the endmembers leave free stay free, to show that.
+    # The axes may take only half of the L − R spare dimensions, so that the rest show what is unexplained.
     explained = np.linalg.qr(np.vstack([spectra, axes[: (bands - count) // 2]]).T)[0].T
     moments = beyond(beyond(sample.moments, explained).T, explained) / len(sample)
     free, floor = np.maximum(1 - (explained**2).sum(0), 1e-6), noise.least_noise(spectra)
     unexplained = np.maximum(moments.diagonal() / free, floor)
     variance, origin = noise_and_sweeps.sensor_noise(sample, spectra, unexplained)
-    # HySime runs high, since the bands that it predicts from are noisy too. Noise cannot be more than what is left.
+    # HySime overestimates, since the bands that it regresses on are noisy too. So it is capped at what is unexplained.
     variance = variance * min(1, float(unexplained @ free / (variance @ free)))
     feedback.info(f"Noise: standard deviation {np.sqrt(variance.mean()):.2g} by {origin}.")
     return variance, float(unexplained.mean()) * noise.widened_noise(moments, len(sample), floor)[1]

@@ -11,17 +11,25 @@ from ..model import Model
 
 @dataclass(frozen=True)
 class Diagnosis(Model):
-    """A pixel departs from linear mixing if the test rejects it and the departure is at least ``min_effect``."""
+    """The thresholds by which `diagnose` decides that a pixel departs from linear mixing. It must pass both.
+
+    Parameters
+    ----------
+    significance : float, default 0.01
+        The test's level, up to 0.5: the largest share of truly linear pixels that noise alone may make it reject.
+    min_effect : float, default 0.01
+        The smallest departure that counts, as a share of the norm of the scene's typical spectrum. With 0, the test
+        alone decides.
+    """
 
     algorithm = "diagnose"
     title = "scaled NNLS"
-    """The fit that it tests."""
+    """The title names the fit whose misfit is tested."""
     maps = (outputs.DIAGNOSIS, outputs.EFFECT)
     kernels = ("weigh_bands", "solve_nonnegative")
 
     significance: float = 0.01
     min_effect: float = 0.01
-    """As a share of the length of the scene's typical spectrum."""
 
     def __post_init__(self) -> None:
         if not 1e-300 < self.significance <= 0.5:

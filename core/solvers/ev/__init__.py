@@ -1,1 +1,1 @@
-"""CDA-EV, for endmember variability."""
+"""CDA-EV: linear mixing of endmembers that vary smoothly from pixel to pixel."""

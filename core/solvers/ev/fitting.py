@@ -1,19 +1,20 @@
-"""CDA-EV: y = Σ aᵣ(mᵣ + kᵣ), by accelerated descent on each pixel's block (a, k).
+"""Fits CDA-EV, y = Σ aᵣ(mᵣ + kᵣ), by accelerated descent on each pixel's abundances a and endmember shifts k.
 
-With kᵣ = Buᵣ, a pixel's state is R × K numbers, and no sweep touches the bands. Every sweep is local and has no
-coefficient that depends on the tile, so tiles agree.
+With kᵣ = Buᵣ, a pixel's state is R × K numbers, and no sweep reads the bands. Every sweep is local and has no
+coefficient that depends on the tile, so tiles agree where they meet. Conjugate gradients would take steps that depend
+on the whole tile.
 
-Conjugate gradients would take steps that depend on the whole tile. The prior whose conditional is the paper's is
+The joint prior that has the paper's conditional prior is
 
     −log p = Σ ‖u‖²/2α² over pixels + Σ ‖k − k′‖²/16β² over pairs of neighbours
 
-A neighbour that is masked, or beyond the edge, takes its pair away. A sweep bounds the second sum by a quadratic with
-no ties between pixels, since no eigenvalue of an eight-neighbour Laplacian exceeds 12. Each pixel then eliminates u,
-takes a Gauss-Newton step in a on the simplex, and solves for u exactly. Nesterov's momentum cuts the sweeps to the
+A pair is left out if one of its pixels is masked or beyond the edge. A sweep majorises the second sum by a quadratic
+that does not couple pixels, since no eigenvalue of an eight-neighbour Laplacian exceeds 12. Each pixel then eliminates
+u, takes a Gauss-Newton step in a on the simplex, and solves for u exactly. Nesterov's momentum cuts the sweeps to the
 order of √(1 + 12α²h/8β²), where h is the largest eigenvalue of H.
 
-The robust noise is the misfit that no abundances and no shifts can explain. The model's own misfit would count shifts
-that the prior has shrunk as noise, and so shrink them further.
+The robust estimator's noise is the misfit that no abundances and no shifts can explain. The model's own misfit would
+count shifts that the prior has shrunk as noise, and so shrink them further.
 """
 
 from __future__ import annotations
@@ -43,14 +44,17 @@ from ..dark_classes import warn_of_thin_spread
 from .options import VariabilityModel
 
 _WIDEST_HALO = 128
+"""A tile's margin is at most this many pixels, however far the prior's correlation reaches."""
 _PRIOR_ROUNDS = 2
 _SWEEPS_PER_ROUND = 8
+"""The estimate of α² and β² is refined for so many rounds, each after so many sweeps on the sample."""
 
 
 class _System:
-    """What all pixels share at one noise variance.
+    """Holds the normal equations that all pixels share at one noise variance.
 
-    Its coordinates for u make a sweep's prior N(ν, I), and the data's precision diagonal. ``rotation`` takes them to u.
+    They use coordinates for u in which a sweep's prior is N(ν, I) and the data's precision is diagonal. ``rotation``
+    converts those coordinates back to u.
     """
 
     def __init__(self, spectra: Array, prior: VariabilityPrior, variance: Array) -> None:
@@ -72,7 +76,7 @@ class _System:
 
 @dataclass(frozen=True)
 class VariabilitySolver:
-    """CDA-EV with its prior, its noise and its number of sweeps fixed, so that every tile is treated alike."""
+    """Unmixes tiles by CDA-EV. Its prior, noise and number of sweeps are fixed, so every tile is treated alike."""
 
     spectra: Array
     prior: VariabilityPrior
@@ -105,7 +109,10 @@ class VariabilitySolver:
 
 
 class VariabilityDescent(Descent):
-    """``fractions`` are a, and ``shifts`` (N, R, K) are u in the coordinates of the `_System`."""
+    """Runs CDA-EV's descent on one block.
+
+    ``fractions`` (N, R) holds the abundances a, and ``shifts`` (N, R, K) holds u in the coordinates of the `_System`.
+    """
 
     def __init__(self, solver: VariabilitySolver, block: Block | Projected, kernels: Kernels) -> None:
         count, rank = len(solver.spectra), len(solver.prior.basis)
@@ -153,7 +160,7 @@ class VariabilityDescent(Descent):
         )
 
     def _rotated(self, values: Array, matrix: Array) -> Array:
-        """Each vector along the last axis of ``values`` (N, R, K), times the ``matrix``."""
+        """Multiply each vector along the last axis of ``values`` (N, R, K) by the ``matrix`` (K, K)."""
         result = planes(*values.shape)
 
         def rotate(batch: slice) -> None:
@@ -164,7 +171,7 @@ class VariabilityDescent(Descent):
         return result
 
     def weights(self) -> Array:
-        """u, (N, R, K): kᵣ = uᵣ B'."""
+        """Return the coefficients u, (N, R, K), of each endmember's shift on the basis spectra: kᵣ = uᵣB'."""
         if self._weights is None:
             self._weights = self._rotated(self.shifts, self.system.rotation)
         return self._weights
@@ -197,7 +204,7 @@ class VariabilityDescent(Descent):
         )
 
     def cost(self) -> float:
-        """−log posterior, for either estimator."""
+        """Return −log posterior, which both estimators minimise."""
         system, weights = self.system, self.weights()
         scaled_centre = system.centre / self.noise_variance
         twice = self.unfitted_cost() + len(weights) * (system.centre @ scaled_centre - system.padding)
@@ -254,7 +261,10 @@ def calibrate(
 def _choose_prior(
     model: VariabilityModel, spectra: Array, moments: Moments, kernels: Kernels, feedback: Feedback
 ) -> VariabilityPrior:
-    """The user's α² and β², or else estimates, rounded as in the log so that typing them in repeats the run."""
+    """Return the prior with the user's α² and β², and estimate whichever is not set.
+
+    Estimates are rounded as the log shows them, so that typing them in repeats the run.
+    """
     amplitude, roughness, basis = model.amplitude, model.roughness, moments.basis
     if amplitude is None or roughness is None:
         abundances = fit_sample(moments.sample, spectra, feedback.part(0, 0.1), sum_to_one=True)

@@ -14,9 +14,29 @@ from ..model import COVARIANCES, ESTIMATORS, POSTERIOR_MAPS, Model, require_stop
 
 @dataclass(frozen=True)
 class VariabilityModel(Model):
-    """CDA-EV: y = Σ aᵣ(mᵣ + kᵣ), with shifts kᵣ of the endmembers that are like those of the neighbours.
+    """CDA-EV models a pixel as y = Σ aᵣ(mᵣ + kᵣ), where each endmember's shift kᵣ resembles its neighbours'.
 
-    ``amplitude`` α² and ``roughness`` β² are estimated from the scene where they are None.
+    It suits materials that change from place to place, in a scene with little shade. It is the endmember variability
+    model of Halimi, Honeine and Bioucas-Dias (2016).
+
+    Parameters
+    ----------
+    estimator : {"robust", "published"}, default "robust"
+        How to estimate the noise. The robust estimator takes it from the scene's misfit, and is usually the more
+        accurate. The published one keeps the paper's objective and HySime, and fits the spectra more closely.
+    covariance : {"automatic", "smooth", "library"}, default "automatic"
+        The prior covariance of a shift: any smooth curve, the spread of the library within its classes, or a blend that
+        trusts the library more the more spectra it has.
+    amplitude : float, optional
+        The variance α² of an endmember's reflectance: 0.0025 lets it stray by about 0.05. By default it is estimated
+        from the scene.
+    roughness : float, optional
+        The variance β² of a shift about the mean of its neighbours'. Smaller values give smoother maps of variability
+        and take longer. By default it is estimated from the scene.
+    max_iterations : int, default 500
+        The descent stops after this many iterations, even if it has not converged.
+    tolerance : float, default 5e-6
+        The descent stops when its cost changes by less than this share, or when the maps have settled.
     """
 
     algorithm = "unmix_ev"

@@ -1,6 +1,6 @@
-"""The best spectrum of each class for each pixel: the combination whose FCLS fits most closely.
+"""Chooses the best spectrum of each class for each pixel: the combination whose FCLS fit is the closest.
 
-Two options are taken from MESMA: a shade spectrum of zeros, and a least gain for each further class.
+Two options come from MESMA: a shade spectrum of zeros, and a least gain in RMSE for each further class.
 """
 
 from __future__ import annotations
@@ -22,22 +22,27 @@ from . import class_means
 from .options import LinearModel
 
 _FITS_PER_PIXEL_OF_BATCH, _PRODUCTS_PER_BATCH = 1000, 2**19
+"""These limit the combinations fitted in one kernel call, and the pixel-spectrum products held at once."""
 _CANCELLED = 1e-6
+"""A squared misfit below this share of the pixel's squared norm has lost its digits, and is computed directly."""
 
 
 @dataclass(frozen=True)
 class BestSpectrumSolver(OnePass):
-    """The S spectra are in order of class, with any shade first and the largest class last."""
+    """Fits each pixel with its best combination of spectra.
+
+    The S spectra are sorted by class, with any shade first and the largest class last.
+    """
 
     model: LinearModel
     frame: Frame
-    """The R class means, then K orthonormal axes for the spectra's differences from them."""
+    """Its spectra are the R class means, then K orthonormal axes for the library's deviations from them."""
     classes: Array
-    """(S,), with R for shade."""
+    """The index of each spectrum's class, (S,). Shade has the index R."""
     coefficients: Array
-    """(S, R + K): each spectrum as a sum of the frame's."""
+    """Each library spectrum as a combination of the frame's spectra, (S, R + K)."""
     numbers: Array
-    """(S,): each one's place in the library, from 1."""
+    """Each spectrum's position in the library, counted from 1: (S,)."""
 
     @property
     def state_size(self) -> int:
@@ -45,13 +50,13 @@ class BestSpectrumSolver(OnePass):
 
     @cached_property
     def _centred(self) -> tuple[Array, Array]:
-        """The mean of the spectra, and each less that, in the frame's coordinates."""
+        """Return the mean of all the spectra, and each spectrum minus that mean, in the frame's coordinates."""
         spectra = product(self.coefficients, self.frame.design)
         return spectra.mean(0), np.subtract(spectra, spectra.mean(0), order="C")
 
     @cached_property
     def _library(self) -> tuple[Array, Array, Array]:
-        """As `Kernels.search_combinations` takes it."""
+        """Return the ``gram``, ``squares`` and ``ends`` that `Kernels.search_combinations` takes."""
         spectra = self._centred[1]
         ends = len(spectra) - np.unique(self.classes[::-1], return_index=True)[1][self.classes]
         return np.ascontiguousarray(product(spectra[ends < len(ends)], spectra.T)), squared_lengths(spectra), ends
@@ -78,9 +83,10 @@ class BestSpectrumSolver(OnePass):
         return Solution(abundances, brightness, found[:, count:], self.frame.spectra[count:], own_maps)
 
     def _search(self, pixels: Array, beyond: Array, kernels: Kernels, feedback: Feedback) -> tuple[Array, Array, Array]:
-        """The numbers of the spectra, their shares, and the squared misfit but for what is ``beyond`` the frame.
+        """Return each pixel's chosen spectra, their abundances, and the squared misfit within the frame's subspace.
 
-        A pixel is tried with one more class only while it has enough misfit left to gain the fusion threshold.
+        ``beyond`` (n,) is the squared misfit outside it. A pixel is tried with one more class only while it has enough
+        misfit left to gain the fusion threshold.
         """
         sizes, free = np.bincount(self.classes), int(self.model.shade)
         count, gain = len(sizes) - free, self.model.fusion * self.frame.spectra.shape[1] ** 0.5
@@ -90,9 +96,9 @@ class BestSpectrumSolver(OnePass):
             np.empty(len(pixels)),
         )
         targets, squares = multiplied(pixels, self._centred[1].T, kernels), squared_lengths(pixels)
-        hopeful, last = np.arange(len(pixels)), np.full(len(pixels), np.inf)
+        undecided, last = np.arange(len(pixels)), np.full(len(pixels), np.inf)
         for most in range(1 if gain else count, count + 1):
-            own = targets if len(hopeful) == len(pixels) else pick(targets, hopeful).T
+            own = targets if len(undecided) == len(pixels) else pick(targets, undecided).T
             numbers, parts, errors = planes(len(own), len(sizes)), planes(len(own), len(sizes)), np.empty(len(own))
             fits = (
                 kernels.BATCH
@@ -104,17 +110,17 @@ class BestSpectrumSolver(OnePass):
                     *self._library, free, most, own[some], numbers[some], parts[some], errors[some]
                 )
                 feedback.check()
-            errors = np.maximum(errors + squares[hopeful], 0)
-            misfit = np.sqrt(errors + beyond[hopeful])
-            kept = hopeful[worth := last - misfit >= gain]
+            errors = np.maximum(errors + squares[undecided], 0)
+            misfit = np.sqrt(errors + beyond[undecided])
+            kept = undecided[worth := last - misfit >= gain]
             chosen[kept], shares[kept], inside[kept] = numbers[worth], parts[worth], errors[worth]
-            still = misfit - np.sqrt(beyond[hopeful]) >= gain
-            hopeful, last = hopeful[still], misfit[still]
+            still = misfit - np.sqrt(beyond[undecided]) >= gain
+            undecided, last = undecided[still], misfit[still]
         return chosen, shares, inside
 
 
 def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) -> Solver:
-    """It learns nothing from the scene."""
+    """Sort the library for the search, or fall back to FCLS if there is nothing to choose. The scene is not used."""
     sizes = np.bincount(endmembers.classes)
     if not model.searches(sizes.tolist()):
         feedback.info("Each class has one spectrum, so there is nothing to choose, and this is FCLS.")
@@ -132,7 +138,10 @@ def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) ->
 
 
 def library_frame(endmembers: Endmembers, order: Array) -> tuple[Frame, Array]:
-    """The class means and axes for the spectra's differences from them; and the spectra in that ``order`` as sums."""
+    """Return a frame that spans the whole library, and the spectra in ``order`` as coefficients (S, R + K) on it.
+
+    The frame's spectra are the class means, then the principal axes of the deviations from them.
+    """
     deviations, means = endmembers.deviations[order], endmembers.spectra
     powers, axes = principal_axes(deviations)
     axes = axes[powers > 1e-14 * powers[0]]

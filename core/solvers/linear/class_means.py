@@ -21,13 +21,14 @@ from .options import LinearModel
 
 @dataclass(frozen=True)
 class LinearSolver(OnePass):
-    """Solves each pixel on its own, in one pass. Its coordinates stand in for its bands: the answer is the same."""
+    """Solves least squares for each pixel from its coordinates in the endmembers' span, which loses nothing."""
 
     method: str
     frame: Frame
     shade: int | None = None
-    """The endmember that is too dark to fit, and takes what the others leave of 1."""
+    """The index of an endmember that is too dark to fit. Its abundance is 1 minus the sum of the others."""
     faces: Array | None = None
+    """The look-up table of `faces.tabulate`, if the endmembers suit one."""
 
     @property
     def state_size(self) -> int:
@@ -70,7 +71,7 @@ class LinearSolver(OnePass):
 
 
 def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) -> LinearSolver:
-    """A linear model learns nothing from the scene."""
+    """Check the class means, find any shade among them, and build the look-up table. The scene is not used."""
     shades = [] if model.method == "fcls" else nearly_zero(endmembers.spectra)
     if len(shades) > 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Choosing the solver for each of the linear methods. None of them learns from the scene."""
+"""Chooses the solver for each of the linear methods. None of them learns from the scene."""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
-"""MESMA (Roberts et al. 1998, 2003) at its published defaults.
+"""Multiple endmember spectral mixture analysis (MESMA; Roberts et al. 1998, 2003) at its published defaults.
 
-A model is shade and one spectrum, or shade and two spectra of different classes, fitted by unconstrained least squares.
-Of those that keep the limits below, the closest of each size is found, and two spectra must beat one by the fusion
-threshold. The fractions are then divided by their sum, which removes the shade.
+A candidate model is shade plus one spectrum, or shade plus two spectra of different classes, fitted by unconstrained
+least squares. Among the models within the limits below, the closest of each size is found, and two spectra must beat
+one by the fusion threshold. The fractions are then divided by their sum, which removes the shade.
 """
 
 from __future__ import annotations
@@ -24,19 +24,20 @@ from .best_spectrum import library_frame
 from .options import LinearModel
 
 _LEAST_FRACTION, _MOST_FRACTION, _MOST_SHADE, _MOST_RMSE, _FUSION = -0.05, 1.05, 0.8, 0.025, 0.007
+"""These are the published limits on each fraction, on the shade and on the RMSE, and the fusion threshold in RMSE."""
 _VALUES_PER_BATCH = 2**16
 
 
 @dataclass(frozen=True)
 class MesmaSolver(OnePass):
-    """The S spectra are in order of class."""
+    """Fits each pixel with its best MESMA model. The S spectra are sorted by class, and ``count`` is R."""
 
     frame: Frame
     classes: Array
     coefficients: Array
-    """(S, R + K): each spectrum as a sum of the frame's."""
+    """Each library spectrum as a combination of the frame's spectra, (S, R + K)."""
     numbers: Array
-    """(S,): each one's place in the library, from 1."""
+    """Each spectrum's position in the library, counted from 1: (S,)."""
     count: int
     fusion: float
 
@@ -64,14 +65,15 @@ class MesmaSolver(OnePass):
         return Solution(abundances, brightness, found[:, count:], self.frame.spectra[count:], own_maps)
 
     def _search(self, gram: Array, targets: Array, squares: Array) -> tuple[Array, Array]:
-        """Two spectra and their fractions, each (n, 2), from the pixels' products (S, n) with the spectra.
+        """Return each pixel's two spectra and their fractions, both (n, 2). With no valid model the fractions are 0.
 
-        The second spectrum's fraction is that of its part at right angles to the first.
+        ``targets`` (S, n) are the pixels' dot products with the spectra, and ``squares`` (n,) their squared norms. The
+        second spectrum's fraction is found from its part orthogonal to the first.
         """
         pixels, lengths = np.arange(len(squares)), gram.diagonal()
         alone = targets / lengths[:, None]
         left = squares - alone * targets
-        allowed = np.where(_is_lit(alone), left, np.inf)
+        allowed = np.where(_has_allowed_shade(alone), left, np.inf)
         single, best = allowed.argmin(0), np.full(len(pixels), np.inf)
         chosen, shares = np.zeros((len(pixels), 2), int), np.zeros((len(pixels), 2))
         for first, start in enumerate(np.searchsorted(self.classes, self.classes, "right")):
@@ -82,7 +84,7 @@ class MesmaSolver(OnePass):
             apart = np.where(apart > 1e-12 * lengths[start:, None], apart, np.inf)
             second = (targets[start:] - along * targets[first]) / apart
             own = alone[first] - along * second
-            fits = _is_lit(own + second) & _is_fraction(own) & _is_fraction(second)
+            fits = _has_allowed_shade(own + second) & _is_fraction(own) & _is_fraction(second)
             errors = np.where(fits, left[first] - second**2 * apart, np.inf)
             better = np.flatnonzero(errors.min(0) < best)
             other = errors[:, better].argmin(0)
@@ -100,13 +102,16 @@ def _is_fraction(values: Array) -> Array:
     return (values >= _LEAST_FRACTION) & (values <= _MOST_FRACTION)
 
 
-def _is_lit(total: Array) -> Array:
-    """With room for rounding, or a pixel that is one of the library's own spectra could have too little shade."""
+def _has_allowed_shade(total: Array) -> Array:
+    """Say whether fractions with this ``total`` leave a shade fraction within the limits.
+
+    It allows for rounding, or a pixel that equals a library spectrum could be refused for a shade just below 0.
+    """
     return (total >= 1 - _MOST_SHADE) & (total <= 1 + 1e-6)
 
 
 def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) -> MesmaSolver:
-    """It learns nothing from the scene."""
+    """Sort the library by class, and leave out any spectrum of zeros. The scene is not used."""
     order, fusion = np.argsort(endmembers.classes, kind="stable"), model.fusion or _FUSION
     lengths = squared_lengths(endmembers.library[order])
     if (dark := lengths <= 1e-12 * lengths.max()).any():
@@ -117,7 +122,7 @@ def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) ->
 
 
 def account(modelled: int, unmodelled: int) -> Account:
-    """Of so many pixels."""
+    """Report how many pixels MESMA left without a model, and raise `InputError` if it modelled none."""
     limits = (
         f"fractions from {_LEAST_FRACTION:g} to {_MOST_FRACTION:g}, shade from 0 to {_MOST_SHADE:g} and an RMSE of at "
         f"most {_MOST_RMSE:g} in reflectance"

@@ -28,12 +28,30 @@ _MOST_DRAWS = 1000
 
 @dataclass(frozen=True)
 class LinearModel(Model):
-    """y = Ma by least squares, under the constraints that ``method`` names.
+    """Linear unmixing fits y = Ma to each pixel by least squares, under the constraints that ``method`` names.
 
-    For ``best_spectrum``, ``shade`` lets a pixel be darker than its spectra, and ``fusion`` is the least by which one
-    more class must lower its RMSE. ``unit_nnls`` averages so many random ``draws`` from the library, or uses all of it.
-    ``mesma`` always has shade, and a ``fusion`` of 0 stands for its published 0.007.
-    With ``intimate`` ``mixing`` it unmixes a powder that is lit and seen at those two angles.
+    Parameters
+    ----------
+    method : str, default "fcls"
+        Four methods use the mean of each class: ``"fcls"`` (non-negative, with sum 1), ``"scaled_nnls"`` (non-negative,
+        then divided by the sum), ``"nnls"`` and ``"unconstrained"``. Three use every spectrum: ``"best_spectrum"``
+        (FCLS with the spectrum of each class that fits best), ``"unit_nnls"`` (NNLS on all the spectra at length 1) and
+        ``"mesma"`` (as published).
+    shade : bool, default False
+        For ``"best_spectrum"``, whether a pixel may be darker than its spectra. MESMA always allows that.
+    fusion : float, default 0
+        For ``"best_spectrum"`` and ``"mesma"``, the least by which one more class must lower a pixel's RMSE. For MESMA,
+        0 stands for its published 0.007.
+    draws : int, default 0
+        For ``"unit_nnls"``, the number of fits to average, each with ten random spectra of every class. With 0, one fit
+        uses the whole library.
+    mixing : {"side_by_side", "intimate"}, default "side_by_side"
+        Materials that lie side by side mix in reflectance. The grains of a powder mix intimately, and are unmixed in
+        single-scattering albedo by Hapke's model.
+    incidence : float, default 30
+        For intimate mixing, the angle of the light in degrees from the vertical.
+    emergence : float, default 0
+        For intimate mixing, the angle of the sensor in degrees from the vertical.
     """
 
     algorithm = "unmix_linear"
@@ -90,7 +108,7 @@ class LinearModel(Model):
         return ("search_faces", "solve_nonnegative", *searching)
 
     def searches(self, sizes: Sequence[int]) -> bool:
-        """Whether it has combinations to try, given the number of spectra in each class."""
+        """Say whether there are combinations of spectra to search, given the number of spectra in each class."""
         return self.method == "best_spectrum" and (max(sizes) > 1 or self.shade or self.fusion > 0)
 
     def effort(self, sizes: Sequence[int]) -> float:

@@ -1,4 +1,4 @@
-"""Unit NNLS: every spectrum of the library at length 1 is an endmember, and a class has its share of their sum."""
+"""Unit NNLS: every library spectrum, scaled to length 1, is an endmember, and the coefficients are summed by class."""
 
 from __future__ import annotations
 
@@ -20,12 +20,13 @@ from ...numerics.protocol import Endmembers, OnePass, Solution
 from .options import LinearModel
 
 _PER_DRAW, _SEED = 10, 1
+"""A random draw takes at most so many spectra of each class, and the draws always start from this seed."""
 _PRODUCTS_PER_CALL = 2**24
 
 
 @dataclass(frozen=True)
 class UnitSolver(OnePass):
-    """It averages over its ``draws``."""
+    """Solves unit NNLS on each of its ``draws`` from the library, and averages the abundances."""
 
     frame: Frame
     draws: Sequence[LibraryNnls]
@@ -51,7 +52,7 @@ class UnitSolver(OnePass):
 
 
 def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) -> UnitSolver:
-    """It learns nothing from the scene."""
+    """Scale the library's spectra to length 1, and make the random draws from it. The scene is not used."""
     spectra, classes = endmembers.library, endmembers.classes
     if len(empty := np.flatnonzero(~endmembers.spectra.any(1))):
         raise InputError(
@@ -61,7 +62,7 @@ def calibrate(model: LinearModel, endmembers: Endmembers, feedback: Feedback) ->
     powers, axes = principal_axes(unit(spectra))
     frame = Frame.spanning(endmembers.spectra, axes[powers > 1e-14 * powers[0]])
     members = [np.flatnonzero(classes == number) for number in range(len(endmembers.names))]
-    draws, random = [np.arange(len(spectra))], np.random.RandomState(_SEED)  # whose numbers no NumPy changes
+    draws, random = [np.arange(len(spectra))], np.random.RandomState(_SEED)  # its stream is the same in every NumPy
     if model.draws and max(map(len, members)) > _PER_DRAW:
         draws = [np.concatenate([random.permutation(own)[:_PER_DRAW] for own in members]) for _ in range(model.draws)]
         feedback.info(f"Each pixel is the mean of {model.draws} fits, each with up to {_PER_DRAW} spectra of a class.")

@@ -1,1 +1,1 @@
-"""CDA-ME, for mismodelling effects."""
+"""CDA-ME: linear mixing with an illumination factor and a smooth residual, for mismodelling effects."""

@@ -1,13 +1,14 @@
-"""CDA-ME: y = c·Ma + d, by coordinate descent on the block (a, c, d) and on the residual energy ε².
+"""Fits CDA-ME, y = c·Ma + d, by coordinate descent on the block (a, c, d) and on the residual energy ε².
 
-With b = c·a and d = Bu, one product takes each pixel to R + K numbers, and no sweep touches the bands again.
+With b = c·a and d = Bu, one matrix product reduces each pixel to R + K numbers, and no sweep reads the bands again.
 
-B is turned so that B'Σ⁻¹B is diagonal. Eliminating u then leaves one non-negative problem of size R, which
-`Kernels.solve_mismodelling` states. If c = 1'b leaves its range, it is solved again with 1'b held at the bound.
+The basis B is rotated so that B'Σ⁻¹B is diagonal. Eliminating u then leaves one NNLS problem of size R, which
+`Kernels.solve_mismodelling` states. If c = 1'b leaves its range, the problem is solved again with 1'b held at the
+bound.
 
-The energy counts K residual terms for the published estimator. For the robust one it counts Σₖ (1 − var(uₖ)/ε²), which
-makes ε² an evidence estimate. That variance includes all of b, and not only its non-zero entries: otherwise the count
-jumps when an abundance reaches zero, and such pixels cycle without converging.
+The update of ε² counts K residual terms for the published estimator. For the robust one it counts Σₖ (1 − var(uₖ)/ε²),
+which makes ε² maximise the evidence. That variance includes all of b, and not only its non-zero entries: otherwise the
+count jumps when an abundance reaches zero, and such pixels cycle without converging.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ from .options import MismodellingModel
 
 
 class _System:
-    """What all pixels share at one noise variance. The basis is turned so that B'Σ⁻¹B is diagonal."""
+    """Holds the normal equations that all pixels share at one noise variance. B is rotated so B'Σ⁻¹B is diagonal."""
 
     def __init__(self, solver: MismodellingSolver, variance: Array) -> None:
         spectra, basis = solver.spectra, solver.basis
@@ -55,7 +56,7 @@ class _System:
 
 @dataclass(frozen=True)
 class MismodellingSolver:
-    """CDA-ME with its noise and its number of sweeps fixed, so that every tile is treated alike."""
+    """Unmixes tiles by CDA-ME. Its noise and number of sweeps are fixed, so that every tile is treated alike."""
 
     model: MismodellingModel
     spectra: Array
@@ -89,7 +90,7 @@ class MismodellingSolver:
 
 
 class MismodellingDescent(Descent):
-    """``coefficients`` are [b u]."""
+    """Runs CDA-ME's coordinate descent on one block. ``coefficients`` (N, R + K) holds each pixel's b and then u."""
 
     def __init__(self, solver: MismodellingSolver, block: Block | Projected, kernels: Kernels) -> None:
         super().__init__(solver.spectra, block, kernels, len(solver.spectra))
@@ -115,7 +116,7 @@ class MismodellingDescent(Descent):
         self.sweeps += 1
 
     def _update(self, batch: slice) -> None:
-        # A tile needs u only from its last sweep, and the number of terms from all but that.
+        # A tile needs u only from its last sweep, and the effective number of terms only from the earlier ones.
         tile, last = isinstance(self.block, Projected), self.sweeps == self.solver.iterations - 1
         counted = self.solver.model.estimator == "robust" and not (tile and last)
         self.kernels.solve_mismodelling(
@@ -141,10 +142,10 @@ class MismodellingDescent(Descent):
         return product(self.coefficients[:, self.count :], self.system.basis @ axes)
 
     def cost(self) -> float:
-        """For the published estimator, −log posterior.
+        """Return −log posterior for the published estimator, and −log evidence for the robust one.
 
-        For the robust one, −log evidence: the same with b and u integrated out, which replaces K log ε² by the log
-        determinant of their posterior precision.
+        The evidence has b and u integrated out, which replaces K log ε² by the log determinant of their posterior
+        precision.
         """
         twice = self.unfitted_cost() + len(self.block) / self.solver.model.illumination_variance
         return (twice + sum(self.each(self._twice_cost))) / 2 + self.solver.field.cost(self.energy, self.block.valid)
@@ -169,7 +170,7 @@ def calibrate(
     require_distinct(endmembers, sum_to_one=True)
     spectra = endmembers.spectra
     sample, variance = noise_and_sweeps.screen(Sample.of(sample, kernels), spectra, feedback.part(0, 0.05))
-    # The residual overlaps the endmembers, so it is larger than the misfit that NNLS leaves of it.
+    # NNLS absorbs part of the residual into the endmembers, so the energy starts at ten times its misfit.
     field = EnergyField(float(model.coupling), 10 * float(variance.mean()), least_noise(spectra) / 100)
     solver = MismodellingSolver(model, spectra, residual_basis(model.covariance, endmembers, feedback), variance, field)
     rules = StoppingRules(model.tolerance, model.tolerance / 10, model.tolerance / 1e6, model.max_iterations)

@@ -1,1 +1,1 @@
-"""CDA-NL, for nonlinear mixing."""
+"""CDA-NL: linear mixing plus bilinear terms, for light that scatters between materials."""

@@ -1,8 +1,8 @@
-"""CDA-NL: y = c·Ma + c²Qγ with γ ≥ 0, by coordinate descent on the block (a, c, γ) and on the energy ε².
+"""Fits CDA-NL, y = c·Ma + c²Qγ with γ ≥ 0, by coordinate descent on the block (a, c, γ) and on the energy ε².
 
-With b = c·a and g = c²γ, one product takes each pixel to R + D numbers, and no sweep touches the bands again.
+With b = c·a and g = c²γ, one matrix product reduces each pixel to R + D numbers, and no sweep reads the bands again.
 
-For the mode, the block is one non-negative problem. The prior's term ‖g‖²/(2ε²c⁴) becomes a ridge on g, plus its
+For the posterior mode, the block is an NNLS problem. The prior's term ‖g‖²/(2ε²c⁴) becomes a ridge on g, plus its
 second-order expansion in c = 1'b about the last sweep, so a fixed point solves the paper's cubic for c. The energy
 counts D terms for the published estimator. For the robust one it counts Σ ε²c⁴λ/(1 + ε²c⁴λ), over the eigenvalues λ of
 the precision that the data gives g once b is integrated out.
@@ -38,12 +38,17 @@ from ...numerics.uncertainty import Marginal
 from ..dark_classes import warn_of_thin_spread
 from .options import NonlinearModel
 
-# The posterior mean leans on the whole model, so it is used only where the misfit looks like noise: where it holds
-# this many independent values.
 _NOISE_LIKE = 20
+"""The posterior mean is used only if the misfit has at least this many effectively independent bands.
+
+The mean relies on the whole model being right, and such a misfit looks like noise.
+"""
 _DAMPING = 0.8
+"""Each sweep moves the sites of expectation propagation by this share of the full update."""
 _WARM_UP_SWEEPS = 10
+"""The posterior mean runs this many sweeps on the sample, to find the energy from which tiles start."""
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
+"""This is the variance of the absolute value of a standard normal."""
 
 
 def _fourth_power(values: Array) -> Array:
@@ -52,14 +57,14 @@ def _fourth_power(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class NonlinearSolver:
-    """CDA-NL with its noise and its number of sweeps fixed, so that every tile is treated alike."""
+    """Unmixes tiles by CDA-NL. Its noise and number of sweeps are fixed, so that every tile is treated alike."""
 
     model: NonlinearModel
     spectra: Array
     noise_variance: Array
     field: EnergyField
     averaged: bool = False
-    """Whether γ is the posterior mean, and not the mode."""
+    """True if γ is estimated by its posterior mean, and False if by its mode."""
     iterations: int = 1
     converged: bool = False
     costs: tuple[float, ...] = ()
@@ -78,6 +83,7 @@ class NonlinearSolver:
         return 3 * len(self.spectra) * (len(self.spectra) + 3) + 10
 
     def descent(self, block: Block | Projected, kernels: Kernels) -> NonlinearDescent:
+        """Start the descent on a block, towards the posterior mean or the mode as calibrated."""
         return (MeanDescent if self.averaged else ModeDescent)(self, block, kernels)
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
@@ -87,7 +93,7 @@ class NonlinearSolver:
 
 
 class NonlinearDescent(Descent):
-    """``coefficients`` are [b g]."""
+    """Runs CDA-NL's coordinate descent on one block. ``coefficients`` (N, R + D) holds each pixel's b and then g."""
 
     def __init__(self, solver: NonlinearSolver, block: Block | Projected, kernels: Kernels) -> None:
         self.solver, self.basis = solver, bilinear_spectra(solver.spectra)
@@ -105,14 +111,14 @@ class NonlinearDescent(Descent):
         self.gram[:count, :count] += precision
         self.projections = self.project(design / variance)
         self.projections[:, :count] += precision
-        # The precision that the data gives g once b is integrated out, along its principal axes.
+        # These are the eigenvalues of the precision that the data give g, once b is integrated out.
         cross = self.gram[:count, count:]
         left = self.gram[count:, count:] - cross.T @ np.linalg.solve(self.gram[:count, :count], cross)
         self.strength = np.maximum(np.linalg.eigvalsh(left), 0)
 
     @abstractmethod
     def update(self, batch: slice) -> None:
-        """Update (a, c, γ) in some of the pixels, and note what that says of their ε²: ``squares`` over ``terms``."""
+        """Update (a, c, γ) in a batch of pixels, and set the ``squares`` and ``terms`` whose ratio estimates ε²."""
 
     def sweep(self, feedback: Feedback) -> None:
         if self.sweeps:
@@ -121,19 +127,20 @@ class NonlinearDescent(Descent):
         self.sweeps += 1
 
     def brightness(self, batch: slice = slice(None)) -> Array:
+        """Return the illumination factor c = 1'b of a batch of pixels, clipped to its range."""
         lowest, highest = BRIGHTNESS_RANGE
         return np.minimum(np.maximum(self.coefficients[batch, : self.count].sum(1), lowest), highest)
 
     def residual(self, batch: slice = slice(None)) -> Array:
-        """γ"""
+        """Return the interaction coefficients γ = g/c² of a batch of pixels, (n, D)."""
         return self.coefficients[batch, self.count :] / np.square(self.brightness(batch))[:, None]
 
     def signal_to_noise(self, batch: slice) -> Array:
-        """(D, n): the prior variance of g over its noise variance, along each axis."""
+        """Return the prior variance of g divided by its noise variance, along each principal axis: (D, n)."""
         return np.outer(self.strength, self.energy[batch] * _fourth_power(self.brightness(batch)))
 
     def linear_part(self) -> Array:
-        """b"""
+        """Return the endmembers' coefficients b = c·a, (N, R)."""
         return self.coefficients[:, : self.count]
 
     def abundances(self) -> Array:
@@ -146,11 +153,11 @@ class NonlinearDescent(Descent):
         return Solution(b / c, c[:, 0], g, self.basis, {outputs.INTERACTIONS: g / c**2}, partial(self._deviations, b))
 
     def bounds(self) -> Array | None:
-        """The precision that b ≥ 0 adds to b, (N, R), if the descent knows it."""
+        """Return the precision that the constraint b ≥ 0 adds to b, (N, R), or None if it is not estimated."""
         return None
 
     def _deviations(self, b: Array) -> Array:
-        """With a Gaussian of the same variance in place of g's half-normal prior."""
+        """Return the abundances' standard deviations, with g's half-normal prior replaced by a Gaussian as wide."""
         count, variance = self.count, _HALF_NORMAL_VARIANCE * self.energy * _fourth_power(self.brightness())
         strength, rotation = np.linalg.eigh(self.gram[count:, count:])
         cross = product(rotation.T, self.gram[count:, :count])
@@ -158,7 +165,7 @@ class NonlinearDescent(Descent):
         return marginal.deviations(variance, b, self.bounds())
 
     def cost(self) -> float:
-        """For the published estimator, −log posterior. The robust one has a log determinant in place of D log ε²."""
+        """Return −log posterior. For the robust estimator, a log determinant takes the place of D log ε²."""
         twice = self.unfitted_cost() + len(self.block) / self.solver.model.illumination_variance
         return (twice + sum(self.each(self._twice_cost))) / 2 + self.solver.field.cost(self.energy, self.block.valid)
 
@@ -172,12 +179,12 @@ class NonlinearDescent(Descent):
 
 
 class ModeDescent(NonlinearDescent):
-    """Finds the mode of (a, c, γ) given ε²."""
+    """Finds the posterior mode of (a, c, γ), given ε²."""
 
     def set_noise(self, variance: Array) -> None:
         super().set_noise(variance)
         if self.sweeps:
-            self.each(self._weigh_evidence)
+            self.each(self._update_energy_statistics)
 
     def update(self, batch: slice) -> None:
         self.kernels.solve_bilinear(
@@ -188,9 +195,9 @@ class ModeDescent(NonlinearDescent):
             *BRIGHTNESS_RANGE,
             self.coefficients[batch],
         )
-        self._weigh_evidence(batch)
+        self._update_energy_statistics(batch)
 
-    def _weigh_evidence(self, batch: slice) -> None:
+    def _update_energy_statistics(self, batch: slice) -> None:
         self.squares[batch], self.terms[batch] = squared_lengths(self.residual(batch)), len(self.basis)
         if self.solver.model.estimator == "robust":
             self.terms[batch] -= (1 / (1 + self.signal_to_noise(batch))).sum(0)
@@ -233,7 +240,10 @@ class MeanDescent(NonlinearDescent):
         return self.sites[:, 0, : self.count]
 
     def linear_part(self) -> Array:
-        """The mode, because the mean of b is never zero and would put every material in every pixel."""
+        """Return the mode of b given the mean of g.
+
+        The mean of b is never zero, and would put every class everywhere.
+        """
         count, b = self.count, planes(len(self.block), self.count)
         gram, explained = self.gram[:count, :count], self.gram[count:, :count]
 

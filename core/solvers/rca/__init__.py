@@ -1,1 +1,1 @@
-"""RCA-MCMC, of Altmann, Dobigeon, McLaughlin and Tourneret (2014)."""
+"""RCA-MCMC: residual component analysis by Markov chain Monte Carlo (Altmann, Dobigeon, McLaughlin, Tourneret 2014)."""

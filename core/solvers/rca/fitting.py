@@ -1,4 +1,4 @@
-"""RCA-MCMC: a short chain on the sample finds the noise, and a long one on the whole scene gives the maps."""
+"""Fits RCA-MCMC. A short chain on the sample estimates the noise, and a long one on the whole scene gives the maps."""
 
 from __future__ import annotations
 
@@ -23,13 +23,17 @@ from .chain import GRANULARITY, Chain, System
 from .options import ResidualComponentModel
 
 _NOISE_PIXELS, _NOISE_SWEEPS = 4096, 60
+"""The chain that estimates the noise runs on about so many pixels for so many sweeps, of which half are burn-in."""
 _SETTLED, _MOST_UNSETTLED = 1.1, 0.05
-"""The highest split R̂ of a pixel that has converged, and the share of pixels that may exceed it."""
+"""A pixel has converged if its split R̂ is at most the first value. The second is the share that may fail that."""
 
 
 @dataclass(frozen=True)
 class SamplingSolver:
-    """Its halo makes the whole scene one tile. Its tallies are the unsettled pixels, then those by level."""
+    """Runs the sampler on the whole scene at once, which its very wide halo makes a single tile.
+
+    Its tallies count the pixels that have not converged, and then the pixels at each level of nonlinearity.
+    """
 
     model: ResidualComponentModel
     spectra: Array
@@ -60,11 +64,11 @@ class SamplingSolver:
         start = nonnegative_fit(
             block.coordinates, self.frame.design[:count], kernels, feedback.part(0, 0), sum_to_one=True
         )
-        chain = Chain(block.valid, _inside(start), self.variances, np.random.default_rng([self.model.seed, 1]))
+        chain = Chain(block.valid, _off_the_corners(start), self.variances, np.random.default_rng([self.model.seed, 1]))
         sums, terms = np.zeros((2, 2, count, size)), np.zeros((len(system.basis), size))
         visits, burn_in = np.zeros((self.model.levels, size), np.int32), self.iterations - kept
         for sweep in range(self.iterations):
-            # Regions that form at full strength from the start would freeze before the data have placed them.
+            # The granularity rises slowly. At full strength, regions would freeze before the data have placed them.
             chain.sweep(system, block.projections.T, GRANULARITY * min(1, 2 * sweep / burn_in))
             chain.draw_variances(system, residual := chain.residual(system, block.projections.T))
             if sweep >= burn_in:
@@ -87,14 +91,15 @@ class SamplingSolver:
         )
 
 
-def _inside(abundances: Array) -> Array:
-    """(R, N), and off the simplex's corners, from which no step leads away."""
+def _off_the_corners(abundances: Array) -> Array:
+    """Transpose ``abundances`` to (R, N), and move them slightly inside the simplex: no step can leave a corner."""
     return np.array(0.99 * abundances.T + 0.01 / abundances.shape[1], order="C")
 
 
 def calibrate(
     model: ResidualComponentModel, endmembers: Endmembers, block: Block, kernels: Kernels, feedback: Feedback
 ) -> SamplingSolver:
+    """Estimate the noise variance and the starting levels of nonlinearity by a short chain on the sample."""
     require_distinct(endmembers, sum_to_one=True)
     spectra, bilinear, random = (
         endmembers.spectra,
@@ -107,7 +112,10 @@ def calibrate(
     candidates, draws = System.of(spectra, bilinear, variance).candidates(), []
     levels = np.append(0, candidates[0] * np.geomspace(3, 300, model.levels - 1))
     chain = Chain(
-        sample.valid, _inside(fit_sample(sample, spectra, feedback.part(0, 0), sum_to_one=True)), levels, random
+        sample.valid,
+        _off_the_corners(fit_sample(sample, spectra, feedback.part(0, 0), sum_to_one=True)),
+        levels,
+        random,
     )
     for sweep in range(_NOISE_SWEEPS):
         system = System.of(spectra, bilinear, variance)

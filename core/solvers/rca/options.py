@@ -16,9 +16,19 @@ _MOST_LEVELS, _LEAST_SAMPLES = 12, 20
 
 @dataclass(frozen=True)
 class ResidualComponentModel(Model):
-    """RCA-MCMC: y ~ N(Ma, s²QQ' + Σ), where s² is one of a few ``levels`` that form regions, and the first is 0.
+    """RCA-MCMC models a pixel as y ~ N(Ma, s²QQ' + Σ), where the level of nonlinearity s² is constant in regions.
 
-    The sampler keeps so many ``samples``, after a burn-in of half as many.
+    Q holds the products of pairs of endmembers. The sampler holds the whole scene at once, so it takes at most 250,000
+    pixels and 12 classes. The method is that of Altmann, Dobigeon, McLaughlin and Tourneret (2014).
+
+    Parameters
+    ----------
+    levels : int, default 4
+        The number of levels of nonlinearity, from 2 to 12. The first is linear mixing.
+    samples : int, default 500
+        The number of samples to keep, at least 20, after a burn-in of half as many.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same maps.
     """
 
     algorithm = "unmix_rca"

@@ -1,1 +1,1 @@
-"""SK-Hype, of Chen, Richard and Honeine (2013)."""
+"""SK-Hype: nonlinear unmixing with a Gaussian kernel (Chen, Richard and Honeine 2013)."""

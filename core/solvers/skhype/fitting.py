@@ -1,7 +1,8 @@
-"""SK-Hype, solved in the few eigenvectors of its kernel that count.
+"""Fits SK-Hype in the span of the leading eigenvectors of its kernel matrix.
 
-With K the Gaussian kernel between the rows of M, and a balance u, y ~ N(Mh, (1 − u)K + μI) with h ≥ 0 and h ~ N(0, uI).
-`Kernels.solve_balanced` has the rounds, and a = h/1'h.
+With K the Gaussian kernel between the rows of M, and u the balance between the linear and the nonlinear part, the model
+is y ~ N(Mh, (1 − u)K + μI) with h ≥ 0 and h ~ N(0, uI). `Kernels.solve_balanced` alternates between h and u, and the
+abundances are a = h/1'h.
 """
 
 from __future__ import annotations
@@ -20,13 +21,14 @@ from ...numerics.protocol import Endmembers, OnePass, Solution
 from .options import KernelModel
 
 _ROUNDS = 10
+"""Each pixel alternates this many times between its coefficients and its balance u."""
 _LEAST_STRENGTH, _MOST_TERMS = 1e-4, 120
-"""A term this much weaker than the regularization changes nothing."""
+"""Eigenvalues under this share of the regularization change nothing and are dropped, and at most so many are kept."""
 
 
 @dataclass(frozen=True)
 class KernelSolver(OnePass):
-    """The frame's basis B has BB' = K, and is orthogonal."""
+    """Unmixes each pixel by SK-Hype, with ``count`` classes. The frame's basis B is orthogonal, and has BB' = K."""
 
     frame: Frame
     count: int
@@ -52,7 +54,7 @@ class KernelSolver(OnePass):
 def calibrate(
     model: KernelModel, endmembers: Endmembers, sample: Block, kernels: Kernels, feedback: Feedback
 ) -> KernelSolver:
-    """It learns nothing from the scene."""
+    """Factorise the Gaussian kernel matrix of the endmembers. The scene is not used."""
     require_distinct(endmembers, sum_to_one=True)
     rows: Array = endmembers.spectra.T
     squares = squared_lengths(rows)

@@ -11,9 +11,16 @@ from ..model import FIT_MAPS, Model
 
 @dataclass(frozen=True)
 class KernelModel(Model):
-    """SK-Hype: y = Mh + ψ, where ψ is any smooth function of the endmembers' values in a band, and a = h/1'h.
+    """SK-Hype models a pixel as y = Mh + ψ, where ψ is any smooth function of the endmembers' values in a band.
 
-    The ``bandwidth`` of its Gaussian kernel is in reflectance, and the ``regularization`` is the noise's variance.
+    The abundances are a = h/1'h. The method is that of Chen, Richard and Honeine (2013).
+
+    Parameters
+    ----------
+    bandwidth : float, default 2
+        The width of the Gaussian kernel, in reflectance. A smaller one lets ψ take more of each spectrum.
+    regularization : float, default 0.01
+        The variance μ of the misfit that is allowed in each band. Raise it for a noisy image.
     """
 
     algorithm = "unmix_skhype"

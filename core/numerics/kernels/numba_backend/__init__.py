@@ -1,7 +1,7 @@
-"""The kernels for Numba. `interface.Kernels` gives their formulas.
+"""The kernels for Numba. `interface.Kernels` documents each one, with its formulas.
 
-This package imports nothing from outside itself: `loader` imports it under a name that does not depend on the plugin's
-folder.
+This package imports nothing from outside itself, because `compiler` imports it under a name that does not depend on the
+plugin's folder.
 """
 
 from .balanced import solve_balanced
@@ -19,29 +19,6 @@ from .propagation import average_bilinear
 from .signatures import SIGNATURES
 from .splitting import approach_library
 from .variability import solve_variability
-
-__all__ = [
-    "BATCH",
-    "NAME",
-    "SIGNATURES",
-    "approach_library",
-    "average_bilinear",
-    "compare",
-    "multiply",
-    "project",
-    "relax_energy",
-    "search_combinations",
-    "search_faces",
-    "solve_balanced",
-    "solve_bilinear",
-    "solve_general",
-    "solve_library",
-    "solve_mismodelling",
-    "solve_nonnegative",
-    "solve_variability",
-    "weigh_bands",
-    "weigh_misfit",
-]
 
 NAME = "numba"
 BATCH = 65536

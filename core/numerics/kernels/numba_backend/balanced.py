@@ -1,4 +1,4 @@
-"""SK-Hype."""
+"""The kernel of SK-Hype, which balances a linear mixture against a nonlinear part."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The best combination of spectra, by a walk through the tree of all of them. Its twin in NumPy explains it.
+"""Finds each pixel's best combination of library spectra by a depth-first search, which `numpy_backend` explains.
 
 Row d of each work array is for the combinations that add one more spectrum to the d that are on the path.
 """
@@ -13,7 +13,7 @@ from .loops import upto
 from .memory import allocator, reader, take, write
 
 _WIDTH, _BLOCKS = 2 * REGISTER, 8
-"""What depends on the spectra alone is worked out once for so many blocks of pixels."""
+"""Terms that depend only on the spectra are computed once for `_BLOCKS` vectors of `_WIDTH` pixels."""
 _PIXELS = LanesType(_WIDTH)
 _space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
 
@@ -22,7 +22,7 @@ _space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
 def _descend(
     gram: Array, squares: Array, path: Array, depth: int, start: int, lengths: Array, factor: Array, mix: Array
 ) -> None:
-    """Take the spectrum ``path[depth]`` out of each from ``start`` on."""
+    """Take one Gram-Schmidt step: orthogonalise every spectrum from ``start`` on against ``path[depth]``."""
     first, s = path[0], path[depth]
     for t in upto(start, len(squares)):
         if depth == 0:
@@ -41,9 +41,9 @@ def _descend(
 def _try_each(
     path: Array, depth: int, start: int, inverse: Array, mix: Array, along: Array, a: Array, best: Array
 ) -> None:
-    """Add each spectrum from ``start`` on to the fit ``a``, and keep any that beats the ``best``.
+    """Try adding each spectrum from ``start`` on to the fit ``a``, and record any that beats the ``best``.
 
-    Both have the shares and then the error. The ``best`` goes on with the numbers of its spectra.
+    Both hold the abundances and then the error. After those, ``best`` holds the indices of its spectra.
     """
     count = a.shape[1] - 1
     least, last, taken = best[count], _spread(0.0), _spread(0.0)

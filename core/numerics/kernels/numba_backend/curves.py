@@ -1,4 +1,4 @@
-"""Functions that processors have no vector instruction for, as tables of cubic pieces."""
+"""Special functions that have no vector instruction, interpolated from tables of cubic Hermite splines."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _HAZARD_STEPS, _ARCSINE_STEPS = 64, 1024
 
 
 def _pieces(values: Array, slopes: Array) -> Array:
-    """The coefficients of the cubic between each two ``values`` that has their ``slopes``, which are per step."""
+    """Return the four coefficients of the cubic between each two ``values``, given the ``slopes`` there per step."""
     rise, before, after = np.diff(values), slopes[:-1], slopes[1:]
     return np.stack([values[:-1], before, 3 * rise - 2 * before - after, before + after - 2 * rise], axis=1)
 
@@ -45,12 +45,12 @@ def _interpolate(pieces: Array, place: Lanes) -> Lanes:
 
 @inline
 def hazard(z: Lanes) -> Lanes:
-    """φ(z)/Φ(z) to within 1e-10, from `LOWEST_SCORE` up."""
+    """Return the inverse Mills ratio φ(z)/Φ(z) to within 1e-10, for z from `LOWEST_SCORE` up."""
     return _interpolate(_HAZARD, (z - LOWEST_SCORE) * _HAZARD_STEPS)
 
 
 @inline
 def arccosine(cosine: Lanes) -> Lanes:
-    """To within 1e-12. What lies beyond ±1 counts as ±1."""
+    """Return the arccosine to within 1e-12. A ``cosine`` beyond ±1 is clipped."""
     acute = 2.0 * _interpolate(_ARCSINE, root(larger(0.5 - 0.5 * magnitude(cosine), 0.0)) * _ARCSINE_STEPS)
     return where(cosine, acute, math.pi - acute)

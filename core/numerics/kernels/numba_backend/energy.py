@@ -1,4 +1,4 @@
-"""The gamma Markov field."""
+"""The kernel that updates the gamma Markov random field of the residual energy."""
 
 from __future__ import annotations
 
@@ -28,9 +28,10 @@ def _all(valid: Array, row: int) -> bool:
 def relax_energy(
     valid: Array, squares: Array, terms: Array, coupling: float, floor: float, passes: int, energy: Array
 ) -> None:
-    """Each pass runs a row behind the one before it, so that the few rows in use stay in the cache.
+    """Do all the passes in one scan of the rows, each a row behind the last, so that they stay in the cache.
 
-    The grids are rings of rows, indexed by column first. Pixel j is in column j + 1, and its left corners in column j.
+    The grids are ring buffers of rows, indexed by column first. Pixel j is in column j + 1, and its left corners are in
+    column j.
     """
     height, width = valid.shape
     ring, room = passes + 2, width + 2 * LANES

@@ -1,4 +1,4 @@
-"""Non-negative least squares by look-up."""
+"""The kernel that solves NNLS or FCLS from a look-up table."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ _HELD = 256
 
 @kernel
 def search_faces(table: Array, coordinates: Array, solution: Array) -> None:
-    """Each round goes through a list of the unsettled pixels, so that no branch depends on any one of them.
+    """Pivot in rounds over a list of the unfinished pixels, so that no branch depends on a single pixel.
 
-    A pixel starts from the face of an earlier one, which in a full tile is the one above it.
+    Each pixel starts from the final passive set of an earlier one, which in a full tile is the pixel above it.
     """
     span, count = coordinates.shape[1], solution.shape[1]
     pending, faces, found = np.empty(_HELD + 1, np.uint32), np.empty(_HELD, np.uint32), quad_space((2, _HELD))

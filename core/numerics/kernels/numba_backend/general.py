@@ -1,4 +1,4 @@
-"""The general model."""
+"""The kernels of the general model, which fits by iteratively reweighted NNLS."""
 
 from __future__ import annotations
 

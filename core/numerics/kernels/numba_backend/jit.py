@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached."""
+"""The decorators that compile and cache the kernels and their helper functions."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ _CHECKED_VERSIONS = (0, 56), (0, 68)
 _DIGEST = __name__.partition(".")[0].rpartition("_")[2]
 
 _OUTER = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# For what only kernels call. It may not allocate, and so need not count references to its arrays at every call.
+# Helpers are called only by kernels. They may not allocate, and so need not count references to arrays at each call.
 _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 helper, inline = numba.njit(**_INNER), numba.njit(forceinline=True, **_INNER)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile when `loader` asks, to run without the GIL.
+    """Mark a function as a kernel, which is compiled when `loader` asks for it, is cached, and releases the GIL.
 
-    Numba's cache misses edits to a callee in another file. It names its files after the function, so that name gets
-    the digest of the whole package, which `loader` puts in the package's name.
+    Numba's cache misses edits to a callee in another file. It names its files after the function, so the function's
+    name gets the hash of the whole package, which `compiler` puts in the package's name.
     """
     function.__qualname__ += f"_{_DIGEST}"
     try:
@@ -32,18 +32,20 @@ def kernel(function: Callable[..., Any]) -> Any:
         return uncached(function)
     with suppress(ImportError, AttributeError):
         if _CHECKED_VERSIONS[0] <= tuple(numba.version_info.short) <= _CHECKED_VERSIONS[1]:
-            _load_lightly(dispatcher._cache)
+            _speed_up_cache_loading(dispatcher._cache)
     return dispatcher
 
 
 def uncached(function: Callable[..., Any]) -> Any:
+    """Mark a function as a kernel that is compiled anew in each process, for when the cache cannot be written."""
     return numba.njit(**_OUTER)(function)
 
 
-def _load_lightly(cache: Any) -> None:
-    """Before it reads its cache, Numba imports all that it could compile. That is half of the time it takes to load.
+def _speed_up_cache_loading(cache: Any) -> None:
+    """Make a ``cache`` load kernels without importing all of Numba's compiler, which takes half of the time.
 
-    A compiled kernel needs only the runtime. This uses private names, so a Numba without them goes the long way.
+    A compiled kernel needs only the runtime. This uses private names, and falls back to Numba's way if they are
+    missing.
     """
     from numba.core.runtime import rtsys
 

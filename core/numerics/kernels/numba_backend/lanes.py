@@ -1,7 +1,8 @@
-"""A Numba type for several doubles side by side, so that a kernel written for one pixel works on sixteen at once.
+"""A SIMD vector type for Numba, so that a kernel written for one pixel works on sixteen at once, one in each lane.
 
-Numba vectorises few loops by itself, and which ones depends on its version. LLVM maps this type to the vector
-registers of any processor. Arithmetic works lane by lane, and takes plain numbers too. A comparison gives 1 or 0.
+Numba vectorises few loops by itself, and which ones depends on its version. LLVM maps this type to the vector registers
+of any processor. Arithmetic works lane by lane, and takes plain numbers too. A comparison gives 1 or 0. A quad is a
+vector of four lanes.
 """
 
 from __future__ import annotations
@@ -20,13 +21,15 @@ _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else 
 LANES = 16
 QUAD = 4
 REGISTER = 8 if "+avx512f" in _FEATURES else 4
-"""The doubles that one instruction takes. Loops that keep many sums at once use it, so that none spills to memory."""
+"""One vector register holds this many doubles. Loops with many running sums use it, so that none spills to memory."""
 
 Lanes = Any
 Operation = Callable[..., ir.Value]
 
 
 class LanesType(types.Type):
+    """The Numba type of a vector of ``width`` numbers."""
+
     def __init__(self, width: int, number: Any = types.float64) -> None:
         self.width, self.number = width, number
         super().__init__(f"Lanes{width}_{number}")
@@ -44,12 +47,12 @@ def _common(*kinds: Any) -> Any:
     return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
 
 
-def _mixed(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, *orders: list[int]) -> list[ir.Value]:
+def _shuffled(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, *orders: list[int]) -> list[ir.Value]:
     return [builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(order)) for order in orders]
 
 
 def _lowering(operation: Operation) -> Callable[..., ir.Value]:
-    """Code for ``operation(builder, *vectors)``, with each plain number copied to every lane."""
+    """Return a code generator for ``operation(builder, *vectors)`` that first broadcasts scalars to every lane."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         kind = _common(*signature.args, signature.return_type)
@@ -58,7 +61,7 @@ def _lowering(operation: Operation) -> Callable[..., ir.Value]:
             if own != kind:
                 number = context.cast(builder, value, own, kind.number)
                 first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
-                (value,) = _mixed(builder, first, first, [0] * vector.count)
+                (value,) = _shuffled(builder, first, first, [0] * vector.count)
             vectors.append(value)
         return operation(builder, *vectors)
 
@@ -104,7 +107,7 @@ def _truth(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
 
 
 def spreader(kind: LanesType) -> Any:
-    """A function that puts a number in each lane."""
+    """Return a function that broadcasts a number to every lane of a vector of this ``kind``."""
     return intrinsic(lambda _, number: (kind(number), _lowering(lambda _, a: a)))
 
 
@@ -113,40 +116,43 @@ spread, spread_quad = spreader(LanesType(LANES)), spreader(LanesType(QUAD))
 
 @intrinsic
 def root(_: Any, a: Any) -> Any:
+    """Return the square root of each lane."""
     return a(a), _lowering(_built_in("sqrt"))
 
 
 @intrinsic
 def magnitude(_: Any, a: Any) -> Any:
+    """Return the absolute value of each lane."""
     return a(a), _lowering(_built_in("fabs"))
 
 
 @intrinsic
 def rounded_down(_: Any, a: Any) -> Any:
+    """Return the floor of each lane."""
     return a(a), _lowering(_built_in("floor"))
 
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
-    """``b`` where ``a`` is NaN."""
+    """Return the larger of ``a`` and ``b`` in each lane, or ``b`` where ``a`` is NaN."""
     return a(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
 def smaller(_: Any, a: Any, b: Any) -> Any:
-    """``b`` where ``a`` is NaN."""
+    """Return the smaller of ``a`` and ``b`` in each lane, or ``b`` where ``a`` is NaN."""
     return a(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic
 def where(_: Any, condition: Any, a: Any, b: Any) -> Any:
-    """``a`` in the lanes where the ``condition`` is above 0, and ``b`` in the others."""
+    """Return ``a`` in the lanes where the ``condition`` is above 0, and ``b`` in the others."""
     return condition(condition, a, b), _lowering(lambda builder, c, a, b: builder.select(_truth(builder, c), a, b))
 
 
 @intrinsic
 def negatives(_: Any, a: Any) -> Any:
-    """A bit for each lane that is below 0."""
+    """Return an integer in which bit i is set if lane i is below 0."""
 
     def operation(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         bits = builder.bitcast(builder.fcmp_ordered("<", a, a.type(None)), ir.IntType(a.type.count))
@@ -157,7 +163,7 @@ def negatives(_: Any, a: Any) -> Any:
 
 @intrinsic
 def anywhere(_: Any, condition: Any) -> Any:
-    """Whether any lane is above 0."""
+    """Say whether any lane is above 0."""
 
     def operation(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         bits = ir.IntType(a.type.count)
@@ -166,29 +172,29 @@ def anywhere(_: Any, condition: Any) -> Any:
     return types.boolean(condition), _lowering(operation)
 
 
-def turned(builder: ir.IRBuilder, rows: Sequence[ir.Value]) -> list[ir.Value]:
-    """The four columns of the matrix whose ``rows`` are quads. Their number is a power of two, from 4 up."""
+def transpose_quads(builder: ir.IRBuilder, rows: Sequence[ir.Value]) -> list[ir.Value]:
+    """Emit the shuffles that turn n quads into the four columns of their matrix. n is a power of two, from 4 up."""
     joined = [list(rows[first::QUAD]) for first in range(QUAD)]
     for parts in joined:
         while len(parts) > 1:
             order = list(range(2 * parts[0].type.count))
-            parts[:] = [_mixed(builder, *pair, order)[0] for pair in zip(parts[::2], parts[1::2])]
+            parts[:] = [_shuffled(builder, *pair, order)[0] for pair in zip(parts[::2], parts[1::2])]
 
-    def woven(a: ir.Value, b: ir.Value, *orders: tuple[int, ...]) -> list[ir.Value]:
-        """The same in each quad. Those of ``b`` count from 4."""
+    def interleaved(a: ir.Value, b: ir.Value, *orders: tuple[int, ...]) -> list[ir.Value]:
+        """Apply each of the ``orders`` within every quad. Indices 0 to 3 pick from ``a``, and 4 to 7 from ``b``."""
         starts = range(0, len(rows), QUAD)
         places = ([start + n % QUAD + n // QUAD * len(rows) for start in starts for n in order] for order in orders)
-        return _mixed(builder, a, b, *places)
+        return _shuffled(builder, a, b, *places)
 
-    upper, lower = (woven(*joined[n], *joined[n + 1], (0, 4, 1, 5), (2, 6, 3, 7)) for n in (0, 2))
-    return [column for pair in zip(upper, lower) for column in woven(*pair, (0, 1, 4, 5), (2, 3, 6, 7))]
+    upper, lower = (interleaved(*joined[n], *joined[n + 1], (0, 4, 1, 5), (2, 6, 3, 7)) for n in (0, 2))
+    return [column for pair in zip(upper, lower) for column in interleaved(*pair, (0, 1, 4, 5), (2, 3, 6, 7))]
 
 
 @intrinsic
 def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The columns of the matrix whose rows are four quads."""
+    """Transpose the 4 × 4 matrix whose rows are four quads, and return its columns."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, rows: Any) -> ir.Value:
-        return context.make_tuple(builder, signature.return_type, turned(builder, rows))
+        return context.make_tuple(builder, signature.return_type, transpose_quads(builder, rows))
 
     return types.UniTuple(a, QUAD)(a, b, c, d), generate

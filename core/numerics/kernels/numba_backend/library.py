@@ -1,4 +1,7 @@
-"""NNLS on a whole library, a pixel at a time, with a spectrum in each lane."""
+"""The kernels for NNLS on a whole library: exactly by Lawson and Hanson's active-set method, or nearly by ADMM.
+
+The exact one takes a pixel at a time, with a spectrum in each lane. ADMM has a pixel in each lane.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ def _dot(first: Array, row: int, second: Array, other: int) -> float:
 
 @helper
 def _steepest(table: Array, left: Array, least: float, found: Array) -> int:
-    """The first spectrum whose product with what is ``left`` is the largest; or −1, if none is above ``least``."""
+    """Return the first spectrum with the largest product with the residual ``left``, or −1 if none tops ``least``."""
     best, blocks = spread(least), spread(0.0)
     for block in upto(len(table)):
         slope = spread(0.0)
@@ -41,9 +44,10 @@ def _steepest(table: Array, left: Array, least: float, found: Array) -> int:
 
 @helper
 def _fit(spectra: Array, pixel: Array, used: Array, known: int, size: int, factor: Array, work: Array) -> None:
-    """Least squares on the spectra ``used[:size]``, into ``work[1]``.
+    """Solve least squares on the spectra ``used[:size]``, into ``work[1]``.
 
-    The first ``known`` rows of the Cholesky ``factor``, whose diagonal is inverted, and of ``work[0]`` still hold.
+    The first ``known`` rows of the Cholesky ``factor``, whose diagonal is inverted, and of ``work[0]`` are reused from
+    the last call.
     """
     for i in upto(known, size):
         for j in upto(i + 1):

@@ -1,7 +1,7 @@
-"""`upto`: a `range` for the kernels' many short loops, which makes them about twice as fast and as quick to compile.
+"""Defines `upto`, a `range` for the kernels' many short loops that about halves their run time and compile time.
 
-LLVM cannot see that the counter of Numba's `range` stays above −1, so it wraps every index in case it is negative. And
-it unrolls each loop eight times, though few of these run that often.
+LLVM cannot see that the counter of Numba's `range` is never negative, so it adds a wrap-around to every index. It also
+unrolls each loop eight times, though few of these run that often.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 
 def upto(*bounds: int) -> range:
-    """`range`, from 0 or more and with a step above 0."""
+    """Count as `range` does. The start must not be negative, and the step must be positive."""
     return range(*bounds)
 
 

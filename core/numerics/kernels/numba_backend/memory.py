@@ -1,7 +1,7 @@
-"""Moving `lanes` to and from arrays, and work space that holds them.
+"""Loads and stores between arrays and the SIMD vectors of `lanes`, and work arrays of such vectors.
 
-An index is a number or a tuple. The lanes run down the first axis from there, and may pass its end. Any layout works,
-but one where that axis is contiguous takes a single instruction.
+An index is a number or a tuple. The lanes run down the array's first axis from there, and may pass its end. Any layout
+works, but a load takes a single instruction only where that axis is contiguous.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lanes import LANES, QUAD, LanesType, turned
+from .lanes import LANES, QUAD, LanesType, transpose_quads
 
 _CACHE_LINE = 64
 _STEPS_AHEAD = 2
@@ -39,7 +39,7 @@ def _allocation(shape: Any, lanes: LanesType) -> Any:
 
 
 def allocator(lanes: LanesType) -> Any:
-    """A function from a shape to an array of such ``lanes``, not yet filled."""
+    """Return a function that takes a shape and allocates an uninitialised array of such vectors."""
     return intrinsic(lambda _, shape: _allocation(shape, lanes))
 
 
@@ -60,7 +60,7 @@ def _numbers(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any) ->
 
 
 class _Line:
-    """The items of an array along one axis, from an index on."""
+    """Emits the code that addresses an array's items along its first axis, from an index on."""
 
     def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         self.builder, kind = builder, signature.args[0]
@@ -80,6 +80,7 @@ class _Line:
         return self.builder.bitcast(address, self.item.as_pointer())
 
     def holds(self, width: int) -> ir.Value:
+        """Test whether the next ``width`` items exist and are contiguous."""
         adjacent = self.builder.icmp_signed("==", self.stride, self.stride.type(self.itemsize))
         return self.builder.and_(adjacent, self.builder.icmp_signed(">=", self.length, self.length.type(width)))
 
@@ -87,7 +88,7 @@ class _Line:
         return self.builder.bitcast(self.first, ir.VectorType(self.item, width).as_pointer())
 
     def spare(self, width: int) -> tuple[ir.Value, ir.Value]:
-        """Room on the stack, as items and as one vector."""
+        """Allocate room for ``width`` items on the stack, and return pointers to it as items and as one vector."""
         items = cgutils.alloca_once(self.builder, self.item, width)
         return items, self.builder.bitcast(items, ir.VectorType(self.item, width).as_pointer())
 
@@ -95,6 +96,7 @@ class _Line:
         return self.builder.select(self.builder.icmp_signed("<", count, most), count, most)
 
     def gathered(self, width: int) -> ir.Value:
+        """Load ``width`` items one by one, repeating the last for those past the end."""
         builder, last = self.builder, self.builder.sub(self.length, self.length.type(1))
 
         def item(step: ir.Value) -> ir.Value:
@@ -105,13 +107,13 @@ class _Line:
             builder.store(item(loop.index), builder.gep(items, [loop.index]))
         return builder.load(whole, align=1)
 
-    def look_ahead(self, width: int) -> None:
-        """A kernel follows more planes at once than the processor would by itself."""
+    def prefetch_ahead(self, width: int) -> None:
+        """Prefetch the items of a later step, since a kernel reads more streams than the processor can follow."""
         for distance in range(0, width * self.itemsize, _CACHE_LINE):
-            self.foresee(cgutils.intp_t(_STEPS_AHEAD * LANES * self.itemsize + distance))
+            self.prefetch(cgutils.intp_t(_STEPS_AHEAD * LANES * self.itemsize + distance))
 
-    def foresee(self, distance: ir.Value) -> None:
-        """Start to fetch what lies so many bytes on. No address can make that fail."""
+    def prefetch(self, distance: ir.Value) -> None:
+        """Prefetch the memory ``distance`` bytes further on. That is safe at any address."""
         number, builder = ir.IntType(32), self.builder
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0i8")
@@ -119,13 +121,16 @@ class _Line:
 
 
 def reader(lanes: LanesType) -> Any:
-    """A function that fills such ``lanes`` from an array and an index. Those past the end repeat the last item."""
+    """Return a function that loads such a vector from an array and an index.
+
+    Lanes past the end repeat the last item.
+    """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line, width = _Line(context, builder, signature, values), lanes.width
         with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
             with at_once:
-                line.look_ahead(width)
+                line.prefetch_ahead(width)
                 quick = builder.load(line.whole(width), align=1), builder.block
             with one_by_one:
                 slow = line.gathered(width), builder.block
@@ -141,13 +146,13 @@ read = reader(LanesType(LANES))
 
 
 def quad_reader(lanes: LanesType) -> Any:
-    """`reader`, for four columns at once of an array whose rows are contiguous. All the items must exist."""
+    """Return a `reader` that loads four columns at once from an array with contiguous rows. All must be in bounds."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
         quad = ir.VectorType(line.item, QUAD).as_pointer()
         rows = [builder.load(builder.bitcast(line.at(cgutils.intp_t(n)), quad), align=1) for n in range(lanes.width)]
-        columns = [_converted(context, builder, column, lanes) for column in turned(builder, rows)]
+        columns = [_converted(context, builder, column, lanes) for column in transpose_quads(builder, rows)]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return intrinsic(lambda _, array, index: (types.UniTuple(lanes, QUAD)(array, index), generate))
@@ -155,7 +160,7 @@ def quad_reader(lanes: LanesType) -> Any:
 
 @intrinsic
 def read_inside(_: Any, array: Any, index: Any) -> Any:
-    """`read`, where the caller knows that the items are adjacent and that all of them exist."""
+    """Load a vector as `read` does, but unchecked: the items must be contiguous and in bounds."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
@@ -166,7 +171,7 @@ def read_inside(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def read_quad(_: Any, array: Any, index: Any, skipped: Any) -> Any:
-    """`QUAD` items that are adjacent in memory, after so many ``skipped`` quads from the ``index``. All must exist."""
+    """Load four contiguous items, starting ``skipped`` quads after the ``index``. All must be in bounds."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
@@ -178,14 +183,14 @@ def read_quad(_: Any, array: Any, index: Any, skipped: Any) -> Any:
 
 @intrinsic
 def write(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Store, in an array of doubles, those lanes that it has room for."""
+    """Store a vector in an array of doubles, from the ``index`` on. Lanes past the end are dropped."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         line, width = _Line(context, builder, signature, values), value.width
         doubles = _converted(context, builder, values[2], LanesType(width))
         with builder.if_else(line.holds(width), likely=True) as (at_once, one_by_one):
             with at_once:
-                line.look_ahead(width)
+                line.prefetch_ahead(width)
                 builder.store(doubles, line.whole(width), align=1)
             with one_by_one:
                 items, vector = line.spare(width)
@@ -198,7 +203,7 @@ def write(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def take(_: Any, array: Any, index: Any, steps: Any) -> Any:
-    """For each lane, the item that is its own whole number of ``steps`` down from the ``index``. All must exist."""
+    """Gather, for each lane, the item that lies its own number of ``steps`` after the ``index``, unchecked."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line, number, width = _Line(context, builder, signature, values), ir.IntType(32), steps.width
@@ -213,24 +218,24 @@ def take(_: Any, array: Any, index: Any, steps: Any) -> Any:
 
 @intrinsic
 def take_quads(_: Any, table: Any, rows: Any) -> Any:
-    """`take`, for each column of a contiguous ``table`` of four."""
+    """Gather one of the ``rows`` of a contiguous ``table`` (n, 4) for each lane, and return the four columns."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         data, number = context.make_array(table)(context, builder, values[0]).data, ir.IntType(32)
         first = builder.bitcast(data, ir.VectorType(data.type.pointee, QUAD).as_pointer())
         places = builder.fptosi(values[1], ir.VectorType(number, rows.width))
         starts = (builder.gep(first, [builder.extract_element(places, number(lane))]) for lane in range(rows.width))
-        columns = turned(builder, [builder.load(start, align=1) for start in starts])
+        columns = transpose_quads(builder, [builder.load(start, align=1) for start in starts])
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(rows, QUAD)(table, rows), generate
 
 
 @intrinsic
-def foresee(_: Any, array: Any, index: Any, distance: Any) -> Any:
-    """Start to fetch into the cache what lies ``distance`` bytes after the ``index``, whether or not it exists."""
+def prefetch(_: Any, array: Any, index: Any, distance: Any) -> Any:
+    """Prefetch the memory ``distance`` bytes after the ``index`` into the cache. It need not be in bounds."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        _Line(context, builder, signature, values).foresee(_numbers(context, builder, values[2], distance)[0])
+        _Line(context, builder, signature, values).prefetch(_numbers(context, builder, values[2], distance)[0])
 
     return types.void(array, index, distance), generate

@@ -1,4 +1,4 @@
-"""The block of CDA-ME."""
+"""The kernel that solves CDA-ME for each pixel's abundances, illumination and residual."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .pivoting import SPARE_ROWS, factorise, pivot_within
 
 @helper
 def _count_terms(factor: Array, cross: Array, strength: Array, s: Array, precision: Lanes, part: Array) -> Lanes:
-    """Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²), from the full factor of G."""
+    """Return the effective number of residual terms, Σₖ (λₖsₖ − sₖ² xₖ'G⁻¹xₖ / ε²), from the ``factor`` of all of G."""
     terms = spread(0.0)
     for k in upto(len(cross)):
         shared = spread(0.0)

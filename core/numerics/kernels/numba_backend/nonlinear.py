@@ -1,4 +1,4 @@
-"""The mode of the block of CDA-NL."""
+"""The kernel that moves CDA-NL's abundances and interactions towards their posterior mode."""
 
 from __future__ import annotations
 

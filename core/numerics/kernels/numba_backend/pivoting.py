@@ -1,6 +1,6 @@
-"""Factors of small matrices, and non-negative problems, for a pixel in each lane.
+"""LDL' factorisation and NNLS by block principal pivoting, for a small system in each lane.
 
-A matrix is given by its lower triangle.
+Only the lower triangle of a matrix is read. The passive set is the unknowns that are free to be positive.
 """
 
 from __future__ import annotations
@@ -13,12 +13,12 @@ from .loops import upto
 from .memory import read, space, write
 
 SPARE_ROWS = 3
-"""``work`` has a column for each unknown, and this many more rows than columns."""
+"""The array ``work`` has a column for each unknown, and this many more rows than columns."""
 
 
 @helper
 def factorise(gram: Array, passive: Array, index: Array, size: int, factor: Array) -> None:
-    """G = LDL' on the rows and columns ``index[:size]``: L goes below the diagonal of ``factor``, and D⁻¹ on it.
+    """Factorise G = LDL' on the rows and columns ``index[:size]``, into ``factor``: L below the diagonal, D⁻¹ on it.
 
     The columns where ``passive`` is 0 are zero, so substitution leaves zeros in their places.
     """
@@ -37,7 +37,7 @@ def factorise(gram: Array, passive: Array, index: Array, size: int, factor: Arra
 
 @helper
 def _solve(target: Array, total: Lanes, summed: int, index: Array, size: int, work: Array) -> Lanes:
-    """From the factor in ``work``, put the solution in its first spare row. Returns the multiplier of the sum."""
+    """Solve with the factor in ``work``, into its first spare row. Return the Lagrange multiplier of the sum."""
     x, ones = len(target), len(target) + 1
     for i in upto(size):
         value = target[index[i]]
@@ -79,7 +79,7 @@ def pivot(
     index: Array,
     work: Array,
 ) -> None:
-    """Block principal pivoting in the ``pending`` lanes. Its twin in `numpy_backend` explains it.
+    """Solve NNLS into ``x`` in the ``pending`` lanes, by the block principal pivoting that `numpy_backend` explains.
 
     A ``total`` above 0 fixes the sum of the first ``summed`` unknowns. An unknown that no pending lane uses is left out
     of the factor, so a sparse problem costs little however large it is.
@@ -141,7 +141,7 @@ def pivot_within(
     index: Array,
     work: Array,
 ) -> None:
-    """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
+    """Solve as `pivot` does, keeping the sum of the first ``summed`` unknowns from ``lowest`` to ``highest``."""
     pivot(gram, target, spread(0.0), summed, spread(1.0), passive, x, index, work)
     total = spread(0.0)
     for r in upto(summed):

@@ -1,4 +1,4 @@
-"""The passes over the bands."""
+"""The kernels that multiply pixels by a matrix, such as to project them on a model's subspace."""
 
 from __future__ import annotations
 
@@ -7,20 +7,22 @@ import numpy as np
 from .jit import Array, helper, inline, kernel
 from .lanes import QUAD, REGISTER, Lanes, LanesType, anywhere, spreader, where
 from .loops import upto
-from .memory import allocator, foresee, quad_reader, reader, write
+from .memory import allocator, prefetch, quad_reader, reader, write
 
 _WIDTH, _GROUP = 2 * REGISTER, 6
-"""Pixels and vectors that are taken together. Their twelve running sums and the operands fit sixteen registers."""
+"""So many pixels and vectors are multiplied at once. The twelve running sums and operands fit sixteen registers."""
 _PIXELS = LanesType(_WIDTH)
 _space, _spread, _read, _read_quads = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS), quad_reader(_PIXELS)
 
 _PIXELS_AHEAD = 8
 _PIXELS_HELD = 63  # an odd number, so that the rows of a buffer do not evict one another
 _CANCELLED = 1e-6
+"""A squared distance below this share of ‖y‖² has lost its digits to cancellation, and is computed directly."""
 
 
 @inline
-def _keep(y: Array, band: int, scale: Array, stored: tuple[Lanes, ...]) -> Lanes:
+def _scale_four_bands(y: Array, band: int, scale: Array, stored: tuple[Lanes, ...]) -> Lanes:
+    """Apply gain and offset to four ``stored`` bands, put them in ``y``, and return their sum of squares."""
     y[band] = e = stored[0] * scale[band, 0] + scale[band, 1]
     y[band + 1] = f = stored[1] * scale[band + 1, 0] + scale[band + 1, 1]
     y[band + 2] = g = stored[2] * scale[band + 2, 0] + scale[band + 2, 1]
@@ -29,10 +31,10 @@ def _keep(y: Array, band: int, scale: Array, stored: tuple[Lanes, ...]) -> Lanes
 
 
 @inline
-def _fetch(row: Array, n: int, scale: Array, y: Array) -> Lanes:
-    """Put the pixels of a ``row`` from number ``n`` on in ``y``, in their true units and filled up to whole quads.
+def _load_pixels(row: Array, n: int, scale: Array, y: Array) -> Lanes:
+    """Load the pixels of a ``row`` from number ``n`` on into ``y``, scaled, with the bands padded to whole quads.
 
-    Returns each ‖y‖², summed in an order that does not depend on the layout.
+    Return each ‖y‖², summed in an order that does not depend on the memory layout.
     """
     (length, bands), squares = row.shape, _spread(0.0)
     whole = bands - bands % QUAD if row.strides[1] == row.itemsize and n + _WIDTH <= length else 0
@@ -40,16 +42,19 @@ def _fetch(row: Array, n: int, scale: Array, y: Array) -> Lanes:
         y[band] = _read(row, (n, band)) if band < bands else _spread(0.0)
     for band in upto(0, len(y), QUAD):
         stored = _read_quads(row, (n, band)) if band < whole else (y[band], y[band + 1], y[band + 2], y[band + 3])
-        squares += _keep(y, band, scale, stored)
+        squares += _scale_four_bands(y, band, scale, stored)
     return squares
 
 
 @inline
 def _multiply(y: Array, vectors: Array, group: int, found: Array, later: Array, ahead: int, pace: int) -> None:
-    """The pixels in ``y`` times one ``group`` of the ``vectors`` (groups, L, 6)."""
+    """Multiply the pixels in ``y`` by one ``group`` of the ``vectors`` (groups, L, 6), into ``found``.
+
+    Meanwhile ``later`` is prefetched from byte ``ahead`` on, at ``pace`` bytes per band.
+    """
     a = b = c = d = e = f = _spread(0.0)
     for band in upto(vectors.shape[1]):
-        foresee(later, 0, ahead + band * pace)
+        prefetch(later, 0, ahead + band * pace)
         x = y[band]
         a, b, c = a + x * vectors[group, band, 0], b + x * vectors[group, band, 1], c + x * vectors[group, band, 2]
         d, e, f = d + x * vectors[group, band, 3], e + x * vectors[group, band, 4], f + x * vectors[group, band, 5]
@@ -60,7 +65,7 @@ def _multiply(y: Array, vectors: Array, group: int, found: Array, later: Array, 
 
 @helper
 def _pack(vectors: Array, packed: Array) -> None:
-    """As `_multiply` takes them, with zeros after the last."""
+    """Rearrange ``vectors`` (P, L) into the groups of six that `_multiply` takes, padded with zeros."""
     for v in upto(len(packed) * _GROUP):
         for band in upto(packed.shape[1]):
             packed[v // _GROUP, band, v % _GROUP] = vectors[v, band] if v < len(vectors) else 0.0
@@ -82,8 +87,8 @@ def multiply(rows: Array, matrix: Array, result: Array) -> None:
 
 
 @helper
-def _remainders(y: Array, vectors: Array, span: int, found: Array) -> Lanes:
-    """The squared lengths of the pixels in ``y``, once the first ``span`` vectors are taken out of them."""
+def _squared_distances(y: Array, vectors: Array, span: int, found: Array) -> Lanes:
+    """Return the squared distance of each pixel in ``y`` from the span of the first ``span`` vectors."""
     squares = _spread(0.0)
     for band in upto(vectors.shape[1]):
         left = y[band]
@@ -114,7 +119,7 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
             if not needed:
                 continue
             ahead = end * stride if end < width else pixels.strides[0]
-            whole = _fetch(row, j, scaling, y)
+            whole = _load_pixels(row, j, scaling, y)
             for column in upto(start, end):
                 first = row[column, 0]
                 flat[i, column] = (first == row[column, bands - 1]) & (first == row[column, bands // 2])
@@ -127,14 +132,14 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
                 outside -= found[v] * found[v]
             cancelled = _CANCELLED * whole - outside
             if anywhere(cancelled):
-                outside = where(cancelled, _remainders(y, vectors, span, found), outside)
+                outside = where(cancelled, _squared_distances(y, vectors, span, found), outside)
             write(values, (n, count), whole)
             write(values, (n, count + 1), outside)
 
 
 @kernel
 def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
-    """Here the lanes hold bands, and `_multiply` sums over some pixels at a time."""
+    """Compute W'Y with bands in the lanes, so that `_multiply` sums over a batch of pixels at a time."""
     bands, count, symmetric = pixels.T, len(products), weights.shape[1] == 0
     parts, groups = -(-len(bands) // _WIDTH), -(-count // _GROUP)
     y, found, totals = _space((parts, _PIXELS_HELD)), _space(groups * _GROUP), _space((parts, groups * _GROUP))
@@ -146,7 +151,7 @@ def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
         for n in upto(_PIXELS_HELD):
             is_there = start + n < len(pixels)
             for part in upto(parts):
-                foresee(pixels, (start + n, _WIDTH * part), _PIXELS_AHEAD * pixels.strides[0])
+                prefetch(pixels, (start + n, _WIDTH * part), _PIXELS_AHEAD * pixels.strides[0])
                 y[part, n] = _read(bands, (_WIDTH * part, start + n)) if is_there else _spread(0.0)
             for group in upto(groups if is_there else 0):
                 for place in upto(min(_GROUP, count - _GROUP * group)):

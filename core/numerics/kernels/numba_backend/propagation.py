@@ -1,8 +1,8 @@
-"""The mean of the block of CDA-NL, by expectation propagation.
+"""The kernel that moves CDA-NL's abundances and interactions towards their posterior mean, by expectation propagation.
 
-Nearly all its time goes to factorising A = LDL' and inverting L, so that is done in blocks of 3 × 3, whose nine sums
-stay in registers. Both are one elimination, on the rows of A and on those of the identity. One matrix holds the two:
-LD below the blocks on the diagonal, and the transpose of L⁻¹ in and above them.
+Nearly all its time goes to factorising the precision A = LDL' and inverting L, so that is done in blocks of 3 × 3,
+whose nine sums stay in registers. Both are one Gaussian elimination, on the rows of A and on those of the identity. One
+matrix holds the two: LD below the blocks on the diagonal, and the transpose of L⁻¹ in and above them.
 """
 
 from __future__ import annotations
@@ -26,7 +26,10 @@ def _inverse(pivot: Lanes, whole: Lanes) -> Lanes:
 
 @inline
 def _pivots(gram: Array, diagonal: Array, j: int, w: Array, rows: Array, inverse: Array, h: Array) -> tuple[Lanes, ...]:
-    """For the block at ``j``: its ``rows`` of L, its D⁻¹ and its L⁻¹h. Returns what L has inside the block."""
+    """Factorise the diagonal block at ``j``, and store its ``rows`` of L, its D⁻¹ and its part of L⁻¹h.
+
+    Return the three entries of L that lie inside the block.
+    """
     aa, bb, cc = diagonal[j], diagonal[j + 1], diagonal[j + 2]
     ba, ca, cb = _spread(gram[j + 1, j]), _spread(gram[j + 2, j]), _spread(gram[j + 2, j + 1])
     ha, hb, hc = h[j], h[j + 1], h[j + 2]
@@ -56,7 +59,10 @@ def _store(w: Array, i: int, j: int, a: Lanes, b: Lanes, c: Lanes, inside: tuple
 
 @helper
 def _eliminate(gram: Array, start: Array, diagonal: Array, w: Array, rows: Array, inverse: Array, h: Array) -> None:
-    """A is the ``gram`` with another ``diagonal``. ``start`` has its blocks below the diagonal, and the identity."""
+    """Factorise and invert A into ``w``, where A is the ``gram`` with its diagonal replaced by ``diagonal``.
+
+    ``start`` holds A's blocks below the diagonal, and the identity elsewhere.
+    """
     for j in upto(0, len(w), 3):
         inside = _pivots(gram, diagonal, j, w, rows, inverse, h)
         for i in upto(0, len(w), 3):
@@ -76,7 +82,7 @@ def _eliminate(gram: Array, start: Array, diagonal: Array, w: Array, rows: Array
 
 @helper
 def _marginals(w: Array, inverse: Array, h: Array, mean: Array, variance: Array) -> None:
-    """Of each unknown, once `_eliminate` has run."""
+    """Compute the ``mean`` and the ``variance`` of each unknown from the results of `_eliminate`."""
     for i in upto(0, len(w), 3):
         a0 = a1 = b0 = b1 = c0 = c1 = _spread(0.0)
         for k in upto(i, len(w)):

@@ -1,4 +1,4 @@
-"""The types for which each kernel is compiled."""
+"""The argument types for which each kernel is compiled."""
 
 from numba import types
 

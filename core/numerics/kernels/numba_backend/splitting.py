@@ -11,14 +11,14 @@ from .loops import upto
 from .memory import allocator, reader, write
 
 _WIDTH, _GROUP = 4 * REGISTER, 4
-"""Pixels and sums that are taken together, which fills eight registers."""
+"""ADMM takes so many pixels and running sums at once, which fills eight registers."""
 _PIXELS = LanesType(_WIDTH, types.float32)
 _space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
 
 
 @helper
 def _add_product(matrix: Array, x: Array, start: Array, result: Array) -> None:
-    """``result`` = ``start`` + ``matrix`` x, where those have a whole number of groups of rows."""
+    """Compute ``result`` = ``start`` + ``matrix`` @ x. The number of rows must be a multiple of `_GROUP`."""
     for i in upto(0, len(matrix), _GROUP):
         a, b, c, d = start[i], start[i + 1], start[i + 2], start[i + 3]
         for k in upto(len(x)):

@@ -1,4 +1,4 @@
-"""The block of CDA-EV."""
+"""The kernel that updates CDA-EV's abundances and endmember shifts."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ from .pivoting import SPARE_ROWS, pivot
 
 @helper
 def _sum_around(neighbours: Array, guess: Array, n: int, around: Array) -> None:
-    """4·own + Σ around, (R, K). Away from edges and holes, the neighbours of adjacent pixels are adjacent too."""
+    """Sum four times each pixel's ``guess`` and its eight neighbours' into ``around``, (R, K).
+
+    Away from edges and holes the neighbours of adjacent pixels are adjacent too, and are loaded as one vector.
+    """
     count, rank = around.shape
     for side in upto(neighbours.shape[1]):
         first, weight = neighbours[n, side], 1.0 if side else 4.0
@@ -29,7 +32,7 @@ def _sum_around(neighbours: Array, guess: Array, n: int, around: Array) -> None:
 
 @helper
 def _weights_and_step(own: Array, gain: Array, z: Array, a: Array, s: Array, t: Array) -> None:
-    """s(a) and t(a)"""
+    """Compute the weights s(a) and the step t(a) that `Kernels.solve_variability` defines."""
     squares = spread(0.0)
     for r in upto(len(a)):
         squares += a[r] * a[r]

@@ -1,7 +1,7 @@
-"""The kernels in NumPy alone. `interface.Kernels` gives their formulas.
+"""The kernels in NumPy alone. `interface.Kernels` documents each one, with its formulas.
 
-Inside this package the pixel is the last axis: the loops run over a few materials, and each step is one operation on
-every pixel.
+Inside this package the pixel is the last axis. Python loops run over the few materials, and each step is one array
+operation on all the pixels.
 """
 
 from .balanced import solve_balanced
@@ -17,28 +17,6 @@ from .pivoting import solve_nonnegative
 from .projection import multiply, project, weigh_bands
 from .splitting import approach_library
 from .variability import solve_variability
-
-__all__ = [
-    "BATCH",
-    "NAME",
-    "approach_library",
-    "average_bilinear",
-    "compare",
-    "multiply",
-    "project",
-    "relax_energy",
-    "search_combinations",
-    "search_faces",
-    "solve_balanced",
-    "solve_bilinear",
-    "solve_general",
-    "solve_library",
-    "solve_mismodelling",
-    "solve_nonnegative",
-    "solve_variability",
-    "weigh_bands",
-    "weigh_misfit",
-]
 
 NAME = "numpy"
 BATCH = 8192

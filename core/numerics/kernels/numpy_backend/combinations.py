@@ -1,8 +1,8 @@
-"""The best combination of spectra, by a walk through the tree of all of them.
+"""Finds each pixel's best combination of library spectra, by a depth-first search of all the combinations.
 
-FCLS on some spectra is plain least squares, with sum 1, on those that it uses. So the best FCLS is the best such fit
-that has no negative share. Each combination is its parent and one more spectrum, and its fit is one step of
-Gram-Schmidt from its parent's.
+FCLS equals sum-to-one least squares on the spectra that it gives a positive share. So the best FCLS fit is the best
+sum-to-one fit that has no negative share. Each combination is its parent plus one spectrum, and its fit follows from
+the parent's by one step of Gram-Schmidt.
 """
 
 from __future__ import annotations
@@ -15,21 +15,22 @@ from ....arrays import Array
 
 
 class _Fit(NamedTuple):
-    """A combination of d spectra, and what it leaves of N pixels and of the T spectra that could join it."""
+    """Holds the fit of a combination of d spectra to N pixels, and to the T spectra that could be added to it."""
 
     path: tuple[int, ...]
+    """The indices of the d spectra."""
     shares: Array
-    """(d, N)"""
+    """Their sum-to-one abundances in each pixel, (d, N)."""
     error: Array
-    """(N,)"""
+    """Each pixel's squared misfit minus ‖y‖², (N,)."""
     along: Array
-    """(T, N): the product of what is left of each spectrum and of each pixel."""
+    """The dot product of each candidate spectrum's residual with each pixel's residual, (T, N)."""
     lengths: Array
-    """(T,): the squared length of what is left of each spectrum."""
+    """The squared norm of each candidate spectrum's residual, (T,)."""
     mix: Array
-    """(d, T): the shares with which it fits each spectrum."""
+    """The abundances with which the combination fits each candidate spectrum, (d, T)."""
     factor: Array
-    """(d − 1, T): each spectrum's coordinates along its edges, made orthonormal."""
+    """Each candidate's coordinates on the orthonormalised edges of the combination's simplex, (d − 1, T)."""
 
 
 def search_combinations(
@@ -53,11 +54,11 @@ def search_combinations(
         usable = fit.lengths > tiny
         added = fit.along * (usable / np.maximum(fit.lengths, tiny))[:, None]
         errors = fit.error - added * fit.along
-        hopeful = (errors < best) & (added > 0)
+        improves = (errors < best) & (added > 0)
         for own, mix in zip(fit.shares, fit.mix):
-            hopeful &= own > added * mix[:, None]
-        if len(found := pixels[hopeful.any(0)]):
-            last = np.where(hopeful[:, found], errors[:, found], np.inf).argmin(0)
+            improves &= own > added * mix[:, None]
+        if len(found := pixels[improves.any(0)]):
+            last = np.where(improves[:, found], errors[:, found], np.inf).argmin(0)
             best[found], shares[found], chosen[found, :depth] = errors[last, found], 0, fit.path
             shares[found, :depth] = (fit.shares[:, found] - added[last, found] * fit.mix[:, last]).T
             shares[found, depth], chosen[found, depth] = added[last, found], start + last

@@ -1,4 +1,4 @@
-"""Each pixel beside its fit."""
+"""The kernel that compares each pixel with its fit, for the maps of RMSE, spectral angle and residual norm."""
 
 from __future__ import annotations
 

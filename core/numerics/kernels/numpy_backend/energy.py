@@ -1,4 +1,4 @@
-"""The gamma Markov field."""
+"""The kernel that updates the gamma Markov random field of the residual energy."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ def _sum_of_four(grid: Array) -> Array:
 
 
 def corner_means(valid: Array, energy: Array) -> tuple[Array, Array]:
-    """For each pixel corner: how many valid pixels touch it, and the harmonic mean of their energy (0 for none)."""
+    """Return, for each pixel corner, how many valid pixels touch it and their energy's harmonic mean (0 for none)."""
     present = np.pad(valid, 1)
     inverse = np.zeros(present.shape)
     inverse[present] = 1 / energy

@@ -1,4 +1,4 @@
-"""Non-negative least squares by look-up."""
+"""The kernel that solves NNLS or FCLS from a look-up table."""
 
 from __future__ import annotations
 

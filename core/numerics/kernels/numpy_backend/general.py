@@ -1,4 +1,4 @@
-"""The general model."""
+"""The kernels of the general model, which fits by iteratively reweighted NNLS."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .pivoting import pivot
 
 
 def weighed_gram(means: Array, weights: Array) -> Array:
-    """M' diag(w) M, (R, R, N), for ``means`` M (K, R) and each pixel's ``weights`` w (N, K)."""
+    """Return M' diag(w) M for each pixel, (R, R, N), from ``means`` M (K, R) and the pixels' ``weights`` w (N, K)."""
     rank, count = means.shape
     return product(weights, (means[:, :, None] * means[:, None]).reshape(rank, -1)).T.reshape(count, count, -1)
 

@@ -1,4 +1,4 @@
-"""NNLS on a whole library. Every pixel takes one step of Lawson and Hanson's method at a time."""
+"""The kernels for NNLS on a whole library: exactly by Lawson and Hanson's active-set method, or nearly by ADMM."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ def solve_library(spectra: Array, classes: Array, worth: Array, pixels: Array, s
 
 
 def _coefficients(spectra: Array, gram: Array | None, pixels: Array) -> Array:
-    """(N, S). A pixel has a few slots, (slots, N), each of which is ``full`` if it holds the number of a spectrum."""
+    """Return the NNLS coefficients (N, S), taking one active-set step for all the unfinished pixels at a time.
+
+    The passive sets are held in arrays of shape (slots, N). Where a slot is ``full``, ``used`` has the index of a
+    spectrum and ``x`` its coefficient.
+    """
     most, pending, least = min(spectra.shape), np.arange(len(pixels)), 1e-9 * np.sqrt(squared_lengths(pixels))
     result, settled = np.zeros((len(pixels), len(spectra))), np.ones(len(pixels), bool)
     empty: list[Array] = [np.zeros((0, len(pixels)), kind) for kind in (np.intp, float, float, bool)]

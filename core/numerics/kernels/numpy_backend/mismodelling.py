@@ -1,4 +1,4 @@
-"""The block of CDA-ME."""
+"""The kernel that solves CDA-ME for each pixel's abundances, illumination and residual."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The block of CDA-NL: its mode, and its mean."""
+"""The kernels that move CDA-NL's abundances and interactions towards their posterior mode or mean."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from ....arrays import Array
 from .pivoting import factorise, forward, invert, pivot_within
 
 _LOWEST, _HIGHEST, _STEPS = -30, 10, 512
+"""The table of `_hazard` runs between these standard scores, with so many entries per unit."""
 
 
-def _for_each(gram: Array, pixels: int) -> Array:
+def _copy_per_pixel(gram: Array, pixels: int) -> Array:
     return np.broadcast_to(gram[:, :, None], (*gram.shape, pixels)).copy()
 
 
@@ -29,7 +30,7 @@ def solve_bilinear(
     c, bilinear = coefficients[:, :count].sum(1), coefficients[:, count:]
     ridge = 1 / (energy * c**4)
     slope = np.einsum("nd,nd->n", bilinear, bilinear) * ridge / c
-    g, h, diagonal = _for_each(gram, len(c)), projections.T.copy(), np.arange(count, len(gram))
+    g, h, diagonal = _copy_per_pixel(gram, len(c)), projections.T.copy(), np.arange(count, len(gram))
     g[diagonal, diagonal] += ridge
     g[:count, :count] += 10 * slope / c
     h[:count] += 12 * slope
@@ -43,7 +44,7 @@ def _hazard_table() -> Array:
 
 
 def _hazard(z: Array) -> Array:
-    """φ(z)/Φ(z) to within 2e-7, from a table, because NumPy has no erfc."""
+    """Return the inverse Mills ratio φ(z)/Φ(z) to within 2e-7. It comes from a table, because NumPy has no erfc."""
     place = (np.minimum(z, _HIGHEST) - _LOWEST) * _STEPS
     index, table = place.astype(np.intp), _hazard_table()
     left = table.take(index, mode="clip")
@@ -51,7 +52,7 @@ def _hazard(z: Array) -> Array:
 
 
 def _marginals(factor: Array, target: Array) -> tuple[Array, Array]:
-    """The mean and the variance of each unknown, from the columns of L⁻¹."""
+    """Return each unknown's mean and variance under a Gaussian, given the Cholesky ``factor`` of its precision."""
     inverse = invert(factor)
     return np.einsum("ijn,in->jn", inverse, forward(factor, target)), np.einsum("ijn,ijn->jn", inverse, inverse)
 
@@ -68,7 +69,7 @@ def average_bilinear(
     terms: Array,
 ) -> None:
     tau, nu = np.moveaxis(sites, 0, 2).copy()
-    g, diagonal = _for_each(gram, len(variance)), np.arange(len(gram))
+    g, diagonal = _copy_per_pixel(gram, len(variance)), np.arange(len(gram))
     g[diagonal, diagonal] += tau + (diagonal >= count)[:, None] / variance
     mean, spread = _marginals(factorise(g, np.ones(tau.shape, bool)), projections.T + nu)
 

@@ -1,4 +1,7 @@
-"""Cholesky factors and non-negative problems."""
+"""Cholesky factorisation and NNLS by block principal pivoting, for a small system in each pixel.
+
+The passive set is the unknowns that are free to be positive. The others are held at zero.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from ....arrays import Array
 
 
 def factorise(gram: Array, passive: Array) -> Array:
-    """Cholesky factors (R, R, N) of each pixel's passive rows and columns, with the diagonal inverted.
+    """Return the Cholesky factor L of each pixel's passive rows and columns, (R, R, N), with its diagonal inverted.
 
     The other columns are zero, so substitution leaves zeros in their places. ``gram`` is (R, R, N) or (R, R, 1).
     """
@@ -22,7 +25,7 @@ def factorise(gram: Array, passive: Array) -> Array:
 
 
 def forward(factor: Array, vectors: Array) -> Array:
-    """L⁻¹v for each pixel, (R, N)."""
+    """Return L⁻¹v for each pixel, (R, N), by forward substitution with the result of `factorise`."""
     result = np.empty(factor.shape[1:])
     for i in range(len(factor)):
         result[i] = (vectors[i] - np.einsum("kn,kn->n", factor[i, :i], result[:i])) * factor[i, i]
@@ -30,7 +33,7 @@ def forward(factor: Array, vectors: Array) -> Array:
 
 
 def backward(factor: Array, vectors: Array) -> Array:
-    """L'⁻¹v for each pixel, (R, N)."""
+    """Return L'⁻¹v for each pixel, (R, N), by back substitution with the result of `factorise`."""
     result = np.empty(factor.shape[1:])
     for i in reversed(range(len(factor))):
         result[i] = (vectors[i] - np.einsum("kn,kn->n", factor[i + 1 :, i], result[i + 1 :])) * factor[i, i]
@@ -38,7 +41,7 @@ def backward(factor: Array, vectors: Array) -> Array:
 
 
 def invert(factor: Array) -> Array:
-    """L⁻¹ for each pixel, (R, R, N)."""
+    """Return the inverse L⁻¹ of each pixel's Cholesky factor, (R, R, N)."""
     inverse = np.zeros_like(factor)
     for i in range(len(factor)):
         inverse[i, :i] = -factor[i, i] * np.einsum("kn,kjn->jn", factor[i, :i], inverse[:i, :i])
@@ -47,14 +50,15 @@ def invert(factor: Array) -> Array:
 
 
 def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start: Array) -> Array:
-    """Minimise ½x'Gx − h'x over x ≥ 0 by block principal pivoting, from the passive set ``start``.
+    """Minimise ½x'Gx − h'x over x ≥ 0 by block principal pivoting, from the passive set ``start``. Return x, (R, N).
 
-    ``totals`` fix the sum of the first ``summed`` unknowns.
+    ``totals`` (N,), if given, fix the sum of the first ``summed`` unknowns.
 
-    Solve on the passive set, then swap every variable that is negative or that would lower the cost if freed. That
-    thrashes among many similar spectra. So after three steps with no fewer such faults, drop the negative ones, or if
-    there are none free only the steepest. After 4R such steps swap only the last fault, which cannot cycle in exact
-    arithmetic. Rounding could make it cycle, so each single swap also widens the slack on the slope a little.
+    Each step solves on the passive set, then swaps every infeasible variable: one that is negative, or that would lower
+    the cost if freed. That can cycle among many similar spectra. So after three steps with no fewer infeasible
+    variables, only the negative ones are dropped, or if there are none, only the steepest is freed. After 4R such steps
+    only the last infeasible variable is swapped, which cannot cycle in exact arithmetic. Rounding could still make it
+    cycle, so each single swap also widens the tolerance on the gradient a little.
     """
     count, pixels = targets.shape
     solution, pending, passive = np.empty((count, pixels)), np.arange(pixels), start
@@ -93,7 +97,7 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
 
 
 def pivot_within(gram: Array, targets: Array, lowest: float, highest: float, summed: int, start: Array) -> Array:
-    """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
+    """Solve as `pivot` does, keeping the sum of the first ``summed`` unknowns from ``lowest`` to ``highest``."""
     x = pivot(gram, targets, None, summed, start)
     totals = x[:summed].sum(0)
     out = np.flatnonzero((totals < lowest) | (totals > highest))

@@ -1,4 +1,4 @@
-"""The passes over the bands."""
+"""The kernels that project pixels on a model's subspace, and compare each pixel with its fit there."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ...matrices import band_products, product, squared_lengths
 
 _VALUES_IN_CACHE = 100_000
 _CANCELLED = 1e-6
+"""A squared distance below this share of ‖y‖² has lost its digits to cancellation, and is computed directly."""
 
 
 def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:

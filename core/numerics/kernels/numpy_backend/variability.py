@@ -1,4 +1,4 @@
-"""The block of CDA-EV."""
+"""The kernel that updates CDA-EV's abundances and endmember shifts."""
 
 from __future__ import annotations
 
