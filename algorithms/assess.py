@@ -60,7 +60,12 @@ class Assess(Algorithm):
         report, table = values.file_output("REPORT"), values.layer_output("TABLE")
         given = self._plots.source(feedback)
         accuracy = assess(
-            values.raster("INPUT"), values.sources["REFERENCE"], report, feedback, plots=given, table=table
+            values.raster("INPUT"),
+            values.sources["REFERENCE"],
+            plots=given,
+            report=report,
+            table=table,
+            feedback=feedback,
         )
         files = {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}
         return {**files, "RMSE": accuracy.rmse, "MAE": accuracy.mae}

@@ -38,13 +38,14 @@ class SampleData(Algorithm):
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.tasks.sample_data import write_sample_data
+        from ..core.tasks.sample_data import sample_data
         from ..core.tasks.simulate import DRAWN_AS
         from ..core.writing.styles import ZONES
 
         files = {name: values.layer_output(name) for name in ("OUTPUT", "PLOTS", "TRUTH")}
         files = {name: path for name, path in {**files, "SPECTRA": values.file_output("SPECTRA")}.items() if path}
-        write_sample_data(files, values.integer("SEED"), feedback)
+        others = {name.lower(): path for name, path in files.items() if name != "OUTPUT"}
+        sample_data(files["OUTPUT"], **others, seed=values.integer("SEED"), feedback=feedback)
         if "SPECTRA" in files:
             feedback.info(f"To unmix the image, choose this file as the endmembers: {files['SPECTRA']}")
         plots = [Arrival("PLOTS", files["PLOTS"], lambda: ZONES)] if "PLOTS" in files else []

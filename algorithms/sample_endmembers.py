@@ -53,11 +53,11 @@ class SampleEndmembers(Algorithm):
         return bool(super().prepareAlgorithm(parameters, context, feedback))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core.tasks.sample_endmembers import sample_endmembers
+        from ..core.tasks.sample_endmembers import sample_features
 
         output, features = values.file_output("OUTPUT"), self._features
         del self._features  # it holds the file open, and a dialog may keep the algorithm
-        sample_endmembers(
+        sample_features(
             values.raster("INPUT"),
             features.labelled_by(values.text("FIELD"), feedback),
             output,

@@ -86,7 +86,10 @@ class Simulate(Algorithm):
             values.layer_output("TRUTH"),
             values.file_output("SPECTRA"),
         )
-        simulate(options, values.file("ENDMEMBERS"), inputs.library_options(values), image, truth, spectra, feedback)
+        library, reading = values.file("ENDMEMBERS"), inputs.library_options(values)
+        simulate(
+            image, options, truth=truth, spectra=spectra, endmembers=library, library_options=reading, feedback=feedback
+        )
         if spectra:
             feedback.info(f"To unmix the image, choose this file as the endmembers: {spectra}")
         files = {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}

@@ -1,107 +1,96 @@
-"""Unmixing without QGIS.
+"""Spectral unmixing without QGIS.
 
-The names below are the public interface. Those that need NumPy or GDAL are imported when first used, so that QGIS
-starts without them and `unmix` works where there is no GDAL.
+`unmix` works on arrays and needs only NumPy. `unmix_raster` and the other functions work on files, and most need GDAL.
+
+The imports below are the one list of the public interface. Type checkers read them as they stand. At run time each is
+made on first use, so that QGIS starts without NumPy or GDAL.
 """
 
 from __future__ import annotations
 
+import ast
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Callable, NoReturn
 
-from .errors import Cancelled, InputError, OutputError, UnmixingError
-from .feedback import Feedback
-from .options import ExtractionOptions, ImageOptions, LibraryOptions
-from .solvers.auto.options import AutomaticModel
-from .solvers.diagnosis.options import Diagnosis
-from .solvers.ev.options import VariabilityModel
-from .solvers.linear.options import LinearModel
-from .solvers.me.options import MismodellingModel
-from .solvers.nl.options import NonlinearModel
-from .solvers.rca.options import ResidualComponentModel
-from .solvers.skhype.options import KernelModel
-from .summary import Summary
+from . import errors
 
 if TYPE_CHECKING:
+    from .analysis.accuracy import Accuracy
+    from .analysis.changes import Changes
+    from .bands import Bands
     from .calibration.calibration import Calibration
+    from .errors import Cancelled, InputError, OutputError, UnmixingError
+    from .feedback import Feedback
+    from .options import (
+        ExtractionOptions,
+        ImageOptions,
+        LibraryOptions,
+        Polygons,
+        RasterSource,
+        SamplingOptions,
+        SimulationOptions,
+    )
+    from .solvers.auto.options import AutomaticModel
+    from .solvers.diagnosis.advice import Advice
+    from .solvers.diagnosis.options import Diagnosis
+    from .solvers.ev.options import VariabilityModel
+    from .solvers.linear.options import LinearModel
+    from .solvers.me.options import MismodellingModel
+    from .solvers.model import Model
+    from .solvers.nl.options import NonlinearModel
+    from .solvers.rca.options import ResidualComponentModel
+    from .solvers.skhype.options import KernelModel
+    from .spectra.library import Library
+    from .summary import Summary
+    from .tasks.array_result import Result
+    from .tasks.assess import assess
     from .tasks.calibrate import calibrate
-    from .tasks.diagnose import Advice, diagnose
+    from .tasks.change import change
+    from .tasks.diagnose import diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
+    from .tasks.merge_classes import merge_classes
     from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library
     from .tasks.prune_library import prune_library
-    from .tasks.read_library import Library, read_library
-    from .tasks.results.change import change
-    from .tasks.results.merge_classes import merge_classes
-    from .tasks.results.summarize import Areas, summarize
-    from .tasks.unmix_array import Result, unmix
+    from .tasks.read_library import read_library
+    from .tasks.sample_data import sample_data
+    from .tasks.sample_endmembers import sample_endmembers
+    from .tasks.simulate import simulate
+    from .tasks.summarize import Areas, summarize
+    from .tasks.unmix_array import unmix
     from .tasks.unmix_raster import unmix_raster
     from .tasks.unmix_table import unmix_table
+    from .writing.locations import Location
 
-__all__ = [
-    "Advice",
-    "Areas",
-    "AutomaticModel",
-    "Calibration",
-    "Cancelled",
-    "Diagnosis",
-    "Extracted",
-    "ExtractionOptions",
-    "Feedback",
-    "ImageOptions",
-    "InputError",
-    "KernelModel",
-    "Library",
-    "LibraryOptions",
-    "LinearModel",
-    "MismodellingModel",
-    "Noise",
-    "NonlinearModel",
-    "OutputError",
-    "ResidualComponentModel",
-    "Result",
-    "Summary",
-    "UnmixingError",
-    "VariabilityModel",
-    "calibrate",
-    "change",
-    "diagnose",
-    "estimate_noise",
-    "extract_endmembers",
-    "merge_classes",
-    "open_product",
-    "prepare_library",
-    "prune_library",
-    "read_library",
-    "summarize",
-    "unmix",
-    "unmix_raster",
-    "unmix_table",
-]
-
-_LAZY = {
-    "Calibration": "calibrate",
-    "calibrate": "calibrate",
-    "Result": "unmix_array",
-    "unmix": "unmix_array",
-    "unmix_raster": "unmix_raster",
-    "Advice": "diagnose",
-    "diagnose": "diagnose",
-    "open_product": "open_product",
-    "prepare_library": "prepare_library",
-    "Noise": "estimate_noise",
-    "estimate_noise": "estimate_noise",
-    "Extracted": "extract_endmembers",
-    "extract_endmembers": "extract_endmembers",
-    "Areas": "results.summarize",
-    "Library": "read_library",
-    **{name: name for name in ("prune_library", "read_library", "unmix_table")},
-    **{name: f"results.{name}" for name in ("change", "merge_classes", "summarize")},
+_MODULES = {
+    alias.name: node.module
+    for node in ast.walk(ast.parse(Path(__file__).read_bytes()))
+    if isinstance(node, ast.ImportFrom) and node.level and node.module
+    for alias in node.names
 }
+__all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".tasks.{_LAZY[name]}", __name__), name)
+    try:
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    except errors.UnmixingError as error:
+        return _unavailable(name, error)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
+
+
+def _unavailable(name: str, error: Exception) -> Callable[..., NoReturn]:
+    """Return a stand-in for an export that needs a missing GDAL. It fails only when called, so `help` can list it."""
+
+    def refuse(*arguments: object, **keywords: object) -> NoReturn:
+        raise error
+
+    refuse.__name__, refuse.__qualname__, refuse.__doc__ = name, name, str(error)
+    return refuse

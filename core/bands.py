@@ -1,4 +1,4 @@
-"""Where the bands of an image or a spectrum lie, from the many ways in which files say so."""
+"""The wavelengths, widths and names of the bands of an image or a spectrum, from the many ways that files give them."""
 
 from __future__ import annotations
 
@@ -24,21 +24,34 @@ _RARE_UNITS = {
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """Each array has ``count`` entries. Bands with neither wavelengths nor numbers are known by position alone."""
+    """The bands of an image or a library. With neither wavelengths nor numbers, they are known only by position.
+
+    Attributes
+    ----------
+    count : int
+        The number of bands, L.
+    wavelengths : ndarray of shape (L,) or None
+        The centre of each band, in nanometres.
+    fwhm : ndarray of shape (L,) or None
+        The full width at half maximum of each band in nanometres, or NaN where it is not known.
+    numbers : ndarray of shape (L,) or None
+        The number of each band in its image, counted from 1.
+    names : tuple of str
+        The label of each band, such as B8A or NIR, if they are named like a sensor's. Otherwise it is empty.
+    """
 
     count: int
     wavelengths: Array | None = None
-    """Nanometres."""
     fwhm: Array | None = None
-    """Nanometres; NaN where it is not known."""
     numbers: Array | None = None
-    """From 1."""
     names: tuple[str, ...] = ()
-    """A label for each, such as B8A or NIR, where they are named like a sensor's."""
 
     @classmethod
     def at(cls, centres: Array, unit: str = "", fwhm: Array | None = None) -> Bands:
-        """Bands at ``centres`` in a ``unit`` that may be missing or wrong; with no wavelengths if they are not such."""
+        """Build bands from their ``centres``, in a ``unit`` that may be missing or wrong.
+
+        If the centres cannot be wavelengths, such as band numbers or dates, the bands get none.
+        """
         positive = len(centres) and ((centres > 1e-12) & (centres < 1e12)).all()
         if not positive or _NOT_LENGTHS.match(unit.strip()) or are_band_numbers(centres):
             return cls(len(centres))
@@ -53,12 +66,12 @@ class Bands:
 
     @cached_property
     def key(self) -> tuple[object, ...]:
-        """Equal for equal bands."""
+        """Return a hashable value that is equal for bands with the same wavelengths, numbers and names."""
         parts = (None if part is None else part.tobytes() for part in (self.wavelengths, self.numbers))
         return self.count, self.names, *parts
 
     def take(self, chosen: Array) -> Bands:
-        """Those with the ``chosen`` indices."""
+        """Return the bands at the ``chosen`` indices."""
         nm, fwhm, numbers = (it if it is None else it[chosen] for it in (self.wavelengths, self.fwhm, self.numbers))
         return Bands(len(chosen), nm, fwhm, numbers, self.names and tuple(self.names[index] for index in chosen))
 
@@ -68,7 +81,10 @@ class Bands:
 
 
 def as_nanometres(values: Array, unit: str = "") -> Array:
-    """Positive wavelengths or wavenumbers as nanometres. Size tells µm from nm better than labels do."""
+    """Convert positive wavelengths or wavenumbers to nanometres.
+
+    Micrometres are told from nanometres by the size of the values, which is more reliable than the file's ``unit``.
+    """
     if _WAVENUMBER.search(unit):
         return 1e7 / values
     for pattern, factor in _RARE_UNITS.items():
@@ -78,17 +94,17 @@ def as_nanometres(values: Array, unit: str = "") -> Array:
 
 
 def wavelength_in(name: str) -> str | None:
-    """The number in a name such as ``band 1 (0.424 Micrometers)``."""
+    """Return the wavelength, as text, in a name such as ``band 1 (0.424 Micrometers)``. A range gives None."""
     found = _NAMED.findall(name)
     return found[0] if len(found) == 1 and not re.search(rf"\d ?(-|–|to) ?{re.escape(found[0])}", name) else None
 
 
 def are_band_numbers(values: Array) -> bool:
-    """Whether ``values`` count 1, 2, 3 and so on."""
+    """Say whether the ``values`` are 1, 2, 3 and so on."""
     return np.array_equal(values, np.arange(1, len(values) + 1))
 
 
 def runs_one_way(values: Array) -> bool:
-    """Apart from the few steps back where detectors overlap."""
+    """Say whether the ``values`` only rise or only fall, apart from a few steps back where detectors overlap."""
     steps = np.diff(values)
     return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 0.9 * len(steps))

@@ -2,7 +2,7 @@
 
 
 class UnmixingError(Exception):
-    """Root of all our errors. The message is for the analyst: it names the file, the cause and the way out."""
+    """The base of all the package's errors. Its message names the file, the cause and the way out."""
 
 
 class InputError(UnmixingError, ValueError):
@@ -14,7 +14,13 @@ class OutputError(UnmixingError):
 
 
 class Cancelled(UnmixingError):
-    """The user stopped the run."""
+    """The user stopped the run.
+
+    Parameters
+    ----------
+    message : str, optional
+        The text of the error. By default it says that no output was written.
+    """
 
     def __init__(self, message: str = "Cancelled. No output was written.") -> None:
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""The options that are not a model's own, with their defaults. Free of NumPy: QGIS imports this when it starts."""
+"""The options that belong to no model, with their defaults. QGIS imports this when it starts, so it avoids NumPy."""
 
 from __future__ import annotations
 
@@ -21,91 +21,145 @@ RASTER_FORMATS = {
     "img": "HFA",
     "pix": "PCIDSK",
 }
-"""GDAL's driver for each ending that a map's name may have."""
+"""This gives GDAL's driver for each extension that a map's file name may have."""
 
 VECTOR_FORMATS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "csv": "CSV"}
-"""The same for a layer of points."""
+"""This gives GDAL's driver for each extension that the file name of a vector layer or a table may have."""
 
 PRUNED_COUNT = 5
-"""The most spectra of a class that pruning keeps, unless told otherwise."""
+"""By default, pruning keeps at most this many spectra of each class."""
 
 FilePath = Union[str, "os.PathLike[str]"]
 
 
 def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    """Raise `InputError` unless the option ``name`` has one of the ``choices``."""
     if value not in choices:
         raise InputError(f"The {name} is {value!r}. Choose one of: {', '.join(choices)}.")
 
 
 def require_positive(name: str, value: float | None) -> None:
+    """Raise `InputError` unless the option ``name`` is None, or finite and above 0."""
     if value is not None and not 0 < value < math.inf:
         raise InputError(f"The {name} is {value:g}. Give a number above 0.")
 
 
 def require_at_least(name: str, value: float | None, least: float) -> None:
+    """Raise `InputError` unless the option ``name`` is None, or finite and at least ``least``."""
     if value is not None and not least <= value < math.inf:
         raise InputError(f"The {name} is {value:g}. Give {least:g} or more.")
 
 
 @dataclass(frozen=True)
 class RasterSource:
-    """A raster as GDAL opens it, with what a QGIS project knows about it and the file does not."""
+    """A raster together with settings that its file lacks, such as those of a QGIS layer.
+
+    It may be passed wherever the path of a raster is taken.
+
+    Parameters
+    ----------
+    path : str
+        The file name, or anything else that GDAL opens as a raster.
+    crs : str, optional
+        A coordinate system, as WKT, that replaces the file's own.
+    nodata_ranges : tuple of (float, float), optional
+        Closed ranges of values to treat as no-data. They are compared after the declared scale and offset.
+    title : str, optional
+        The name to show for it in reports, such as that of its layer.
+    """
 
     path: str
     crs: str | None = None
-    """WKT that replaces the file's own CRS."""
     nodata_ranges: tuple[tuple[float, float], ...] = ()
-    """Closed ranges of values to skip, compared after the declared scale and offset."""
     title: str = ""
-    """The name of its layer."""
 
 
 def as_source(raster: FilePath | RasterSource) -> RasterSource:
+    """Wrap a path as a `RasterSource`, unless it is one already."""
     return raster if isinstance(raster, RasterSource) else RasterSource(os.fspath(raster))
 
 
 @dataclass(frozen=True)
 class Polygons:
-    """The features of a layer, such as a study area or districts."""
+    """Vector features held in memory, such as a study area, districts or training sites.
+
+    It may be passed wherever the path of a layer of polygons is taken. For `sample_endmembers` it may hold points too.
+
+    Parameters
+    ----------
+    name : str
+        The name to use for them in messages.
+    shapes : tuple of bytes
+        The geometry of each feature as WKB, or empty bytes for a feature that has none.
+    crs : str, optional
+        Their coordinate system, as WKT. By default they are taken to be in that of the raster.
+    fields : tuple of str, optional
+        The names of their attributes.
+    rows : tuple of tuple, optional
+        The attributes of each feature in the order of ``fields``, as text, numbers or None.
+    files : tuple of str, optional
+        All the files that they were read from, which no output may overwrite.
+    source : str, optional
+        A file that holds exactly these features, if there is one, to name in a map's metadata.
+    """
 
     name: str
-    """What to call them in a message."""
     shapes: tuple[bytes, ...] = field(repr=False)
-    """As WKB; empty for a feature with no geometry."""
     crs: str = ""
-    """WKT."""
     fields: tuple[str, ...] = ()
     rows: tuple[tuple[object, ...], ...] = field(default=(), repr=False)
-    """The attributes of each feature, as text, numbers or None."""
     files: tuple[str, ...] = ()
-    """All that they were read from."""
     source: str = ""
-    """A file that holds just these features, if there is one."""
 
 
 @dataclass(frozen=True)
 class ImageOptions:
-    """Which pixels and bands of an image to use, and how to read its numbers."""
+    """Says which pixels and bands of an image to use, and how to convert its stored values to reflectance.
+
+    Parameters
+    ----------
+    mask : path or RasterSource, optional
+        A raster, on any grid, that says which pixels to use. ``mask_rule`` says how it is read.
+    exclude : str, optional
+        Bands to leave out, such as ``"1340-1460, 1790-1960"``. The ranges are in nanometres, or in band numbers if the
+        image has no wavelengths. Names such as ``B1`` work too.
+    nodata : float, optional
+        A stored value that means no data, if the file does not declare it.
+    scale : float, optional
+        The stored value for a reflectance of 1, such as 10000. By default the declared scale is used, or else one is
+        inferred and logged.
+    wavelengths : str, optional
+        The centre of every band in nanometres, with commas between, in place of any that the file gives.
+    offset : float, optional
+        Reflectance is the stored value / ``scale`` + ``offset``. By default the product's own offset is used, or else
+        one is inferred and logged.
+    sensor : str, optional
+        A known set of bands, such as ``"sentinel-2"`` or ``"landsat-8"``, for a stack that does not describe its own.
+    clouds : bool, default True
+        Whether to skip the pixels that the product's own flags call cloud, cirrus or cloud shadow.
+    mask_rule : {"keep", "skip", "scl", "qa_pixel"}, default "keep"
+        Whether to keep or to skip the pixels where the mask is not zero, or to read the mask as Sentinel-2's SCL or
+        Landsat's QA_PIXEL and skip its cloud, cirrus and shadow.
+    mask_band : int, default 1
+        The band of the mask to read, counted from 1.
+    area : path or Polygons, optional
+        A study area in any CRS. Only the pixels that it covers or touches are used, and maps cover its bounding box.
+    extent : str, optional
+        A rectangle to use, as ``"xmin,xmax,ymin,ymax"``. Add a CRS such as ``[EPSG:4326]`` if it is not the image's.
+    """
 
     mask: FilePath | RasterSource | None = None
     exclude: str = ""
     nodata: float | None = None
     scale: float | None = None
     wavelengths: str = ""
-    """The centre of every band, with commas between, in place of any that the file gives."""
     offset: float | None = None
-    """Reflectance is the stored value / ``scale`` + this."""
     sensor: str = ""
-    """A known set of bands, such as ``sentinel-2``, for a stack that says nothing of its own."""
     clouds: bool = True
-    """Whether to skip what the product's own flags call cloud, cirrus or cloud shadow."""
     mask_rule: str = "keep"
-    """``keep`` or ``skip`` the pixels where the mask is not zero, or read it as ``scl`` or ``qa_pixel``."""
     mask_band: int = 1
     area: FilePath | Polygons | None = None
-    """Only the pixels that these polygons touch are used."""
     extent: str = ""
-    """Only this rectangle is used: ``xmin,xmax,ymin,ymax``, then such as ``[EPSG:4326]`` if not in the image's CRS."""
 
     def __post_init__(self) -> None:
         require_positive("image scale", self.scale)
@@ -117,7 +171,19 @@ class ImageOptions:
 
 @dataclass(frozen=True)
 class LibraryOptions:
-    """Which spectra of a library to use, and how to read its numbers."""
+    """Says which spectra of a library to use, how to group them, and how to convert their values to reflectance.
+
+    Parameters
+    ----------
+    class_field : str, optional
+        The column that groups the spectra into classes. By default a column called class is used, or else spectra with
+        equal names form a class.
+    classes : str, optional
+        The classes or spectrum names to use, with commas between. By default all are used.
+    scale : float, optional
+        The stored value for a reflectance of 1, such as 100 for percent. By default the declared scale is used, or else
+        one is inferred and logged.
+    """
 
     class_field: str = ""
     classes: str = ""
@@ -129,7 +195,18 @@ class LibraryOptions:
 
 @dataclass(frozen=True)
 class ExtractionOptions:
-    """How to find endmembers in an image. ``count`` is estimated where it is None."""
+    """Says how `extract_endmembers` finds the endmembers in an image.
+
+    Parameters
+    ----------
+    count : int, optional
+        The number of materials, from 2 to 30. By default the number of dominant materials is estimated.
+    method : {"refined", "vca", "nfindr", "bundles", "uslmm"}, default "refined"
+        The refined method suits most images, and VCA and N-FINDR are the classic ones. Bundles give several spectra of
+        each material, for materials that vary. UsLMM suits an image with no pure pixel.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same spectra.
+    """
 
     count: int | None = None
     method: str = "refined"
@@ -145,7 +222,15 @@ class ExtractionOptions:
 
 @dataclass(frozen=True)
 class SamplingOptions:
-    """The most spectra to take of each class, and the seed that chooses among pixels that are equally good."""
+    """Says how many spectra `sample_endmembers` takes from under the features of each class.
+
+    Parameters
+    ----------
+    max_spectra : int, default 100
+        The most spectra to take of each class. The pixels that its features cover most fully are preferred.
+    seed : int, default 1
+        The seed of the random choice among pixels that are covered equally well.
+    """
 
     max_spectra: int = 100
     seed: int = 1
@@ -157,7 +242,7 @@ class SamplingOptions:
 
 @dataclass(frozen=True)
 class Resources:
-    """What a run may use: a number of threads (0 for all cores) and memory in MB."""
+    """Limits what a run may use: the number of ``threads`` (0 for all cores), and ``memory`` in MB."""
 
     threads: int = 0
     memory: float = 1024
@@ -169,7 +254,24 @@ class Resources:
 
 @dataclass(frozen=True)
 class SimulationOptions:
-    """One synthetic scene. ``materials`` defaults to three built-in spectra, or to all those of a library."""
+    """Describes the synthetic scene that `simulate` makes, after Halimi, Honeine and Bioucas-Dias (2016).
+
+    Parameters
+    ----------
+    scene : {"I1", "I2", "I3", "I4", "NL", "EV", "ME"}, default "I3"
+        How the materials mix. I1 is linear with varying illumination, I2 has linear and nonlinear regions, I3 is highly
+        mixed with endmembers that vary by region, and I4 has residuals and a missing material. NL, EV and ME follow
+        those models everywhere.
+    size : int, default 100
+        The scene's width and height, in pixels.
+    snr : float, default 25
+        The signal-to-noise ratio of the added white noise, in dB.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same scene.
+    materials : int, optional
+        The number of classes to mix, from the first. By default it is three of the built-in ones, or all that were
+        chosen. I4 takes one more, which it leaves out of the spectra and the truth.
+    """
 
     scene: str = "I3"
     size: int = 100

@@ -24,7 +24,9 @@ def of_export(value):
         return {f"is {base.__name__}": True for base in value.__mro__}
     given = value.__module__.endswith(("options", "feedback")) or value in MODELS
     if dataclasses.is_dataclass(value) and not given:
-        return {field.name: "field" for field in dataclasses.fields(value)}
+        return {field.name: "field" for field in dataclasses.fields(value)} or {"is exported": True}
+    if hasattr(value, "_fields"):  # a named tuple, which callers may unpack
+        return {name: f"field {place}" for place, name in enumerate(value._fields)}
     return {
         name: [
             "keyword" if one.kind is one.KEYWORD_ONLY else place,

@@ -1,4 +1,8 @@
-"""What was released keeps working. test/released has the surface of each release, and no line there may change."""
+"""What was released keeps working.
+
+test/released has what each version added to the public surface. No line of a released version may change. The newest
+file may be for the version after that in metadata.txt, and collects names until it is released.
+"""
 
 import json
 
@@ -17,11 +21,12 @@ from support import ROOT
 RELEASED = ROOT / "test" / "released"
 
 
+def numbers(version):
+    return [*map(int, version.split("."))]
+
+
 def released_by(version):
-    """Each file holds what its release added."""
-    paths = [
-        one for one in RELEASED.glob("*.json") if [*map(int, one.stem.split("."))] <= [*map(int, version.split("."))]
-    ]
+    paths = [one for one in RELEASED.glob("*.json") if numbers(one.stem) <= numbers(version)]
     return {name: fact for path in paths for name, fact in json.loads(path.read_text("utf-8")).items()}
 
 
@@ -38,11 +43,12 @@ def test_nothing_that_was_released_has_changed(qgis, path):
 
 
 def test_all_of_this_version_is_on_record(qgis, tmp_path):
-    now = surface(qgis, core)
-    known = released_by(VERSION)
+    coming = [one.stem for one in RELEASED.glob("*.json") if numbers(one.stem) > numbers(VERSION)]
+    assert len(coming) <= 1, "Only the next version may have a record before its release"
+    now, known = surface(qgis, core), released_by(version := max([VERSION, *coming], key=numbers))
     lines = [f"  {json.dumps(name)}: {json.dumps(fact)}" for name, fact in now.items() if name not in known]
     (draft := tmp_path / "added.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    assert not lines, f"Add the lines of {draft} to {RELEASED / VERSION}.json"
+    assert not lines, f"Add the lines of {draft} to the record of the next release. The newest is {version}.json"
 
 
 def test_the_modeler_finds_no_fault_with_a_step_that_sets_only_what_its_release_had(qgis):

@@ -14,7 +14,29 @@ _SAMPLED = 3000
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Errors by class, as fractions, over the pixels that both rasters have."""
+    """The errors of an abundance map against a reference, as `assess` returns them. All are fractions.
+
+    The properties ``rmse`` and ``mae`` give the errors over all classes.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The R classes that were compared.
+    pixels : int
+        The number of pixels that both rasters have, or the number of plots.
+    class_rmse : ndarray of shape (R,)
+        The root mean square error of each class.
+    class_mae : ndarray of shape (R,)
+        The mean absolute error of each class.
+    class_bias : ndarray of shape (R,)
+        The mean of the estimate minus the reference.
+    class_r2 : ndarray of shape (R,)
+        The squared correlation between the two, or NaN where either is constant.
+    class_cover : ndarray of shape (R,)
+        The mean of the reference.
+    sample : ndarray of shape (2, n, R)
+        The estimate and the reference in up to 3,000 random pixels, for a scatter plot.
+    """
 
     classes: tuple[str, ...]
     pixels: int
@@ -22,18 +44,17 @@ class Accuracy:
     class_mae: Array
     class_bias: Array
     class_r2: Array
-    """The squared correlation; NaN where either raster is constant."""
     class_cover: Array
-    """The reference's mean."""
     sample: Array
-    """(2, n, R): the estimate and the reference in a random few of the pixels."""
 
     @property
     def rmse(self) -> float:
+        """Return the root mean square error over all classes."""
         return float(np.sqrt((self.class_rmse**2).mean()))
 
     @property
     def mae(self) -> float:
+        """Return the mean absolute error over all classes."""
         return float(self.class_mae.mean())
 
 

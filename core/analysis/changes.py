@@ -16,19 +16,33 @@ _PICTURE_SIDE = 200
 
 @dataclass(frozen=True)
 class Changes:
-    """Areas of each class, over the ``pixels`` that both maps have."""
+    """The area that each class gained and lost between two dates, as `change` returns it.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The R classes that both maps have.
+    pixels : int
+        The number of pixels that both maps have. All the areas are summed over these.
+    unit : {"ha", "px"}
+        The unit of the areas: hectares, or pixels for maps with no CRS.
+    before, after : ndarray of shape (R,)
+        The area of each class at the earlier and at the later date.
+    gained, lost : ndarray of shape (R,)
+        The sum of each class's increases, and that of its decreases. Neither is negative.
+    clearly_gained, clearly_lost : ndarray of shape (R,) or None
+        The same sums over the pixels whose change is beyond the uncertainties, if those were given.
+    """
 
     classes: tuple[str, ...]
     pixels: int
     unit: str
-    """``ha``, or ``px`` for maps with no CRS."""
     before: Array
     after: Array
     gained: Array
     lost: Array
     clearly_gained: Array | None
     clearly_lost: Array | None
-    """In the pixels whose change is beyond the uncertainties, if those were given."""
 
 
 class ChangeTally:

@@ -30,13 +30,35 @@ from ..writing.tables import Table, distinct_fields, write_table
 def assess(
     estimate: FilePath | RasterSource,
     reference: FilePath | RasterSource | None = None,
-    report: FilePath = "",
-    feedback: Feedback | None = None,
     *,
     plots: PlotSource | None = None,
-    table: FilePath = "",
+    report: FilePath | None = None,
+    table: FilePath | None = None,
+    feedback: Feedback | None = None,
 ) -> Accuracy:
-    """Compare abundances with a ``reference`` raster or with ``plots``, and write any ``report`` and ``table``."""
+    """Compare an abundance map with a reference raster or with field plots.
+
+    Parameters
+    ----------
+    estimate : path or RasterSource
+        The abundances, with one band per class.
+    reference : path or RasterSource, optional
+        The true fractions or percentages on the same grid, or a finer classified raster. Give this or ``plots``.
+    plots : path, optional
+        Points or polygons with a field for the cover of each class, or a CSV or workbook with such columns and
+        coordinates.
+    report : path, optional
+        An HTML report to write, with each class's errors and a plot of its estimates against the reference.
+    table : path, optional
+        A table to write, with a row for each plot, or for each class if the reference holds fractions.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Accuracy
+        The errors of each class, and of all together.
+    """
     if bool(reference) == bool(plots):
         raise InputError("Give either a reference raster or plots to compare the abundances with, and not both.")
     if table:

@@ -23,18 +23,27 @@ _ENOUGH_BANDS = 30
 
 @dataclass(frozen=True)
 class Noise:
-    """Each array has an entry for each band that is used."""
+    """The noise of an image and its number of materials, as `estimate_noise` returns them.
+
+    Attributes
+    ----------
+    bands : ndarray of shape (L,)
+        The numbers of the bands that were used, counted from 1.
+    deviation : ndarray of shape (L,)
+        The standard deviation of the noise in each, in reflectance.
+    snr : ndarray of shape (L,)
+        The root mean square of the signal divided by that deviation, as a ratio and not in dB.
+    subspace : int
+        HySime's count of the components that stand above the noise.
+    count : int
+        The estimated number of dominant materials.
+    """
 
     bands: Array
-    """Their numbers, from 1."""
     deviation: Array
-    """The noise's standard deviation, in reflectance."""
     snr: Array
-    """The root mean square of the signal, over that."""
     subspace: int
-    """HySime's count of the components that stand above the noise."""
     count: int
-    """How many materials dominate."""
 
 
 def estimate_noise(
@@ -44,7 +53,24 @@ def estimate_noise(
     image_options: ImageOptions | None = None,
     feedback: Feedback | None = None,
 ) -> Noise:
-    """Estimate each band's noise by regression on the other bands. ``output`` is a CSV with a row for each."""
+    """Estimate each band's noise by regression on the other bands, and count the materials in an image.
+
+    Parameters
+    ----------
+    image : path or RasterSource
+        A raster with one band per wavelength, or any file, folder or zip of a product.
+    output : path, optional
+        A CSV to write, with each band's noise and signal-to-noise ratio.
+    image_options : ImageOptions, optional
+        Which pixels and bands to use, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Noise
+        The noise of each band, the size of the signal subspace and the number of dominant materials.
+    """
     feedback, opened = feedback or Feedback(), Image.open(image, image_options or ImageOptions())
     if output:
         require_csv_name(output)

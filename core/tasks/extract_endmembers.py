@@ -35,12 +35,21 @@ from ..writing.styles import LOCATIONS
 
 @dataclass(frozen=True)
 class Extracted:
+    """The endmembers that `extract_endmembers` found in an image.
+
+    Attributes
+    ----------
+    spectra : ndarray of shape (S, L)
+        The spectra in reflectance, on the bands that were used. Bundles give several for each material.
+    locations : tuple of Location
+        The material and the pixel of each spectrum.
+    count : int
+        The number of materials.
+    """
+
     spectra: Array
-    """(S, L), on the bands that are used."""
     locations: tuple[Location, ...]
-    """The class and the pixel of each."""
     count: int
-    """Of materials."""
 
 
 def extract_endmembers(
@@ -55,9 +64,34 @@ def extract_endmembers(
     library: FilePath | None = None,
     library_options: LibraryOptions | None = None,
 ) -> Extracted:
-    """Write the spectra of the purest pixels to ``output``, and where they are to the points file ``locations``.
+    """Find the purest pixels of an image, and write their spectra as a library.
 
-    The materials take the ``names``, from the brightest; and else the class of the nearest spectrum of a ``library``.
+    Parameters
+    ----------
+    image : path or RasterSource
+        A raster with one band per wavelength, or any file, folder or zip of a product.
+    output : path
+        The CSV of spectra to write.
+    options : ExtractionOptions, optional
+        The number of materials, the method and the random seed.
+    locations : path, optional
+        A layer of points to write, with the pixel that each spectrum comes from.
+    image_options : ImageOptions, optional
+        Which pixels and bands to use, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+    names : str or sequence of str, optional
+        Names for the materials, from the brightest, as a list or with commas between. If the number of materials is not
+        set and there are several names, there is one material for each.
+    library : path, optional
+        A spectral library. A material that has no name takes the class of the spectrum that is most like it.
+    library_options : LibraryOptions, optional
+        Which spectra of that library to use, and how to read their values.
+
+    Returns
+    -------
+    Extracted
+        The spectra, and where each was found.
     """
     options, feedback = options or ExtractionOptions(), feedback or Feedback()
     require_csv_name(output)

@@ -24,9 +24,24 @@ def open_product(
     image_options: ImageOptions | None = None,
     feedback: Feedback | None = None,
 ) -> str:
-    """Write the reflectance that unmixing would read from any file, folder or zip of a ``product``. Returns its name.
+    """Write a satellite or airborne product as one raster of the reflectance that unmixing would read from it.
 
-    ``output`` gets the usable bands with their wavelengths, and a true-colour style. Skipped pixels are no-data.
+    Parameters
+    ----------
+    product : path or RasterSource
+        Any file, folder or zip of the product, as it was downloaded.
+    output : path
+        The raster to write. It gets the usable bands with their wavelengths, and a true-colour style. Pixels that are
+        skipped become no-data.
+    image_options : ImageOptions, optional
+        Which pixels and bands to use, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    str
+        The name of the product.
     """
     feedback, image = feedback or Feedback(), Image.open(product, image_options or ImageOptions())
     raster = image.raster

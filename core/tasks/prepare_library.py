@@ -28,10 +28,30 @@ def prepare_library(
     feedback: Feedback | None = None,
     report: FilePath | None = None,
 ) -> tuple[str, ...]:
-    """Write the spectra in a file or a folder to ``output``, in reflectance. Returns their classes.
+    """Convert a spectral library to a CSV of reflectance, and optionally resample it to an image's bands.
 
-    With an ``image``, they are put on those of its usable bands that any of them covers. The ``report`` plots each
-    class, and lists the classes that cannot be told apart and the spectra that look mislabelled.
+    Parameters
+    ----------
+    endmembers : path
+        A library in any format, or a folder of spectra.
+    output : path
+        The CSV to write.
+    image : path or RasterSource, optional
+        An image. The spectra are resampled to those of its usable bands that any of them covers.
+    image_options : ImageOptions, optional
+        Which bands of the image to use, and how to read its values.
+    library_options : LibraryOptions, optional
+        Which spectra to use, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+    report : path, optional
+        An HTML report to write. It plots each class, and lists the classes that cannot be told apart and the spectra
+        that look mislabelled.
+
+    Returns
+    -------
+    tuple of str
+        The names of the classes.
     """
     feedback, messages = (feedback or Feedback()).recorded()
     require_csv_name(output)

@@ -41,9 +41,31 @@ def prune_library(
     library_options: LibraryOptions | None = None,
     feedback: Feedback | None = None,
 ) -> Library:
-    """Write at most ``count`` spectra of each class to ``output``, in reflectance, and return them.
+    """Reduce a large library to the few spectra of each class that best represent the rest.
 
-    They stand best for the rest. With an ``image`` they are on its bands, and those like its pixels are preferred.
+    Parameters
+    ----------
+    endmembers : path
+        A library in any format, or a folder of spectra.
+    output : path
+        The CSV to write, in reflectance.
+    image : path or RasterSource, optional
+        An image to suit. The spectra are resampled to its bands, and those like its pixels are preferred.
+    count : int, default 5
+        The most spectra to keep of each class.
+    report : path, optional
+        An HTML report to write, on which spectra were kept and how well they represent the rest.
+    image_options : ImageOptions, optional
+        Which pixels and bands of the image to use, and how to read their values.
+    library_options : LibraryOptions, optional
+        Which spectra to choose from, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Library
+        The spectra that were kept.
     """
     feedback, messages = (feedback or Feedback()).recorded()
     require_csv_name(output)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..analysis.landscape import CLASSES, SIDE, landscape
 from ..arrays import Array, Window
 from ..feedback import Feedback
-from ..options import FilePath
+from ..options import FilePath, require_at_least
 from ..raster.grid import Grid
 from ..spectra.band_lists import band_title
 from ..spectra.builtin import builtin_library
@@ -34,12 +32,44 @@ _MATERIALS = (
 )
 
 
-def write_sample_data(files: Mapping[str, FilePath], seed: int, feedback: Feedback) -> None:
-    """``files`` has the image as OUTPUT, and any of TRUTH, SPECTRA and PLOTS."""
+def sample_data(
+    output: FilePath,
+    *,
+    spectra: FilePath | None = None,
+    plots: FilePath | None = None,
+    truth: FilePath | None = None,
+    seed: int = 0,
+    feedback: Feedback | None = None,
+) -> tuple[str, ...]:
+    """Write a made-up landscape to try unmixing on, with a library and field plots for it.
+
+    Parameters
+    ----------
+    output : path
+        The image to write: reflectance in 106 bands, with pixels of 30 m.
+    spectra : path, optional
+        A CSV library to write, with eight spectra of each class.
+    plots : path, optional
+        A table or vector layer to write, with the true cover of 50 random pixels in percent.
+    truth : path, optional
+        A raster of the true abundances to write.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same landscape.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    tuple of str
+        The names of the classes, in the order of the bands of ``truth``.
+    """
+    require_at_least("seed", seed, 0)
+    given = {"OUTPUT": output, "PLOTS": plots, "TRUTH": truth, "SPECTRA": spectra}
+    files, feedback = {name: path for name, path in given.items() if path}, feedback or Feedback()
     builtin = builtin_library().take_bands(np.arange(0, 211, 2))
     named, wavelengths = dict(zip(builtin.labels, builtin.spectra)), builtin.wavelengths
     kinds = [(named[main], named[main] + part * (named[other] - named[main])) for main, other, part in _MATERIALS]
-    scene, grid = landscape(np.array(kinds), seed), made_up_grid(SIDE, files["OUTPUT"])
+    scene, grid = landscape(np.array(kinds), seed), made_up_grid(SIDE, output)
     made = Provenance.of("cda:sample_data", SEED=seed)
     titles = [band_title(band, wavelengths) for band in range(builtin.bands.count)]
     contents = {
@@ -59,6 +89,7 @@ def write_sample_data(files: Mapping[str, FilePath], seed: int, feedback: Feedba
             write_table(drafts["PLOTS"], files["PLOTS"], _plots(scene.shares, grid, seed), feedback)
         keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
         feedback.advance(1)
+    return CLASSES
 
 
 def _plots(shares: Array, grid: Grid, seed: int) -> Table:

@@ -12,7 +12,8 @@ from .. import limits
 from ..arrays import Array, Window, lottery
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, RasterSource, SamplingOptions
+from ..options import FilePath, ImageOptions, Polygons, RasterSource, SamplingOptions
+from ..raster.areas.polygons import as_polygons, geometries_in
 from ..raster.shapes import DISPUTED, Shape, Shapes
 from ..scene.image import Image
 from ..scene.pixel_source import Scene
@@ -24,13 +25,13 @@ from ..writing.staging import staged, write_text
 
 @dataclass(frozen=True)
 class Features:
-    """Labelled points or polygons."""
+    """Points or polygons that are labelled with their classes, from a file or from a layer in QGIS."""
 
     name: str
-    """What to call them in a message."""
+    """The name to use for them in messages."""
     files: tuple[str, ...]
     read: Callable[[str], Iterable[Shape]]
-    """Gives them in a CRS, which is WKT, or empty for an image that has none."""
+    """Yields them in the CRS that it is given as WKT, which is empty for an image that has none."""
 
 
 @dataclass
@@ -55,13 +56,70 @@ class _Best:
 
 def sample_endmembers(
     image: FilePath | RasterSource,
+    features: FilePath | Polygons,
+    field: str,
+    output: FilePath,
+    options: SamplingOptions | None = None,
+    *,
+    image_options: ImageOptions | None = None,
+    feedback: Feedback | None = None,
+) -> Library:
+    """Write the spectra of the pixels under labelled points or polygons as a library.
+
+    A polygon gives the pixels whose centres it holds. Masked and no-data pixels are passed over.
+
+    Parameters
+    ----------
+    image : path or RasterSource
+        A raster with one band per wavelength, or any file, folder or zip of a product.
+    features : path or Polygons
+        Points or polygons, in any CRS, where one material covers the ground. A path may end in ``|layername=NAME``.
+    field : str
+        The attribute that names each feature's material.
+    output : path
+        The CSV of spectra to write.
+    options : SamplingOptions, optional
+        The most spectra to take of each class, and the random seed.
+    image_options : ImageOptions, optional
+        Which pixels and bands to use, and how to read their values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Library
+        The spectra that were written, in reflectance.
+    """
+    layer, log = as_polygons(features), feedback or Feedback()
+    if (column := next((n for n, name in enumerate(layer.fields) if name.lower() == field.lower()), None)) is None:
+        remedy = f"Choose from: {listed(layer.fields)}" if layer.fields else "Add one that names the materials"
+        raise InputError(f"{layer.name} has no field called '{field}'. {remedy}.")
+    labelled = Features(layer.name, layer.files, lambda crs: _labelled_shapes(layer, column, crs, log))
+    return sample_features(image, labelled, output, options or SamplingOptions(), image_options or ImageOptions(), log)
+
+
+def _labelled_shapes(layer: Polygons, column: int, crs: str, feedback: Feedback) -> list[Shape]:
+    """Return the features of a ``layer`` in a ``crs``, each labelled by its attribute in that ``column``."""
+    if bool(layer.crs) != bool(crs):
+        lacking = "The image" if layer.crs else layer.name
+        feedback.warn(f"{lacking} has no CRS, so the features are taken to be in the image's coordinates.")
+    values = ("" if row[column] is None else row[column] for row in layer.rows)
+    labels = (" ".join((f"{value:.15g}" if isinstance(value, float) else str(value)).split()) for value in values)
+    shapes = [Shape(label, wkb) for label, wkb in zip(labels, geometries_in(layer, crs, feedback)) if label and wkb]
+    if lost := len(layer.shapes) - len(shapes):
+        feedback.warn(f"Features left out because they have no class, or no geometry in the image's CRS: {lost:,}.")
+    return shapes
+
+
+def sample_features(
+    image: FilePath | RasterSource,
     features: Features,
     output: FilePath,
     options: SamplingOptions,
     image_options: ImageOptions,
     feedback: Feedback,
-) -> None:
-    """Write the spectra under the ``features`` to ``output``. Of too many, those most wholly covered are kept."""
+) -> Library:
+    """Do what `sample_endmembers` does, for ``features`` that the caller reads and reprojects, as QGIS does."""
     require_csv_name(output)
     opened = Image.open(image, image_options)
     name, grid = opened.raster.name, opened.raster.grid
@@ -93,7 +151,8 @@ def sample_endmembers(
         if missing := [label for label, own in zip(shapes.classes, best) if not len(own.scores)]:
             feedback.warn(f"These classes lie on no usable pixel of {name}, and are left out: {listed(missing)}.")
         spectra = np.vstack([own.pixels[np.argsort(own.places)] for own in best if len(own.scores)])
-        write_text(drafts["OUTPUT"], output, format_library(Library(name, spectra, labels, labels, scene.used_bands)))
+        library = Library(name, spectra, labels, labels, scene.used_bands)
+        write_text(drafts["OUTPUT"], output, format_library(library))
         feedback.advance(1)
     counts = [f"{label} {len(own.scores)}" for label, own in zip(shapes.classes, best) if len(own.scores)]
     feedback.info(f"Spectra of each class: {listed(counts)}.")
@@ -102,6 +161,7 @@ def sample_endmembers(
             f"The polygons of {listed(mixed)} cover less than 80 % of their pixels on average, so those spectra are "
             "mixed with their surroundings. Draw larger patches, or take fewer spectra per class."
         )
+    return library
 
 
 def _search(scene: Scene, shapes: Shapes, panel: Window, best: list[_Best], seed: int, feedback: Feedback) -> int:

@@ -34,15 +34,41 @@ _USUAL_MATERIALS = 3
 
 
 def simulate(
-    options: SimulationOptions,
-    endmembers: FilePath | None,
-    library_options: LibraryOptions,
-    image: FilePath,
-    truth: FilePath | None,
-    spectra: FilePath | None,
-    feedback: Feedback,
-) -> None:
-    """Write the scene to ``image``, and ``truth`` and ``spectra`` if given. ``endmembers`` may be None."""
+    output: FilePath,
+    options: SimulationOptions | None = None,
+    *,
+    truth: FilePath | None = None,
+    spectra: FilePath | None = None,
+    endmembers: FilePath | None = None,
+    library_options: LibraryOptions | None = None,
+    feedback: Feedback | None = None,
+) -> tuple[str, ...]:
+    """Write a synthetic hyperspectral image whose true abundances are known.
+
+    Parameters
+    ----------
+    output : path
+        The raster of reflectance to write.
+    options : SimulationOptions, optional
+        The kind of scene, its size, its noise and its random seed.
+    truth : path, optional
+        A raster of the true abundances to write.
+    spectra : path, optional
+        A CSV to write, of the endmembers to unmix the image with.
+    endmembers : path, optional
+        A library whose class means are mixed, in place of the built-in spectra.
+    library_options : LibraryOptions, optional
+        Which classes to mix, and how to read the library's values.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    tuple of str
+        The names of the materials, in the order of the bands of ``truth``.
+    """
+    options, library_options = options or SimulationOptions(), library_options or LibraryOptions()
+    feedback = feedback or Feedback()
     library = choose_materials(options, endmembers, library_options, feedback)
     scene = SyntheticScene(options, library.spectra)
     known = library.labels[: len(scene.spectra)]
@@ -51,8 +77,8 @@ def simulate(
     )
     feedback.info(f"Scene {options.scene} mixes {listed(known)}.{hidden}")
 
-    grid = made_up_grid(options.size, image)
-    rasters = {"OUTPUT": image, **({"TRUTH": truth} if truth else {})}
+    grid = made_up_grid(options.size, output)
+    rasters = {"OUTPUT": output, **({"TRUTH": truth} if truth else {})}
     wavelengths = library.bands.wavelengths
     settings = {name.upper(): value for name, value in vars(options).items()}
     settings.update(library_parameters(endmembers, library_options), SCENE=SCENES.index(options.scene))
@@ -73,6 +99,7 @@ def simulate(
             ]
             _write_tiles(scene, writers, feedback)
         keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
+    return known
 
 
 def made_up_grid(size: int, image: FilePath) -> Grid:

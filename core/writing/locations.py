@@ -22,7 +22,17 @@ _OPTIONS = {"csv": ["GEOMETRY=AS_XY"], "shp": ["SPATIAL_INDEX=YES", "ENCODING=UT
 
 
 class Location(NamedTuple):
-    """Where a spectrum is from, counted from 0, and how many ``pixels`` it is the mean of."""
+    """The pixel that an extracted spectrum comes from.
+
+    Attributes
+    ----------
+    label : str
+        The name of its material.
+    row, column : int
+        Its position in the image, counted from 0. For a mean of pixels, it is that of the one most like the mean.
+    pixels : int
+        The number of pixels that were averaged.
+    """
 
     label: str
     row: int

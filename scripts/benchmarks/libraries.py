@@ -88,7 +88,7 @@ class Libraries:
         (folder := self.folder / f"seed{seed}").mkdir(exist_ok=True)
         image, truth, table = (folder / name for name in ("image.tif", "reference.tif", "spectra.csv"))
         options, source = SimulationOptions(kind, seed=seed, materials=3), self.data / "paper/spectra.csv"
-        simulate(options, source, LibraryOptions(), image, truth, table, QUIET)
+        simulate(image, options, truth=truth, spectra=table, endmembers=source, feedback=QUIET)
         if shifted:
             library, random = read_library(table, LibraryOptions(), QUIET), np.random.default_rng([seed, 1])
             curves = smooth_basis(np.arange(library.bands.count))

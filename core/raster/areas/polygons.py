@@ -100,6 +100,22 @@ def outlines_on(polygons: Polygons, grid: Grid, feedback: Feedback) -> list[Outl
     return outlines
 
 
+def geometries_in(features: Polygons, crs: str, feedback: Feedback) -> list[bytes]:
+    """Return each feature's geometry in another ``crs``, as WKB. It is empty if it has none, or no place there."""
+    found = []
+    with _using(features) as failures:
+        move = transformation(features.crs, crs) if features.crs and crs and features.crs != crs else None
+        for shape in features.shapes:
+            feedback.check()
+            geometry, wkb = ogr.CreateGeometryFromWkb(shape) if shape else None, b""
+            with suppress(RuntimeError):
+                if geometry and not geometry.IsEmpty() and not (move and geometry.Transform(move)):
+                    wkb = bytes(geometry.ExportToIsoWkb())
+            found.append(wkb)
+        failures.clear()
+    return found
+
+
 def _rings(
     parts: Iterable[ogr.Geometry], move: osr.CoordinateTransformation | None, *, bends: bool = True
 ) -> list[tuple[Array, bool]]:

@@ -8,7 +8,7 @@ import pytest
 from osgeo import gdal
 from raster_files import CUBE, FORMATS, PRODUCTS, envi, landsat
 
-from cda_unmixing.core import Feedback, ImageOptions, InputError
+from cda_unmixing.core import ImageOptions, InputError
 from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.options import RasterSource
 from cda_unmixing.core.raster.mask import apply_flags
@@ -83,7 +83,7 @@ def test_masks_references_and_other_ways_to_name_a_file(tmp_path):
         with pytest.raises(InputError, match=r"a\.(bsq|pix).* cut short"):
             Image.open(image, ImageOptions(mask=source))
         with pytest.raises(InputError, match="cut short"):
-            assess(RasterSource(str(image)), RasterSource(str(source)), "", Feedback())
+            assess(RasterSource(str(image)), RasterSource(str(source)))
     assert contents(tmp_path) == before
 
 

@@ -120,7 +120,7 @@ def test_five_californian_spectra_a_class_serve_berlin(tmp_path):
     for library in (whole, tmp_path / "few.csv"):
         unmix_raster(image, library, tmp_path / "a.tif", "auto")
         pair = (RasterSource(str(path)) for path in (tmp_path / "a.tif", data / "berlin" / "reference.tif"))
-        errors.append(assess(*pair, "", Feedback()).mae)
+        errors.append(assess(*pair).mae)
     assert errors[1] <= 1.2 * errors[0]
 
 

@@ -23,7 +23,8 @@ def draw(name, snr=300):
 def write(folder, endmembers=None, classes="", **options):
     folder.mkdir(exist_ok=True)
     paths = [folder / name for name in ("cube.tif", "truth.tif", "made.csv")]
-    simulate(SimulationOptions(**options), endmembers, LibraryOptions(classes=classes), *paths, Feedback())
+    library = {"endmembers": endmembers, "library_options": LibraryOptions(classes=classes)}
+    simulate(paths[0], SimulationOptions(**options), truth=paths[1], spectra=paths[2], **library)
     return paths
 
 

@@ -149,12 +149,11 @@ def test_every_block_is_stored_even_if_it_holds_no_data(files, ending, tiff):
 
 def test_missing_proj_data_is_not_blamed_on_the_folder(files):
     script = (
-        "import sys\nfrom cda_unmixing.core import OutputError, unmix_raster\n"
+        "import sys\nfrom cda_unmixing.core import OutputError, simulate, unmix_raster\n"
         "for name in ('a.tif', 'a.bsq', 'a.img'):\n"
         "    try: unmix_raster('scene.tif', 'spectra.csv', name, 'fcls'); print('written')\n"
         "    except OutputError as error: print(error)\n"
-        "from cda_unmixing.core import Feedback, options\nfrom cda_unmixing.core.tasks.simulate import simulate\n"
-        "try: simulate(options.SimulationOptions(), None, options.LibraryOptions(), 'a.tif', '', '', Feedback())\n"
+        "try: simulate('a.tif')\n"
         "except OutputError as error: print(error)\n"
     )
     environment = {**os.environ, "CDA_BACKEND": "numpy", **dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(files.folder))}

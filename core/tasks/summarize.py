@@ -7,41 +7,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import outputs
-from ...arrays import Array, dominant_of
-from ...errors import InputError
-from ...feedback import Feedback
-from ...options import FilePath, Polygons, RasterSource
-from ...raster.areas.coverage import Outlines
-from ...raster.areas.hectares import PixelAreas
-from ...raster.areas.polygons import as_polygons, crs_doubt, outlines_on
-from ...raster.products import absolute
-from ...scene.class_maps import ClassMap
-from ...spectra.library import listed
-from ...writing.locations import vector_ending
-from ...writing.provenance import Provenance
-from ...writing.qml import keep_styles
-from ...writing.raster_formats import Labels, staged_rasters
-from ...writing.raster_writer import RasterWriter
-from ...writing.styles import ZONES, style_of
-from ...writing.tables import Table, distinct_fields, write_table
+from .. import outputs
+from ..arrays import Array, dominant_of
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, Polygons, RasterSource
+from ..raster.areas.coverage import Outlines
+from ..raster.areas.hectares import PixelAreas
+from ..raster.areas.polygons import as_polygons, crs_doubt, outlines_on
+from ..raster.products import absolute
+from ..scene.class_maps import ClassMap
+from ..spectra.library import listed
+from ..writing.locations import vector_ending
+from ..writing.provenance import Provenance
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels, staged_rasters
+from ..writing.raster_writer import RasterWriter
+from ..writing.styles import ZONES, style_of
+from ..writing.tables import Table, distinct_fields, write_table
 
 _MOST_CATEGORIES, _MOST_LOGGED, _NOTABLE_GAP = 255, 10, 0.01
 
 
 @dataclass(frozen=True)
 class Areas:
-    """Each array has a row for each zone, or one for the whole map."""
+    """The area of each class in each zone, as `summarize` returns it. Without zones, the whole map is one.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The names of the R classes.
+    areas : ndarray of shape (zones, R)
+        The area that each class covers in each zone.
+    mapped : ndarray of shape (zones,)
+        The area of each zone that has abundances.
+    unmapped : ndarray of shape (zones,)
+        The area of each zone that is no-data or lies beyond the map.
+    unit : {"ha", "px"}
+        The unit of the areas: hectares, or pixels for a map with no CRS.
+    """
 
     classes: tuple[str, ...]
     areas: Array
-    """(zones, classes)"""
     mapped: Array
-    """(zones,): the part of each that has abundances."""
     unmapped: Array
-    """(zones,): the part that is no-data, or beyond the map."""
     unit: str
-    """``ha``, or ``px`` for a map with no CRS."""
 
 
 def summarize(
@@ -52,9 +62,27 @@ def summarize(
     dominant: FilePath | None = None,
     feedback: Feedback | None = None,
 ) -> Areas:
-    """Add up each class's share of every pixel, times the part of that pixel which lies in each of the ``zones``.
+    """Add up the area that each class covers, in the whole map or in each of some zones.
 
-    ``output`` is a table with a row per zone, and ``dominant`` a map of the largest class.
+    Each pixel adds its abundance times the area of it that lies in the zone.
+
+    Parameters
+    ----------
+    abundances : path or RasterSource
+        The result of unmixing, with one band per class. A map of change gives the net change in area.
+    output : path, optional
+        A table or vector layer to write, with a row for each zone.
+    zones : path or Polygons, optional
+        Polygons in any CRS, such as districts. A path may end in ``|layername=NAME``.
+    dominant : path, optional
+        A raster to write, of the class with the largest share of each pixel.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Areas
+        The area of each class in each zone.
     """
     feedback = feedback or Feedback()
     shares = ClassMap.open(abundances, "abundances", *(() if dominant else ("change",)))

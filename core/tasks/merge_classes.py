@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ... import outputs
-from ...errors import InputError
-from ...feedback import Feedback
-from ...options import FilePath, RasterSource
-from ...raster.products import absolute
-from ...scene.class_maps import ClassMap, folded
-from ...spectra.library import listed
-from ...writing.class_colours import class_colours
-from ...writing.provenance import Provenance
-from ...writing.qml import keep_styles
-from ...writing.raster_formats import Labels, staged_rasters
-from ...writing.raster_writer import RasterWriter
-from ...writing.styles import style_of
+from .. import outputs
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, RasterSource
+from ..raster.products import absolute
+from ..scene.class_maps import ClassMap, folded
+from ..spectra.library import listed
+from ..writing.class_colours import class_colours
+from ..writing.provenance import Provenance
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels, staged_rasters
+from ..writing.raster_writer import RasterWriter
+from ..writing.styles import style_of
 
 _EXAMPLE = "Write groups like this: impervious = roof + paved; green = tree + grass"
 _QUOTED = r"""\s*(?:"((?:[^"]|"")*)"|[“„]([^“”]*)[”“]|['‘]([^'’]*)['’](?=\s*(?:[+,;=\n]|$)))"""
@@ -33,10 +33,24 @@ def merge_classes(
     *,
     feedback: Feedback | None = None,
 ) -> tuple[str, ...]:
-    """Write a band for each group, the sum of its classes, and then one for each class that is in none.
+    """Add up the abundances of some classes to make broader ones.
 
-    ``groups`` is such as ``"impervious = roof + paved; green = tree + grass"``, or maps names to classes. Returns the
-    new classes.
+    Parameters
+    ----------
+    abundances : path or RasterSource
+        The result of unmixing, with one band per class.
+    groups : str or mapping of str to sequence of str
+        The new classes and their members, such as ``"impervious = roof + paved; green = tree + grass"`` or ``{"green":
+        ["tree", "grass"]}``.
+    output : path
+        The raster to write. It has a band for each group, and then one for each class that is in no group.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    tuple of str
+        The names of the new raster's classes, in order.
     """
     feedback, shares = feedback or Feedback(), ClassMap.open(abundances, "abundances")
     if not isinstance(groups, str):

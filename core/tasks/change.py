@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from ... import outputs
-from ...analysis.changes import Changes, ChangeTally
-from ...arrays import Array, Window
-from ...errors import InputError
-from ...feedback import Feedback
-from ...options import FilePath, RasterSource
-from ...raster.areas.averaging import averaged, pixels_per_pixel
-from ...raster.areas.hectares import PixelAreas
-from ...raster.products import absolute
-from ...report.changes import change_report
-from ...scene.class_maps import ClassMap
-from ...spectra.library import listed
-from ...writing.provenance import Provenance
-from ...writing.qml import keep_styles
-from ...writing.raster_formats import Labels, staged_rasters
-from ...writing.raster_writer import RasterWriter
-from ...writing.staging import write_text
-from ...writing.styles import style_of
+from .. import outputs
+from ..analysis.changes import Changes, ChangeTally
+from ..arrays import Array, Window
+from ..errors import InputError
+from ..feedback import Feedback
+from ..options import FilePath, RasterSource
+from ..raster.areas.averaging import averaged, pixels_per_pixel
+from ..raster.areas.hectares import PixelAreas
+from ..raster.products import absolute
+from ..report.changes import change_report
+from ..scene.class_maps import ClassMap
+from ..spectra.library import listed
+from ..writing.provenance import Provenance
+from ..writing.qml import keep_styles
+from ..writing.raster_formats import Labels, staged_rasters
+from ..writing.raster_writer import RasterWriter
+from ..writing.staging import write_text
+from ..writing.styles import style_of
 
 _CLEARLY_COARSER = 1.2
 
@@ -38,9 +38,31 @@ def change(
     report: FilePath | None = None,
     feedback: Feedback | None = None,
 ) -> Changes:
-    """Write ``after`` − ``before`` for each class that both have, on the grid of ``before`` unless that is the finer.
+    """Map the change in each class between the abundances of two dates.
 
-    With both uncertainties, ``significant`` is 1 or −1 where a gain or a loss is beyond them, and else 0.
+    The change is ``after`` − ``before``, for each class that both have. It is on the grid of ``before``, unless that of
+    ``after`` is clearly coarser.
+
+    Parameters
+    ----------
+    before, after : path or RasterSource
+        The abundances of the earlier and of the later date, with one band per class.
+    output : path
+        The raster of change to write, from −1 to 1.
+    before_uncertainty, after_uncertainty : path or RasterSource, optional
+        The uncertainty maps that unmixing wrote for the two dates. Give both or neither.
+    significant : path, optional
+        A raster to write that is 1 for a gain and −1 for a loss beyond the uncertainties, and 0 elsewhere. It needs
+        both uncertainty maps.
+    report : path, optional
+        An HTML report to write, with each class's area at both dates and its gains and losses.
+    feedback : Feedback, optional
+        Receives the messages and the progress, and can cancel the run.
+
+    Returns
+    -------
+    Changes
+        The area of each class at both dates, and how much it gained and lost.
     """
     feedback, messages = (feedback or Feedback()).recorded()
     maps = {"BEFORE": ClassMap.open(before, "abundances"), "AFTER": ClassMap.open(after, "abundances")}
