@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import re
 
 from cda_unmixing.core.solvers import MODELS
 
@@ -19,12 +20,16 @@ def of_algorithm(algorithm):
 
 
 def of_export(value):
-    """Each argument's place, unless it is keyword-only or a result's field, and its default."""
+    """Each argument's place, unless it is keyword-only or a result's field, and its default.
+
+    A result's field is internal if neither its repr nor its docstring shows it.
+    """
     if isinstance(value, type) and issubclass(value, Exception):
         return {f"is {base.__name__}": True for base in value.__mro__}
     given = value.__module__.endswith(("options", "feedback")) or value in MODELS
     if dataclasses.is_dataclass(value) and not given:
-        return {field.name: "field" for field in dataclasses.fields(value)} or {"is exported": True}
+        fields = (one for one in dataclasses.fields(value) if one.repr or re.search(rf"\b{one.name} :", value.__doc__))
+        return {field.name: "field" for field in fields} or {"is exported": True}
     if hasattr(value, "_fields"):  # a named tuple, which callers may unpack
         return {name: f"field {place}" for place, name in enumerate(value._fields)}
     return {
