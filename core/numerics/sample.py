@@ -80,10 +80,8 @@ class Sample(Block):
         (N,). The last projection is cached, because the rounds of a calibration fit in the same span.
         """
         for axes, coordinates, outside in self._last_projection:
-            if (
-                np.abs(product(design := product(spectra, axes.T), axes) - spectra).max()
-                <= 1e-13 * np.abs(spectra).max()
-            ):
+            design = product(spectra, axes.T)
+            if np.abs(product(design, axes) - spectra).max() <= 1e-13 * np.abs(spectra).max():
                 return design, coordinates, outside
         frame = Frame.of(spectra)
         coordinates, squares = self.project(frame.vectors, frame.span)

@@ -157,10 +157,6 @@ def _gathered(
     feedback.info(
         f"{source} is a finer map of classes. It gives the cover of {count:,} pixels, each of which is a plot."
     )
-    return Plots(
-        source,
-        [f"row {row + 1}, column {column + 1}" for row, column in pixels.tolist()],
-        tuple(classes),
-        cover / cover.sum(1, keepdims=True),
-        Footprints(np.arange(count), pixels, np.ones(count)),
-    )
+    names = [f"row {row + 1}, column {column + 1}" for row, column in pixels.tolist()]
+    footprints = Footprints(np.arange(count), pixels, np.ones(count))
+    return Plots(source, names, tuple(classes), cover / cover.sum(1, keepdims=True), footprints)

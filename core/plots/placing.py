@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array, Window, golden_sequence
 from ..errors import InputError
 from ..feedback import Feedback
-from ..raster.gdal_calls import checked, ogr, osr
+from ..raster.areas.polygons import transformation
+from ..raster.gdal_calls import checked, ogr
 from ..raster.grid import Grid, wkt_of
 from ..raster.shapes import box_around, burn, in_pixels
 from .records import Footprints, Records
@@ -60,13 +61,9 @@ def checking(name: str) -> AbstractContextManager[list[str]]:
 def _placed(
     geometries: Sequence[bytes], crs: str, swapped: bool, grid: Grid, name: str, feedback: Feedback
 ) -> list[Placed]:
-    result, transformation = [], None
+    result = []
     with checking(name):
-        if crs and grid.crs and crs != grid.crs:
-            own, wanted = osr.SpatialReference(crs), osr.SpatialReference(grid.crs)
-            for system in (own, wanted):
-                system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-            transformation = osr.CoordinateTransformation(own, wanted)
+        move = transformation(crs, grid.crs) if crs and grid.crs and crs != grid.crs else None
     for wkb in geometries:
         feedback.check()
         geometry = None
@@ -74,15 +71,11 @@ def _placed(
             if wkb and (moved := ogr.CreateGeometryFromWkb(wkb).GetLinearGeometry()):
                 if swapped:
                     moved.SwapXY()
-                if not (transformation and moved.Transform(transformation)):
+                if not (move and moved.Transform(move)):
                     geometry = moved
         points, polygons = in_pixels(geometry, grid, name) if geometry else ([], [])
-        result.append(
-            Placed(
-                [one for one in points if np.abs(one).max() < 1e9],
-                [one for one in polygons if np.abs(one[1]).max() < 1e9],
-            )
-        )
+        points = [one for one in points if np.abs(one).max() < 1e9]
+        result.append(Placed(points, [one for one in polygons if np.abs(one[1]).max() < 1e9]))
     return result
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from .. import limits
 from ..errors import InputError
 from ..feedback import Feedback
 from ..raster.description import Raster
+from ..raster.gdal_calls import checked, decoded, files_of, gdal, ogr
 from ..raster.grid import Grid
 from ..raster.metadata import describe
+from ..spectra.formats.delimited import Row, Table
 from ..spectra.library import listed
 from . import classified, covers, table
-from .layer import read_layer
 from .placing import footprints, place
 from .records import MOST_PLOTS, Plots, PlotSource, Records
 
@@ -35,7 +36,7 @@ class Survey:
         path = os.fspath(source)
         if (file := Path(path.partition("|")[0])).suffix.lower() in table.ENDINGS:
             return cls(table.read_table(file, feedback))
-        return cls(read_layer(path, feedback) or describe(path))
+        return cls(_read_layer(path, feedback) or describe(path))
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -70,3 +71,55 @@ class Survey:
         plots = Plots(source, covers.plot_names(records), given, cover, footprints(placed, grid, source, feedback))
         plots = plots.inside(feedback)
         return plots.keep(np.isfinite(plots.cover).all(1), "have a blank cover", feedback)
+
+
+def _read_layer(source: str, feedback: Feedback) -> Records | None:
+    """Read plots from a file of points or polygons, or return None if it is a raster.
+
+    As in QGIS, ``|layername=`` and ``|subset=`` may follow the path.
+    """
+    path, *rest = source.split("|")
+    options, name = dict(part.partition("=")[::2] for part in rest), PurePath(path).name
+
+    def unreadable(cause: str) -> InputError:
+        return InputError(
+            f"Cannot read the plots in {path}: {cause.rstrip('.')}. Give a layer of points or polygons, a CSV or a "
+            "workbook."
+        )
+
+    with checked(unreadable):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        if dataset is None:
+            raise unreadable("it cannot be opened")
+        layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
+        layers = [layer for layer in layers if layer.GetGeomType() != ogr.wkbNone]
+        if not layers and dataset.RasterCount:
+            return None
+        layers = [layer for layer in layers if options.get("layername") in (None, layer.GetName())]
+        if not layers:
+            raise unreadable("it has no such layer of points or polygons")
+        if len(layers) > 1:
+            raise InputError(
+                f"{name} has {len(layers)} layers. Choose one as a layer in QGIS, or add its name to the path, as in "
+                f"{name}|layername={layers[0].GetName()}"
+            )
+        (layer,), rows, geometries = layers, list[Row](), []
+        layer.SetAttributeFilter(options.get("subset"))
+        fields = [layer.GetLayerDefn().GetFieldDefn(index) for index in range(layer.GetLayerDefn().GetFieldCount())]
+        for feature in layer:
+            feedback.check()
+            limits.require_within(name, len(rows), MOST_PLOTS, "or more features", "Keep those on the image")
+            rows.append(
+                Row(feature.GetFID(), [" ".join(feature.GetFieldAsString(n).split()) for n in range(len(fields))])
+            )
+            geometry = feature.GetGeometryRef()
+            geometries.append(b"" if geometry is None else bytes(geometry.ExportToIsoWkb()))
+        crs = layer.GetSpatialRef()
+        return Records(
+            Table(name, rows, "\t", feedback),
+            [field.GetName() for field in fields],
+            geometries,
+            "" if crs is None else decoded(crs.ExportToWkt(["FORMAT=WKT2_2018"])),
+            source,
+            files_of(dataset) or (path,),
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import HUGE, Array, Window
 from ..errors import InputError
 from .description import Raster
-from .reader import read_strips
+from .reader import read_stored
 
 # Their arrays may have the bands on any axis, and GDAL takes the first.
 _CONTAINERS = ("HDF5Image", "HDF4Image", "netCDF", "Zarr", "MATLAB")
@@ -25,7 +25,7 @@ def require_upright(raster: Raster) -> None:
         return
     height, width, depth = map(min, shape, (_MOST_PIXELS, _MOST_PIXELS, _MOST_BANDS))
     window = Window((rows - height) // 2, (columns - width) // 2, height, width)
-    values = np.concatenate(list(read_strips(raster, window, (raster.band_count - depth) // 2 + np.arange(depth))))
+    values = read_stored(raster, window, (raster.band_count - depth) // 2 + np.arange(depth))
     values = np.where((values > -999) & (values < HUGE), values, np.nan)
     steps = [_roughness(values, axis) for axis in range(3)]
     smoothest = int(np.argmin(steps))

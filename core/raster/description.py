@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..arrays import Array, Window
 from ..bands import Bands
 from ..options import RasterSource
 from .flags import Sign
+from .gdal_calls import gdal
 from .grid import Grid
 from .sensors import Sensor
 
@@ -108,6 +109,14 @@ class Raster:
     """What the product stores in every band of a pixel that it lacks, though in one band it is a measurement."""
     saturated: float = np.nan
     """A stored value that is no measurement either."""
+
+    @classmethod
+    def blank(cls, source: RasterSource, name: str, grid: Grid, bands: Bands, **known: Any) -> Raster:
+        """Describe a raster of float32 with no scale, no-data or bad band, except where ``known`` gives a field."""
+        ones = np.ones(bands.count)
+        numbers = {"good": ones > 0, "gain": ones, "offset": 0 * ones, "nodata": np.nan * ones}
+        usual = {"files": (), "band_names": bands.names or ("",) * bands.count, "data_type": gdal.GDT_Float32}
+        return cls(source, name, grid=grid, bands=bands, **{**numbers, **usual, **known})
 
     @property
     def band_count(self) -> int:

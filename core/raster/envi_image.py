@@ -7,7 +7,6 @@ It opens no header with a byte-order mark, and stops reading one at the first li
 from __future__ import annotations
 
 import re
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +19,7 @@ from .description import Layout
 from .envi_header import Header
 from .gdal_calls import gdal, opened, reading, setting
 from .remedies import unreadable
+from .scratch import scratch_folder
 
 _AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _OF_PIXELS = {
@@ -91,19 +91,14 @@ def _unseen(path: Path, header: Header) -> set[str]:
 @contextmanager
 def stand_in(data: Path, header: Header) -> Iterator[str]:
     """The path of an empty image with this header in a form that GDAL reads, so that GDAL can describe it."""
-    stem = f"/vsimem/cda-{uuid.uuid4().hex}"
     items = {**header.items, "interleave": _interleave(data, header), "file_compression": "0"}
     if _is_long(header):
         items["data_type"] = "5"
     text = "".join(f"{key.replace('_', ' ')} = {_in_short_lines(value)}\n" for key, value in items.items())
-    gdal.FileFromMemBuffer(f"{stem}.hdr", f"ENVI\n{text}".encode())
-    gdal.FileFromMemBuffer(f"{stem}.dat", bytes(8))
-    try:
-        with setting("RAW_CHECK_FILE_SIZE", "NO"):
-            yield f"{stem}.dat"
-    finally:
-        for ending in (".hdr", ".dat"):
-            gdal.Unlink(stem + ending)
+    with scratch_folder() as folder, setting("RAW_CHECK_FILE_SIZE", "NO"):
+        gdal.FileFromMemBuffer(f"{folder}/image.hdr", f"ENVI\n{text}".encode())
+        gdal.FileFromMemBuffer(f"{folder}/image.dat", bytes(8))
+        yield f"{folder}/image.dat"
 
 
 def _in_short_lines(value: str) -> str:

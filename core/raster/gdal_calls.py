@@ -7,10 +7,9 @@ import re
 import traceback
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Callable
+from typing import Any, Callable, NamedTuple
 
 from ..errors import InputError, UnmixingError
-from .checks import sidecars
 from .remedies import unreadable
 
 try:
@@ -21,23 +20,12 @@ except ImportError as error:
         "python3-gdal on Debian and Ubuntu, gdal with conda. unmix() works on arrays without them."
     ) from error
 
-__all__ = [
-    "checked",
-    "decoded",
-    "files_of",
-    "gdal",
-    "ogr",
-    "opened",
-    "osr",
-    "reading",
-    "release_datasets",
-    "setting",
-    "xml_of",
-]
-
 _CUT_JPEG = "premature end of"
 _NOT_TEXT = "GDAL complains of something in it that is not valid text"
 _UNKNOWN = re.compile(r"not recognized as|does not know its format", re.I)
+# What an ENVI header cannot hold in a name, what stands for that, and what GDAL adds to a name from a header.
+_NOT_EXACT = re.compile(r" \([\d.e+-]+ Nanometers\)$|[,;{}()\s]")
+_OF_THE_RUN = ("samples", "lines", "bands", "map_info", "cda_checksum")
 
 
 def decoded(text: str | bytes) -> str:
@@ -52,6 +40,11 @@ def decoded(text: str | bytes) -> str:
 def xml_of(dataset: gdal.Dataset) -> str:
     """That of a virtual raster, and empty for any other."""
     return "".join(map(decoded, dataset.GetMetadata("xml:VRT") or ()))
+
+
+def metadata_in(owner: gdal.MajorObject, domain: str = "") -> dict[str, str]:
+    """Return the metadata items of a dataset or a band, as valid text."""
+    return {decoded(key): decoded(value) for key, value in (owner.GetMetadata(domain) or {}).items()}
 
 
 def files_of(dataset: gdal.Dataset) -> tuple[str, ...]:
@@ -156,8 +149,38 @@ def opened(path: str, *, strict: bool = True) -> Iterator[gdal.Dataset]:
 
 
 def _has_stale_sidecar(path: str) -> bool:
+    """Say whether the .aux.xml beside one of our maps is that of an earlier map with the same name.
+
+    A layer writes that file as it closes, even if the map has been replaced meanwhile, and GDAL prefers it to the map.
+    """
     if not os.path.isfile(f"{path}.aux.xml"):
         return False
     with setting("GDAL_PAM_ENABLED", "NO"):
-        own = sidecars.claims_of(gdal.Open(path))
-    return own is not None and own.is_ours and not own.allows(sidecars.claims_of(gdal.Open(path)))
+        own = _claims_of(gdal.Open(path))
+    return own is not None and own.is_ours and not own.allows(_claims_of(gdal.Open(path)))
+
+
+class _Claims(NamedTuple):
+    """What a raster says of itself, for telling whether its sidecar agrees with it."""
+
+    names: tuple[str, ...]
+    items: dict[str, str]
+    is_ours: bool
+
+    def allows(self, other: _Claims | None) -> bool:
+        """Whether the ``other`` only adds to it."""
+        return other is None or (self.names == other.names and self.items.items() <= other.items.items())
+
+
+def _claims_of(dataset: Any) -> _Claims | None:
+    """None for no ``dataset``."""
+    if dataset is None:
+        return None
+    names = tuple(str(dataset.GetRasterBand(number + 1).GetDescription()) for number in range(dataset.RasterCount))
+    if dataset.GetDriver().ShortName != "ENVI":
+        items = {key: value for key, value in (dataset.GetMetadata() or {}).items() if str(key).startswith("CDA_")}
+        return _Claims(names, items, "CDA_ALGORITHM" in items)
+    header = dataset.GetMetadata("ENVI") or {}
+    items = {key: header[key] for key in _OF_THE_RUN if key in header}
+    is_ours = "CDA Unmixing" in str(header.get("description"))
+    return _Claims(tuple(_NOT_EXACT.sub("", name) for name in names), items, is_ours)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
-from .gdal_calls import checked, decoded, gdal, opened, osr
+from .gdal_calls import checked, decoded, gdal, metadata_in, opened, osr
 from .remedies import NO_PROJ_DATA, Unreadable, remedy_for
 from .vsi import split_source
 
@@ -49,7 +49,7 @@ class Grid:
             transform = None
         points = () if transform else tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
         declared = decoded((dataset.GetGCPProjection() if points else dataset.GetProjection()) or "")
-        rpcs = tuple(item for item in _items(dataset, "RPC").items() if item[0] not in _ONLY_ENVIS)
+        rpcs = tuple(item for item in metadata_in(dataset, "RPC").items() if item[0] not in _ONLY_ENVIS)
         arrays = () if transform else _geolocation(dataset)
         grid = cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or declared, points, rpcs, arrays)
         return replace(grid, crs=wkt_of(4326)) if grid._is_by_rpcs else grid
@@ -78,10 +78,6 @@ class Grid:
             f"{name} is placed only by arrays of coordinates, which the maps refer to and QGIS does not draw by. Keep "
             f"{split_source(items[_ARRAYS[0]])[0]} where it is, and put the maps in place with Warp (reproject).",
         )
-
-    @classmethod
-    def in_epsg(cls, code: int, rows: int, columns: int, transform: tuple[float, ...]) -> Grid:
-        return cls(rows, columns, transform, wkt_of(code))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -168,11 +164,8 @@ class Grid:
             return None
         left, top = map(round, other.to_pixels(self.to_map(np.zeros((1, 2))))[0].tolist())
         window = Window(top, left, *self.shape)
-        return (
-            window
-            if window.meet(Window(0, 0, *other.shape)) == window and self.coincides_with(other.crop(window))
-            else None
-        )
+        is_inside = window.meet(Window(0, 0, *other.shape)) == window
+        return window if is_inside and self.coincides_with(other.crop(window)) else None
 
     def coincides_with(self, other: Grid) -> bool:
         """Whether the two have the same pixels, as far as each says where it lies."""
@@ -195,13 +188,9 @@ def is_usable(transform: Sequence[float] | None) -> bool:
     return abs(transform[1] * transform[5] - transform[2] * transform[4]) > 1e-30
 
 
-def _items(dataset: gdal.Dataset, domain: str) -> dict[str, str]:
-    return {decoded(key): decoded(value) for key, value in (dataset.GetMetadata(domain) or {}).items()}
-
-
 def _geolocation(dataset: gdal.Dataset) -> Items:
     """With whole paths, since the map may be written to another folder."""
-    items = _items(dataset, "GEOLOCATION")
+    items = metadata_in(dataset, "GEOLOCATION")
     for key in items.keys() & _ARRAYS:
         file, folder = split_source(items[key])[0], os.path.dirname(split_source(dataset.GetDescription())[0])
         places = [file, os.path.join(folder, file)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .remedies import unreadable
@@ -38,3 +38,14 @@ def elements(name: str, xml: str) -> Iterator[Element]:
         path += [] if tag[3].endswith("/") else [tag[2]]
     if path:
         raise unreadable(name, "its XML ends early")
+
+
+def vrt_bands(found: Iterable[Element]) -> list[list[Element]]:
+    """Group the elements of a virtual raster by band. Each group starts with the band's own element."""
+    bands: list[list[Element]] = []
+    for element in found:
+        if element.path[1:] == ("VRTRasterBand",):
+            bands.append([element])
+        elif bands and element.path[1:2] == ("VRTRasterBand",):
+            bands[-1].append(element)
+    return bands

@@ -22,7 +22,7 @@ from .checks import cut_files
 from .description import Raster
 from .envi_header import Header, as_number
 from .envi_image import layout_of, needs_stand_in, stand_in
-from .gdal_calls import decoded, files_of, gdal, opened
+from .gdal_calls import decoded, files_of, gdal, metadata_in, opened
 from .grid import Grid
 from .isolation import apart, fragile_among
 from .remedies import Unreadable
@@ -56,13 +56,12 @@ def describe(source: FilePath | RasterSource, *, as_image: bool = False) -> Rast
 
 def metadata_of(raster: Raster) -> list[dict[str, str]]:
     """The items of its file, and then those of each band."""
-    return apart(raster.fragile, _metadata_in, raster.path)
+    return apart(raster.fragile, _metadata_at, raster.path)
 
 
-def _metadata_in(path: str) -> list[dict[str, str]]:
+def _metadata_at(path: str) -> list[dict[str, str]]:
     with opened(path, strict=False) as dataset:
-        owners = [dataset, *map(dataset.GetRasterBand, range(1, dataset.RasterCount + 1))]
-        return [{decoded(key): decoded(text) for key, text in (it.GetMetadata() or {}).items()} for it in owners]
+        return [metadata_in(dataset), *(metadata_in(dataset.GetRasterBand(n + 1)) for n in range(dataset.RasterCount))]
 
 
 def _blame_header(file: str, path: Path) -> None:
@@ -235,6 +234,5 @@ def require_size(name: str, rows: int, columns: int, bands: int) -> None:
     remedy = "Check its header, or cut it into parts"
     limits.require_within(name, max(rows, columns), limits.IMAGE_SIDE, "pixels along one side", remedy)
     limits.require_within(name, rows * columns, limits.IMAGE_PIXELS, "pixels", remedy)
-    limits.require_within(
-        name, bands, limits.IMAGE_BANDS, "bands", "Check its header and that its axes are in order, or keep fewer bands"
-    )
+    remedy = "Check its header and that its axes are in order, or keep fewer bands"
+    limits.require_within(name, bands, limits.IMAGE_BANDS, "bands", remedy)

@@ -71,10 +71,15 @@ def probes(shape: tuple[int, int], count: int) -> list[Window]:
     ]
 
 
+def read_stored(raster: Raster, window: Window, bands: Array) -> Array:
+    """Return all that `read_strips` yields for a small window, as one array."""
+    strips = list(read_strips(raster, window, bands))
+    return strips[0] if len(strips) == 1 else np.concatenate(strips)
+
+
 def read_values(raster: Raster, window: Window, bands: Array) -> Array:
     """A small window as (rows, columns, bands), with the declared scale and offset applied and NaN for no-data."""
-    stored = np.concatenate(list(read_strips(raster, window, bands)))
-    return stored * raster.gain[bands] + raster.offset[bands]
+    return read_stored(raster, window, bands) * raster.gain[bands] + raster.offset[bands]
 
 
 def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:
@@ -156,11 +161,8 @@ class _FileApart(Kept):
 def blank_nodata(values: Array, raster: Raster, bands: Array, nodata: float | None = None) -> None:
     """Set to NaN the stored ``values`` that the file, the project or ``nodata`` marks as missing."""
     with np.errstate(over="ignore", invalid="ignore"):  # fills near the limits of a type
-        for fill in (
-            raster.nodata[bands],
-            np.array([np.nan if nodata is None else nodata]),
-            np.array([raster.saturated]),
-        ):
+        given = np.array([np.nan if nodata is None else nodata])
+        for fill in (raster.nodata[bands], given, np.array([raster.saturated])):
             if not np.isnan(fill).all():
                 missing = values == (fill[:1] if (fill == fill[0]).all() else fill).astype(values.dtype)
                 if missing.any():

@@ -11,7 +11,7 @@ from .description import Raster
 from .gdal_calls import gdal, opened, setting
 from .grid import Grid
 from .isolation import apart
-from .reader import blank_nodata, read_strips
+from .reader import blank_nodata, read_stored
 
 _MOST_FINER = 6
 
@@ -22,7 +22,7 @@ def read_on(raster: Raster, grid: Grid, window: Window, bands: Array, *, mean: b
     A pixel takes the value under its centre; or with ``mean``, that of all the finer pixels that make it up.
     """
     if raster.grid == grid or raster.grid.coincides_with(grid):
-        return _whole(raster, window, bands)
+        return read_stored(raster, window, bands)
     own, other = raster.grid.transform or (), grid.transform or ()
     finer = abs(other[1] / own[1]) if own[1] else np.inf
     if any((own[2], own[4], other[2], other[4], not own[5], finer > _MOST_FINER)) or not raster.grid.shares_crs(grid):
@@ -40,15 +40,11 @@ def read_on(raster: Raster, grid: Grid, window: Window, bands: Array, *, mean: b
     )
     if not box.rows * box.columns:
         return np.full((window.rows, window.columns, len(bands)), np.nan, np.float32)
-    values = _whole(raster, box, bands).take(rows - box.top, 0, mode="clip").take(columns - box.left, 1, mode="clip")
+    values = read_stored(raster, box, bands)
+    values = values.take(rows - box.top, 0, mode="clip").take(columns - box.left, 1, mode="clip")
     values[(rows < 0) | (rows >= raster.grid.rows)] = np.nan
     values[:, (columns < 0) | (columns >= raster.grid.columns)] = np.nan
     return values if parts == 1 else values.reshape(window.rows, parts, window.columns, parts, -1).mean((1, 3))
-
-
-def _whole(raster: Raster, window: Window, bands: Array) -> Array:
-    strips = list(read_strips(raster, window, bands))
-    return strips[0] if len(strips) == 1 else np.concatenate(strips)
 
 
 def _warped(raster: Raster, grid: Grid, window: Window, bands: Array) -> Array:

@@ -12,18 +12,18 @@ import numpy as np
 from ..arrays import Array
 from ..bands import Bands, runs_one_way, wavelength_in
 from .envi_header import Header, as_number
-from .gdal_calls import decoded, gdal
+from .gdal_calls import decoded, gdal, metadata_in
 
 Items = dict[str, str]
 
+_WAVELENGTH_KEYS = ("wavelength", "central_wavelength", "centralwavelength", "wavelengths")
 _NUMBER = r"\d{1,6}(?:[.,]\d{1,20})?"
 _BARE = re.compile(rf".*\( ?(?P<last>{_NUMBER}) ?\)|(?:x|wl|wvl|b|band)?[ _]?(?P<only>\d[\d.e+-]{{0,30}})", re.I)
 
 
 def items_of(owner: gdal.MajorObject, domain: str = "") -> Items:
     """Metadata, with keys as in a `Header`."""
-    found = owner.GetMetadata(domain) or {}
-    return {"_".join(decoded(key).lower().split()): decoded(value) for key, value in found.items()}
+    return {"_".join(key.lower().split()): value for key, value in metadata_in(owner, domain).items()}
 
 
 class BandMetadata:
@@ -68,14 +68,7 @@ class BandMetadata:
         unit, fwhm = items.get("wavelength_units", items.get("wavelength_unit", "")), self.numbers("fwhm")
         if np.isnan(fwhm).all():
             fwhm = self.numbers("bandwidth")
-        for key in (
-            "wavelength",
-            "central_wavelength",
-            "centralwavelength",
-            "wavelengths",
-            "netcdf_dim_wavelength",
-            "netcdf_dim_wavelengths",
-        ):
+        for key in (*_WAVELENGTH_KEYS, "netcdf_dim_wavelength", "netcdf_dim_wavelengths"):
             yield Bands.at(self.numbers(key), unit, fwhm)
         for names in (self.names, [items.get(f"band_{number + 1}", "") for number in self._kept]):
             yield Bands.at(

@@ -93,20 +93,19 @@ def levels_below(folder: str) -> Iterator[list[str]]:
 
 def exists(path: str) -> bool:
     """Whether it is a file on a disk or in an archive, even an empty one."""
-    if not path.startswith("/vsi"):
-        return os.path.isfile(path)
-    with _asking(path) as failures:
-        state = gdal.VSIStatL(path) if is_local(path) else None
-        failures.clear()
-    return bool(state and not state.IsDirectory())
+    return _size(path) is not None if path.startswith("/vsi") else os.path.isfile(path)
 
 
 def size_of(path: str) -> int:
-    """0 if it is not there."""
+    """Return the file's size in bytes, or 0 if it is missing."""
+    return _size(path) or 0
+
+
+def _size(path: str) -> int | None:
     with _asking(path) as failures:
         state = gdal.VSIStatL(path) if is_local(path) else None
         failures.clear()
-    return int(state.size) if state and not state.IsDirectory() else 0
+    return int(state.size) if state and not state.IsDirectory() else None
 
 
 @contextmanager

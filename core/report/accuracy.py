@@ -38,26 +38,12 @@ def accuracy_report(
 
 def errors_table(accuracy: Accuracy) -> Content:
     names = [sections.short(name) for name in accuracy.classes]
-    rows = [
-        [
-            name,
-            f"{rmse:.4f}",
-            f"{mae:.4f}",
-            f"{round(bias, 4) + 0.0:+.4f}",
-            *("" if np.isnan(it) else f"{it:.3f}" for it in rest),
-        ]
-        for name, rmse, mae, bias, *rest in (
-            *zip(
-                names,
-                accuracy.class_rmse,
-                accuracy.class_mae,
-                accuracy.class_bias,
-                accuracy.class_r2,
-                accuracy.class_cover,
-            ),
-            ("All classes", accuracy.rmse, accuracy.mae, accuracy.class_bias.mean(), np.nan, np.nan),
-        )
-    ]
+    errors = accuracy.class_rmse, accuracy.class_mae, accuracy.class_bias
+    overall = "All classes", accuracy.rmse, accuracy.mae, accuracy.class_bias.mean(), np.nan, np.nan
+    rows = []
+    for name, rmse, mae, bias, *rest in (*zip(names, *errors, accuracy.class_r2, accuracy.class_cover), overall):
+        others = ("" if np.isnan(it) else f"{it:.3f}" for it in rest)
+        rows.append([name, f"{rmse:.4f}", f"{mae:.4f}", f"{round(bias, 4) + 0.0:+.4f}", *others])
     return (
         tag(
             "p",

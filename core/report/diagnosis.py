@@ -54,13 +54,7 @@ def diagnosis_report(record: Record) -> str:
             "Maps",
             tag("p", "White is no data.", sections.lattice_note(record)),
             row(
-                coded(
-                    "Kind of departure",
-                    record.maps[outputs.DIAGNOSIS][0],
-                    palette,
-                    _SIDE,
-                    keys,
-                ),
+                coded("Kind of departure", record.maps[outputs.DIAGNOSIS][0], palette, _SIDE, keys),
                 shaded("Size of the departure (%)", effect, 0, robust_range(effect)[1], _SIDE),
             ),
         ),

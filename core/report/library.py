@@ -71,31 +71,20 @@ def _review(library: Library) -> Content:
         ]
         for it in strays[:_MOST_ROWS]
     )
-    return (
-        section(
-            "Classes that cannot be told apart",
-            tag(
-                "p",
-                "At these bands their means have nearly one shape, or many spectra of one are more like the other. "
-                "Their abundances will be confused, though their sum may be right: merge them after unmixing.",
-            )
-            if alike
-            else tag("p", "None, at these bands."),
-            table(["Classes", "Angle of their means", "Spectra nearer the other"], list(pairs)[:_MOST_ROWS])
-            if alike
-            else None,
-        ),
-        section(
-            "Spectra that look mislabelled",
-            tag(
-                "p",
-                f"Spectra that are over twice as near in shape to another class as to their own: {len(strays):,}. "
-                "Check their labels. An unusual spectrum may still be right.",
-            )
-            if strays
-            else tag("p", "None. Classes with under three spectra cannot be judged."),
-            table(["Spectrum", "Class", "Number", "Looks like", "Angle to its class", "To that class"], odd, words=True)
-            if strays
-            else None,
-        ),
-    )
+    confused: Content = tag("p", "None, at these bands.")
+    if alike:
+        text = (
+            "At these bands their means have nearly one shape, or many spectra of one are more like the other. "
+            "Their abundances will be confused, though their sum may be right: merge them after unmixing."
+        )
+        headings = ["Classes", "Angle of their means", "Spectra nearer the other"]
+        confused = tag("p", text), table(headings, list(pairs)[:_MOST_ROWS])
+    doubted: Content = tag("p", "None. Classes with under three spectra cannot be judged.")
+    if strays:
+        text = (
+            f"Spectra that are over twice as near in shape to another class as to their own: {len(strays):,}. "
+            "Check their labels. An unusual spectrum may still be right."
+        )
+        headings = ["Spectrum", "Class", "Number", "Looks like", "Angle to its class", "To that class"]
+        doubted = tag("p", text), table(headings, odd, words=True)
+    return section("Classes that cannot be told apart", confused), section("Spectra that look mislabelled", doubted)

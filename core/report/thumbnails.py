@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..errors import OutputError
+from ..raster.gdal_calls import checked, gdal
+from ..raster.scratch import contents_of, scratch_folder
 from ..writing.colours import VIRIDIS, channels
-from ..writing.png import paletted_png
 from .page import Content, Html, image, tag
 
 _LEVELS, _LEAST_WIDTH = 64, 200
@@ -31,6 +33,22 @@ def shaded(
 def coded(caption: str, codes: Array, palette: Sequence[Sequence[int]], side: int, *legend: Content) -> Html:
     """``codes`` (rows, columns) are places in the ``palette``, or NaN. Its longer edge is ``side``."""
     height, width = (max(2, round(side * length / max(codes.shape))) for length in codes.shape)
-    picture = image(paletted_png(codes, palette), f"Map of {caption}", width, height=height)
+    picture = image(_paletted_png(codes, palette), f"Map of {caption}", width, height=height)
     style = f"width:{max(width, _LEAST_WIDTH)}px"
     return tag("figure", tag("figcaption", caption), picture, *legend, class_="map", style=style)
+
+
+def _paletted_png(codes: Array, palette: Sequence[Sequence[int]]) -> bytes:
+    """``codes`` (rows, columns) are places in a ``palette`` of red, green and blue. NaN is transparent."""
+    rows, columns = codes.shape
+    with (
+        checked(lambda cause: OutputError(f"Cannot draw the report's maps: {cause}. Run again without a report.")),
+        scratch_folder() as folder,
+    ):
+        colours, dataset = gdal.ColorTable(), gdal.GetDriverByName("MEM").Create("", columns, rows, 1, gdal.GDT_Byte)
+        for index, colour in enumerate([*((*colour, 255) for colour in palette), (255, 255, 255, 0)]):
+            colours.SetColorEntry(index, colour)
+        dataset.GetRasterBand(1).SetColorTable(colours)
+        dataset.WriteRaster(0, 0, columns, rows, np.nan_to_num(codes, nan=len(palette)).astype(np.uint8).tobytes())
+        gdal.GetDriverByName("PNG").CreateCopy(path := f"{folder}/picture.png", dataset)
+        return contents_of(path)

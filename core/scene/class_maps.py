@@ -43,7 +43,7 @@ class ClassMap:
     def open(cls, source: FilePath | RasterSource, *kinds: str) -> ClassMap:
         """One of ours must be of one of the ``kinds``."""
         raster = describe(source)
-        items = metadata_of(raster)[0]
+        items, *of_bands = metadata_of(raster)
         made = items.get("CDA_ALGORITHM", ""), items.get("CDA_OUTPUT", "")
         kind = _DERIVED.get(made, _SHARES.get(made[1], ""))
         if made[1] and kind not in kinds:
@@ -56,7 +56,7 @@ class ClassMap:
         classes = tuple(name.strip() or band_title(band, None) for band, name in enumerate(raster.band_names))
         if twice := [name for name in classes if classes.count(name) > 1]:
             raise InputError(f"{raster.name} has two bands called {twice[0]}. Give each band the name of one class.")
-        return cls(raster, classes, band_colours(raster), kind, items)
+        return cls(raster, classes, band_colours(raster, of_bands), kind, items)
 
     @property
     def name(self) -> str:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import re
+import sqlite3
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from html import unescape
+from pathlib import Path
 
 from .formats.source import Spectrum
 
@@ -41,6 +45,7 @@ _NAMED = {
     "darkred": "#8b0000",
 }
 _FEWEST_TO_GROUP, _MOST_CLASSES = 8, 20
+_LARGEST_BYTES = 2**22
 
 
 def columns_of(spectra: Sequence[Spectrum]) -> dict[str, list[str]]:
@@ -103,3 +108,38 @@ def as_colour(text: str) -> str:
         parts = [int(part) for part in found.groups()]
         return f"#{bytes(parts).hex()}" if max(parts) < 256 else ""
     return _NAMED.get(text.replace(" ", ""), "")
+
+
+def styled_colours(library: Path, classes: Collection[str]) -> dict[str, str]:
+    """Return the colours that a library has in QGIS or EnMAP-Box: a categorised style, in a .qml or its GeoPackage.
+
+    There may be a style for each column, so the one that has most of the ``classes`` is used. A broken one has none.
+    """
+    found = ({name: it for name, it in _categories(style).items() if name in classes} for style in _styles(library))
+    return max(found, key=len, default={})
+
+
+def _styles(library: Path) -> Iterator[str]:
+    with suppress(OSError, ValueError):
+        if (beside := library.with_suffix(".qml")).is_file() and beside.stat().st_size < _LARGEST_BYTES:
+            yield beside.read_text("utf-8", "replace")
+    if library.suffix.lower() == ".gpkg":
+        address = f"file://{library.absolute().as_uri()[5:].removeprefix('//')}?immutable=1"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as base:
+            rows = base.execute("SELECT styleQML FROM layer_styles ORDER BY useAsDefault DESC LIMIT 20").fetchall()
+            yield from (str(text)[:_LARGEST_BYTES] for (text,) in rows)
+
+
+def _categories(style: str) -> dict[str, str]:
+    """Read as a run of tags, which expands no entity and opens no other file. No name or colour is very long."""
+    values, colours, symbol = {}, dict[str, str](), ""
+    renderer = style.partition("<renderer-v2")[2].partition("</symbols>")[0]
+    for name, rest in re.findall(r'<(\w+)\s((?:[^<>"]|"[^"<]*")*)>', renderer):
+        items = {key: unescape(value) for key, value in re.findall(r'\b(\w+)="([^"]{0,4000})"', rest)}
+        if name == "category" and items.get("value"):
+            values[items.get("symbol", "")] = items["value"]
+        elif name == "symbol":
+            symbol = items.get("name", "")
+        elif items.get("name", items.get("k")) in ("color", "line_color"):
+            colours.setdefault(symbol, as_colour(items.get("value", items.get("v", ""))))
+    return distinct({value: colours[symbol] for symbol, value in values.items() if colours.get(symbol)})

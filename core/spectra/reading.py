@@ -18,14 +18,13 @@ from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions
-from .class_columns import colours_of, columns_of, sensible_column, spelled_alike
+from .class_columns import colours_of, columns_of, sensible_column, spelled_alike, styled_colours
 from .formats.delimited import typed_cells
 from .formats.source import Spectrum
 from .gathering import gather
 from .grains import grains_of
 from .library import Library, listed
 from .resampling import resample
-from .saved_styles import styled_colours
 from .scale import scale_by_size
 
 _MANY_CLASSES = 20

@@ -142,10 +142,8 @@ def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy
             "Warp the reference to the grid of the abundances."
         )
     own, other = _pair_bands(estimate, reference, feedback)
-    errors, whole = (
-        Errors([_class_names(estimate)[band] for band in own]),
-        _value_for_all(reference, other, feedback.part(0, 0.3)),
-    )
+    errors = Errors([_class_names(estimate)[band] for band in own])
+    whole = _value_for_all(reference, other, feedback.part(0, 0.3))
     for strip, found in _strips(estimate, own, feedback.part(0.3, 1)):
         truth = read_values(reference, strip._replace(top=place.top + strip.top, left=place.left), other) / whole
         both = np.isfinite(found).all(2) & np.isfinite(truth).all(2)

@@ -138,11 +138,8 @@ def extract_endmembers(
         )
         write_text(drafts["OUTPUT"], output, format_library(listing))
         if locations:
-            settings: dict[str, object] = {
-                "COUNT": options.count,
-                "METHOD": EXTRACTIONS.index(options.method),
-                "SEED": options.seed,
-            }
+            method = EXTRACTIONS.index(options.method)
+            settings: dict[str, object] = {"COUNT": options.count, "METHOD": method, "SEED": options.seed}
             settings.update(NAMES="\n".join(typed), **library_parameters(library, library_options or LibraryOptions()))
             made = Provenance.of("cda:extract_endmembers", **image_parameters(*opened.anchored()), **settings)
             write_locations(drafts["LOCATIONS"], locations, grid, result.locations, made.metadata("LOCATIONS"))

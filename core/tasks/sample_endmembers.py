@@ -127,13 +127,8 @@ def sample_features(
         shapes = Shapes(features.read(grid.crs), grid, features.name)
         if not shapes.classes:
             raise InputError(f"{features.name} has no feature with both a class and a geometry. Choose another field.")
-        limits.require_within(
-            features.name,
-            len(shapes.classes),
-            limits.SAMPLED_CLASSES,
-            "classes",
-            "Choose the field that names materials",
-        )
+        remedy = "Choose the field that names materials"
+        limits.require_within(features.name, len(shapes.classes), limits.SAMPLED_CLASSES, "classes", remedy)
         scene = prepare_alone(opened, feedback.part(0.1, 0.2))[0]
         best = [_Best(options.max_spectra) for _ in shapes.classes]
         panels, disputed = scene.panels(), 0

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import SCENES, FilePath, LibraryOptions, SimulationOptions
 from ..outputs import ABUNDANCES, RECONSTRUCTION
-from ..raster.grid import Grid
+from ..raster.grid import Grid, wkt_of
 from ..spectra.band_lists import band_title
 from ..spectra.builtin import builtin_library
 from ..spectra.export import format_library
@@ -104,7 +104,7 @@ def simulate(
 
 def made_up_grid(size: int, image: FilePath) -> Grid:
     with suppress(InputError):
-        if (grid := Grid.in_epsg(32631, size, size, (500_000, 30, 0, 5_000_000, 0, -30))).crs:
+        if (grid := Grid(size, size, (500_000, 30, 0, 5_000_000, 0, -30), wkt_of(32631))).crs:
             return grid
     raise unwritable(image, "EPSG:32631 cannot be looked up in proj.db")
 
@@ -127,9 +127,8 @@ def choose_materials(
 ) -> Library:
     """One spectrum in reflectance for each material of the scene, with I4's hidden one last."""
     if path:
-        library = in_reflectance(
-            read_library(path, library_options, replace(feedback, progress=lambda _: None)), feedback
-        )
+        quiet = replace(feedback, progress=lambda _: None)
+        library = in_reflectance(read_library(path, library_options, quiet), feedback)
     else:
         library = select(builtin_library(), library_options.classes)
     complete = np.flatnonzero(~np.isnan(library.spectra).any(0))

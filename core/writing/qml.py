@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -18,27 +19,7 @@ from .staging import write_bytes
 
 _LARGEST_BYTES = 2**20
 # Files that may share a layer's name without taking its style.
-_NOT_LAYERS = [
-    ".aux",
-    ".cpg",
-    ".csv",
-    ".dbf",
-    ".hdr",
-    ".htm",
-    ".html",
-    ".json",
-    ".log",
-    ".ovr",
-    ".pdf",
-    ".prj",
-    ".qgs",
-    ".qgz",
-    ".qix",
-    ".qml",
-    ".shx",
-    ".sli",
-    ".txt",
-]
+_NOT_LAYERS = re.compile(r"\.(aux|cpg|csv|dbf|hdr|html?|json|log|ovr|pdf|prj|qg[sz]|qix|qml|shx|sli|txt)")
 
 
 def _element(tag: str, *children: str, **attributes: object) -> str:
@@ -119,18 +100,10 @@ def labelled_points(field: str) -> str:
     marker = _settings(name="circle", color=white, outline_color=black, outline_width=0.5, size=3)
     symbol = _element("symbol", _element("layer", marker, class_="SimpleMarker", enabled=1), name=0, type="marker")
     halo = _element("text-buffer", bufferDraw=1, bufferSize=1, bufferSizeUnits="MM", bufferColor=white, bufferOpacity=1)
+    font = {"fontSize": 10, "fontWeight": 50, "fontSizeUnit": "Point", "textColor": black, "textOpacity": 1}
     labels = _element(
         "settings",
-        _element(
-            "text-style",
-            halo,
-            fieldName=field,
-            fontSize=10,
-            fontWeight=50,
-            fontSizeUnit="Point",
-            textColor=black,
-            textOpacity=1,
-        ),
+        _element("text-style", halo, fieldName=field, **font),
         _element("placement", placement=0, dist=2, distUnits="MM", priority=5),
         _element("rendering", drawLabels=1, obstacle=1),
     )
@@ -187,7 +160,7 @@ def _has_namesake(path: Path, coming: Iterable[Path]) -> bool:
     return any(
         other != path
         and other.with_suffix(".qml") == path.with_suffix(".qml")
-        and other.suffix.lower() not in _NOT_LAYERS
+        and not _NOT_LAYERS.fullmatch(other.suffix.lower())
         and not other.is_dir()
         for other in others
     )

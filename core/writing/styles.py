@@ -81,7 +81,7 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
         [spread(band)[1] for band in bands] if output == outputs.INTERACTIONS else cover or [-band for band in bands]
     )
     strongest, names = sorted(bands, key=lambda band: -ranks[band - 1]), raster.band_names
-    chosen, colours = sorted(strongest[:3]), dict(zip(bands, band_colours(raster)))
+    chosen, colours = sorted(strongest[:3]), dict(zip(bands, band_colours(raster, metadata_of(raster)[1:])))
     top = 1 if output == outputs.ABUNDANCES else max(spread(band)[1] for band in chosen)
     if output == outputs.CHANGE:
         top = min(1, max(0.05, *(abs(end) for band in chosen for end in spread(band))))
@@ -106,9 +106,9 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
     return Style(alone(strongest[0]), each)
 
 
-def band_colours(raster: Raster) -> tuple[str, ...]:
-    """Those that a map of classes records, or else those that its bands' names suggest."""
-    own = [items.get(COLOUR_ITEM, "") for items in metadata_of(raster)[1:]]
+def band_colours(raster: Raster, metadata: Sequence[Mapping[str, str]]) -> tuple[str, ...]:
+    """Return the colours that the ``metadata`` of a map's bands records, or else those that their names suggest."""
+    own = [items.get(COLOUR_ITEM, "") for items in metadata]
     names = [name or band_title(band, None) for band, name in enumerate(raster.band_names)]
     given = {name: colour for name, colour in zip(names, own) if re.fullmatch("#[0-9a-f]{6}", colour)}
     return class_colours(names, given)

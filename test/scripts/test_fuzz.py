@@ -7,7 +7,7 @@ import fuzzing
 import pytest
 
 from cda_unmixing.core import UnmixingError
-from cda_unmixing.core.spectra.saved_styles import styled_colours
+from cda_unmixing.core.spectra.class_columns import styled_colours
 from support import ROOT
 
 

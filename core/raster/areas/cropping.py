@@ -14,9 +14,8 @@ from ...feedback import Feedback
 from ...options import Polygons, RasterSource
 from ..description import Flag, Pixels, Raster
 from ..flags import MASKED, Sign
-from ..gdal_calls import gdal
 from ..grid import Grid
-from ..reader import read_strips
+from ..reader import read_stored
 from .coverage import Outlines
 from .polygons import crs_doubt, outlines_on, rectangle
 
@@ -30,8 +29,7 @@ class _Shifted:
 
     def read(self, window: Window, bands: Array) -> Array:
         moved = window._replace(top=window.top + self.window.top, left=window.left + self.window.left)
-        strips = list(read_strips(self.whole, moved, bands))
-        return strips[0] if len(strips) == 1 else np.concatenate(strips)
+        return read_stored(self.whole, moved, bands)
 
 
 @dataclass(frozen=True)
@@ -77,21 +75,7 @@ def _span(polygons: Polygons, raster: Raster, window: Window) -> tuple[Outlines,
 
 def in_memory(name: str, grid: Grid, bands: Bands, pixels: Pixels) -> Raster:
     """A raster that has no file."""
-    ones = np.ones(bands.count)
-    numbers: dict[str, Any] = {"good": ones > 0, "gain": ones, "offset": 0 * ones, "nodata": np.nan * ones}
-    names = bands.names or ("",) * bands.count
-    return Raster(
-        RasterSource(name),
-        name,
-        (),
-        grid,
-        names,
-        bands,
-        **numbers,
-        data_type=gdal.GDT_Float32,
-        block_shape=(256, 256),
-        pixels=pixels,
-    )
+    return Raster.blank(RasterSource(name), name, grid, bands, block_shape=(256, 256), pixels=pixels)
 
 
 def cropped(raster: Raster, window: Window, image: Grid) -> Raster:

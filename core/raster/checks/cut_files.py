@@ -16,7 +16,7 @@ from ...errors import InputError
 from .. import vsi
 from ..envi_header import Header, as_number, header_beside, read_any_header
 from ..gdal_calls import gdal, opened, xml_of
-from ..markup import Element, elements
+from ..markup import Element, elements, vrt_bands
 from ..remedies import Unreadable, cut_short
 from . import lengths
 
@@ -182,12 +182,7 @@ def _file_of(path: str, source: Element) -> str:
 
 
 def _raw_ends(path: str, found: list[Element]) -> Iterator[tuple[str, int]]:
-    bands: list[dict[str, Element]] = []
-    for element in found:
-        if element.path[1:] == ("VRTRasterBand",):
-            bands.append({"": element})
-        elif bands and element.path[1:-1] == ("VRTRasterBand",):
-            bands[-1][element.path[-1]] = element
+    bands = ({"": own, **{it.path[-1]: it for it in rest if len(it.path) == 3}} for own, *rest in vrt_bands(found))
     for band in (band for band in bands if "SourceFilename" in band):
         rows, columns = (as_number(found[0].attribute(f"raster{axis}Size")) for axis in "YX")
         size = gdal.GetDataTypeSize(gdal.GetDataTypeByName(band[""].attribute("dataType") or "Byte")) // 8

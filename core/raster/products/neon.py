@@ -49,9 +49,7 @@ def _map_transform(info: str) -> tuple[float, ...] | None:
     if len(numbers) < 6 or not np.isfinite([*numbers, angle]).all():
         return None
     column, row, x, y, width, height = numbers
-    across, down = (
-        (width * math.cos(angle), width * math.sin(angle)),
-        (height * math.sin(angle), -height * math.cos(angle)),
-    )
+    across = (width * math.cos(angle), width * math.sin(angle))
+    down = (height * math.sin(angle), -height * math.cos(angle))
     x, y = (origin - (column - 1) * right - (row - 1) * below for origin, right, below in zip((x, y), across, down))
     return x, across[0], down[0], y, across[1], down[1]

@@ -15,7 +15,6 @@ from ...options import RasterSource
 from .. import vsi
 from ..description import Flag, Raster
 from ..flags import Sign
-from ..gdal_calls import gdal
 from ..grid import Grid
 from ..metadata import describe, require_size
 from ..regrid import Stack
@@ -44,21 +43,7 @@ def bare(source: RasterSource, path: str, grid: Grid, count: int, block_shape: t
     """An image of ``count`` bands that says nothing of them yet."""
     name = os.path.basename(path)
     require_size(name, *grid.shape, count)
-    ones = np.ones(count)
-    return Raster(
-        source,
-        name,
-        (path,),
-        grid,
-        ("",) * count,
-        Bands(count),
-        ones > 0,
-        ones,
-        0 * ones,
-        np.nan * ones,
-        gdal.GDT_Float32,
-        block_shape,
-    )
+    return Raster.blank(source, name, grid, Bands(count), files=(path,), block_shape=block_shape)
 
 
 def stacked(name: str, parts: Mapping[str, Raster], grid_of: Raster, sensor: Sensor | None = None) -> Raster:
@@ -71,24 +56,11 @@ def stacked(name: str, parts: Mapping[str, Raster], grid_of: Raster, sensor: Sen
                 f"{part.name} does not go with {grid_of.name}: each file must hold one band, and files of different "
                 "sizes must be georeferenced. Download the product again, or build a virtual raster of its bands."
             )
-    gain, offset, good = (np.concatenate([getattr(it, key) for it in rasters]) for key in ("gain", "offset", "good"))
-    raster = Raster(
-        grid_of.source,
-        name,
-        tuple(file for part in rasters for file in part.files),
-        grid,
-        tuple(parts),
-        sensor.bands(list(parts)) if sensor else Bands(len(parts)),
-        good,
-        gain,
-        offset,
-        np.full(len(parts), np.nan),
-        grid_of.data_type,
-        grid_of.block_shape,
-        interleave="BAND",
-        pixels=Stack(rasters, grid),
-        sensor=sensor,
-    )
+    own = {key: np.concatenate([getattr(it, key) for it in rasters]) for key in ("gain", "offset", "good")}
+    layout = {"data_type": grid_of.data_type, "block_shape": grid_of.block_shape, "interleave": "BAND"}
+    bands, files = sensor.bands(list(parts)) if sensor else Bands(len(parts)), [part.files for part in rasters]
+    raster = Raster.blank(grid_of.source, name, grid, bands, **own, **layout, pixels=Stack(rasters, grid))
+    raster = replace(raster, files=sum(files, ()), band_names=tuple(parts), sensor=sensor)
     if others := [label for label, part in parts.items() if not part.grid.coincides_with(grid)]:
         return raster.noting(f"These bands are brought to the grid of {grid_of.name}: {', '.join(others)}.")
     return raster

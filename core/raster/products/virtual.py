@@ -13,7 +13,7 @@ from ..band_names import label_of, split_file_name
 from ..description import Raster
 from ..gdal_calls import opened, xml_of
 from ..isolation import apart
-from ..markup import Element, elements
+from ..markup import elements, vrt_bands
 from ..remedies import Unreadable
 from ..stacks import only, reflective
 
@@ -60,12 +60,7 @@ def _sources(raster: Raster) -> tuple[list[str], bool]:
     """The first file of each band, and whether every band is one file's values as they are."""
     with opened(raster.path, strict=False) as dataset:
         xml = xml_of(dataset)  # asking each band for its sources can crash GDAL
-    bands: list[list[Element]] = []
-    for element in elements(raster.name, xml):
-        if element.path[1:] == ("VRTRasterBand",):
-            bands.append([])
-        elif len(element.path) > 2 and element.path[1] == "VRTRasterBand" and element.path[2].endswith("Source"):
-            bands[-1].append(element)
+    bands = [[it for it in rest if it.path[2].endswith("Source")] for _, *rest in vrt_bands(elements(raster.name, xml))]
     files, are_copied = [], "VRTDerivedRasterBand" not in xml
     for number in raster.in_file(np.arange(raster.band_count)).tolist():
         found = bands[number] if number < len(bands) else []

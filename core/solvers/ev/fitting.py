@@ -128,11 +128,9 @@ class VariabilityDescent(Descent):
     def set_noise(self, variance: Array) -> None:
         system = _System(self.spectra, self.prior, variance)
         rotation = self.system.axes.T @ system.axes
-        self.shifts, self.guess, self._weights = (
-            self._rotated(self.shifts, rotation),
-            self._rotated(self.guess, rotation),
-            None,
-        )
+        self.shifts = self._rotated(self.shifts, rotation)
+        self.guess = self._rotated(self.guess, rotation)
+        self._weights = None
         self._use(system)
 
     def _use(self, system: _System) -> None:
@@ -274,10 +272,8 @@ def _choose_prior(
             descent = VariabilityDescent(solver, moments.sample, kernels)
             descent.run(_SWEEPS_PER_ROUND, feedback.part(0.1, 1).step(done, _PRIOR_ROUNDS))
             prior = moments.estimate(descent.fractions, descent.weights(), amplitude)
-        amplitude, roughness = (
-            amplitude or float(f"{prior.amplitude:.3g}"),
-            roughness or float(f"{prior.roughness:.3g}"),
-        )
+        amplitude = amplitude or float(f"{prior.amplitude:.3g}")
+        roughness = roughness or float(f"{prior.roughness:.3g}")
     first, second = ("as you set" if value else "estimated" for value in (model.amplitude, model.roughness))
     feedback.info(f"Variability: amplitude α² = {amplitude:g}, {first}; roughness β² = {roughness:g}, {second}.")
     return VariabilityPrior(basis, float(amplitude), float(roughness))

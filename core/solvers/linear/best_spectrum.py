@@ -90,21 +90,16 @@ class BestSpectrumSolver(OnePass):
         """
         sizes, free = np.bincount(self.classes), int(self.model.shade)
         count, gain = len(sizes) - free, self.model.fusion * self.frame.spectra.shape[1] ** 0.5
-        chosen, shares, inside = (
-            np.empty((len(pixels), len(sizes)), int),
-            planes(len(pixels), len(sizes)),
-            np.empty(len(pixels)),
-        )
+        chosen = np.empty((len(pixels), len(sizes)), int)
+        shares = planes(len(pixels), len(sizes))
+        inside = np.empty(len(pixels))
         targets, squares = multiplied(pixels, self._centred[1].T, kernels), squared_lengths(pixels)
         undecided, last = np.arange(len(pixels)), np.full(len(pixels), np.inf)
         for most in range(1 if gain else count, count + 1):
             own = targets if len(undecided) == len(pixels) else pick(targets, undecided).T
             numbers, parts, errors = planes(len(own), len(sizes)), planes(len(own), len(sizes)), np.empty(len(own))
-            fits = (
-                kernels.BATCH
-                * _FITS_PER_PIXEL_OF_BATCH
-                // limits.count_combinations(sorted(sizes.tolist())[-most - free :])
-            )
+            combinations = limits.count_combinations(sorted(sizes.tolist())[-most - free :])
+            fits = kernels.BATCH * _FITS_PER_PIXEL_OF_BATCH // combinations
             for some in batches(len(own), 128 * max(1, fits // 128)):
                 kernels.search_combinations(
                     *self._library, free, most, own[some], numbers[some], parts[some], errors[some]

@@ -130,10 +130,6 @@ class LinearModel(Model):
             remedy = "Keep a few spectra of each class with Prune a library, or use Unmix, which takes any number"
             limits.require_within(library, pairs, limits.COMBINATIONS, "pairs of spectra", remedy)
         if self.searches(sizes):
-            limits.require_within(
-                library,
-                limits.count_combinations(sizes),
-                limits.COMBINATIONS,
-                "combinations of its spectra",
-                "Keep fewer spectra or classes, or use Unmix, CDA-ME or CDA-EV, which take any number of spectra",
-            )
+            remedy = "Keep fewer spectra or classes, or use Unmix, CDA-ME or CDA-EV, which take any number of spectra"
+            count = limits.count_combinations(sizes)
+            limits.require_within(library, count, limits.COMBINATIONS, "combinations of its spectra", remedy)

@@ -74,11 +74,9 @@ class Chain:
 
     def __init__(self, valid: Array, abundances: Array, variances: Array, random: np.random.Generator) -> None:
         self.abundances, self.variances, self.random = abundances, variances.copy(), random
-        self.labels, table, (rows, columns) = (
-            np.zeros(abundances.shape[1], np.intp),
-            neighbour_table(valid),
-            np.nonzero(valid),
-        )
+        self.labels = np.zeros(abundances.shape[1], np.intp)
+        table = neighbour_table(valid)
+        rows, columns = np.nonzero(valid)
         # Pixels are drawn in four colours, so that no two neighbours are drawn together. Index N is a missing one.
         around = np.where(table[:, 1:] == table[:, :1], len(table), table[:, 1:]).T
         colours = (np.flatnonzero(rows % 2 * 2 + columns % 2 == colour) for colour in range(4))
@@ -115,12 +113,8 @@ class Chain:
         for score, gram, target in zip(scores, grams, targets):
             directions = simplex_directions(gram)
             best = _left_product(directions, target - (gram @ centre)[:, None])
-            score += (
-                target.mean(0)
-                - gram.mean() / 2
-                + (best**2).sum(0) / 2
-                + np.log(np.linalg.norm(directions, axis=1)).sum()
-            )
+            log_volume = np.log(np.linalg.norm(directions, axis=1)).sum()
+            score += target.mean(0) - gram.mean() / 2 + (best**2).sum(0) / 2 + log_volume
             proposals.append(
                 centre[:, None] + _left_product(directions.T, best + self.random.standard_normal(best.shape))
             )

@@ -101,11 +101,9 @@ def calibrate(
 ) -> SamplingSolver:
     """Estimate the noise variance and the starting levels of nonlinearity by a short chain on the sample."""
     require_distinct(endmembers, sum_to_one=True)
-    spectra, bilinear, random = (
-        endmembers.spectra,
-        bilinear_spectra(endmembers.spectra),
-        np.random.default_rng(model.seed),
-    )
+    spectra = endmembers.spectra
+    bilinear = bilinear_spectra(endmembers.spectra)
+    random = np.random.default_rng(model.seed)
     sample, variance = noise_and_sweeps.screen(
         Sample.of(block, kernels).thinned(_NOISE_PIXELS), spectra, feedback.part(0, 0)
     )

@@ -60,9 +60,8 @@ def calibrate(
     squares = squared_lengths(rows)
     distances = (squares[:, None] + squares - 2 * product(rows, rows.T)).clip(0)
     values, vectors = np.linalg.eigh(np.exp(-distances / 2 / model.bandwidth**2))
-    kept = np.flatnonzero(values > max(min(_LEAST_STRENGTH * model.regularization, 0.5), 1e-13 * values[-1]))[::-1][
-        :_MOST_TERMS
-    ]
+    least = max(min(_LEAST_STRENGTH * model.regularization, 0.5), 1e-13 * values[-1])
+    kept = np.flatnonzero(values > least)[::-1][:_MOST_TERMS]
     feedback.info(f"Kernel: Gaussian, with {len(kept)} terms that count.")
     basis = (vectors[:, kept] * np.sqrt(values[kept])).T
     return KernelSolver(Frame.of(np.vstack([endmembers.spectra, basis])), len(rows.T), model.regularization)

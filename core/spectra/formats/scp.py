@@ -62,6 +62,6 @@ def read(source: Source) -> list[Spectrum]:
         wavelengths, values = rows.numbers(body, [0, 1]).T
         if _rises_like_bands(values) and not _rises_like_bands(wavelengths):  # in the order of version 8
             wavelengths, values = values, wavelengths
-        return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]
-    values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
+    else:
+        values, wavelengths, _ = number_lines(source, 0, 3, separators=',;"').T
     return [Spectrum(source.path.stem, values, bands_along(source.name, wavelengths))]

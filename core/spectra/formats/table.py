@@ -12,16 +12,14 @@ from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
 from ..library import listed
-from . import headings, own_wavelengths
-from .axis import Role, role_of
+from . import headings
 from .delimited import Row, Table, is_missing, split_parts
 from .headings import LAYOUTS, NOT_SPECTRA, SUMMARY
-from .headless import with_header
+from .headless import Role, role_of, with_header
 from .sheet import Sheet, named
 from .source import Source, Spectrum, bands_along, unescape
 
 TITLE = "a table"
-
 PLACES = re.compile(r"[xy]|lat(itude)?|lon(g|gitude)?", re.I)
 _FIELD_ROWS = re.compile(r"[^\W\d].*")
 
@@ -36,7 +34,7 @@ def read(source: Source) -> list[Spectrum]:
 
 def spectra_of(table: Table, image: Bands | None) -> list[Spectrum]:
     sheet = with_header(Sheet(table, *headings.header_and_body(table), image))
-    if spectra := own_wavelengths.spectra_of(sheet):
+    if spectra := _from_own_wavelengths(sheet):
         return spectra
     spectra = _from_rows(sheet) if sheet.has_spectra_in_rows() else _from_columns(_without_last_sums(sheet))
     return _without_summaries(sheet, spectra)
@@ -205,3 +203,33 @@ def _bands(sheet: Sheet, axes: list[int], values: dict[int, Array], fwhm: Array 
         bands = bands_along(sheet.name, axis, headings.unit_of(titles[column]), fwhm, numbered=numbered)
         return named(bands, [row.cells[column] for row in body])
     return Bands(len(body))
+
+
+def _from_own_wavelengths(sheet: Sheet) -> list[Spectrum] | None:
+    """Read spectra that each have their own column of wavelengths to the left, and may end before the others.
+
+    Return None unless it is such a table, and the columns of wavelengths differ.
+    """
+    titles, body = [unescape(cell) for cell in sheet.header.cells], sheet.body
+    axes = headings.own_axes(titles)
+    if not axes or all(len({row.cells[axis] for axis in axes}) == 1 for row in body):
+        return None
+    columns = [c for c in sheet.columns if c in axes or (c > axes[0] and titles[c] and c not in sheet.text_columns)]
+    limits.require_library_size(sheet.name, len(columns) - len(axes), len(body))
+    values, spectra = dict(zip(columns, sheet.table.numbers(body, columns).T)), []
+    # The names may stand in the row above, over pairs that are all headed alike.
+    above = [row.cells for row in sheet.table.rows if row.line < sheet.header.line and len(row.cells) > axes[-1]][-1:]
+    are_alike = len({titles[axis + 1] for axis in axes}) == 1
+    for column in (c for c in columns if c not in axes and not headings.NOT_SPECTRA.fullmatch(titles[c])):
+        axis = max(axis for axis in axes if axis < column)
+        known, name = ~np.isnan(values[axis]), titles[column]
+        if (stray := ~known & ~np.isnan(values[column])).any():
+            raise InputError(
+                f"{sheet.name}, line {body[int(stray.argmax())].line} has no wavelength for {name}. Fill it in."
+            )
+        if are_alike:
+            name = (above and next(filter(None, above[0][axis : column + 1]), "")) or f"{name} {axes.index(axis) + 1}"
+        bands = bands_along(sheet.name, values[axis][known], headings.unit_of(titles[axis]))
+        fields = {row.cells[0]: unescape(row.cells[column]) for row in sheet.notes if row.cells[0]}
+        spectra.append(Spectrum(name, values[column][known], bands, fields))
+    return spectra or None

@@ -19,7 +19,7 @@ from cda_unmixing.core import (
 from cda_unmixing.core.endmembers.subspace import find_subspace
 from cda_unmixing.core.endmembers.vertices import nfindr
 from cda_unmixing.core.options import EXTRACTIONS, LibraryOptions
-from cda_unmixing.core.raster.grid import Grid
+from cda_unmixing.core.raster.grid import Grid, wkt_of
 from cda_unmixing.core.spectra.reading import read_library
 from cda_unmixing.core.writing.locations import Location, write_locations
 from support import TRANSFORM, contents, files_limited_to, matched_angles, spectra, write_raster
@@ -216,7 +216,7 @@ def test_a_failed_run_keeps_the_earlier_files(files, ending):
 
 @pytest.mark.parametrize("ending", ["gpkg", "geojson", "shp", "csv"])
 def test_locations_that_do_not_fit_the_disk_are_an_error(tmp_path, ending):
-    grid, places = Grid.in_epsg(32633, 99, 99, TRANSFORM), [Location("material 1", row, 5, 120) for row in range(40)]
+    grid, places = Grid(99, 99, TRANSFORM, wkt_of(32633)), [Location("material 1", row, 5, 120) for row in range(40)]
     write_locations(tmp_path / "whole.part", f"p.{ending}", grid, places, {})
     size = max(path.stat().st_size for path in tmp_path.iterdir())
     for number, room in enumerate((0, size // 3, size - 40, size - 3)):

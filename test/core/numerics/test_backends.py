@@ -196,5 +196,7 @@ def test_a_small_scene_never_waits_and_a_large_one_compiles_only_what_it_uses(tm
     )
     assert outcome(start(tmp_path, prelude=large))[0] == "numba"
     assert outcome(start(tmp_path))[::2] == ["numba", 1]
-    compiled = sorted(path.name.partition(".")[0] for path in (tmp_path / "kernels").rglob("*.nbc"))
-    assert compiled == ["comparison", "faces", "pivoting", "projection"]
+    compiled = sorted(
+        re.search(r"\.(\w+)_[0-9a-f]{12}-", path.name)[1] for path in (tmp_path / "kernels").rglob("*.nbc")
+    )
+    assert compiled == ["compare", "project", "search_faces", "solve_nonnegative"]

@@ -4,20 +4,15 @@ This package imports nothing from outside itself, because `compiler` imports it 
 plugin's folder.
 """
 
-from .balanced import solve_balanced
 from .combinations import search_combinations
-from .comparison import compare
 from .energy import relax_energy
-from .faces import search_faces
-from .general import solve_general, weigh_misfit
-from .library import solve_library
+from .general import solve_balanced, solve_general, weigh_misfit
+from .library import approach_library, solve_library
 from .mismodelling import solve_mismodelling
-from .nonlinear import solve_bilinear
-from .pivoting import solve_nonnegative
-from .projection import multiply, project, weigh_bands
-from .propagation import average_bilinear
+from .nonlinear import average_bilinear, solve_bilinear
+from .pivoting import search_faces, solve_nonnegative
+from .projection import compare, multiply, project, weigh_bands
 from .signatures import SIGNATURES
-from .splitting import approach_library
 from .variability import solve_variability
 
 NAME = "numba"

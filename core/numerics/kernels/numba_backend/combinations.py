@@ -77,11 +77,8 @@ def search_combinations(
     errors: Array,
 ) -> None:
     spectra, count = len(ends), shares.shape[1]
-    along, a, best = (
-        _space((_BLOCKS, count, spectra)),
-        _space((_BLOCKS, count, count + 1)),
-        _space((_BLOCKS, 2 * count + 1)),
-    )
+    along, a = _space((_BLOCKS, count, spectra)), _space((_BLOCKS, count, count + 1))
+    best = _space((_BLOCKS, 2 * count + 1))
     lengths, factor, mix = np.empty((count, spectra)), np.empty((count, spectra)), np.empty((count, spectra, count))
     path, inverse, tiny = np.empty(count, np.intp), np.empty(spectra), 0.0
     for s in upto(spectra):

@@ -1,11 +1,11 @@
-"""The kernels of the general model, which fits by iteratively reweighted NNLS."""
+"""The kernels that fit by iteratively reweighted NNLS: those of the general model, and that of SK-Hype."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .jit import Array, kernel
-from .lanes import LANES, spread
+from .lanes import LANES, larger, root, smaller, spread
 from .loops import upto
 from .memory import read, space, write
 from .pivoting import SPARE_ROWS, pivot
@@ -69,3 +69,46 @@ def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, 
                     write(weighed, (n, k), value)
             write(terms, (n, 1 + first // 8), growth)
         write(terms, (n, 0), squares)
+
+
+@kernel
+def solve_balanced(
+    gram: Array, cross: Array, strength: Array, projections: Array, rounds: int, coefficients: Array
+) -> None:
+    rank, count = cross.shape
+    g, t, h, passive, s, w = space((count, count)), space(count), space(count), space(count), space(rank), space(rank)
+    index, work = np.empty(count, np.uint32), space((count + SPARE_ROWS, count))
+    for n in upto(0, len(projections), LANES):
+        balance = spread(0.5)
+        for i in upto(count):
+            passive[i] = spread(1.0)
+        for _ in upto(rounds):
+            precision, linear, rest = 1.0 / (1.0 - balance), spread(0.0), spread(0.0)
+            for k in upto(rank):
+                s[k] = weight = 1.0 / (strength[k] + precision)
+                w[k] = weight * read(projections, (n, count + k))
+            for i in upto(count):
+                value = read(projections, (n, i))
+                for k in upto(rank):
+                    value -= cross[k, i] * w[k]
+                t[i] = value
+                for j in upto(i + 1):
+                    value = spread(gram[i, j])
+                    for k in upto(rank):
+                        value -= cross[k, i] * cross[k, j] * s[k]
+                    g[i, j] = value
+                g[i, i] += 1.0 / balance
+            pivot(g, t, spread(0.0), count, spread(1.0), passive, h, index, work)
+            for k in upto(rank):
+                value = spread(0.0)
+                for i in upto(count):
+                    value += cross[k, i] * h[i]
+                w[k] -= s[k] * value
+                rest += w[k] * w[k]
+            for i in upto(count):
+                linear += h[i] * h[i]
+            balance = smaller(larger(root(linear) / (root(linear) + root(rest) + 1e-300), 1e-6), 1.0 - 1e-6)
+        for i in upto(count):
+            write(coefficients, (n, i), h[i])
+        for k in upto(rank):
+            write(coefficients, (n, count + k), w[k])

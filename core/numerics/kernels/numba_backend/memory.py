@@ -27,10 +27,8 @@ def _allocation(shape: Any, lanes: LanesType) -> Any:
         strides = [cgutils.intp_t(lanes.number.bitwidth // 8 * lanes.width)]
         for size in reversed(sizes):
             strides.insert(0, builder.mul(strides[0], size))
-        block, array = (
-            context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE),
-            context.make_array(kind)(context, builder),
-        )
+        block = context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE)
+        array = context.make_array(kind)(context, builder)
         data = builder.bitcast(context.nrt.meminfo_data(builder, block), array.data.type)
         context.populate_array(array, data=data, shape=sizes, strides=strides[1:], itemsize=strides[-1], meminfo=block)
         return array._getvalue()
@@ -65,10 +63,8 @@ class _Line:
     def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         self.builder, kind = builder, signature.args[0]
         array = context.make_array(kind)(context, builder, values[0])
-        index, strides = (
-            _numbers(context, builder, values[1], signature.args[1]),
-            cgutils.unpack_tuple(builder, array.strides),
-        )
+        index = _numbers(context, builder, values[1], signature.args[1])
+        strides = cgutils.unpack_tuple(builder, array.strides)
         self.first = builder.bitcast(array.data, cgutils.voidptr_t)
         for number, stride in zip(index, strides):
             self.first = builder.gep(self.first, [builder.mul(number, stride)])

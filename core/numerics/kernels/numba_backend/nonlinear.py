@@ -1,6 +1,6 @@
-"""The kernel that moves CDA-NL's abundances and interactions towards their posterior mean, by expectation propagation.
+"""The kernels that move CDA-NL's abundances and interactions towards their posterior mode or mean.
 
-Nearly all its time goes to factorising the precision A = LDL' and inverting L, so that is done in blocks of 3 × 3,
+For the mean, nearly all the time goes to factorising the precision A = LDL' and inverting L. That uses 3 × 3 blocks,
 whose nine sums stay in registers. Both are one Gaussian elimination, on the rows of A and on those of the identity. One
 matrix holds the two: LD below the blocks on the diagonal, and the transpose of L⁻¹ in and above them.
 """
@@ -11,9 +11,10 @@ import numpy as np
 
 from .curves import LOWEST_SCORE, hazard
 from .jit import Array, helper, inline, kernel
-from .lanes import REGISTER, Lanes, LanesType, larger, root, spreader
+from .lanes import LANES, REGISTER, Lanes, LanesType, larger, root, spread, spreader
 from .loops import upto
-from .memory import allocator, reader, write
+from .memory import allocator, read, reader, space, write
+from .pivoting import SPARE_ROWS, pivot_within
 
 _PIXELS = LanesType(REGISTER)
 _space, _spread, _read = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS)
@@ -146,3 +147,36 @@ def average_bilinear(
                 below += 1.0 + (larger(0.0 - z * m, 0.0) - 1.0) * (s * s) * prior
         write(squares, n, above)
         write(terms, n, larger(below, 0.0))
+
+
+@kernel
+def solve_bilinear(
+    gram: Array, count: int, projections: Array, energy: Array, lowest: float, highest: float, coefficients: Array
+) -> None:
+    size = len(gram)
+    g, h, x, passive = space((size, size)), space(size), space(size), space(size)
+    index, work = np.empty(size, np.uint32), space((size + SPARE_ROWS, size))
+    for i in upto(size):
+        for j in upto(i):
+            g[i, j] = spread(gram[i, j])
+    for n in upto(0, len(energy), LANES):
+        c = squares = spread(0.0)
+        for i in upto(size):
+            old = read(coefficients, (n, i))
+            h[i], passive[i] = read(projections, (n, i)), old > 0.0
+            if i < count:
+                c += old
+            else:
+                squares += old * old
+        inverse = 1.0 / c
+        ridge = inverse * inverse * inverse * inverse / read(energy, n)
+        slope = squares * ridge * inverse
+        for i in upto(count):
+            h[i] += 12.0 * slope
+            for j in upto(i + 1):
+                g[i, j] = gram[i, j] + 10.0 * slope * inverse
+        for i in upto(count, size):
+            g[i, i] = gram[i, i] + ridge
+        pivot_within(g, h, lowest, highest, count, passive, x, index, work)
+        for i in upto(size):
+            write(coefficients, (n, i), x[i])

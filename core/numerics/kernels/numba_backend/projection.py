@@ -1,19 +1,19 @@
-"""The kernels that multiply pixels by a matrix, such as to project them on a model's subspace."""
+"""The kernels that project pixels on a model's subspace, and compare each pixel with its fit there."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from .curves import arccosine
 from .jit import Array, helper, inline, kernel
-from .lanes import QUAD, REGISTER, Lanes, LanesType, anywhere, spreader, where
+from .lanes import LANES, QUAD, REGISTER, Lanes, LanesType, anywhere, larger, root, spread, spreader, where
 from .loops import upto
-from .memory import allocator, prefetch, quad_reader, reader, write
+from .memory import allocator, prefetch, quad_reader, read, reader, space, write
 
 _WIDTH, _GROUP = 2 * REGISTER, 6
 """So many pixels and vectors are multiplied at once. The twelve running sums and operands fit sixteen registers."""
 _PIXELS = LanesType(_WIDTH)
 _space, _spread, _read, _read_quads = allocator(_PIXELS), spreader(_PIXELS), reader(_PIXELS), quad_reader(_PIXELS)
-
 _PIXELS_AHEAD = 8
 _PIXELS_HELD = 63  # an odd number, so that the rows of a buffer do not evict one another
 _CANCELLED = 1e-6
@@ -169,3 +169,41 @@ def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
             write(columns, (_WIDTH * part, v), totals[part, v])
         for band in upto(v if symmetric else 0):
             products[v, band] = products[band, v]
+
+
+@kernel
+def compare(
+    design: Array,
+    bands: int,
+    coordinates: Array,
+    squares: Array,
+    abundances: Array,
+    brightness: Array,
+    weights: Array,
+    figures: Array,
+) -> None:
+    count, x = abundances.shape[1], space(len(design))
+    for n in upto(0, len(coordinates), LANES):
+        for r in upto(count):
+            x[r] = read(abundances, (n, r))
+        for k in upto(weights.shape[1]):
+            x[count + k] = read(weights, (n, k))
+        c, error = read(brightness, n), read(squares, (n, 1))
+        length = along = residual = departure = spread(0.0)
+        for axis in upto(design.shape[1]):
+            mixture = extra = spread(0.0)
+            for r in upto(axis, count):
+                mixture += design[r, axis] * x[r]
+            for k in upto(max(axis, count), len(design)):
+                extra += design[k, axis] * x[k]
+            fitted, measured = c * mixture + extra, read(coordinates, (n, axis))
+            error += (measured - fitted) * (measured - fitted)
+            departure += (fitted - mixture) * (fitted - mixture)
+            length += fitted * fitted
+            along += fitted * measured
+            residual += extra * extra
+        error = root(error)
+        write(figures, (n, 0), error * bands**-0.5)
+        write(figures, (n, 1), arccosine(along / larger(root(length * read(squares, (n, 0))), 1e-300)))
+        write(figures, (n, 2), root(residual) if weights.shape[1] else error)
+        write(figures, (n, 3), root(departure))

@@ -1,11 +1,11 @@
-"""The kernels of the general model, which fits by iteratively reweighted NNLS."""
+"""The kernels that fit by iteratively reweighted NNLS: those of the general model, and that of SK-Hype."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ....arrays import Array, batches
-from ...matrices import product
+from ...matrices import product, squared_lengths
 from .pivoting import pivot
 
 
@@ -37,3 +37,19 @@ def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, 
     for column, some in enumerate(batches(len(means), 8), 1):
         variance[:, some].prod(1, out=terms[:, column])
     terms[:, 0] = np.einsum("nk,nk->n", np.divide(misfit, variance, out=weighed if weighed.size else variance), misfit)
+
+
+def solve_balanced(
+    gram: Array, cross: Array, strength: Array, projections: Array, rounds: int, coefficients: Array
+) -> None:
+    count = len(gram)
+    z, h, w = projections[:, count:], coefficients[:, :count], coefficients[:, count:]
+    balance, diagonal, h[:] = np.full(len(z), 0.5), np.arange(count), 1
+    for _ in range(rounds):
+        s = (1 / (strength[:, None] + 1 / (1 - balance))).T
+        g = gram[:, :, None] - weighed_gram(cross, s)
+        g[diagonal, diagonal] += 1 / balance
+        h[:] = pivot(g, (projections[:, :count] - product(s * z, cross)).T, None, count, h.T > 0).T
+        w[:] = s * (z - product(h, cross.T))
+        linear, rest = np.sqrt(squared_lengths(h)), np.sqrt(squared_lengths(w))
+        balance = (linear / (linear + rest + 1e-300)).clip(1e-6, 1 - 1e-6)

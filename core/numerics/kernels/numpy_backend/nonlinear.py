@@ -19,13 +19,7 @@ def _copy_per_pixel(gram: Array, pixels: int) -> Array:
 
 
 def solve_bilinear(
-    gram: Array,
-    count: int,
-    projections: Array,
-    energy: Array,
-    lowest: float,
-    highest: float,
-    coefficients: Array,
+    gram: Array, count: int, projections: Array, energy: Array, lowest: float, highest: float, coefficients: Array
 ) -> None:
     c, bilinear = coefficients[:, :count].sum(1), coefficients[:, count:]
     ridge = 1 / (energy * c**4)

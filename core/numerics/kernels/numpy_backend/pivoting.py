@@ -80,10 +80,8 @@ def pivot(gram: Array, targets: Array, totals: Array | None, summed: int, start:
         faults = wrong.sum(0)
         chances = np.where((faults < fewest) & (chances >= 0), 3, chances - 1)
         careful = np.flatnonzero((chances < 0) & (chances >= -4 * count) & (faults > 0))
-        leaving, slopes = (
-            wrong[:, careful] & passive[:, careful],
-            np.where(wrong[:, careful], slope[:, careful], np.inf),
-        )
+        leaving = wrong[:, careful] & passive[:, careful]
+        slopes = np.where(wrong[:, careful], slope[:, careful], np.inf)
         wrong[:, careful] = np.where(leaving.any(0), leaving, slopes == slopes.min(0))
         single = np.flatnonzero((chances < -4 * count) & (faults > 0))
         wrong[:, single] &= np.cumsum(wrong[:, single], axis=0) == faults[single]
@@ -110,3 +108,19 @@ def pivot_within(gram: Array, targets: Array, lowest: float, highest: float, sum
 def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array) -> None:
     totals = np.full(len(targets), total) if total > 0 else None
     solution.T[:] = pivot(gram[:, :, None], targets.T.copy(), totals, len(gram), np.ones(targets.T.shape, bool))
+
+
+def search_faces(table: Array, coordinates: Array, solution: Array) -> None:
+    pixels, count = solution.shape
+    pending, faces, bits = np.arange(pixels), np.full(pixels, len(table) - 1), 1 << np.arange(count)
+    table, affine = table[..., :count].copy(), np.column_stack([coordinates, np.ones(pixels)])
+    solution[:, 0] = np.nan
+    for done in range(4 * count):
+        rows = table.take(faces, 0)
+        values = np.einsum("ns,nsr->nr", affine.take(pending, 0), rows[:, :-1])
+        wrong = (values < 0) @ bits
+        settled = wrong == 0
+        solution[pending[settled]] = (values * rows[:, -1])[settled]
+        pending, faces = pending[~settled], (faces ^ (wrong if done < count else wrong & -wrong))[~settled]
+        if not len(pending):
+            return
