@@ -1,47 +1,19 @@
-"""The kernels for Numba. `interface.Kernels` gives their formulas.
+"""The kernels for Numba. `interface.Kernels` documents each one, with its formulas.
 
-This package imports nothing from outside itself: `loader` imports it under a name that does not depend on the plugin's
-folder.
+This package imports nothing from outside itself, because `compiler` imports it under a name that does not depend on the
+plugin's folder.
 """
 
-from .balanced import solve_balanced
 from .combinations import search_combinations
-from .comparison import compare
 from .energy import relax_energy
-from .faces import search_faces
-from .general import solve_general, weigh_misfit
-from .library import solve_library
+from .general import solve_balanced, solve_general, weigh_misfit
+from .library import approach_library, solve_library
 from .mismodelling import solve_mismodelling
-from .nonlinear import solve_bilinear
-from .pivoting import solve_nonnegative
-from .projection import multiply, project, weigh_bands
-from .propagation import average_bilinear
+from .nonlinear import average_bilinear, solve_bilinear
+from .pivoting import search_faces, solve_nonnegative
+from .projection import compare, multiply, project, weigh_bands
 from .signatures import SIGNATURES
-from .splitting import approach_library
 from .variability import solve_variability
-
-__all__ = [
-    "BATCH",
-    "NAME",
-    "SIGNATURES",
-    "approach_library",
-    "average_bilinear",
-    "compare",
-    "multiply",
-    "project",
-    "relax_energy",
-    "search_combinations",
-    "search_faces",
-    "solve_balanced",
-    "solve_bilinear",
-    "solve_general",
-    "solve_library",
-    "solve_mismodelling",
-    "solve_nonnegative",
-    "solve_variability",
-    "weigh_bands",
-    "weigh_misfit",
-]
 
 NAME = "numba"
 BATCH = 65536

@@ -1,6 +1,6 @@
-"""Factors of small matrices, and non-negative problems, for a pixel in each lane.
+"""LDL' factorisation and NNLS by block principal pivoting, for a small system in each lane.
 
-A matrix is given by its lower triangle.
+Only the lower triangle of a matrix is read. The passive set is the unknowns that are free to be positive.
 """
 
 from __future__ import annotations
@@ -8,17 +8,31 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import Array, helper, kernel
-from .lanes import LANES, Lanes, anywhere, larger, magnitude, smaller, spread, where
+from .lanes import (
+    LANES,
+    QUAD,
+    Lanes,
+    anywhere,
+    larger,
+    magnitude,
+    negatives,
+    smaller,
+    spread,
+    spread_quad,
+    transposed,
+    where,
+)
 from .loops import upto
-from .memory import read, space, write
+from .memory import quad_space, read, read_quad, space, write
 
 SPARE_ROWS = 3
-"""``work`` has a column for each unknown, and this many more rows than columns."""
+"""The array ``work`` has a column for each unknown, and this many more rows than columns."""
+_HELD = 256
 
 
 @helper
 def factorise(gram: Array, passive: Array, index: Array, size: int, factor: Array) -> None:
-    """G = LDL' on the rows and columns ``index[:size]``: L goes below the diagonal of ``factor``, and D⁻¹ on it.
+    """Factorise G = LDL' on the rows and columns ``index[:size]``, into ``factor``: L below the diagonal, D⁻¹ on it.
 
     The columns where ``passive`` is 0 are zero, so substitution leaves zeros in their places.
     """
@@ -37,7 +51,7 @@ def factorise(gram: Array, passive: Array, index: Array, size: int, factor: Arra
 
 @helper
 def _solve(target: Array, total: Lanes, summed: int, index: Array, size: int, work: Array) -> Lanes:
-    """From the factor in ``work``, put the solution in its first spare row. Returns the multiplier of the sum."""
+    """Solve with the factor in ``work``, into its first spare row. Return the Lagrange multiplier of the sum."""
     x, ones = len(target), len(target) + 1
     for i in upto(size):
         value = target[index[i]]
@@ -79,7 +93,7 @@ def pivot(
     index: Array,
     work: Array,
 ) -> None:
-    """Block principal pivoting in the ``pending`` lanes. Its twin in `numpy_backend` explains it.
+    """Solve NNLS into ``x`` in the ``pending`` lanes, by the block principal pivoting that `numpy_backend` explains.
 
     A ``total`` above 0 fixes the sum of the first ``summed`` unknowns. An unknown that no pending lane uses is left out
     of the factor, so a sparse problem costs little however large it is.
@@ -141,7 +155,7 @@ def pivot_within(
     index: Array,
     work: Array,
 ) -> None:
-    """`pivot`, with the sum of the first ``summed`` unknowns kept from ``lowest`` to ``highest``."""
+    """Solve as `pivot` does, keeping the sum of the first ``summed`` unknowns from ``lowest`` to ``highest``."""
     pivot(gram, target, spread(0.0), summed, spread(1.0), passive, x, index, work)
     total = spread(0.0)
     for r in upto(summed):
@@ -168,3 +182,43 @@ def solve_nonnegative(gram: Array, targets: Array, total: float, solution: Array
         pivot(g, h, spread(total), count, spread(1.0), passive, x, index, work)
         for r in upto(count):
             write(solution, (n, r), x[r])
+
+
+@kernel
+def search_faces(table: Array, coordinates: Array, solution: Array) -> None:
+    """Pivot in rounds over a list of the unfinished pixels, so that no branch depends on a single pixel.
+
+    Each pixel starts from the final passive set of an earlier one, which in a full tile is the pixel above it.
+    """
+    span, count = coordinates.shape[1], solution.shape[1]
+    pending, faces, found = np.empty(_HELD + 1, np.uint32), np.empty(_HELD, np.uint32), quad_space((2, _HELD))
+    for p in upto(_HELD):
+        faces[p] = len(table) - 1
+    for start in upto(0, len(solution), _HELD):
+        held = left = min(_HELD, len(solution) - start)
+        for p in upto(held):
+            pending[p] = p
+        for done in upto(4 * count):
+            unsettled, left = left, 0
+            for place in upto(unsettled):
+                p = pending[place]
+                face = faces[p]
+                low, high = read_quad(table, (face, span), 0), read_quad(table, (face, span), 1)
+                for axis in upto(span):
+                    value = coordinates[np.uintp(start + p), axis]
+                    low += value * read_quad(table, (face, axis), 0)
+                    high += value * read_quad(table, (face, axis), 1)
+                wrong = negatives(low) | negatives(high) << QUAD
+                found[0, p] = low * read_quad(table, (face, span + 1), 0)
+                found[1, p] = high * read_quad(table, (face, span + 1), 1)
+                faces[p] = face ^ (wrong if done < count else wrong & -wrong)
+                pending[np.uintp(left)] = p
+                left += wrong != 0
+        for place in upto(left):
+            found[0, pending[place]] = spread_quad(np.nan)
+        for first in upto(0, count, QUAD):
+            half = found[first // QUAD]
+            for p in upto(0, held, QUAD):
+                columns = transposed(half[p], half[p + 1], half[p + 2], half[p + 3])
+                for r in upto(first, min(first + QUAD, count)):
+                    write(solution, (start + p, r), columns[r - first])

@@ -1,4 +1,4 @@
-"""NNLS on a whole library. Every pixel takes one step of Lawson and Hanson's method at a time."""
+"""The kernels for NNLS on a whole library: exactly by Lawson and Hanson's active-set method, or nearly by ADMM."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from .pivoting import backward, factorise, forward
 
 _VALUES_PER_BATCH = 2**19
 _MOST_FOR_GRAM = 1024
+_IN_CACHE = 2**17
 
 
 def solve_library(spectra: Array, classes: Array, worth: Array, pixels: Array, sums: Array, fitted: Array) -> None:
@@ -21,7 +22,11 @@ def solve_library(spectra: Array, classes: Array, worth: Array, pixels: Array, s
 
 
 def _coefficients(spectra: Array, gram: Array | None, pixels: Array) -> Array:
-    """(N, S). A pixel has a few slots, (slots, N), each of which is ``full`` if it holds the number of a spectrum."""
+    """Return the NNLS coefficients (N, S), taking one active-set step for all the unfinished pixels at a time.
+
+    The passive sets are held in arrays of shape (slots, N). Where a slot is ``full``, ``used`` has the index of a
+    spectrum and ``x`` its coefficient.
+    """
     most, pending, least = min(spectra.shape), np.arange(len(pixels)), 1e-9 * np.sqrt(squared_lengths(pixels))
     result, settled = np.zeros((len(pixels), len(spectra))), np.ones(len(pixels), bool)
     empty: list[Array] = [np.zeros((0, len(pixels)), kind) for kind in (np.intp, float, float, bool)]
@@ -61,3 +66,19 @@ def _coefficients(spectra: Array, gram: Array | None, pixels: Array) -> Array:
         x[slot], full[slot] = 0, False
         left = pixels[pending] - np.einsum("in,ink->nk", x, chosen)
     return result
+
+
+def approach_library(axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array) -> None:
+    single = np.float32
+    changes, axes = [(2 * gain[:, None] * axes.T).astype(single) for gain in gains], axes.astype(single)
+    for batch in batches(len(pixels), max(256, _IN_CACHE // len(axes))):
+        t = pixels[batch].astype(single)
+        s = product(t, changes[0] / 2, single)
+        for change, flip in zip(changes[1:], flips[1:]):
+            if flip == 1:
+                np.abs(s, out=s)
+            else:
+                np.maximum(s, single(-flip) * s, out=s)
+            left = product(s, axes, single)
+            s += product(np.subtract(t, left, out=left), change, single)
+        sums[batch] = product(np.maximum(s, 0, out=s), tally, single)

@@ -1,4 +1,4 @@
-"""The passes over the bands."""
+"""The kernels that project pixels on a model's subspace, and compare each pixel with its fit there."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ...matrices import band_products, product, squared_lengths
 
 _VALUES_IN_CACHE = 100_000
 _CANCELLED = 1e-6
+"""A squared distance below this share of ‖y‖² has lost its digits to cancellation, and is computed directly."""
 
 
 def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:
@@ -46,3 +47,24 @@ def weigh_bands(pixels: Array, weights: Array, products: Array) -> None:
     products[:] = 0
     for batch in batches(len(pixels), _VALUES_IN_CACHE // pixels.shape[1]):
         products += product(pixels[batch].astype(np.float64).T, weights[batch]).T
+
+
+def compare(
+    design: Array,
+    bands: int,
+    coordinates: Array,
+    squares: Array,
+    abundances: Array,
+    brightness: Array,
+    weights: Array,
+    figures: Array,
+) -> None:
+    count = abundances.shape[1]
+    mixture, extra = product(abundances, design[:count]), product(weights, design[count:])
+    fitted = brightness[:, None] * mixture + extra
+    error = np.sqrt(squares[:, 1] + squared_lengths(coordinates - fitted))
+    lengths = np.maximum(np.sqrt(squares[:, 0] * squared_lengths(fitted)), 1e-300)
+    figures[:, 0] = error * bands**-0.5
+    figures[:, 1] = np.arccos(np.clip(np.einsum("ns,ns->n", fitted, coordinates) / lengths, -1, 1))
+    figures[:, 2] = np.sqrt(squared_lengths(extra)) if weights.shape[1] else error
+    figures[:, 3] = np.sqrt(squared_lengths(fitted - mixture))
