@@ -3,7 +3,8 @@
 They regress the error on the abundances and on half-whitened components of the spectrum's shape and log length. Of a
 grid of lengths and ridges, those with the least cross-validated error are averaged. If the gain is g standard errors,
 g²/(g² + 1) of the correction is applied. None is, unless the map matches the plots better than it would in a random
-order, and the corrected map beats the plots' median. It fades where a pixel is far from every plot.
+order, and the corrected map beats the plots' median. Otherwise `bias` may still remove the map's mean error.
+Either correction fades where a pixel is far from every plot.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import numpy as np
 from ..arrays import Array, batches, golden_sequence, planes, spread_evenly
 from ..feedback import Feedback
 from ..numerics.matrices import band_products, principal_axes, product, squared_lengths
+from .bias import Shift, fit_shift, swapped_columns
 from .folds import Fold, spatial_folds
 
 _COMPONENTS, _BRIGHTNESS_WEIGHT = 20, 0.2
@@ -73,11 +75,18 @@ class Correction:
     cover: Array
     """(R,): the map's mean, by which the others share what is left where the map gives them nothing."""
     spread: float | None = None
+    shift: Shift | None = None
+    """What corrects the map in place of the weights, if only its bias could be learned."""
+
+    @property
+    def is_made(self) -> bool:
+        """Whether it changes the map at all."""
+        return bool(len(self.weights) or self.shift)
 
     def __call__(self, abundances: Array, features: Array) -> tuple[Array, Array]:
         """The corrected abundances, and how unlike the plots each pixel is. The correction fades where that is high."""
         changes, unlike = planes(len(features), int(self.known.sum())), np.empty(len(features))
-        changes[:] = self.weights.sum((0, 1))
+        changes[:] = self.shift.changes(abundances[:, self.known]) if self.shift else self.weights.sum((0, 1))
         used = np.flatnonzero(self.weights.any((1, 2)))
         longest = LENGTHS[used[0] if len(used) else 0]
         for batch in batches(len(features), max(256, _VALUES_PER_BATCH // len(self.anchors))):
@@ -89,7 +98,7 @@ class Correction:
                 else:
                     np.square(np.square(kernel, out=kernel), out=kernel)
                 changes[batch] += product(kernel, LENGTHS[number] ** 2 * self.weights[number])
-        if not len(self.weights):
+        if not self.is_made:
             return abundances, unlike
         return self.added(abundances, changes * (UNLIKE / np.maximum(unlike, UNLIKE))[:, None] ** 2), unlike
 
@@ -117,6 +126,8 @@ class Learned(NamedTuple):
     """(n, R): each plot's abundances, as corrected without it and its neighbours."""
     is_unrelated: bool
     """Whether the plots, though enough to tell, match the map no better than they would in any other order."""
+    is_swapped: bool
+    """Whether they would match it much better with two of their classes exchanged."""
 
 
 def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Array, feedback: Feedback) -> Learned:
@@ -146,11 +157,18 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
         chosen = np.isin(np.arange(len(weights)), best)[:, None, None] * weights * share / _AVERAGED
         correction = replace(plain, weights=chosen.reshape(len(LENGTHS), -1, *weights.shape[1:]).sum(1))
         left_out = plain.added(mapped, share * change)
+    swapped = swapped_columns(mapped[:, given], truth[:, given])
+    is_swapped = swapped is not None and _agreement(mapped[:, given], swapped) > max(agreement, _AGREES) + 1
+    if not is_swapped and (bias := fit_shift(mapped[:, known], truth[:, known], folds)):
+        shifted = plain.added(mapped, bias[1])
+        if _score(errors(left_out) - errors(shifted)) > _AGREES:
+            correction, left_out = replace(plain, shift=bias[0]), shifted
     if len(truth) >= _LEAST_FOR_INTERVALS:
         ratios = (np.abs(left_out - truth) / _shape(left_out))[:, given]
         spread = float(np.quantile(ratios, min(1, 0.9 * (1 + 0.5 / len(truth))))) / 1.645
         correction = replace(correction, spread=spread)
-    return Learned(correction, left_out, len(truth) >= _LEAST_FOR_AGREEMENT and agreement < _AGREES and not is_sound)
+    is_unrelated = len(truth) >= _LEAST_FOR_AGREEMENT and agreement < _AGREES and not is_sound
+    return Learned(correction, left_out, is_unrelated, is_swapped)
 
 
 def _candidates(

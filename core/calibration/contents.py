@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..analysis.bias import Shift
 from ..analysis.correction import LENGTHS, Correction, Features
 from ..numerics import faces
 from ..numerics.energy import EnergyField
@@ -185,8 +186,10 @@ _PLOTS = Record(
         known=_EACH_CLASS,
         cover=Numbers("R"),
         spread=Maybe(Plain(float, 0)),
+        shift=Maybe(Record(Shift, offset=Numbers("known"), slope=_SHARE)),
     ),
     error=_REAL,
+    count=_COUNT,
 )
 
 

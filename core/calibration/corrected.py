@@ -25,6 +25,8 @@ class PlotCorrection:
     correction: Correction
     error: float
     """The mean absolute error at the plots, when each is left out with its neighbours."""
+    count: int
+    """The number of plots."""
 
 
 @dataclass(frozen=True)

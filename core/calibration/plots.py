@@ -61,15 +61,26 @@ def correct(
     at_plots = features(mapped, found[:, len(names) :])
     learned = learn(mapped, at_plots, truth, plots.places, usual.mean(0), feedback.part(0.5, 1))
     before, after = (accuracy_at(plots.classes, own[:, given], plots.cover) for own in (mapped, learned.left_out))
-    is_corrected = bool(len(learned.correction.weights))
-    check = PlotCheck(plots, before, after, learned.left_out[:, given], is_corrected)
-    if learned.is_unrelated:
+    check = PlotCheck(plots, before, after, learned.left_out[:, given], learned.correction.is_made)
+    if learned.is_swapped:
+        feedback.warn(
+            f"The plots of {plots.source} would match the map much better if two of their classes were exchanged. "
+            "Check that each cover is in the right column, and that the library's classes have the right names."
+        )
+    elif learned.is_unrelated and learned.correction.shift:
+        feedback.warn(
+            f"The map was biased, and is moved to the mean cover of {plots.source}. Its totals are now as good as the "
+            "plots are typical, but it does not show how cover differs from plot to plot. For that it needs spectra "
+            "from this image, or more bands."
+        )
+    elif learned.is_unrelated:
         feedback.warn(
             f"The plots of {plots.source} match the map no better than they would in any other order. Check their "
-            "positions, and that each cover is in the right row and column."
+            "positions, and that each cover is in the right row and column. If those are right, the map cannot show "
+            "the differences between them."
         )
     feedback.info(check.verdict)
     if calibration.grain_weights is not None:
         feedback.warn("With plots, density and grain size are not used. The plots set what the shares are of.")
-    found_at_plots = PlotCorrection(features, learned.correction, float(after.mae))
+    found_at_plots = PlotCorrection(features, learned.correction, float(after.mae), len(mapped))
     return replace(calibration, grain_weights=None, plots=found_at_plots), check

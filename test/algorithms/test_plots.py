@@ -140,3 +140,13 @@ def test_australia(qgis, tmp_path):
     error = run_algorithm(qgis, "cda:assess", INPUT=tmp_path / "a.tif", REFERENCE=data / "reference.tif")["MAE"]
     assert error <= 0.1
     assert 0.65 <= claimed / error <= 1.5
+
+
+@needs_shared
+def test_correct_plots_remove_the_bias_of_a_map_and_are_not_blamed(tmp_path, log):
+    case, output = SHARED / "data/reported/plots_on_a_biased_map", tmp_path / "a.tif"
+    unmix_raster(
+        case / "image.tif", case / "library.csv", output, "auto", plots=case / "plots.csv", feedback=log.feedback
+    )
+    assert np.abs(read_raster(output) - read_raster(case / "truth.tif")).mean() < 0.09
+    assert not [text for text in log.warnings if "positions" in text or "right column" in text]

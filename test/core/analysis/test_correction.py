@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from cda_unmixing.core import Feedback
 from cda_unmixing.core.analysis import correction
 from cda_unmixing.core.analysis.accuracy import estimated_cover
+from cda_unmixing.core.analysis.bias import fit_shift
 from cda_unmixing.core.analysis.folds import spatial_folds
 
 
@@ -96,3 +97,44 @@ def test_the_interval_of_the_cover_is_students(count):
     best, low, high = estimated_cover(np.array([0.5]), errors, 0 * errors)[:, 0]
     expected = stats.t.interval(0.95, count - 1, 0.5 - errors.mean(), stats.sem(errors[:, 0]))
     np.testing.assert_allclose([best, low, high], [0.5 - errors.mean(), *expected], atol=5e-4)
+
+
+def blind(seed, bias, count=600):
+    """A scene as `scene` gives it, whose spectra and map say nothing of the cover."""
+    random = np.random.default_rng(seed)
+    truth = random.dirichlet([9, 8, 2], count)
+    mapped = random.dirichlet(30 * (truth.mean(0) + bias * np.array([-0.7, -0.3, 1])), count)
+    spectra = mapped @ random.uniform(0.1, 0.5, (3, 8)) + random.normal(0, 0.01, (count, 8))
+    return truth, mapped, correction.Features.of(mapped, spectra)(mapped, spectra), random.uniform(0, 200, (count, 2))
+
+
+@pytest.mark.parametrize(("count", "bias"), [(8, 0.5), (30, 0.5), (30, 0.2), (200, 0.1)])
+def test_plots_remove_the_bias_of_a_map_that_cannot_tell_them_apart(count, bias):
+    left = []
+    for seed in range(8):
+        learned, found = corrected(made := blind(seed, bias), count)
+        left.append(np.abs((found - made[0]).mean(0)).max())
+        assert np.abs(found - made[0]).mean() < np.abs(made[1] - made[0]).mean()
+        assert not learned.is_swapped
+    assert np.mean(left) < 0.25 * bias
+
+
+def test_plots_that_all_lie_together_can_still_remove_a_bias():
+    truth, mapped, features, _ = blind(0, 0.5)
+    found = corrected((truth, mapped, features, np.argwhere(np.ones((3, 3))).astype(float)), 9)[1]
+    assert np.abs((found - truth).mean(0)).max() < 0.15
+
+
+@pytest.mark.parametrize("freedom", [3, 5, 9])
+def test_a_bias_counts_as_sure_from_students_99_per_cent(freedom):
+    errors = np.random.default_rng(0).normal(size=(freedom + 1, 1))
+    errors = (errors - errors.mean()) / stats.sem(errors[:, 0])
+    folds, limit = spatial_folds(10 * np.argwhere(np.eye(freedom + 1)).astype(float)), stats.t.ppf(0.995, freedom)
+    assert [bool(fit_shift(0 * errors, errors + factor * limit, folds)) for factor in (0.98, 1.02)] == [False, True]
+
+
+def test_exchanged_columns_are_noticed_and_are_no_bias():
+    random, (_, _, features, places) = np.random.default_rng(0), scene(0)
+    truth = random.dirichlet([6, 2, 1], 600)
+    learned = corrected((truth, truth, features, places), 15, truth[:15, ::-1])[0]
+    assert (learned.is_swapped, learned.correction.shift) == (True, None)
