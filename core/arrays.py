@@ -39,6 +39,10 @@ class Window(NamedTuple):
         """Return the same rectangle with its position counted from the corner of ``outer``."""
         return self._replace(top=self.top - outer.top, left=self.left - outer.left)
 
+    def moved(self, down: int, right: int) -> Window:
+        """Return the rectangle so many rows further down, and so many columns further right."""
+        return self._replace(top=self.top + down, left=self.left + right)
+
     def grown(self, margin: int) -> Window:
         """Return the rectangle with so many more pixels on every side."""
         return Window(self.top - margin, self.left - margin, self.rows + 2 * margin, self.columns + 2 * margin)

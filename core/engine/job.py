@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Callable, NamedTuple
 
-from ..arrays import Array, planes
+import numpy as np
+
+from ..arrays import Array, Window, planes
 from ..calibration.calibration import Calibration
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Projected
 from ..numerics.protocol import Solution
 from ..outputs import UNCERTAINTY, UNMODELLED, Output
+from ..raster.flags import KEPT
 from ..scene.albedo import reduce_albedo
 from ..scene.pixel_source import Scene
 from .chunks import Chunks
@@ -52,53 +55,71 @@ class Job:
         return Footprint(8 * numbers, 8 * projected + 1, self.scene.storage)
 
     def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
-        """A function that any number of threads may call, once for each of the ``tiles``."""
-        solver, powder = self.calibration.final_solver, self.calibration.powder
-        frame = solver.frame
+        """Return a function that any number of threads may call, once for each of the ``tiles``."""
+        solver, powder, scene = self.calibration.final_solver, self.calibration.powder, self.scene
+        # At the edge of a study area, a model with a halo takes its neighbours from the image around it.
+        source, corner = (scene.whole, scene.corner) if scene.whole and solver.halo else (scene, (0, 0))
+        frame, bounds = solver.frame, Window(-corner[0], -corner[1], *source.shape)
         chunks = Chunks(
-            tiles, lambda window, feedback: reduce_albedo(self.scene, powder, window, frame, kernels, feedback)
+            tiles,
+            lambda window, feedback: reduce_albedo(source, powder, window.moved(*corner), frame, kernels, feedback),
         )
 
         def solve(tile: Tile, feedback: Feedback) -> Solved:
             feedback.check()
+            if source is not scene:
+                tile = Tile(tile.inner, tile.inner.grown(2 * solver.halo).meet(bounds))
             reduced, inner = chunks.read(tile, feedback.part(0, 0.4)), tile.inner.within(tile.outer)
+            solved = reduced.valid
+            if source is not scene:
+                np.copyto(reduced.reasons[inner.slices], hidden := scene.hidden(tile.inner), where=hidden != KEPT)
             met, valid = Totals(fills=reduced.fills, reasons=reduced.counts(inner)), reduced.valid
             if not valid[inner.slices].any():
                 return Solved({}, met)
-            block = Projected.of(valid, reduced.values, frame)
+            block = Projected.of(solved, reduced.values, frame)
             del reduced
             fit = solver.solve(block, kernels, feedback.part(0.4, 0.95))
-            if UNMODELLED in fit.own_maps:
-                block, fit = _modelled(block, fit)
+            if UNCERTAINTY in self.wanted and fit.uncertainty:
+                fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
+            if source is not scene:
+                block, fit = _only(block, fit, valid[solved])
+            if UNMODELLED in fit.own_maps:  # the number of those pixels is the model's tally
+                block, fit = _only(block, fit, ~fit.own_maps[UNMODELLED])
                 met = replace(met, tallies=float((valid & ~block.valid)[inner.slices].sum()))
                 if not block.valid[inner.slices].any():
                     return Solved({}, met)
-            if UNCERTAINTY in self.wanted and fit.uncertainty:
-                fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
             if powder:
-                fit, clipped = in_reflectance(self.scene, powder, tile, block, fit, frame)
+                there = Tile(tile.inner.moved(*corner), tile.outer.moved(*corner))
+                fit, clipped = in_reflectance(source, powder, there, block, fit, frame)
                 met = replace(met, clipped=clipped)
             maps, totals = compute_maps(self.wanted, block, fit, frame, inner, kernels)
             maps = {name: values.astype(self.precision, copy=False) for name, values in maps.items()}
-            return Solved(
-                maps, totals + met, Preview.of(self.preview_grid, tile, block, fit) if self.preview_grid else None
-            )
+            preview = Preview.of(self.preview_grid, tile, block, fit) if self.preview_grid else None
+            return Solved(maps, totals + met, preview)
 
         return solve
 
 
-def _modelled(block: Projected, fit: Solution) -> tuple[Projected, Solution]:
-    """Without the pixels that the model declines. Their number is its tally."""
-    kept, valid = ~fit.own_maps[UNMODELLED], block.valid.copy()
+def _only(block: Projected, fit: Solution, kept: Array) -> tuple[Projected, Solution]:
+    """Return the block and its fit with only the pixels that are ``kept``, (N,)."""
+    valid, numbers, shifts = block.valid.copy(), np.flatnonzero(kept), fit.shifts
     valid[block.valid] = kept
 
     def some(values: Array) -> Array:
-        result = planes(int(kept.sum()), *values.shape[1:])
+        result = planes(len(numbers), *values.shape[1:])
         result[:] = values[kept]
         return result
 
     own_maps = {output: some(values) for output, values in fit.own_maps.items() if output != UNMODELLED}
     return (
         Projected(valid, some(block.coordinates), some(block.projections), some(block.squares)),
-        Solution(some(fit.abundances), some(fit.brightness), some(fit.weights), fit.basis, own_maps),
+        Solution(
+            some(fit.abundances),
+            some(fit.brightness),
+            some(fit.weights),
+            fit.basis,
+            own_maps,
+            shifts=(lambda pixels, classes: shifts(numbers[pixels], classes)) if shifts else None,
+            tallies=None if fit.tallies is None else some(fit.tallies),
+        ),
     )

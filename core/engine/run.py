@@ -115,7 +115,9 @@ def solve_tiles(
         for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
     summary = _summarise(scene, calibration, kernels, totals, feedback)
     tallies = np.asarray(totals.tallies)
-    if account := account_of(calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels):
+    if account := account_of(
+        calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
+    ):
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)

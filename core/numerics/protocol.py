@@ -34,6 +34,13 @@ class Endmembers:
     """Each library spectrum minus the mean of its class, (S, L)."""
     classes: Array
     """The index of each library spectrum's class, (S,)."""
+    shade_classes: tuple[str, ...] = ()
+    """The names of the classes that the user means as shade, and not as a material."""
+
+    @property
+    def shade(self) -> Array:
+        """Whether the user means each class as shade, (R,)."""
+        return np.array([name in self.shade_classes for name in self.names])
 
     @property
     def library(self) -> Array:

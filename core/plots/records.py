@@ -128,6 +128,8 @@ class PlotCheck(NamedTuple):
     left_out: Array
     """(n, C): the abundances behind the second."""
     is_corrected: bool
+    is_mapped: Array | slice = slice(None)
+    """Which of the plots lie in the part of the image that is mapped."""
 
     @property
     def verdict(self) -> str:

@@ -38,6 +38,11 @@ def field_plots(record: Record) -> Content:
             row(shaded(outputs.UNLIKE_PLOTS.title, unlike, 0, 1, 420)),
         ),
         accuracy.estimated_areas(
-            classes, mapped, check.left_out, check.plots.cover, record.raster.grid, summary.pixels
+            classes,
+            mapped,
+            check.left_out[check.is_mapped],
+            check.plots.cover[check.is_mapped],
+            record.raster.grid,
+            summary.pixels,
         ),
     )

@@ -27,6 +27,10 @@ class Image:
     raster: Raster
     mask: Mask | None
     options: ImageOptions
+    whole: Image | None = None
+    """The same image without its study area and its extent, if it has either."""
+    corner: tuple[int, int] = (0, 0)
+    """The row and the column of its first pixel in the whole image."""
 
     @classmethod
     def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
@@ -38,13 +42,16 @@ class Image:
         if not options.clouds:
             own = (flag._replace(signs=tuple(it for it in flag.signs if it.reason == NO_DATA)) for flag in raster.flags)
             raster = replace(raster, flags=tuple(flag for flag in own if flag.signs))
-        area, whole = None if options.area is None else as_polygons(options.area), raster.grid
+        area, grid = None if options.area is None else as_polygons(options.area), raster.grid
         rule = options.mask_rule, options.mask_band - 1
         mask = None if options.mask is None else Mask(describe(options.mask), raster, *rule)
-        raster, window = study_area(raster, area, options.extent)
-        raster = cropped(raster, window, whole)
-        mask = replace(mask, raster=cropped(mask.raster, window, whole), image=raster) if mask else None
-        return cls(raster, mask, replace(options, area=area))
+        if area is None and not options.extent.strip():
+            return cls(raster, mask, options)
+        part, window = study_area(raster, area, options.extent)
+        whole = cls(replace(part, flags=raster.flags), mask, options)
+        part = cropped(part, window, grid)
+        mask = replace(mask, raster=cropped(mask.raster, window, grid), image=part) if mask else None
+        return cls(part, mask, replace(options, area=area), whole, window[:2])
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -32,6 +32,8 @@ class RasterScene(Scene):
     multiplier: Array | float = 1.0
     """Applied after the declared scale and offset: one number, or one for each of ``bands``."""
     gaps: bool = False
+    whole: RasterScene | None = None
+    corner: tuple[int, int] = (0, 0)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,6 +46,10 @@ class RasterScene(Scene):
     @property
     def storage(self) -> Storage:
         return Storage(*read_together(self.raster), bytes_held(self.raster), is_direct(self.raster))
+
+    @property
+    def pixel_hectares(self) -> float | None:
+        return None if (area := self.raster.grid.pixel_area()) is None else area / 1e4
 
     @property
     def used_bands(self) -> Bands:
@@ -61,7 +67,7 @@ class RasterScene(Scene):
         if self.mask is None:
             return self
         raster = replace(self.mask.raster, source=absolute(self.mask.raster.source))
-        return replace(self, mask=replace(self.mask, raster=raster))
+        return replace(self, mask=replace(self.mask, raster=raster), whole=self.whole and self.whole.anchored())
 
     def hidden(self, window: Window) -> Array:
         reasons = self.mask.read(window) if self.mask else np.zeros((window.rows, window.columns), np.uint8)

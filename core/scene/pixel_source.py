@@ -68,6 +68,10 @@ class Scene(ABC):
     fills: Fills
     gaps: bool = False
     """Whether `read` keeps the pixels that lack only some bands, with NaN in those."""
+    whole: Scene | None = None
+    """The image of which it is a study area or an extent, if its pixels are to have their neighbours from there."""
+    corner: tuple[int, int] = (0, 0)
+    """The row and the column of its first pixel in that image."""
 
     @property
     @abstractmethod
@@ -97,6 +101,11 @@ class Scene(ABC):
     @property
     def band_count(self) -> int:
         return int(self.scale.shape[1])
+
+    @property
+    def pixel_hectares(self) -> float | None:
+        """The area of one pixel, if the scene has a size on the ground."""
+        return None
 
     def wanted(self, window: Window) -> Array:
         """(rows, columns): true where no mask or flag hides a pixel."""

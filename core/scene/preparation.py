@@ -65,6 +65,14 @@ def _bands_to_match(raster: Raster, library: Library) -> Bands:
     return Bands(raster.band_count) if raster.order_is_guessed and is_made_for_it else raster.bands
 
 
+def part_of(whole: RasterScene, image: Image, resources: Resources, feedback: Feedback) -> RasterScene:
+    """Return the ``image``'s study area or extent as a scene that is read just as the ``whole`` is."""
+    coding = {name: getattr(whole.raster, name) for name in ("gain", "offset", "nodata", "settled", "shown")}
+    part = replace(whole, raster=replace(image.raster, **coding), mask=image.mask, whole=whole, corner=image.corner)
+    _sample(part, resources, feedback)  # which refuses an area with no pixel to unmix
+    return part
+
+
 def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
     """The scene and its sample, as `prepare` makes them, where there is no library."""
     resources = Resources()

@@ -11,6 +11,7 @@ from ..arrays import Array, Block
 from ..errors import InputError
 from ..numerics.protocol import Endmembers
 from ..spectra.library import Library
+from ..spectra.shades import is_named_shade
 from .pixel_source import Scene
 from .profile import ImageProfile
 
@@ -32,8 +33,9 @@ class Problem(Generic[AnyScene]):
     def endmembers(self) -> Endmembers:
         """The library as the models take it, with the mean of each class as its endmember."""
         own = self.library
+        shades = tuple(name for name in own.classes if own.shades.get(name, is_named_shade(name)))
         return Endmembers(
-            own.source, own.classes, own.class_means(), self.positions, own.deviations(), own.class_numbers()
+            own.source, own.classes, own.class_means(), self.positions, own.deviations(), own.class_numbers(), shades
         )
 
 

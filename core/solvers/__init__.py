@@ -60,10 +60,15 @@ def fit_solver(model: Model, endmembers: Endmembers, sample: Block, kernels: Ker
     return _fitting(model).calibrate(model, endmembers, sample, kernels, feedback)
 
 
-def account_of(model: Model, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account | None:
-    """Return what ``model`` has to tell the analyst, once the ``chosen`` one has unmixed so many ``pixels``."""
+def account_of(
+    model: Model, chosen: Model, solver: Solver, tallies: Array, pixels: int, pixel_hectares: float | None
+) -> Account | None:
+    """Return what ``model`` has to tell the analyst, once the ``chosen`` one has unmixed so many ``pixels``.
+
+    ``pixel_hectares`` is the area of one pixel, if the scene has a size on the ground.
+    """
     account = getattr(_fitting(model), "account", None)
-    return account(model, chosen, solver, tallies, pixels) if account else None
+    return account(model, chosen, solver, tallies, pixels, pixel_hectares) if account else None
 
 
 def _fitting(model: Model) -> ModuleType:

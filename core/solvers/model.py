@@ -25,10 +25,9 @@ POSTERIOR_MAPS = (*FIT_MAPS, outputs.UNCERTAINTY)
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """Anything that is calibrated on a sample and then mapped tile by tile.
+    """The options of an unmixing model. Each model has a subclass, such as `AutomaticModel`.
 
-    Each field is a setting, and in Processing the parameter of the same name in capitals. QGIS imports every model
-    when it starts, so their modules import NumPy only inside functions.
+    Each field is an option, and in Processing the parameter of the same name in capitals.
     """
 
     algorithm: ClassVar[str]
@@ -43,6 +42,11 @@ class Model(ABC):
     """For one that must hold the whole scene at once."""
     cannot_be_saved: ClassVar[str] = ""
     """Why its calibration is of no use for another image, if that is so."""
+    ignores_selection: ClassVar[bool] = False
+    """Whether a pixel's answer must not depend on which others are asked for.
+
+    Such a model is calibrated on the whole image whatever the study area, and on none of the spectra of a table.
+    """
     takes_plots: ClassVar[bool] = False
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
     """What it takes a material's spectrum in a pixel to be, for the report."""

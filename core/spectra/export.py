@@ -40,6 +40,8 @@ def format_library(library: Library, *, named: bool = False) -> str:
         columns["name"] = [escape(name) for name in library.names]
     if not library.colours.keys().isdisjoint(library.labels):
         columns["colour"] = [library.colours.get(label, "") for label in library.labels]
+    if not library.shades.keys().isdisjoint(library.labels):
+        columns["shade"] = [{True: "yes", False: "no", None: ""}[library.shades.get(it)] for it in library.labels]
     if len(columns) == 1 and len(library.classes) == len(labels) and all(map(_suits_a_heading, labels)):
         header, firsts, rows = [heading, *labels], [bands], library.spectra.T
     else:

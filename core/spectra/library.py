@@ -13,45 +13,65 @@ from ..bands import Bands
 
 @dataclass(frozen=True)
 class Library:
-    """S spectra of L values, with NaN where a value is missing."""
+    """A set of S labelled spectra of L values each.
+
+    Attributes
+    ----------
+    source : str
+        What to call it in a message.
+    spectra : ndarray
+        The spectra, (S, L), with NaN where a value is missing.
+    labels : tuple of str
+        Each spectrum's class.
+    names : tuple of str
+        Each spectrum's own name, which may be its class.
+    bands : Bands
+        The wavelengths, numbers or names of the L bands.
+    scale : float or None
+        The value that means reflectance 1, if that is known.
+    scale_origin : str
+        How the scale is known, in words for the log.
+    files : tuple of str
+        All the files that it was read from.
+    colours : mapping
+        The colour as #rrggbb of each class that its file gives one.
+    numbers : tuple of int
+        Each spectrum's place, from 1, among all those of its file.
+    grains : mapping
+        The density and the grain size of each class that its file gives either.
+    shades : mapping
+        Whether a class is shade, for each class of which a column of its file says so or denies it.
+    """
 
     source: str
-    """What to call it in a message."""
     spectra: Array
-    """(S, L)"""
     labels: tuple[str, ...]
-    """Each spectrum's class."""
     names: tuple[str, ...]
-    """Each spectrum's own name, which may be its class."""
     bands: Bands
     scale: float | None = None
-    """The value that means reflectance 1, if that is known."""
     scale_origin: str = "inferred from its values"
     files: tuple[str, ...] = ()
-    """All that it was read from."""
     colours: Mapping[str, str] = field(default_factory=dict)
-    """As #rrggbb, for those classes that its file gives one."""
     numbers: tuple[int, ...] = ()
-    """Each spectrum's place, from 1, among all those of its file."""
     grains: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    """The density and the grain size of those classes that its file gives either."""
+    shades: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """In order of first appearance."""
+        """The names of the R classes, in order of first appearance."""
         return tuple(dict.fromkeys(self.labels))
 
     @property
     def wavelengths(self) -> Array | None:
-        """(L,), in nanometres."""
+        """The centres of the L bands in nanometres, if they are known."""
         return self.bands.wavelengths
 
     def class_sizes(self) -> list[int]:
-        """How many spectra each class has."""
+        """Return how many spectra each class has."""
         return np.bincount(self.class_numbers()).tolist()
 
     def class_means(self) -> Array:
-        """(R, L)"""
+        """Return the mean spectrum of each class, (R, L)."""
         index = self.class_numbers()
         sums = np.zeros((index.max() + 1, self.spectra.shape[1]))
         for number, spectrum in zip(index, self.spectra):  # with no copy of a large library
@@ -59,12 +79,12 @@ class Library:
         return sums / np.bincount(index)[:, None]
 
     def deviations(self) -> Array:
-        """(S, L): each spectrum less the mean of its class."""
+        """Return each spectrum less the mean of its class, (S, L)."""
         means = self.class_means()[self.class_numbers()]
         return np.subtract(self.spectra, means, out=means)
 
     def take_bands(self, bands: Array) -> Library:
-        """The library on the given band indices."""
+        """Return the library on the bands with these indices."""
         is_all = np.array_equal(bands, range(self.spectra.shape[1]))
         return replace(self, spectra=self.spectra if is_all else self.spectra[:, bands], bands=self.bands.take(bands))
 

@@ -26,6 +26,7 @@ from .grains import grains_of
 from .library import Library, listed
 from .resampling import resample
 from .scale import scale_by_size
+from .shades import shades_of
 
 _MANY_CLASSES = 20
 
@@ -95,6 +96,7 @@ def read_library(
             **colours_of([entry.spectrum for entry in entries], [entry.label for entry in entries], column),
         },
         numbers=tuple(index + 1 for index in kept),
+        shades=shades_of([entry.spectrum for entry in entries], [entry.label for entry in entries]),
         grains=grains_of([entry.spectrum for entry in entries], [entry.label for entry in entries]),
     )
     if len(parts) > 1:

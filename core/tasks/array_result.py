@@ -20,11 +20,28 @@ from ..options import Resources
 from ..outputs import Output
 from ..scene.array_inputs import Axes
 from ..scene.pixel_source import ArrayScene
-from ..summary import Summary
+from ..summary import Figures, Summary
 
 
 @dataclass(frozen=True)
-class Result(Summary):
+class _Maps(Figures):
+    abundances: Array
+    residual: Array
+    departure: Array
+    fit: Array
+    illumination: Array | None = None
+    brightness: Array | None = None
+    reconstruction: Array | None = None
+    interactions: Array | None = None
+    variability: Array | None = None
+    uncertainty: Array | None = None
+    spectrum: Array | None = None
+    axes: Axes | None = None
+    nonlinearity: Array | None = None
+
+
+@dataclass(frozen=True)
+class Result(Summary, _Maps):
     """The figures of a run, as in `Summary`, and its maps, which are NaN at the pixels that were skipped.
 
     A map that the model does not have is None, and so are the reconstruction and the uncertainty unless they were
@@ -59,20 +76,6 @@ class Result(Summary):
     nonlinearity : ndarray or None
         RCA-MCMC's level of nonlinearity, from 0 for linear, (rows, columns).
     """
-
-    abundances: Array
-    residual: Array
-    departure: Array
-    fit: Array
-    illumination: Array | None = None
-    brightness: Array | None = None
-    reconstruction: Array | None = None
-    interactions: Array | None = None
-    variability: Array | None = None
-    uncertainty: Array | None = None
-    spectrum: Array | None = None
-    axes: Axes | None = None
-    nonlinearity: Array | None = None
 
     @property
     def dominant(self) -> Array:

@@ -6,7 +6,9 @@ import os
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..arrays import Block
+import numpy as np
+
+from ..arrays import Block, Window
 from ..calibration.calibration import Calibration
 from ..calibration.fitting import calibrate, kernels_for
 from ..calibration.plots import correct
@@ -20,7 +22,7 @@ from ..plots.records import PlotCheck
 from ..scene.adaptation import adapt_library
 from ..scene.image import Image
 from ..scene.on_disk import RasterScene
-from ..scene.preparation import prepare
+from ..scene.preparation import part_of, prepare
 from ..scene.problem import Problem, require_classes
 from ..spectra.library import Library
 from ..spectra.likeness import merge_identical, warn_of_collinear
@@ -85,9 +87,13 @@ class Inputs:
         source, options = self.image.anchored()
         return replace(self.recipe, image=source, image_options=options).provenance()
 
+    @property
+    def _calibrated_on(self) -> Image:
+        return (self.recipe.model.ignores_selection and self.image.whole) or self.image
+
     def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
         """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
-        problem = prepare(self.image, library, resources, feedback)
+        problem = prepare(self._calibrated_on, library, resources, feedback)
         # Spectra may differ only in bands that were left out.
         library = merge_identical(problem.library, feedback)
         require_classes(library, self.image.raster.name, problem.scene.band_count)
@@ -98,10 +104,22 @@ class Inputs:
 
     def ready(self, resources: Resources, feedback: Feedback) -> Ready:
         """Calibrate the model on the image, or else read the image as the given calibration needs it."""
+        ready = self._ready(resources, feedback)
+        if self._calibrated_on is self.image:
+            return ready
+        grid = self.image.raster.grid
+        feedback.info(
+            f"The map covers {grid.columns} × {grid.rows} pixels. Each has the value that it would have in a map of "
+            "the whole image."
+        )
+        part = part_of(ready.scene, self.image, resources, ready.feedback.part(0, 0))
+        return ready._replace(scene=part, plots=ready.plots and _within(ready.plots, part))
+
+    def _ready(self, resources: Resources, feedback: Feedback) -> Ready:
         reading, rest = feedback.part(0, 0.04), feedback.part(0.04, 1)
         if isinstance(self.materials, Given):
             calibration = self.materials.calibration
-            scene, sample = scene_for(calibration, self.materials.name, self.image, resources, reading)
+            scene, sample = scene_for(calibration, self.materials.name, self._calibrated_on, resources, reading)
             kernels, rest = kernels_for(calibration.chosen, calibration.class_sizes, scene, sample, rest)
             return Ready(scene, sample, calibration, kernels, rest)
         problem, check = self.problem(self.materials, resources, reading), None
@@ -111,3 +129,13 @@ class Inputs:
             calibration, check = correct(calibration, problem, plots, kernels, rest.part(0, 0.1))
             rest = rest.part(0.1, 1)
         return Ready(problem.scene, problem.sample, calibration, kernels, rest, check)
+
+
+def _within(check: PlotCheck, part: RasterScene) -> PlotCheck:
+    """Mark the plots whose middles lie in the mapped ``part``. Only those can estimate its areas."""
+    places, bounds = np.rint(check.plots.places).astype(int) - part.corner, Window(0, 0, *part.shape)
+    inside = ((places >= 0) & (places < part.shape)).all(1)
+    for strip in bounds.strips(256):
+        if (own := inside & (places[:, 0] // 256 == strip.top // 256)).any():
+            inside[own] = part.wanted(strip)[places[own, 0] - strip.top, places[own, 1]]
+    return check._replace(is_mapped=inside)

@@ -22,6 +22,7 @@ class AutomaticModel(Model):
     names = ("auto",)
     key = "general"
     takes_plots = True
+    ignores_selection = True
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"mixing": MIXINGS}
     chooses_classes = True
     title = "the general model"

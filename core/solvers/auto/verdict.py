@@ -15,7 +15,9 @@ _MOST_NAMED, _MANY_UNLIKE, _FEW_BANDS = 10, 0.05, 20
 _REMEDY = "take spectra from the image itself with 'Sample endmembers under points or polygons'"
 
 
-def account(model: AutomaticModel, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account:
+def account(
+    model: AutomaticModel, chosen: Model, solver: Solver, tallies: Array, pixels: int, pixel_hectares: float | None
+) -> Account:
     """Give the verdict on a run, and list what the model did."""
     return _of_general(model, solver, tallies, pixels) if isinstance(chosen, AutomaticModel) else _of_exact(chosen)
 

@@ -19,6 +19,8 @@ def calibrate(
     return methods.get(model.method, class_means).calibrate(model, endmembers, feedback)
 
 
-def account(model: LinearModel, chosen: LinearModel, solver: Solver, tallies: Array, pixels: int) -> Account | None:
+def account(
+    model: LinearModel, chosen: LinearModel, solver: Solver, tallies: Array, pixels: int, pixel_hectares: float | None
+) -> Account | None:
     """Say how many pixels MESMA could not model. The other methods model them all, and have nothing to say."""
     return mesma.account(pixels, int(tallies.sum())) if model.method == "mesma" else None

@@ -130,7 +130,14 @@ def calibrate(
     return SamplingSolver(model, spectra, variance, chain.variances)
 
 
-def account(model: ResidualComponentModel, chosen: Model, solver: Solver, tallies: Array, pixels: int) -> Account:
+def account(
+    model: ResidualComponentModel,
+    chosen: Model,
+    solver: Solver,
+    tallies: Array,
+    pixels: int,
+    pixel_hectares: float | None,
+) -> Account:
     """Say whether the sampler converged, and how many pixels have each level of nonlinearity."""
     unsettled, *levels = np.broadcast_to(tallies / max(pixels, 1), model.levels + 1).tolist()
     verdict = f"The two halves of the chain disagree in {unsettled:.1%} of the pixels."

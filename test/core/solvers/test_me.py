@@ -7,7 +7,7 @@ import pytest
 
 from cda_unmixing.core import Feedback, MismodellingModel, unmix
 from cda_unmixing.core.arrays import Block
-from cda_unmixing.core.numerics import calibration, noise
+from cda_unmixing.core.numerics import noise, noise_and_sweeps
 from cda_unmixing.core.numerics.stopping import StoppingRules
 from cda_unmixing.core.solvers.me import fitting as me
 from support import (
@@ -86,7 +86,7 @@ def test_the_published_cost_never_rises(kernels, seed):
     descent = me.MismodellingDescent(replace(start.solver, noise_variance=prior), start.block, kernels)
     dense = []
     feedback = Feedback(progress=lambda _: dense.append(dense_cost(descent, prior)))
-    _, costs = calibration.converge(descent, StoppingRules(0, 0, 0, 40), feedback, prior)
+    _, costs = noise_and_sweeps.converge(descent, StoppingRules(0, 0, 0, 40), feedback, prior)
     assert len(dense) == 40
     assert dense[-1] < dense[0] - 100
     assert np.diff(dense).max() <= 1e-9 * abs(dense[0])
