@@ -1,4 +1,4 @@
-"""A solver whose abundances are corrected by what was learned from field plots."""
+"""A solver's abundances are corrected by what was learned from field plots."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..numerics.protocol import Solution, Solver
 
 @dataclass(frozen=True)
 class PlotCorrection:
-    """What was learned from the plots: how to describe a pixel, and what to add to its abundances."""
+    """Holds what was learned from the plots: the features of a pixel, and the correction to its abundances."""
 
     features: Features
     correction: Correction
@@ -31,7 +31,7 @@ class PlotCorrection:
 
 @dataclass(frozen=True)
 class CorrectedSolver:
-    """The fitted spectra stay as they were, so the residual takes up what the abundances change."""
+    """Wraps a `Solver` and corrects its abundances. The fitted spectra stay, so the residual absorbs the change."""
 
     inner: Solver
     features: Features
@@ -46,6 +46,7 @@ class CorrectedSolver:
 
     @classmethod
     def of(cls, inner: Solver, features: Features, correction: Correction) -> CorrectedSolver:
+        """Wrap the ``inner`` solver, with a frame whose residual basis spans its whole subspace."""
         count, own = len(correction.known), inner.frame
         spectra = np.vstack([own.spectra[:count], own.vectors[: own.span]])
         frame = Frame(spectra, np.vstack([own.design[:count], np.eye(own.span)]), own.vectors)
@@ -54,6 +55,7 @@ class CorrectedSolver:
         return cls(inner, features, correction, frame, inner.halo, size, *course, inner.noise_variance)
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
+        """Unmix a block, correct its abundances, and map how unlike the plots each pixel is."""
         fit = self.inner.solve(block, kernels, feedback.part(0, 0.8))
         abundances, unlike = self.correction(fit.abundances, self.features(fit.abundances, block.coordinates))
         fitted = product(fit.coefficients(), self.inner.frame.design)

@@ -1,4 +1,4 @@
-"""Reading each part of a file once, however many tiles and halos need it."""
+"""Each chunk of a file is read and projected once, however many tiles and halos overlap it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .tiling import Tile
 
 
 class Chunks:
-    """Holds the projection of each chunk from the first of the ``tiles`` that needs it to the last."""
+    """Caches each chunk's projection, from when the first of the ``tiles`` needs it until the last has used it."""
 
     def __init__(self, tiles: Sequence[Tile], reduce: Callable[[Window, Feedback], Reduced]) -> None:
         self._reduce, self._lock = reduce, threading.Lock()
@@ -25,7 +25,7 @@ class Chunks:
         self._held: dict[Window, Future[Reduced]] = {}
 
     def read(self, tile: Tile, feedback: Feedback) -> Reduced:
-        """The tile with its halo. Threads that need the same chunks share the reading of them."""
+        """Return the projected pixels of a tile and its halo. Threads that need the same chunks share the reading."""
         if not tile.chunks:
             return self._reduce(tile.outer, feedback)
         for done, chunk in enumerate(tile.chunks):
@@ -47,6 +47,7 @@ class Chunks:
         return joined
 
     def _load(self, chunk: Window, feedback: Feedback) -> None:
+        """Read and project a chunk, unless another thread has already begun to."""
         own: Future[Reduced] = Future()
         if self._held.setdefault(chunk, own) is own:
             try:

@@ -1,4 +1,4 @@
-"""What is done to each tile, on a thread of ours or on a worker of a cluster."""
+"""A `Job` reads, unmixes and maps each tile, on a local thread or on a worker of a cluster."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from .tiling import Footprint, Tile
 
 
 class Solved(NamedTuple):
-    """A tile's maps, or none if it has no pixel to unmix."""
+    """Holds a tile's maps, its totals and its part of the preview. It has no maps if no pixel of it was unmixed."""
 
     maps: dict[Output, Array]
     totals: Totals
@@ -35,27 +35,29 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """It holds no open file, so it can be sent to another process."""
+    """Holds all that is needed to unmix any tile. It has no open file, so it can be sent to another process."""
 
     scene: Scene
     calibration: Calibration
     wanted: Sequence[Output]
+    """The maps to make."""
     precision: type
-    """Of the maps."""
+    """The floating-point type of the maps."""
     preview_grid: PreviewGrid | None = None
-    """The pixels to keep for a report."""
+    """The grid of pixels to keep for a report, or None if there is no report."""
 
     @property
     def footprint(self) -> Footprint:
+        """Estimate the memory that the job needs for each pixel."""
         solver = self.calibration.final_solver
         frame = solver.frame
         projected = len(frame.vectors) + 2
-        # A tile with holes is first packed, and the maps of the last tile wait to be written.
+        # This allows for a packed copy of a tile's valid pixels, and for the previous tile's maps, not yet written.
         numbers = projected + max(projected, solver.state_size) + 2 * len(frame.spectra) + 8
         return Footprint(8 * numbers, 8 * projected + 1, self.scene.storage)
 
     def worker(self, tiles: Sequence[Tile], kernels: Kernels) -> Callable[[Tile, Feedback], Solved]:
-        """Return a function that any number of threads may call, once for each of the ``tiles``."""
+        """Return a function that solves a tile. Any number of threads may call it, once for each of the ``tiles``."""
         solver, powder, scene = self.calibration.final_solver, self.calibration.powder, self.scene
         # At the edge of a study area, a model with a halo takes its neighbours from the image around it.
         source, corner = (scene.whole, scene.corner) if scene.whole and solver.halo else (scene, (0, 0))
@@ -82,9 +84,9 @@ class Job:
             if UNCERTAINTY in self.wanted and fit.uncertainty:
                 fit = replace(fit, own_maps={**fit.own_maps, UNCERTAINTY: fit.uncertainty()})
             if source is not scene:
-                block, fit = _only(block, fit, valid[solved])
-            if UNMODELLED in fit.own_maps:  # the number of those pixels is the model's tally
-                block, fit = _only(block, fit, ~fit.own_maps[UNMODELLED])
+                block, fit = _subset(block, fit, valid[solved])
+            if UNMODELLED in fit.own_maps:  # the model's tally is the number of unmodelled pixels
+                block, fit = _subset(block, fit, ~fit.own_maps[UNMODELLED])
                 met = replace(met, tallies=float((valid & ~block.valid)[inner.slices].sum()))
                 if not block.valid[inner.slices].any():
                     return Solved({}, met)
@@ -100,7 +102,7 @@ class Job:
         return solve
 
 
-def _only(block: Projected, fit: Solution, kept: Array) -> tuple[Projected, Solution]:
+def _subset(block: Projected, fit: Solution, kept: Array) -> tuple[Projected, Solution]:
     """Return the block and its fit with only the pixels that are ``kept``, (N,)."""
     valid, numbers, shifts = block.valid.copy(), np.flatnonzero(kept), fit.shifts
     valid[block.valid] = kept

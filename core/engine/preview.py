@@ -1,4 +1,4 @@
-"""A scene's fit in miniature, for its report: the pixels of a coarse lattice, whatever the scene's size."""
+"""The fit is kept at the pixels of a coarse grid, so that a report needs the same memory for a scene of any size."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from ..outputs import Output
 from .tiling import Tile
 
 _MOST_CELLS, _LONGEST_SIDE, _MOST_NUMBERS = 200**2, 600, 2 * 10**6
+"""These limit a preview's number of cells, its cells along one side, and the numbers that it stores in all."""
 
 
 class PreviewGrid(NamedTuple):
-    """Cells of ``step`` × ``step`` pixels."""
+    """Divides a scene into ``rows`` × ``columns`` cells, each of ``step`` × ``step`` pixels."""
 
     step: int
     rows: int
@@ -26,27 +27,32 @@ class PreviewGrid(NamedTuple):
 
     @classmethod
     def over(cls, shape: tuple[int, int], frame: Frame) -> PreviewGrid:
+        """Return the finest grid over a scene of this ``shape`` that keeps within the limits on a preview's size."""
         cells = min(_MOST_CELLS, _MOST_NUMBERS / (3 * len(frame.spectra) + 8))
         step = math.ceil(max(math.sqrt(shape[0] * shape[1] / cells), max(shape) / _LONGEST_SIDE))
         return cls(step, math.ceil(shape[0] / step), math.ceil(shape[1] / step))
 
 
 class Preview(NamedTuple):
-    """Some pixels of a `Projected` block and of its `Solution`. Every array has a row for each."""
+    """Holds n pixels of a `Projected` block and of its `Solution`. Every array has one row for each pixel."""
 
     cells: Array
+    """The flat index of each pixel's cell in the `PreviewGrid`, (n,)."""
     coordinates: Array
     squares: Array
     abundances: Array
     brightness: Array
     weights: Array
     shifts: Array
-    """(n, K): the weights of the change to its main material, which without a model for that is its residual."""
+    """The change to each pixel's dominant endmember, as weights on the basis spectra, (n, K).
+
+    If the model has no endmember variability, this is the pixel's residual divided by its brightness.
+    """
     own_maps: dict[Output, Array]
 
     @classmethod
     def of(cls, grid: PreviewGrid, tile: Tile, block: Projected, fit: Solution) -> Preview:
-        """The corner of each cell; or, if none of those has a result, the tile's first pixel that has."""
+        """Take each cell's top left pixel from a tile or, if none of those is valid, the tile's first valid pixel."""
         step, (top, left) = grid.step, tile.inner[:2]
         inner = tile.inner.within(tile.outer)
         valid, corner = block.valid[inner.slices], np.array([[-top % step], [-left % step]])
@@ -65,13 +71,13 @@ class Preview(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Preview]) -> Preview:
-        """With one pixel of each cell, in the cells' order."""
+        """Join the previews of several tiles, keeping one pixel for each cell, in the order of the cells."""
         kept = np.unique(np.concatenate([part.cells for part in parts]), return_index=True)[1]
         own = {name: np.concatenate([part.own_maps[name] for part in parts])[kept] for name in parts[0].own_maps}
         return cls._make([*(np.concatenate(pieces)[kept] for pieces in zip(*(part[:-1] for part in parts))), own])
 
     def as_scene(self, shape: tuple[int, int], frame: Frame) -> tuple[Projected, Solution]:
-        """The cells as a block of that ``shape``, and its fit."""
+        """Return the cells as a block of the grid's ``shape``, and the fit to that block."""
         valid = np.zeros(shape, bool)
         valid.flat[self.cells] = True
         basis = frame.spectra[self.abundances.shape[1] :]

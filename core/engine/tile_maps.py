@@ -1,4 +1,4 @@
-"""The maps that follow from a solution, whichever model found it."""
+"""A tile's maps and totals are derived from its `Solution`, in the same way for every model."""
 
 from __future__ import annotations
 
@@ -19,20 +19,24 @@ from ..outputs import Output
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums over pixels, from which the figures of a whole run follow."""
+    """Holds sums over pixels, which are added up across tiles to give the figures of a whole run."""
 
     pixels: int = 0
+    """The number of pixels that were unmixed."""
     squared_error: float = 0.0
-    """Of the mean over bands."""
+    """The sum of each pixel's mean squared error over the bands."""
     angle: float = 0.0
+    """The sum of the spectral angles between the pixels and their fits, in radians."""
     abundances: Array | float = 0.0
+    """The sum of each class's abundances, (R,)."""
     tallies: Array | float = 0.0
+    """The sums of the model's own `Solution.tallies`."""
     fills: frozenset[float] = frozenset()
     """Some of the undeclared fill values that were met."""
     reasons: Array | int = 0
     """How many pixels were kept, and how many were skipped for each reason."""
     clipped: int = 0
-    """Pixels with a value that has no albedo."""
+    """The number of pixels with a reflectance outside 0 to 1, which was clipped because it has no albedo."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -48,7 +52,7 @@ class Totals:
 
 
 def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str]) -> Sequence[str]:
-    """What the bands of a map are called. ``image_bands`` names the bands that are unmixed."""
+    """Return the names of a map's bands. ``image_bands`` names the bands of the image that are unmixed."""
     several = {
         outputs.ABUNDANCES: classes,
         outputs.VARIABILITY: classes,
@@ -64,9 +68,10 @@ def band_names(output: Output, classes: Sequence[str], image_bands: Sequence[str
 def compute_maps(
     wanted: Sequence[Output], block: Projected, fit: Solution, frame: Frame, inner: Window, kernels: Kernels
 ) -> tuple[dict[Output, Array], Totals]:
-    """Each wanted map of the ``inner`` window of a block, as (bands, rows, columns) with NaN where it has no pixel.
+    """Return the ``wanted`` maps of the ``inner`` window of a block, and that window's totals.
 
-    The reconstruction is left as the coefficients of the frame's spectra, for `reconstruct`.
+    Each map is (bands, rows, columns), with NaN where a pixel was skipped. The reconstruction is left as the
+    coefficients of the frame's spectra, for `reconstruct`.
     """
     figures, valid = planes(len(block), 4), block.valid[inner.slices]
     for batch in batches(len(block), kernels.BATCH):
@@ -92,7 +97,8 @@ def compute_maps(
             outputs.BRIGHTNESS: lambda: fit.brightness,
             outputs.DEPARTURE: lambda: figures[:, 3],
             outputs.RECONSTRUCTION: fit.coefficients,
-            outputs.DOMINANT: lambda: dominant_of(fit.abundances.T.astype(np.float32)),  # as in the file
+            # Rounding to float32 makes the dominant class agree with the abundances in the file.
+            outputs.DOMINANT: lambda: dominant_of(fit.abundances.T.astype(np.float32)),
             outputs.SPECTRUM: lambda: (fit.abundances > 0) * np.arange(1.0, fit.abundances.shape[1] + 1),
         }[output]()
 
@@ -108,6 +114,6 @@ def compute_maps(
 
 
 def reconstruct(coefficients: Array, frame: Frame, powder: Powder | None) -> Array:
-    """ŷ, (L, rows, columns), from the ``coefficients`` (R + K, rows, columns) of the frame's spectra."""
+    """Return the fitted spectra ŷ, (L, rows, columns), from ``coefficients`` (R + K, rows, columns) of the frame."""
     fitted = product(coefficients.reshape(len(coefficients), -1).T, frame.spectra)
     return (powder.reflectance(fitted) if powder else fitted).T.reshape(-1, *coefficients.shape[1:])

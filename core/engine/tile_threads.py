@@ -1,4 +1,4 @@
-"""Working through tiles on a pool of threads."""
+"""Tiles are solved on a pool of threads, and their results are delivered in order."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .tiling import Tile
 Result = TypeVar("Result")
 
 _LEAST_STEP = 0.005
+"""Queued gains in progress are reported in steps of at least this share of the whole."""
 
 
 def for_each_tile(
@@ -24,10 +25,10 @@ def for_each_tile(
     workers: int,
     feedback: Feedback,
 ) -> None:
-    """Run ``work`` on the pool, and ``deliver`` each result on this thread, in order.
+    """Run ``work`` for each tile on the pool, and ``deliver`` each result on this thread, in order.
 
-    Only this thread touches ``feedback``. The workers get their own, which relays a stop and queues each gain in
-    progress, so that no step grows while this thread is busy or held up.
+    Only this thread touches ``feedback``. Each worker gets its own, which relays a cancellation and queues each gain in
+    progress, so that the progress bar still moves in small steps after this thread has been busy or blocked.
     """
     stop = threading.Event()
     total = sum(tile.inner.rows * tile.inner.columns for tile in tiles)

@@ -1,4 +1,4 @@
-"""Cutting a scene into tiles that fit the memory budget."""
+"""A scene is cut into tiles that fit the memory budget, and into chunks that suit the layout of its file."""
 
 from __future__ import annotations
 
@@ -13,43 +13,51 @@ from ..scene.budget import count_cores, spare_bytes
 from ..scene.pixel_source import Storage
 
 _Span = tuple[int, int, int, int]
-"""A start and a length, and the same with the halo."""
+"""A span gives a tile's start and length along one axis, and then its start and length with the halo."""
 
 _SIDES = (256, 128, 64, 32)
+"""A tile's side, in pixels, is the largest of these that fits the budget."""
 
 _TILE_SHARE, _CHUNK_SHARE = 0.2, 0.4
+"""One tile may take the first share of the spare memory, and all the cached chunks together the second."""
 _CHUNK_ROWS, _CHUNK_COLUMNS = (32, 512), (256, 1024)
+"""A chunk's height and width, in pixels, are kept in these ranges."""
 _NARROW_PANEL = 1024
+"""A panel is at most this many pixels wide if that makes no block of the file be read twice."""
 _THIN_HALO = 1 / 32
-"""As a share of the side. Reading it twice costs less than keeping it."""
+"""A halo of up to this share of a tile's side costs less to read twice than to cache, if the file reads directly."""
 
 
 @dataclass(frozen=True)
 class Tile:
-    """``inner`` is written; ``outer`` adds the halo that is solved with it."""
+    """Describes one tile: the ``inner`` window is written, and ``outer`` adds the halo that is solved with it."""
 
     inner: Window
     outer: Window
     chunks: tuple[Window, ...] = ()
-    """Windows that suit the file, cover ``outer`` and are shared with other tiles. With none, ``outer`` is read."""
+    """These windows follow the file's blocks, cover ``outer`` and are shared with other tiles.
+
+    If there are none, ``outer`` is read directly.
+    """
 
 
 @dataclass(frozen=True)
 class Footprint:
-    """What a run holds in memory."""
+    """Describes how much memory a run needs for each pixel, and how its file is laid out."""
 
     tile_bytes: int
-    """For each pixel of a tile that is being solved."""
+    """The bytes needed for each pixel of a tile that is being solved."""
     chunk_bytes: int = 0
-    """For each pixel that has been read and is still needed."""
+    """The bytes needed for each pixel of a chunk that has been read and is still needed."""
     storage: Storage | None = None
 
 
 def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resources: Resources) -> list[Tile]:
-    """Tiles small enough that several fit the memory budget, in the order in which to solve them.
+    """Return tiles small enough that several fit the memory budget, in the order in which to solve them.
 
-    That is reading order within panels. They are narrow where that reads nothing twice, and else as wide as the budget
-    holds chunks for. None of it depends on the number of threads, so that the files do not either.
+    The scene is split into vertical panels, and each is solved row by row. Panels are narrow where that reads nothing
+    twice, and otherwise as wide as the budget holds chunks for. The plan does not depend on the number of threads, so
+    neither do the output files.
     """
     room = spare_bytes(resources) * _TILE_SHARE / footprint.tile_bytes
     sides = [side for side in _SIDES if side >= min(halo, _SIDES[0])]  # a narrower tile would be nearly all halo
@@ -66,9 +74,9 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
     stored = footprint.storage
     if not stored or (stored.is_direct and halo <= _THIN_HALO * side):
         return tiles_of(across)
-    height = _fitted(stored.rows, *_CHUNK_ROWS)
-    width = _fitted(stored.columns, *_CHUNK_COLUMNS) if stored.columns < shape[1] else 0
-    # One row of tiles is ending while the next begins.
+    height = _chunk_side(stored.rows, *_CHUNK_ROWS)
+    width = _chunk_side(stored.columns, *_CHUNK_COLUMNS) if stored.columns < shape[1] else 0
+    # Chunks are cached for two rows of tiles, because one row is ending while the next begins.
     rows = min(shape[0], 2 * side + 2 * height * math.ceil(halo / height) + (height if side % height else 0))
     widest = spare_bytes(resources) * _CHUNK_SHARE / footprint.chunk_bytes / rows
     per_panel = len(across) if widest >= shape[1] else int(widest - 2 * (width or halo)) // side
@@ -81,6 +89,7 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
 
 
 def _spans(length: int, side: int, halo: int) -> list[_Span]:
+    """Split one axis into tiles of this ``side``. It stays whole if it is no longer than one tile with its halo."""
     starts = [0] if length <= side + 2 * halo else list(range(0, length, side))
     return [
         (start, end - start, max(0, start - halo), min(length, end + halo) - max(0, start - halo))
@@ -89,7 +98,7 @@ def _spans(length: int, side: int, halo: int) -> list[_Span]:
 
 
 def _with_chunks(panel: Sequence[Tile], height: int, width: int) -> Iterator[Tile]:
-    """With a ``width`` of 0, chunks are as wide as the panel."""
+    """Yield the tiles of a panel, each with the chunks that it overlaps. A ``width`` of 0 means the panel's width."""
     first, (down, across) = panel[0].outer, panel[-1].outer.slices
     whole = Window(0, first.left, down.stop, across.stop - first.left)
     grid = [list(strip.columns_by(width)) if width else [strip] for strip in whole.strips(height)]
@@ -99,16 +108,17 @@ def _with_chunks(panel: Sequence[Tile], height: int, width: int) -> Iterator[Til
 
 
 def rows_of(tiles: Sequence[Tile]) -> Iterator[list[Tile]]:
-    """The tiles that lie side by side and follow one another."""
+    """Group consecutive tiles that lie side by side into rows."""
     return (list(row) for _, row in groupby(tiles, lambda tile: tile.inner.top))
 
 
-def _fitted(block: int, least: int, most: int) -> int:
+def _chunk_side(block: int, least: int, most: int) -> int:
+    """Return the smallest multiple of the file's ``block`` side that reaches ``least``, but at most ``most``."""
     return min(block * math.ceil(least / block), most)
 
 
 def count_workers(tiles: Sequence[Tile], footprint: Footprint, resources: Resources) -> int:
-    """As many threads as were asked for, or as there are tiles, or as the budget holds tiles for."""
+    """Return the number of threads to use: those asked for, but no more than there are tiles or memory for."""
     largest = max(tile.outer.rows * tile.outer.columns for tile in tiles) * footprint.tile_bytes
     rows = ({chunk for tile in row for chunk in tile.chunks} for row in rows_of(tiles))
     shared = 2 * footprint.chunk_bytes * max(sum(chunk.rows * chunk.columns for chunk in row) for row in rows)

@@ -1,1 +1,1 @@
-"""An image and a library become a problem: bands, units, fills and the sample."""
+"""An image and a library are brought to the same bands and units here, and a sample of valid pixels is drawn."""

@@ -1,4 +1,4 @@
-"""A scene and a library of powders, as their single-scattering albedos."""
+"""For intimate mixing, the scene and the library are converted from reflectance to single-scattering albedo."""
 
 from __future__ import annotations
 
@@ -38,7 +38,10 @@ def in_albedo(endmembers: Endmembers, sample: Block, powder: Powder, feedback: F
 
 
 def grain_weights(library: Library, feedback: Feedback) -> Array | None:
-    """Each class's density times its grain size, if all have both. The log says what the shares are then of."""
+    """Return each class's density times its grain size, (R,), or None unless the library gives both for all.
+
+    The log says whether the abundances will be shares of the mass or of the grains' cross-section.
+    """
     if library.grains:
         weights = np.array([np.prod(library.grains.get(name, np.nan)) for name in library.classes])
         if not (lacking := [name for name, weight in zip(library.classes, weights) if np.isnan(weight)]):
@@ -55,7 +58,10 @@ def grain_weights(library: Library, feedback: Feedback) -> Array | None:
 def reduce_albedo(
     scene: Scene, powder: Powder | None, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback
 ) -> Reduced:
-    """`Scene.reduce`, of the albedo if there is a ``powder``. The reflectance decides which pixels are skipped."""
+    """Project a window as `Scene.reduce` does, but convert it to albedo first if there is a ``powder``.
+
+    The reflectance still decides which pixels are skipped.
+    """
     reduced = scene.reduce(window, frame, kernels, feedback)
     if powder is None:
         return reduced

@@ -1,4 +1,4 @@
-"""The arguments of `unmix`, checked and brought to one form: a cube with its bands last, and a library on them."""
+"""The arguments of `unmix` are checked, and become a cube with its bands last and a library on those bands."""
 
 from __future__ import annotations
 
@@ -22,26 +22,35 @@ from ..spectra.scale import infer_scales
 from .brightness import brightness_ratios, comparable
 
 _SPECTRAL = re.compile(r"(spectral_?)?(bands?|wave_?lengths?(_\w+)?|wl|wvl|wave|lambda|channels?|spectral)", re.I)
+"""This matches the usual names of a DataArray's spectral axis, and of the coordinates along it."""
 _PLANAR = re.compile(r"[xy]|lat(itude)?|lon(gitude)?|rows?|col(umn)?s?|lines?|samples?|(down|cross)track|time", re.I)
+"""This matches the usual names of its axes in space and time."""
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The names and the coordinates of the axes of the pixels."""
+    """Holds the labels of a DataArray, so that its maps can be labelled alike."""
 
     names: tuple[Hashable, ...]
+    """The names of all the axes but the spectral one."""
     coordinates: Mapping[Hashable, Any] = field(default_factory=dict)
+    """The coordinates that do not run along the spectral axis."""
     attributes: Mapping[Hashable, Any] = field(default_factory=dict)
+    """The attributes that georeference the array."""
     wavelengths: Array | None = None
+    """The band centres in nanometres, (L,), if a coordinate gives them."""
 
 
 def is_labelled(values: Any) -> bool:
-    """Whether it is a DataArray. That is told without importing xarray."""
+    """Say whether ``values`` is an xarray DataArray, without importing xarray."""
     return all(hasattr(values, name) for name in ("dims", "coords", "transpose", "attrs"))
 
 
 def unlabelled(cube: Any, lengths: Sequence[int] = ()) -> tuple[Array, Axes]:
-    """A DataArray's values with the bands last. That axis is known by its name, its coordinates or its length."""
+    """Return a DataArray's values with the bands last and its no-data masked, and its labels.
+
+    The spectral axis is recognised by its name, by its coordinates, or by having one of the ``lengths``.
+    """
     spectral = [name for name, own in cube.coords.items() if _SPECTRAL.fullmatch(str(name)) and own.ndim == 1]
     others = [name for name in cube.dims if not _PLANAR.fullmatch(str(name))]
     guesses = (
@@ -59,7 +68,7 @@ def unlabelled(cube: Any, lengths: Sequence[int] = ()) -> tuple[Array, Axes]:
         own = cube.coords[name]
         if wavelengths is None and own.dims == (band,) and own.dtype.kind in "iuf":
             centres = own.values.astype(float)
-            counts = (centres == centres.round()).all() and centres.min() < 300  # band numbers, perhaps with gaps
+            counts = (centres == centres.round()).all() and centres.min() < 300  # these are band numbers
             wavelengths = None if counts else Bands.at(centres, str(own.attrs.get("units", ""))).wavelengths
     names = tuple(name for name in cube.dims if name != band)
     coordinates = {name: own.variable for name, own in cube.coords.items() if band not in own.dims}
@@ -72,6 +81,10 @@ def unlabelled(cube: Any, lengths: Sequence[int] = ()) -> tuple[Array, Axes]:
 
 
 def numbers(values: Any, name: str, shape: str, *dimensions: int) -> Array:
+    """Return ``values`` as a real, non-empty array with one of these numbers of ``dimensions``, or refuse them.
+
+    ``name`` and ``shape`` describe the argument in the error message.
+    """
     try:
         array = values if np.ma.isMaskedArray(values) else np.asarray(values)
     except ValueError as error:
@@ -82,10 +95,12 @@ def numbers(values: Any, name: str, shape: str, *dimensions: int) -> Array:
 
 
 def is_library(endmembers: Any) -> bool:
+    """Say whether the endmembers are a `Library` or the path of one, rather than an array."""
     return isinstance(endmembers, (str, os.PathLike, Library))
 
 
 def library_of_array(endmembers: Any, classes: Sequence[str] | None, bands: int) -> Library:
+    """Check an array of endmembers (materials, bands), and wrap it as a library with these ``classes``."""
     if is_labelled(endmembers) and endmembers.ndim == 2:
         endmembers, axes = unlabelled(endmembers, [bands])
         if classes is None and (names := axes.coordinates.get(axes.names[0])) is not None:
@@ -103,6 +118,7 @@ def library_of_array(endmembers: Any, classes: Sequence[str] | None, bands: int)
 
 
 def relabelled(library: Library, classes: Sequence[str] | None) -> Library:
+    """Return the library with one of the ``classes`` as each spectrum's label, or unchanged if they are None."""
     if classes is None:
         return library
     if len(labels := tuple(map(str, classes))) != len(library.labels):
@@ -113,7 +129,10 @@ def relabelled(library: Library, classes: Sequence[str] | None) -> Library:
 
 
 def library_on(given: Any, bands: Bands, chooses_classes: bool, feedback: Feedback) -> tuple[Library, Array]:
-    """A library or its file on the cube's ``bands``, and the indices of those that all its spectra cover."""
+    """Match a library, or its file, to the cube's ``bands``.
+
+    Return it on the bands that all its spectra cover, and the indices of those bands.
+    """
     if not isinstance(given, Library):
         given = read_library(given, LibraryOptions(), feedback, bands, several=True, choose_classes=chooses_classes)
     if bands.wavelengths is None and given.bands.wavelengths is not None and given.bands.count != bands.count:
@@ -133,7 +152,7 @@ def library_on(given: Any, bands: Bands, chooses_classes: bool, feedback: Feedba
 
 
 def scales_of(library: Library, pixels: Array, feedback: Feedback) -> tuple[float, float]:
-    """The values that mean reflectance 1 in some ``pixels`` and in the ``library``."""
+    """Infer and log the value that means reflectance 1 in the ``pixels``, and the one in the ``library``."""
     spectra = comparable(library)[1]
     cube, own = infer_scales(pixels, spectra, brightness_ratios(pixels, spectra, feedback), None, library.scale)
     feedback.info(

@@ -1,4 +1,4 @@
-"""Comparing how bright an image's pixels and a library's spectra are."""
+"""An image's pixels are compared with a library's spectra in brightness and fit, to judge their units."""
 
 from __future__ import annotations
 
@@ -11,21 +11,25 @@ from ..numerics.least_squares import nonnegative_fit
 from ..spectra.library import Library
 
 _MOST_SPECTRA = 20
+"""At most this many library spectra are compared with the image."""
 
 
 def few(pixels: Array) -> Array:
-    """About 500 of them, which is enough to judge units by."""
+    """Return an evenly spaced subset of 500 to 1,000 pixels, or all if fewer. That is enough to judge units by."""
     return pixels[:: max(1, len(pixels) // 500)]
 
 
 def lit(spectra: Array) -> Array:
-    """Without any shade spectrum, which says nothing about scale."""
+    """Return the spectra without any shade spectrum (one that is nearly zero), which says nothing about scale."""
     lengths = np.linalg.norm(spectra, axis=1)
     return spectra[lengths > 1e-3 * lengths.max()]
 
 
 def comparable(library: Library) -> tuple[Array, Array]:
-    """Which bands to compare with the image, and a few spectra on those: the class means, unless they have gaps."""
+    """Return a mask of the bands on which to compare the library with the image, and a few spectra on those.
+
+    The spectra are class means. If the library has gaps, they are its own spectra that cover the most bands.
+    """
     spectra = library.spectra if np.isnan(library.spectra).any() else library.class_means()
     known = ~np.isnan(spectra)
     bands = known[known.sum(1).argmax()]
@@ -35,7 +39,11 @@ def comparable(library: Library) -> tuple[Array, Array]:
 
 
 def misfit(pixels: Array, spectra: Array, feedback: Feedback) -> float:
-    """How badly mixtures of the spectra fit the typical pixel: mostly in shape, since the light varies."""
+    """Return the median error with which mixtures of the ``spectra`` fit the ``pixels`` (N, L).
+
+    Illumination varies, so this mostly measures shape: it is the NNLS residual divided by the sum of the coefficients,
+    plus a quarter of the FCLS residual.
+    """
     if not len(spectra := lit(spectra)):
         return 1.0
     free, whole = (
@@ -46,10 +54,10 @@ def misfit(pixels: Array, spectra: Array, feedback: Feedback) -> float:
 
 
 def brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Array:
-    """Two estimates of how many times brighter the typical pixel is than the endmembers, which err differently.
+    """Return two estimates, with opposite biases, of how many times brighter the median pixel is than the ``spectra``.
 
-    The sum of NNLS runs high where a dark endmember soaks up misfit. The ratio to the endmember of the most similar
-    shape runs low where a dark material is mixed in.
+    The first is the sum of the NNLS coefficients, which runs high where a dark endmember soaks up misfit. The second is
+    the ratio to the endmember at the smallest spectral angle, which runs low where a dark material is mixed in.
     """
     if not len(spectra := lit(spectra)):
         return np.zeros(2)
@@ -60,7 +68,10 @@ def brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Arra
 
 
 def warn_of_other_units(pixels: Array, spectra: Array, feedback: Feedback) -> None:
-    """For arrays, which are never rescaled: where no light or shade could make such pixels of such spectra."""
+    """Warn if the pixels are brighter or darker than any illumination of the ``spectra`` could explain.
+
+    Endmembers that are given as an array are never rescaled, so the user has to correct their units.
+    """
     lengths = np.linalg.norm(lit(spectra), axis=1)
     bright = float(np.percentile(np.linalg.norm(few(pixels).astype(float), axis=1), 90))
     if len(lengths) and bright > 0 and not min(lengths.max() / 20, lengths.min() / 2) < bright < 5 * lengths.max():

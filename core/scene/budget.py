@@ -1,4 +1,4 @@
-"""How many threads and how much memory a run has."""
+"""The user's limits on threads and memory are turned into what a run may use."""
 
 from __future__ import annotations
 
@@ -8,21 +8,24 @@ from ..options import Resources
 from .pixel_source import Storage
 
 RESERVED_MB = 208
-"""For Numba, the sample and the writing."""
+"""This many megabytes of the budget are set aside for Numba, the sample and writing the maps."""
 
 
 def spare_bytes(resources: Resources) -> float:
-    """The bytes for tiles and chunks. A budget that the reserve would use up cannot be kept, but still sizes them."""
+    """Return the bytes of the memory budget that are left for tiles and chunks.
+
+    A budget that the reserve would use up cannot be kept, but a smaller one still gives smaller tiles.
+    """
     return max(resources.memory - RESERVED_MB, 0.75 * min(resources.memory, 64)) * 2**20
 
 
 def count_cores(resources: Resources) -> int:
-    """As many threads as were asked for."""
+    """Return the number of threads that the user asked for, or by default the number of available cores."""
     return resources.threads or (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
 
 
 def count_readers(storage: Storage, resources: Resources) -> int:
-    """How many threads may read the sample at once."""
+    """Return how many threads may read the sample at once within the memory budget."""
     return max(1, min(count_cores(resources), int(spare_bytes(resources) / storage.bytes_held)))

@@ -1,4 +1,4 @@
-"""Going through a whole scene for the pixels that could be endmembers, in memory that does not grow with it."""
+"""A whole scene is searched for pixels that could be endmembers, in memory that does not grow with its size."""
 
 from __future__ import annotations
 
@@ -13,59 +13,73 @@ from ..numerics.matrices import principal_axes, product
 from .pixel_source import Scene
 
 _DIRECTIONS, _PER_DIRECTION = 48, 16
+"""Pixels are projected on so many random directions, and so many are kept at each end of each, as in PPI."""
 
 
 @dataclass(frozen=True)
 class Candidates:
+    """Holds N pixels from which endmembers may be extracted."""
+
     pixels: Array
+    """Their spectra, (N, L)."""
     places: Array
-    """Row · width + column."""
+    """The flat index of each in the scene, row · width + column, (N,)."""
     in_patches: Array
+    """Whether each is in a patch, that is, resembles its neighbours above and to the left, (N,)."""
     scores: Array
-    """(N, D): the higher, the better the claim in each of D contests. The first is a lottery."""
+    """Each pixel's score on D criteria, (N, D). The pixels that score highest on any one are kept.
+
+    The first is a random number, and the last the distance from the principal subspace. The rest are projections.
+    """
 
     def take(self, chosen: Array) -> Candidates:
+        """Return the ``chosen`` candidates, which are given as indices or as a mask."""
         return Candidates(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-class _Contests:
-    """Keeps a random few thousand pixels, and those in patches that lie farthest along each of many directions."""
+class _TopScores:
+    """Keeps the pixels that score highest on each criterion, while the scene streams past.
+
+    Those are a random sample, and the pixels in patches that lie farthest along each of many directions.
+    """
 
     def __init__(self, count: int) -> None:
         self.parts: list[Candidates] = []
-        self.bars, self.waiting = np.full(count, -np.inf), 0
+        self.thresholds, self.waiting = np.full(count, -np.inf), 0
 
-    def enter(self, entrants: Candidates) -> None:
-        self.parts.append(entrants.take(np.flatnonzero((entrants.scores > self.bars).any(1))))
+    def add(self, new: Candidates) -> None:
+        """Add the pixels that pass any criterion's threshold, and prune the store once enough have gathered."""
+        self.parts.append(new.take(np.flatnonzero((new.scores > self.thresholds).any(1))))
         self.waiting += len(self.parts[-1].places) + 1
         if self.waiting > SAMPLE_PIXELS // 2:
-            self.winners()
+            self.prune()
 
-    def winners(self) -> Candidates:
+    def prune(self) -> Candidates:
+        """Prune the store to the best pixels on each criterion, raise the thresholds, and return those pixels."""
         held = Candidates(*(np.concatenate([getattr(part, f.name) for part in self.parts]) for f in fields(Candidates)))
         kept = np.zeros(len(held.places), bool)
-        for contest, scores in enumerate(held.scores.T):
-            places = _PER_DIRECTION if contest else SAMPLE_PIXELS
+        for criterion, scores in enumerate(held.scores.T):
+            places = _PER_DIRECTION if criterion else SAMPLE_PIXELS
             best = np.argpartition(-scores, places - 1)[:places] if len(scores) > places else np.arange(len(scores))
             kept[best[scores[best] > -np.inf]] = True
             if len(best) == places:
-                self.bars[contest] = scores[best].min()
+                self.thresholds[criterion] = scores[best].min()
         self.parts, self.waiting = [held.take(kept)], 0
         return self.parts[0]
 
 
 def find_candidates(scene: Scene, sample: Block, seed: int, feedback: Feedback) -> Candidates:
-    """A small scene whole. Of a large one, enough to show its usual materials and its rare ones. None is a lone pixel.
+    """Return all the pixels of a small scene, or enough of a large one to show its common and its rare materials.
 
-    The ``sample`` has no lone pixels either.
+    Lone outliers are left out. The ``sample`` must have none either.
     """
     screen, (rows, columns) = Screen.of(sample.pixels), scene.shape
     points = screen.coordinates(sample.pixels)[:, :-1]
     powers, axes = principal_axes(points - points.mean(0))
-    # Between the components as they are and whitened, so that weak ones count and noise does not rule.
+    # The components are half whitened, so that weak ones count and yet noise does not dominate.
     weights = np.maximum(powers, 1e-12 * powers[0] + 1e-300)[:, None] ** -0.25
     directions = axes.T @ (weights * np.random.default_rng(seed).normal(size=(len(axes), _DIRECTIONS)))
-    contests, done = _Contests(2 * _DIRECTIONS + 2), 0
+    top, done = _TopScores(2 * _DIRECTIONS + 2), 0
     for panel in scene.panels():
         above = np.full((1, panel.columns, len(axes) + 1), np.nan)
         for strip, block in scene.blocks(panel, scene.wanted(panel)):
@@ -75,11 +89,11 @@ def find_candidates(scene: Scene, sample: Block, seed: int, feedback: Feedback) 
             places, along = strip.places(block.valid, columns), product(points[:, :-1], directions)
             scores = np.column_stack([lottery(places, seed), along, -along, points[:, -1]])
             scores[~in_patches, 1:] = -np.inf
-            contests.enter(Candidates(block.pixels, places, in_patches, scores))
+            top.add(Candidates(block.pixels, places, in_patches, scores))
             feedback.check()
         done += panel.rows * panel.columns
         feedback.advance(done / rows / columns)
-    found = contests.winners()
+    found = top.prune()
     ordinary = screen.ordinary(screen.coordinates(found.pixels), found.in_patches)
     if not ordinary.all():
         feedback.info(f"Pixels passed over as lone outliers, with none like them: {(~ordinary).sum():,}.")

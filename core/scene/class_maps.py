@@ -1,4 +1,4 @@
-"""A finished map with a band for each class, as an input."""
+"""A finished map with one band for each class is opened and read as the input of another task."""
 
 from __future__ import annotations
 
@@ -19,29 +19,35 @@ from ..spectra.band_lists import band_title
 from ..writing.styles import band_colours
 
 _VALUES_PER_TILE = 2**20
+"""A map is read in tiles of about this many values, counted over all its bands."""
 _SHARES = {"ABUNDANCES": "abundances", "TRUTH": "abundances", "UNCERTAINTY": "uncertainty"}
+"""This gives a map's kind from the output name in its metadata."""
 _DERIVED = {("cda:merge_classes", "OUTPUT"): "abundances", ("cda:change", "OUTPUT"): "change"}
+"""This gives the kind from the algorithm and the output name, for maps that are made from other maps."""
 _LOWEST, _HIGHEST = -1.0, 2.0
-"""What another program's fractions may be. Ours are known for what they are."""
+"""Fractions from another program must lie in this range. Our own maps are recognised by their metadata instead."""
 
 
 def folded(name: str) -> str:
-    """The same for the ways in which one class may be typed."""
+    """Normalise a class name, so that case, spacing, underscores and Unicode form make no difference."""
     return " ".join(unicodedata.normalize("NFC", name).replace("_", " ").casefold().split())
 
 
 @dataclass(frozen=True)
 class ClassMap:
+    """Describes a raster with one band for each class, such as a map of abundances."""
+
     raster: Raster
     classes: tuple[str, ...]
     colours: tuple[str, ...]
     kind: str
-    """``abundances``, ``uncertainty`` or ``change``; empty for a map that is not ours."""
+    """It is ``abundances``, ``uncertainty`` or ``change``, or empty for a map from another program."""
     items: Mapping[str, str]
+    """The raster's metadata items."""
 
     @classmethod
     def open(cls, source: FilePath | RasterSource, *kinds: str) -> ClassMap:
-        """One of ours must be of one of the ``kinds``."""
+        """Open a map. Refuse an image with wavelengths, and a map of ours that is not of one of the ``kinds``."""
         raster = describe(source)
         items, *of_bands = metadata_of(raster)
         made = items.get("CDA_ALGORITHM", ""), items.get("CDA_OUTPUT", "")
@@ -60,17 +66,18 @@ class ClassMap:
 
     @property
     def name(self) -> str:
+        """Return the raster's name, for messages."""
         return self.raster.name
 
     def find(self, name: str) -> int | None:
-        """The band of a class. Case counts only where two differ by nothing else."""
+        """Return the index of a class's band, or None. Failing an exact match, a single `folded` match will do."""
         if name in self.classes:
             return self.classes.index(name)
         alike = [band for band, own in enumerate(self.classes) if folded(own) == folded(name)]
         return alike[0] if len(alike) == 1 else None
 
     def read(self, window: Window) -> Array:
-        """(classes, rows, columns), with NaN in all where any has no value."""
+        """Read a window as (classes, rows, columns). A pixel that lacks a value in any band is NaN in all."""
         values = np.moveaxis(read_values(self.raster, window, np.arange(len(self.classes))), 2, 0)
         values[:, ~np.isfinite(values).all(0)] = np.nan
         if not self.kind and len(wild := values[(values < _LOWEST) | (values > _HIGHEST)]):
@@ -81,7 +88,10 @@ class ClassMap:
         return values
 
     def tiles(self, feedback: Feedback, weight: float = 1) -> Iterator[Window]:
-        """All of it, in pieces that are smaller where each pixel brings a ``weight`` of others with it."""
+        """Yield windows that cover the map, and report progress.
+
+        The windows are smaller if the caller reads ``weight`` pixels of another raster for each pixel of this one.
+        """
         pixels = _VALUES_PER_TILE / len(self.classes) / max(1, weight)
         side = 256 if pixels >= 256**2 else 64 if pixels >= 64**2 else 16
         whole, width = Window(0, 0, *self.raster.grid.shape), side * max(1, int(pixels) // side**2)

@@ -1,4 +1,4 @@
-"""A cube in memory as a scene: checking the caller's arrays, drawing the sample and matching a library to them."""
+"""A cube in memory is checked, sampled and matched with its endmembers, to make a `Problem`."""
 
 from __future__ import annotations
 
@@ -40,16 +40,19 @@ from .profile import ImageProfile
 
 @dataclass(frozen=True)
 class Cube:
-    """The caller's pixels with their bands last, and what the caller has said of them."""
+    """Holds the caller's pixels with their bands last, and the mask, wavelengths and labels that came with them."""
 
     values: Array
+    """The pixels, (rows, columns, bands) or (pixels, bands)."""
     mask: Array | None
+    """Whether to unmix each pixel, (rows, columns) or (pixels,)."""
     wavelengths: Array | None
     axes: Axes | None
+    """The labels of a DataArray, or None for a plain array."""
 
     @classmethod
     def of(cls, cube: Any, mask: Any, wavelengths: Any, lengths: Sequence[int]) -> Cube:
-        """Check the arguments of `unmix`. A DataArray's axis of bands may be known by having one of the ``lengths``."""
+        """Check the arguments of `unmix`. A DataArray's spectral axis may be recognised by one of the ``lengths``."""
         axes = None
         if is_labelled(cube):
             cube, axes = unlabelled(cube, lengths)
@@ -71,6 +74,7 @@ class Cube:
 
     @property
     def bands(self) -> Bands:
+        """Return the cube's bands, with their wavelengths if those are known."""
         return Bands(self.values.shape[-1]) if self.wavelengths is None else Bands.at(self.wavelengths)
 
     def sampled(
@@ -80,9 +84,9 @@ class Cube:
         values = self.values if np.array_equal(used, range(self.values.shape[-1])) else self.values[..., used]
         scene = ListScene.of(values, self.mask) if values.ndim == 2 else ArrayScene(values, self.mask)
         with sample_threads(count_cores(resources)) as threads:
-            for fills in Fills(zero=zero), Fills():  # if all pixels are negative, they are no fill
+            for fills in Fills(zero=zero), Fills():  # if every pixel is negative, none is taken for fill
                 scene = replace(scene, fills=fills)
-                # If the model learns nothing from the sample, that only has to show how large a real pixel is.
+                # If the model learns nothing, a small sample is enough to show the size of real values.
                 sample = draw_sample(scene, feedback, threads, 1 if model.learns else 8)
                 if len(sample.pixels):
                     break

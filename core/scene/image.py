@@ -1,4 +1,4 @@
-"""An image as the user asked for it to be read."""
+"""An image is opened with the user's options: its wavelengths, sensor, cloud flags, mask and study area."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from ..spectra.library import listed
 
 @dataclass(frozen=True)
 class Image:
-    """A raster with the user's options."""
+    """Holds a raster and its mask, cropped to any study area or extent, and the options that they were opened with."""
 
     raster: Raster
     mask: Mask | None
@@ -34,6 +34,7 @@ class Image:
 
     @classmethod
     def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
+        """Open an image and its mask, and apply the ``options``."""
         raster = describe_image(source)
         if options.wavelengths.strip():
             raster = replace(raster, bands=typed_bands(options.wavelengths, raster), has_own_wavelengths=True)
@@ -55,15 +56,16 @@ class Image:
 
     @property
     def files(self) -> tuple[str, ...]:
+        """Return the paths of all the files of the image, its study area and its mask."""
         area = () if self.options.area is None else as_polygons(self.options.area).files
         return (*self.raster.files, *area, *map(on_disk, self.mask.raster.files if self.mask else ()))
 
     def anchored(self) -> tuple[RasterSource, ImageOptions]:
-        """What would open it again from any folder."""
+        """Return the source and the options with absolute paths, which open the image again from any folder."""
         return self.raster.source, replace(self.options, mask=absolute(self.mask.raster.source) if self.mask else None)
 
     def introduce(self, feedback: Feedback, *, uses_wavelengths: bool) -> None:
-        """Log how it is read."""
+        """Log the image's size and bands, any warnings about it, and whether its clouds are skipped."""
         raster = self.raster
         for note in raster.notes:
             feedback.info(note)

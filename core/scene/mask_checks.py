@@ -1,4 +1,4 @@
-"""Warning of a mask that is read by the wrong rule."""
+"""A mask is checked for signs that the user chose the wrong rule to read it by."""
 
 from __future__ import annotations
 
@@ -17,16 +17,22 @@ RULE_TITLES = {
     "scl": "Sentinel-2 SCL (MASK_RULE=2)",
     "qa_pixel": "Landsat QA_PIXEL (MASK_RULE=3)",
 }
+"""Messages call each mask rule by this title."""
 _NEARLY_ALL = 0.8
+"""A mask that removes at least this share of the image may be inverted."""
 _CLOUDS = re.compile(r"cloud(?!\W?_?(?:free|less))", re.I)
+"""This matches the name of a mask that marks clouds, but not "cloud-free" or "cloudless"."""
 
 
 def advice_on(mask: Mask, band: int, feedback: Feedback) -> str:
-    """Empty if the mask looks right. ``band`` is one of the image's, in which clouds are bright."""
+    """Return a warning if the mask seems to be read by the wrong rule, or an empty text if it looks right.
+
+    ``band`` is the index of a band of the image in which clouds are bright.
+    """
     windows = probes(mask.image.grid.shape, 5)
     values = np.concatenate([mask.values(window).ravel() for window in windows])
     hidden = np.concatenate([mask.read(window).ravel() != 0 for window in windows])
-    name, kind = mask.raster.name, _kind_of(values, f"{mask.raster.name} {mask.raster.band_names[mask.band]}")
+    name, kind = mask.raster.name, _quality_band_rule(values, f"{mask.raster.name} {mask.raster.band_names[mask.band]}")
     own, opposite = RULE_TITLES[mask.rule], RULE_TITLES["skip" if mask.rule == "keep" else "keep"]
     if kind and kind != mask.rule:
         return (
@@ -51,8 +57,8 @@ def advice_on(mask: Mask, band: int, feedback: Feedback) -> str:
     return ""
 
 
-def _kind_of(values: Array, name: str) -> str:
-    """The rule for a product's quality band, if it looks like one."""
+def _quality_band_rule(values: Array, name: str) -> str:
+    """Return "scl" or "qa_pixel" if a mask's values and name suggest that quality band, or else an empty text."""
     codes = np.unique(values[np.isfinite(values) & (values != 0)])
     if not len(codes) or (codes != codes.round()).any() or codes.min() < 0:
         return ""
@@ -61,13 +67,15 @@ def _kind_of(values: Array, name: str) -> str:
         return "scl"
     if 1 < codes.max() <= 11 and np.isin(codes, (4, 5)).any() and codes.max() >= 8:
         return "scl"
-    # Its upper bits are confidences, which are set in every pixel but fill. A pixel is clear, cloud or next to cloud.
+    # QA_PIXEL's upper bits are confidences, which are set in every pixel but fill. Every such pixel is also flagged as
+    # clear, cloud, dilated cloud or cloud shadow.
     bits = codes[codes > 1].clip(max=2**16).astype(int)
     fits = ((bits >= 4096) & (bits < 65535) & (bits & 0b1011010 > 0)).all() and len(bits) < 99
     return "qa_pixel" if len(bits) and (fits or re.search(r"qa\W?_?pixel", name, re.I)) else ""
 
 
 def _hides_any(mask: Mask, feedback: Feedback) -> bool:
+    """Say whether the mask hides any pixel of the whole image."""
     for strip in Window(0, 0, *mask.image.grid.shape).strips(1024):
         for window in strip.columns_by(1024):
             feedback.check()
@@ -77,6 +85,7 @@ def _hides_any(mask: Mask, feedback: Feedback) -> bool:
 
 
 def _keeps_the_brightest(mask: Mask, band: int, windows: list[Window], hidden: Array) -> bool:
+    """Say whether the pixels that the mask keeps are far brighter than those that it hides, as clouds would be."""
     values = np.concatenate([read_values(mask.image, window, np.array([band])).ravel() for window in windows])
     kept, others = (values[(values > 0) & side] for side in (~hidden, hidden))
     return min(len(kept), len(others)) >= 10 and bool(np.percentile(kept, 25) > 1.5 * np.percentile(others, 75))

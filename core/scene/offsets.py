@@ -1,4 +1,4 @@
-"""Whether an offset is still in the values of a stack that does not say, and what the user's own settings mean."""
+"""An image's radiometric offset is taken from the user's settings, or inferred if the file does not declare it."""
 
 from __future__ import annotations
 
@@ -18,15 +18,23 @@ from ..spectra.scale import scale_by_size, settings
 from .brightness import comparable, few, misfit
 
 _MOST_BANDS = 13
+"""An image with more bands than Sentinel-2 is not checked for an undeclared offset."""
 _DARKEST, _DARK = -0.01, 0.05
-"""Where the dark end of most scenes lies. Atmospheric correction leaves water and shade a little below zero."""
+"""Most scenes' darkest reflectance is in this range. Atmospheric correction leaves water and shade a little below 0."""
 _LOWEST = -0.05
+"""An offset is implausible if it takes the darkest reflectance below this.
+
+For an image, the limit is half the offset if that is lower.
+"""
 _BETTER, _CLEAR, _BEYOND_DOUBT = 1.2, 1.5, 3.0
-"""How many times better one reading fits. A library from elsewhere can favour the wrong one by two times."""
+"""A coding must fit the library so many times better than any other to be better, clearly so, or beyond doubt.
+
+A library from elsewhere can favour the wrong coding by a factor of two.
+"""
 
 
 class Coding(NamedTuple):
-    """Reflectance is a declared value · gain + offset."""
+    """Describes one way in which a product may encode reflectance: reflectance = declared value · gain + offset."""
 
     gain: float
     offset: float
@@ -35,9 +43,9 @@ class Coding(NamedTuple):
 def settle_offset(
     raster: Raster, bands: Array, pixels: Array, library: Library | None, options: ImageOptions, feedback: Feedback
 ) -> Raster | None:
-    """The raster with the gain and the offset that give reflectance; None where only its scale is left to settle.
+    """Return the raster with the gain and the offset that give reflectance, or None if only its scale is in question.
 
-    ``pixels`` are a sample of the declared values of those ``bands``.
+    ``pixels`` (N, L) are a sample of the ``bands``, with any scale and offset that the file declares applied.
     """
     pixels = few(pixels).astype(float)
     if options.offset is not None:
@@ -45,17 +53,19 @@ def settle_offset(
     codings, is_usual = _codings(raster, bands, pixels)
     if len(codings) < 2:
         return None
-    # A few pixels that are 0 in some bands lie at the edge of the swath.
+    # Zeros are ignored, because a few pixels at the edge of the swath are 0 in some bands.
     darkest = np.percentile(np.where(pixels == 0, pixels.max(), pixels), 2, axis=0).min()
     possible = [one for one in codings if darkest * one.gain + one.offset > min(_LOWEST, one.offset / 2)] or codings[
         -1:
     ]
-    costs = {one: _cost(pixels * one.gain + one.offset, library, feedback) for one in possible} if library else {}
+    costs = (
+        {one: _library_misfit(pixels * one.gain + one.offset, library, feedback) for one in possible} if library else {}
+    )
     best, why, is_clear = _choose(possible, costs, darkest, is_usual, bool(raster.sensor))
     if best == codings[0] and not is_usual and is_clear:
         return None
     gain, offset = best.gain * raster.gain, np.full(raster.band_count, best.offset)
-    if options.scale:  # it keeps the stored value that means zero
+    if options.scale:  # the user's scale keeps the stored value that means zero
         gain, offset = np.full(raster.band_count, 1 / options.scale), offset / gain / options.scale
     settled = raster.rescaled(gain, offset)
     how = "with the scale that you set" if options.scale else "inferred from its values"
@@ -81,6 +91,7 @@ def with_zero_as_fill(raster: Raster) -> Raster:
 
 
 def formula(raster: Raster, bands: Array) -> str:
+    """Describe for the log how the stored values of the ``bands`` are converted to reflectance."""
     gain, offset = raster.gain[bands], raster.offset[bands]
     if np.ptp(gain) or np.ptp(offset):
         return "band by band"
@@ -89,6 +100,7 @@ def formula(raster: Raster, bands: Array) -> str:
 
 
 def _as_set(raster: Raster, bands: Array, pixels: Array, options: ImageOptions, feedback: Feedback) -> Raster | None:
+    """Return the raster with the offset that the user set, or None if that is 0 and only the scale is in question."""
     offset, gain = options.offset or 0.0, raster.gain
     if abs(offset) > 2 and not options.scale == 1:
         raise InputError(
@@ -108,7 +120,10 @@ def _as_set(raster: Raster, bands: Array, pixels: Array, options: ImageOptions, 
 
 
 def _codings(raster: Raster, bands: Array, pixels: Array) -> tuple[list[Coding], bool]:
-    """Those that the image could have, and whether its sensor is known to come in each. If not, the first is plain."""
+    """Return the codings that the image could have, and whether its sensor is known to come in each of them.
+
+    If it is not, the first coding is the one without an offset.
+    """
     if raster.settled or raster.offset[bands].any() or len(bands) > _MOST_BANDS:
         return [], False
     own = raster.sensor.codings if raster.sensor and raster.sensor.codings else ()
@@ -122,7 +137,8 @@ def _codings(raster: Raster, bands: Array, pixels: Array) -> tuple[list[Coding],
     return (known, True) if own else ([Coding(1e-4, 0), *shifted], False)
 
 
-def _cost(pixels: Array, library: Library, feedback: Feedback) -> float:
+def _library_misfit(pixels: Array, library: Library, feedback: Feedback) -> float:
+    """Return the `misfit` of the library to ``pixels`` that are in reflectance."""
     compared, spectra = comparable(library)
     return misfit(pixels[:, compared], spectra / (library.scale or scale_by_size(spectra)), feedback)
 
@@ -130,7 +146,10 @@ def _cost(pixels: Array, library: Library, feedback: Feedback) -> float:
 def _choose(
     possible: list[Coding], costs: dict[Coding, float], darkest: float, is_usual: bool, has_sensor: bool
 ) -> tuple[Coding, str, bool]:
-    """The likeliest coding, the reason, and whether it is clear. The dark end rules, unless the fit leaves no doubt."""
+    """Return the likeliest coding, the reason for the log, and whether the choice is clear.
+
+    The reflectance of the darkest pixels decides, unless the library's fit leaves no doubt.
+    """
     first, ends = possible[0], f"its darkest pixels, at {darkest:.4g},"
     if len(possible) == 1:
         return first, f"{ends} would be below zero otherwise", True
@@ -157,14 +176,17 @@ def _choose(
 
 
 def library_as_stored(raster: Raster, bands: Array, pixels: Array, library: Library, feedback: Feedback) -> Library:
-    """Spectra that were picked from the image's own files have its offset too. ``pixels`` are in reflectance."""
+    """Remove the image's offset from the library too, if its spectra then fit the ``pixels`` far better.
+
+    Spectra that were picked from the image's own files have its offset. The ``pixels`` are in reflectance.
+    """
     gain, offset = raster.gain[bands], raster.offset[bands]
     if not offset.any() or (library.scale or 1) != 1:
         return library
     is_whole = scale_by_size(library.spectra) > 100
     stored = library.spectra * (1 if is_whole or gain.min() > 0.01 else 10000)
     other = replace(library, spectra=stored * gain + offset, scale=1.0, scale_origin="once it is converted")
-    costs = [_cost(few(pixels).astype(float), one, feedback) for one in (library, other)]
+    costs = [_library_misfit(few(pixels).astype(float), one, feedback) for one in (library, other)]
     if np.nanmin(other.spectra) < _LOWEST or costs[0] < _BEYOND_DOUBT * costs[1]:
         return library
     feedback.warn(

@@ -1,4 +1,4 @@
-"""A raster on disk as a scene."""
+"""A raster on disk is read as a `Scene`."""
 
 from __future__ import annotations
 
@@ -22,15 +22,17 @@ from .pixel_source import Scene, Storage
 
 @dataclass(frozen=True)
 class RasterScene(Scene):
-    """The chosen ``bands`` of a raster under a mask, with the declared scale and offset applied."""
+    """Reads the chosen ``bands`` of a raster under a mask, and applies the declared scale and offset."""
 
     raster: Raster
     mask: Mask | None
     bands: Array
+    """The indices of the L bands that are read, in the order in which the endmembers have them."""
     nodata: float | None
+    """The no-data value that the user set, if any."""
     fills: Fills
     multiplier: Array | float = 1.0
-    """Applied after the declared scale and offset: one number, or one for each of ``bands``."""
+    """This factor is applied after the declared scale and offset. It is one number, or one for each band, (L,)."""
     gaps: bool = False
     whole: RasterScene | None = None
     corner: tuple[int, int] = (0, 0)
@@ -53,17 +55,17 @@ class RasterScene(Scene):
 
     @property
     def used_bands(self) -> Bands:
-        """Without wavelengths, only numbers can say which bands were left out."""
+        """Return the bands that are read. Without wavelengths they carry their numbers, to show which were left out."""
         own = self.raster.bands.take(self.bands)
         return Bands(own.count, numbers=self.numbers) if own.wavelengths is None else own
 
     @property
     def numbers(self) -> Array:
-        """Of its bands in the file, from 1."""
+        """Return the number that each of the scene's bands has in the file, counted from 1."""
         return self.bands + 1 if self.raster.bands.numbers is None else self.raster.bands.numbers[self.bands]
 
     def anchored(self) -> RasterScene:
-        """The same scene with absolute paths, for a process that has another working folder."""
+        """Return the same scene with absolute paths, for a process that has another working folder."""
         if self.mask is None:
             return self
         raster = replace(self.mask.raster, source=absolute(self.mask.raster.source))
@@ -75,6 +77,7 @@ class RasterScene(Scene):
         return reasons
 
     def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
+        """Log what became of the pixels, without calling the product's own fill value undeclared."""
         super().account_for(counts, fills - {self.raster.fill}, feedback)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
@@ -88,4 +91,5 @@ class RasterScene(Scene):
             yield from (strip.take(np.argsort(np.argsort(self.bands)), 2) for strip in strips)
 
     def spectra(self, pixels: Array) -> Array:
+        """Scale the stored values of some usable ``pixels`` (N, L), and return them as float32."""
         return super().spectra(pixels).astype(np.float32, copy=False)

@@ -1,4 +1,4 @@
-"""The sample on which a model is calibrated. It depends on the scene alone, never on memory or threads."""
+"""The sample on which a model is calibrated is drawn here. It depends on the scene alone, not on memory or threads."""
 
 from __future__ import annotations
 
@@ -17,16 +17,19 @@ from ..numerics.batch_threads import ONE_THREAD, SampleThreads
 from .pixel_source import Scene
 
 _PATCHES_PER_ROW = 8
+"""This many patches are taken from each row of patches, or more if the scene has too few rows to fill the sample."""
 _MOST_PATCHES = 1024
+"""The search stops at this many patches, even if they hold too few valid pixels to fill the sample."""
 _READ_WIDTH = 64 * PATCH
+"""A scene that is not stored in tiles is searched in windows of this many columns."""
 
 
 def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_THREAD, thinning: int = 1) -> Block:
-    """A small scene whole; otherwise square patches from all over it, stacked with a masked row between them.
+    """Return all of a small scene, or square patches from all over a large one, stacked with a masked row between.
 
-    Patches, because the energy field needs neighbours. Rows of patches are visited in an order that spreads them
-    evenly however early it stops, so a scene that is mostly masked is searched to its end.
-    ``thinning`` divides the sample's size.
+    Patches are used because the energy field needs each pixel's neighbours. Their rows are visited in an order that is
+    evenly spread however early it stops, so a scene that is mostly masked can be searched to its end. ``thinning``
+    divides the sample's size.
     """
     rows, columns = scene.shape
     if rows * columns <= SAMPLE_PIXELS:
@@ -38,16 +41,16 @@ def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_T
 
     together = scene.storage.rows if scene.storage else 1
 
-    def visit(numbers: list[int]) -> list[_Row]:
+    def visit(numbers: list[int]) -> list[_PatchRow]:
         own = replace(feedback, progress=lambda _: None) if threading.get_ident() == caller else Feedback()
-        found = [_Row(number, strips[order[number]], quota) for number in numbers]
+        found = [_PatchRow(number, strips[order[number]], quota) for number in numbers]
         _search(scene, found, own)
         return found
 
     patches: list[_Patch] = []
     visits = found = 0
     while visits < len(strips) and found < size and len(patches) < _MOST_PATCHES:
-        # Rows that are needed however many pixels they have can be read at once.
+        # This many rows are needed even if all their pixels are valid, so they can be read in parallel.
         certain = math.ceil(min((size - found) / PATCH**2, _MOST_PATCHES - len(patches)) / quota)
         numbers = range(visits, min(visits + certain, len(strips)))
         downwards = sorted(numbers, key=order.__getitem__)
@@ -60,6 +63,7 @@ def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_T
 
 
 def _stacked(scene: Scene, patches: list[_Patch], threads: SampleThreads) -> Block:
+    """Stack the patches into one block of scaled spectra, with a masked row below each."""
     starts = np.cumsum([0, *(patch.found for patch in patches)])
     pixels = np.empty((starts[-1], scene.band_count), patches[0].stored.dtype if patches else float)
     valid = np.zeros((len(patches), PATCH + 1, PATCH), bool)
@@ -77,13 +81,15 @@ def _stacked(scene: Scene, patches: list[_Patch], threads: SampleThreads) -> Blo
 
 
 class _Patch(NamedTuple):
+    """Holds a patch's stored values (rows, columns, L), the mask of its valid pixels, and their number."""
+
     stored: Array
     valid: Array
     found: int
 
 
-class _Row:
-    """Keeps, of the patches along a strip that have pixels, the ``quota`` whose `golden_sequence` value comes first."""
+class _PatchRow:
+    """Chooses ``quota`` patches along one strip: of those with valid pixels, the first in `golden_sequence` order."""
 
     def __init__(self, number: int, strip: Window, quota: int) -> None:
         self.number, self.strip, self.quota = number, strip, quota
@@ -91,16 +97,19 @@ class _Row:
         self.ranks = golden_sequence(np.arange(math.ceil(strip.columns / PATCH)), (number + 1) * 0.37)
 
     def rank(self, patch: Window) -> float:
+        """Return a patch's rank, from 0 to 1. Lower ranks are preferred."""
         return float(self.ranks[patch.left // PATCH])
 
     def ranks_in(self, columns: Window) -> Array:
+        """Return the ranks of the patches in some ``columns``."""
         return self.ranks[columns.left // PATCH :][: math.ceil(columns.columns / PATCH)]
 
     def part(self, columns: Window) -> Window:
+        """Return the part of the strip that lies in some ``columns``."""
         return self.strip._replace(left=columns.left, columns=columns.columns)
 
-    def hopefuls(self, columns: Window) -> Iterator[Window]:
-        """The patches in some ``columns`` that could still be kept, best first."""
+    def candidates(self, columns: Window) -> Iterator[Window]:
+        """Yield the patches in some ``columns`` that could still be kept, best first."""
         lefts = columns.left + PATCH * np.argsort(self.ranks_in(columns))
         return takewhile(
             lambda patch: len(self.kept) < self.quota or self.rank(patch) < max(map(self.rank, self.kept)),
@@ -108,26 +117,30 @@ class _Row:
         )
 
     def offer(self, scene: Scene, columns: Window, values: Array, wanted: Array) -> None:
-        for patch in self.hopefuls(columns):
+        """Keep the best patches among the stored ``values`` of some ``columns``, and drop any that they displace."""
+        for patch in self.candidates(columns):
             inside = patch.within(self.part(columns)).slices
             if count := np.count_nonzero(valid := scene.usable(values[inside], wanted[inside])):
-                # A view would keep all that was read of a file.
+                # The patch is copied, because a view would keep all that was read of the file in memory.
                 self.kept[patch] = _Patch(values[inside].copy() if scene.storage else values[inside], valid, count)
             if len(self.kept) > self.quota:
                 del self.kept[max(self.kept, key=self.rank)]
 
 
-def _search(scene: Scene, rows: list[_Row], feedback: Feedback) -> None:
-    """Fill some ``rows`` that share the file's blocks. No block is read twice, nor one that cannot matter."""
+def _search(scene: Scene, rows: list[_PatchRow], feedback: Feedback) -> None:
+    """Choose the patches of some ``rows`` that share the file's blocks.
+
+    No block is read twice, and none is read unless it could hold a patch that would be kept.
+    """
     stored, first = scene.storage, rows[0]
     width = math.ceil(stored.columns / PATCH) * PATCH if stored and stored.columns < scene.shape[1] else _READ_WIDTH
     for columns in sorted(first.strip.columns_by(width), key=lambda part: first.ranks_in(part).min()):
         feedback.check()
-        if not (hopeful := [row for row in rows if next(row.hopefuls(columns), None)]):
+        if not (open_rows := [row for row in rows if next(row.candidates(columns), None)]):
             continue
-        span = hopeful[0].part(columns)._replace(rows=hopeful[-1].strip.slices[0].stop - hopeful[0].strip.top)
+        span = open_rows[0].part(columns)._replace(rows=open_rows[-1].strip.slices[0].stop - open_rows[0].strip.top)
         shown = scene.wanted(span)
-        masks = {row: shown[row.part(columns).within(span).slices] for row in hopeful}
-        if needy := [row for row, wanted in masks.items() if wanted.any()]:
-            for row, values in zip(needy, scene.stored([row.part(columns) for row in needy], feedback)):
+        masks = {row: shown[row.part(columns).within(span).slices] for row in open_rows}
+        if unmasked := [row for row, wanted in masks.items() if wanted.any()]:
+            for row, values in zip(unmasked, scene.stored([row.part(columns) for row in unmasked], feedback)):
                 row.offer(scene, columns, values, masks[row])

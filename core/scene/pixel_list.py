@@ -1,4 +1,4 @@
-"""Pixels that are no picture, such as the rows of a table, as a scene."""
+"""Pixels that do not form an image, such as the rows of a table, are read as a `Scene`."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ from .pixel_source import ArrayScene
 
 @dataclass(frozen=True)
 class ListScene(ArrayScene):
-    """They lie in every other row and column, so that no model takes one for the neighbour of another.
+    """Lays a list of pixels out in every other row and column of a grid, so that no model takes them for neighbours.
 
-    The ``cube`` is (pixels, 1, L), and the ``mask`` (pixels,).
+    The ``cube`` is (pixels, 1, L), and the ``mask`` is (pixels,).
     """
 
     @classmethod
     def of(cls, pixels: Array, mask: Array | None) -> ListScene:
+        """Wrap ``pixels`` (N, L) and an optional ``mask`` (N,) as a scene."""
         return cls(pixels[:, None], np.ones(len(pixels), bool) if mask is None else mask)
 
     @property
@@ -31,6 +32,7 @@ class ListScene(ArrayScene):
         return 2 * math.ceil(len(self.cube) / across) - 1, 2 * across - 1
 
     def as_given(self, layers: Array) -> Array:
+        """Return maps (bands, rows, columns) as (bands, pixels), in the order of the list."""
         return layers[:, ::2, ::2].reshape(len(layers), -1)[:, : len(self.cube)]
 
     def hidden(self, window: Window) -> Array:
@@ -43,12 +45,13 @@ class ListScene(ArrayScene):
             yield np.asarray(np.ma.filled(self.cube[self._numbers(strip), 0].astype(precision), np.nan))
 
     def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
+        """Log what became of the listed pixels, without counting the empty cells between them as masked."""
         counts = counts.copy()
         counts[MASKED] -= math.prod(self.shape) - len(self.cube)
         super().account_for(counts, fills, feedback)
 
     def _numbers(self, window: Window) -> Array:
-        """Of the pixel at each place, or −1."""
+        """Return the list index of the pixel in each cell of a window, (rows, columns), or −1 for an empty cell."""
         rows, columns = np.ogrid[window.slices]
         numbers = rows // 2 * (self.shape[1] // 2 + 1) + columns // 2
         return np.where((rows % 2 == 0) & (columns % 2 == 0) & (numbers < len(self.cube)), numbers, -1)

@@ -1,4 +1,4 @@
-"""An image as a run sees it: windows in, usable spectra out."""
+"""A `Scene` gives a run the valid spectra in any window of an image, whether that is on disk or in memory."""
 
 from __future__ import annotations
 
@@ -14,43 +14,46 @@ from ..arrays import HUGE, Array, Block, Window, batches, planes
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
 from ..numerics.projected import Frame
-from ..raster.flags import FILL, KEPT, MASKED, NEGATIVE, NO_DATA, REASONS
+from ..raster.flags import FILL, KEPT, MASKED, NEGATIVE, NO_DATA, REASONS, SKIPPED, WEATHER
+from ..spectra.library import listed
 from .fills import Fills
-from .skipped import report_skipped
 
 _COPIED_VALUES, _VIEWED_VALUES = 2**20, 2**24
+"""A cube in memory is read in strips of about so many values if they must be copied, and so many if not."""
 _PANEL_SIDE, _BLOCK_PIXELS = 512, 8192
+"""`Scene.panels` aims at squares of this side, and `Scene.blocks` yields about so many pixels at a time."""
 
 
 class Storage(NamedTuple):
-    """What it takes to read a file."""
+    """Describes how a file is laid out, which decides the cost of reading a window of it."""
 
     rows: int
     columns: int
-    """The pixels that are stored together, and are best read together."""
+    """A block of ``rows`` × ``columns`` pixels is stored together, and is best read together."""
     bytes_held: int
-    """The memory that one thread uses while it reads them."""
+    """The memory that one thread uses while it reads such a block."""
     is_direct: bool = False
-    """Whether part of a row costs only its share."""
+    """Whether part of a row can be read without the cost of reading the rest."""
 
 
 @dataclass(frozen=True)
 class Reduced:
-    """A rectangle after `Kernels.project`."""
+    """Holds a rectangle of pixels after `Kernels.project` has projected them on P vectors."""
 
     reasons: Array
-    """(rows, columns): why each pixel is skipped, or `KEPT`."""
+    """The reason why each pixel is skipped, or `KEPT`, (rows, columns)."""
     values: Array
-    """(rows · columns, P + 2), with anything at all where a pixel is not valid."""
+    """Each pixel's projections and two squared norms, (rows · columns, P + 2). A skipped pixel's are arbitrary."""
     fills: frozenset[float]
-    """Some of the undeclared fill values for which pixels are not."""
+    """Some of the undeclared fill values for which pixels were skipped."""
 
     @property
     def valid(self) -> Array:
+        """Return the mask of the pixels that are kept, (rows, columns)."""
         return self.reasons == KEPT
 
     def counts(self, window: Window) -> Array:
-        """How many pixels of a part of it have each reason."""
+        """Count the pixels that have each of the `REASONS`, in a ``window`` of the rectangle."""
         reasons = self.reasons[window.slices]
         counts = np.bincount(reasons[reasons != KEPT], minlength=len(REASONS))
         counts[KEPT] = reasons.size - counts.sum()
@@ -58,65 +61,88 @@ class Reduced:
 
     @property
     def layers(self) -> Array:
-        """The ``values`` as (P + 2, rows, columns)."""
+        """Return the ``values`` as (P + 2, rows, columns)."""
         return self.values.T.reshape(-1, *self.reasons.shape)
 
 
 class Scene(ABC):
-    """Any number of threads may read it at once. A pixel holds no spectrum if a band is missing, or if it is a fill."""
+    """Reads an image window by window. Any number of threads may read it at once.
+
+    A pixel has no valid spectrum if one of its bands is missing, or if it is fill.
+    """
 
     fills: Fills
     gaps: bool = False
     """Whether `read` keeps the pixels that lack only some bands, with NaN in those."""
     whole: Scene | None = None
-    """The image of which it is a study area or an extent, if its pixels are to have their neighbours from there."""
+    """The image from which this study area or extent was cut, if pixels at its edge take neighbours from there."""
     corner: tuple[int, int] = (0, 0)
     """The row and the column of its first pixel in that image."""
 
     @property
     @abstractmethod
-    def shape(self) -> tuple[int, int]: ...
+    def shape(self) -> tuple[int, int]:
+        """Return the number of rows and of columns."""
 
     @property
     @abstractmethod
     def scale(self) -> Array:
-        """(2, L): the gain and the offset that take stored values to those of the endmembers."""
+        """Return the gain and the offset, (2, L), that convert stored values to the units of the endmembers."""
 
     @property
     @abstractmethod
     def storage(self) -> Storage | None:
-        """None if any window is as cheap to read as any other."""
+        """Return the file's layout, or None if any window is as cheap to read as any other."""
 
     @abstractmethod
     def hidden(self, window: Window) -> Array:
-        """(rows, columns), as new bytes: why a mask or a flag hides each pixel, or `KEPT`."""
+        """Return a new byte array (rows, columns) of the reason why a mask or a flag hides each pixel, or `KEPT`."""
 
     @abstractmethod
     def strips(self, window: Window) -> Generator[Array, None, None]:
-        """The stored values from top to bottom, as floats (rows, columns, L) with NaN for no-data.
+        """Yield a window's stored values from top to bottom, as floats (rows, columns, L) with NaN for no-data.
 
         The caller must not change them.
         """
 
     @property
     def band_count(self) -> int:
+        """Return L, the number of bands that are read."""
         return int(self.scale.shape[1])
 
     @property
     def pixel_hectares(self) -> float | None:
-        """The area of one pixel, if the scene has a size on the ground."""
+        """Return the area of one pixel in hectares, or None if the scene has no size on the ground."""
         return None
 
     def wanted(self, window: Window) -> Array:
-        """(rows, columns): true where no mask or flag hides a pixel."""
+        """Return a mask (rows, columns) that is true where no mask or flag hides a pixel."""
         return self.hidden(window) == KEPT
 
     def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
-        """Log what became of the pixels of a whole run, from the `Reduced.counts` and `Reduced.fills` of its tiles."""
-        report_skipped(counts, fills, feedback)
+        """Log how many pixels a whole run unmixed and why it skipped the rest, and warn of fill and heavy cloud.
+
+        ``counts`` has the number of pixels for each of the `REASONS`, and ``fills`` some undeclared fill values that
+        were met. They are gathered from each tile's `Reduced.counts` and `Reduced.fills`.
+        """
+        if fills:
+            values = listed([f"{fill:g}" for fill in sorted(fills)], 3)
+            feedback.warn(f"Some pixels hold a fill value that is not declared ({values}). They are left as no-data.")
+        if counts[NEGATIVE]:
+            feedback.warn(
+                f"Pixels that are negative in every band are taken as fill, and left as no-data: {counts[NEGATIVE]:,}."
+            )
+        if (weather := counts[list(WEATHER)].sum()) > 9 * counts[KEPT]:
+            feedback.warn(
+                f"Clouds and their shadows hide {weather / (weather + counts[KEPT]):.0%} of the scene. If the flags "
+                "take snow, salt or sand for cloud, turn off Skip clouds."
+            )
+        feedback.info(f"Unmixed {counts[KEPT]:,} of {counts.sum():,} pixels.")
+        if parts := [f"{count:,} {reason}" for reason, count in zip(REASONS[1:], counts[1:]) if count]:
+            feedback.info(f"{SKIPPED}{', '.join(parts)}.")
 
     def read(self, window: Window, feedback: Feedback) -> Block:
-        """The spectra of a small window."""
+        """Return the valid spectra of a window that is small enough to hold in memory."""
         wanted = self.wanted(window)
         if not wanted.any():
             return Block(wanted, np.empty((0, self.band_count), np.float32))
@@ -125,7 +151,7 @@ class Scene(ABC):
         return Block(valid, self.spectra(stored[valid]))
 
     def panels(self) -> list[Window]:
-        """Windows that cover the scene, and in which to read it once."""
+        """Return windows that cover the scene and follow the file's blocks, for reading all of it once."""
         rows, columns = (self.storage or (1, self.shape[1]))[:2]
         width = min(self.shape[1], columns * max(1, _PANEL_SIDE // columns), 16 * _PANEL_SIDE)
         height = min(rows * max(1, _PANEL_SIDE**2 // width // rows), 4 * _PANEL_SIDE)
@@ -134,7 +160,7 @@ class Scene(ABC):
     def blocks(
         self, window: Window, wanted: Array, size: int = _BLOCK_PIXELS
     ) -> Generator[tuple[Window, Block], None, None]:
-        """The spectra of the ``wanted`` pixels of a window of any size, a few rows at a time."""
+        """Yield a window of any size a few rows at a time: each strip, and the spectra of its ``wanted`` pixels."""
         if not len(rows := np.flatnonzero(wanted.any(1))):
             return
         top = int(rows[0])
@@ -147,7 +173,7 @@ class Scene(ABC):
                     top += len(stored)
 
     def stored(self, windows: Sequence[Window], feedback: Feedback) -> list[Array]:
-        """The `strips` of each of some small windows that lie one above another, in a single pass down the file."""
+        """Return the stored values of some small windows that lie one above another, in one pass down the file."""
         span = windows[0]._replace(rows=windows[-1].slices[0].stop - windows[0].top)
         parts: list[list[Array]] = [[] for _ in windows]
         top = span.top
@@ -162,7 +188,7 @@ class Scene(ABC):
         return [own[0] if len(own) == 1 else np.concatenate(own) for own in parts]
 
     def usable(self, stored: Array, wanted: Array) -> Array:
-        """Which of the ``wanted`` pixels of some ``stored`` values hold a spectrum."""
+        """Return a mask of the ``wanted`` pixels whose ``stored`` values (rows, columns, L) are a valid spectrum."""
         low, high = stored.min(2), stored.max(2)
         if self.gaps and (odd := wanted & ~((low > -HUGE) & (high < HUGE))).any():
             partial = np.where(np.abs(stored[odd]) < HUGE, stored[odd], np.nan)
@@ -181,7 +207,10 @@ class Scene(ABC):
         return pixels
 
     def reduce(self, window: Window, frame: Frame, kernels: Kernels, feedback: Feedback) -> Reduced:
-        """Project a window on the ``frame``. Only the few pixels that could be fills are looked at twice."""
+        """Project a window on the ``frame``, and record why any pixel is skipped.
+
+        The bands are gone through once, and a second time only for the few pixels that could be fill.
+        """
         reasons, scale, top = self.hidden(window), self.scale, 0
         values, fills = planes(reasons.size, len(frame.vectors) + 2), set[float]()
         if reasons.all():
@@ -210,16 +239,17 @@ class Scene(ABC):
 
 @dataclass(frozen=True)
 class ArrayScene(Scene):
-    """A cube in memory, (rows, columns, L), which may be a masked array or a memory map."""
+    """Reads a cube in memory, (rows, columns, L), which may be a masked array or a memory map."""
 
     cube: Array
     mask: Array | None
+    """Whether to unmix each pixel, (rows, columns), or None to unmix all."""
     fills: Fills = field(default_factory=Fills)
     gain: Array | float = 1.0
     offset: Array | float = 0.0
 
     def as_given(self, layers: Array) -> Array:
-        """Maps (bands, rows, columns), with their pixels laid out as the user's were."""
+        """Return maps (bands, rows, columns) with their pixels laid out as the caller's were."""
         return layers
 
     @property
@@ -243,6 +273,6 @@ class ArrayScene(Scene):
         cube = self.cube[window.slices]
         precision = np.dtype(np.float32 if np.can_cast(cube.dtype, np.float32) else np.float64)
         copied = cube.dtype != precision or np.ma.isMaskedArray(cube)
-        # A copy should stay in the cache until it is used.
+        # A copied strip is kept small, so that it is still in the CPU cache when it is used.
         for rows in batches(len(cube), (_COPIED_VALUES if copied else _VIEWED_VALUES) // cube[0].size):
             yield np.asarray(np.ma.filled(cube[rows].astype(precision), np.nan) if copied else cube[rows])

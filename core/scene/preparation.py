@@ -1,4 +1,4 @@
-"""Bringing a raster and a library to the same bands and the same units."""
+"""A raster and a library are brought to the same bands and the same units, and the sample is drawn."""
 
 from __future__ import annotations
 
@@ -31,14 +31,15 @@ from .profile import ImageProfile
 from .units import settle_image_scale, settle_scales
 
 _ENOUGH_TO_VARY = 8
+"""A band is dropped as constant only if the sample has at least this many pixels."""
 
 
 def prepare(
     image: Image, library: Library, resources: Resources, feedback: Feedback, *, gaps: bool = False
 ) -> Problem[RasterScene]:
-    """Choose the bands, draw the sample and settle both scales. The log gets every assumption.
+    """Choose the bands, draw the sample, and scale the image and the library to reflectance. Log every assumption.
 
-    With ``gaps``, a band stays if any spectrum covers it, and is NaN in the others.
+    With ``gaps``, a band is kept if any spectrum covers it, and is NaN in the other spectra.
     """
     raster = image.raster
     choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5))
@@ -60,7 +61,10 @@ def prepare(
 
 
 def _bands_to_match(raster: Raster, library: Library) -> Bands:
-    """A library with as many bands says more of their order than the name of the image's file does."""
+    """Return the image's bands to match the library to, or only their number if they are to be matched by position.
+
+    That is so if their order was guessed from the file's name, and the library has just as many unnamed bands.
+    """
     is_made_for_it = library.bands.count == raster.band_count and not library.bands.names
     return Bands(raster.band_count) if raster.order_is_guessed and is_made_for_it else raster.bands
 
@@ -69,12 +73,12 @@ def part_of(whole: RasterScene, image: Image, resources: Resources, feedback: Fe
     """Return the ``image``'s study area or extent as a scene that is read just as the ``whole`` is."""
     coding = {name: getattr(whole.raster, name) for name in ("gain", "offset", "nodata", "settled", "shown")}
     part = replace(whole, raster=replace(image.raster, **coding), mask=image.mask, whole=whole, corner=image.corner)
-    _sample(part, resources, feedback)  # which refuses an area with no pixel to unmix
+    _sample(part, resources, feedback)  # this refuses an area with no pixel to unmix
     return part
 
 
 def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
-    """The scene and its sample, as `prepare` makes them, where there is no library."""
+    """Return the scene and its sample as `prepare` makes them, for a task that has no library."""
     resources = Resources()
     scene, sample = _on_chosen_bands(
         *_survey(image, None, resources, feedback.part(0, 0.5)), resources, feedback.part(0.5, 1)
@@ -107,7 +111,7 @@ def _survey(
 ) -> tuple[_BandChoice, RasterScene, Block]:
     """Find which of the image's bands are usable, and draw a sample on all those that had to be read to tell.
 
-    If ``only`` some bands are asked for, a constant one is kept, as it may be constant just in a small image.
+    If ``only`` certain bands are asked for, a constant one is kept: it may be constant just because the image is small.
     """
     raster, options = image.raster, image.options
     name, count = raster.name, raster.band_count
@@ -118,7 +122,7 @@ def _survey(
     )
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
-    # Until the scales are known, no pixel with all its bands equal may sway them.
+    # Until the scales are known, every pixel with all its bands equal counts as fill, so that it cannot bias them.
     zero = zero_of(library.spectra if library else np.ones(1), raster.gain[choice.used], raster.offset[choice.used])
     fills = Fills(0 if len(choice.indices) > 2 else math.inf, zero=zero)
     scene = RasterScene(raster, image.mask, choice.indices, options.nodata, fills)
@@ -132,8 +136,8 @@ def _survey(
 def _on_chosen_bands(
     choice: _BandChoice, scene: RasterScene, sample: Block, resources: Resources, feedback: Feedback
 ) -> tuple[RasterScene, Block]:
-    """The scene and the sample without the bands that were dropped, and without values too large to be real."""
-    if len(choice.indices) < scene.band_count:  # a fill may show only now
+    """Return the scene and the sample without the dropped bands, and without pixels too large to be measurements."""
+    if len(choice.indices) < scene.band_count:  # a pixel may prove to be fill on the remaining bands
         kept, scene = choice.used[scene.bands], replace(scene, bands=choice.indices)
         sample = _narrowed(sample, kept, scene) or _sample(scene, resources, feedback)
     peaks = peaks_of(_unscaled(sample.pixels, *scene.scale))
@@ -163,7 +167,7 @@ def rescaled(scene: RasterScene, sample: Block, raster: Raster) -> tuple[RasterS
 
 
 def in_units(scene: RasterScene, sample: Block, multiplier: Array, flat: float) -> tuple[RasterScene, Block]:
-    """Multiply the scene and its sample. A pixel with equal bands is then fill if it is brighter than ``flat``."""
+    """Multiply the scene and its sample by ``multiplier`` (L,). A flat spectrum above ``flat`` then counts as fill."""
     gain, offset = scene.scale
     fills = replace(scene.fills, flat_above=flat and float(np.max((flat / multiplier - offset) / gain)))
     return (
@@ -174,6 +178,8 @@ def in_units(scene: RasterScene, sample: Block, multiplier: Array, flat: float) 
 
 @dataclass(frozen=True)
 class _BandChoice:
+    """Tracks which bands of an image are still in use, and logs why each of the others is dropped."""
+
     image: str
     used: Array
     feedback: Feedback
@@ -181,9 +187,11 @@ class _BandChoice:
 
     @property
     def indices(self) -> Array:
+        """Return the indices of the bands that are still in use."""
         return np.flatnonzero(self.used)
 
     def drop(self, unfit: Array, why: str, *, expected: bool = False) -> None:
+        """Drop the ``unfit`` bands and log ``why``, as a warning unless that is ``expected``. Refuse to drop all."""
         if not (self.used & ~unfit).any():
             raise InputError(
                 f"No band of {self.image} is left to unmix: the last were {why}. Check that, and try again."
@@ -197,14 +205,16 @@ class _BandChoice:
 
 
 def _unscaled(pixels: Array, gain: Array, offset: Array) -> Array:
+    """Return the stored values of scaled ``pixels``, by undoing the ``gain`` and the ``offset``."""
     plain = (gain == 1).all() and not offset.any()
     return pixels if plain else (pixels - offset.astype(np.float32)) / gain.astype(np.float32)
 
 
 def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
-    """The sample on the bands that are ``kept``, unless so much of it is then fill that it needs drawing again.
+    """Return the sample on the ``kept`` bands, or None if it has to be drawn again.
 
-    Fills can be told from scaled values only if all the bands have one scale.
+    That is so if a tenth of it is then fill, or if fill cannot be recognised in its scaled values, which takes at least
+    three bands that all have one scale.
     """
     pixels = sample.pixels.compress(kept, axis=1)
     usable = pixels.min(1) < pixels.max(1)
@@ -213,6 +223,7 @@ def _narrowed(sample: Block, kept: Array, scene: RasterScene) -> Block | None:
 
 
 def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice: str = "") -> Block:
+    """Draw the scene's sample. If it has no valid pixel, refuse it with the ``advice`` and the likely causes."""
     with sample_threads(count_readers(scene.storage, resources)) as threads:
         sample = draw_sample(scene, feedback, threads)
     if any(sign.reason in WEATHER for flag in scene.raster.flags for sign in flag.signs):
@@ -224,6 +235,7 @@ def _sample(scene: RasterScene, resources: Resources, feedback: Feedback, advice
 
 
 def _drop_empty_and_constant(choice: _BandChoice, pixels: Array, is_product: bool, must_vary: bool) -> None:
+    """Drop the bands that are no-data in most of the ``pixels`` and, if they ``must_vary``, the constant ones."""
     empty, constant = np.zeros((2, len(choice.used)), bool)
     empty[choice.used] = np.isnan(pixels).mean(0) > 0.5
     constant[choice.used] = np.fmin.reduce(pixels) == np.fmax.reduce(pixels)
@@ -233,6 +245,7 @@ def _drop_empty_and_constant(choice: _BandChoice, pixels: Array, is_product: boo
 
 
 def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, raster: Raster, gaps: bool) -> None:
+    """Drop the bands that any library spectrum lacks or, with ``gaps``, only those that all of them lack."""
     missing = np.isnan(matched.spectra)
     if gaps:
         missing &= missing.all(0)

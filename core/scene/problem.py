@@ -1,4 +1,4 @@
-"""A scene and its endmembers, ready for any model."""
+"""A `Problem` is a scene with its endmembers, ready for any model to be calibrated on."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ AnyScene = TypeVar("AnyScene", bound=Scene, covariant=True)
 
 @dataclass(frozen=True)
 class Problem(Generic[AnyScene]):
-    """A scene, a sample of its pixels and a library, which all have the same bands and the same units."""
+    """Holds a scene, a sample of its pixels and a library, which all have the same bands and the same units."""
 
     scene: AnyScene
     sample: Block
     library: Library
     positions: Array
-    """Each band's number on the sensor, so that bands that were removed leave gaps."""
+    """Each band's number on the sensor, (L,), so that bands that were removed leave gaps."""
     profile: ImageProfile
 
     @cached_property
     def endmembers(self) -> Endmembers:
-        """The library as the models take it, with the mean of each class as its endmember."""
+        """Return the library as the models take it, with the mean of each class as its endmember."""
         own = self.library
         shades = tuple(name for name in own.classes if own.shades.get(name, is_named_shade(name)))
         return Endmembers(
@@ -57,7 +57,7 @@ def require_classes(library: Library, image: str, bands: int) -> None:
 
 
 def require_pixels(sample: Block, image: str, mask: str | None, advice: str = "") -> None:
-    """Refuse a scene in which the search for a sample found nothing."""
+    """Refuse a scene whose sample is empty, which means that it has no valid pixel."""
     if not len(sample.pixels):
         raise InputError(
             f"{image} has no valid pixel: each is no-data in some band, or holds a fill or negative values in all"

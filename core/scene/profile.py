@@ -18,7 +18,7 @@ _EXAMPLES, _EXAMPLE_VALUES = (48, 256), 8000
 
 @dataclass(frozen=True)
 class ImageProfile:
-    """The image has B bands, of which L were unmixed."""
+    """Describes an image that has B bands, of which L were unmixed."""
 
     names: tuple[str, ...]
     """The name of each of the B bands, or an empty text."""
@@ -50,11 +50,11 @@ class ImageProfile:
 
     @property
     def bands(self) -> Bands:
-        """All B bands."""
+        """Return all B bands of the image."""
         return Bands(len(self.names), self.wavelengths, self.widths)
 
     def unlikeness(self, pixels: Array) -> float:
-        """Return how far the median one of some ``pixels`` (N, L) is from its nearest example, from 0 to 1."""
+        """Return the median distance, from 0 to 1, of the ``pixels`` (N, L) from their nearest examples."""
         return float(np.median(_distances(pixels, self.examples).min(1)))
 
 

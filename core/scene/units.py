@@ -1,4 +1,4 @@
-"""Bringing an image and a library to reflectance, and saying so if they still disagree."""
+"""An image and a library are scaled to reflectance, with a warning if they still differ in brightness."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ def settle_scales(
     *,
     is_known: bool = False,
 ) -> tuple[Array, Library]:
-    """What to multiply the declared values of each of ``bands`` by to get reflectance, and the library in reflectance.
+    """Return the factors (L,) that convert the ``bands`` to reflectance, and the library in reflectance.
 
-    ``pixels`` are a sample of those declared values. With ``is_known``, they are reflectance and the log has said so.
+    The factors apply after any scale and offset that the file declares, and ``pixels`` (N, L) are a sample of such
+    declared values. With ``is_known``, they are reflectance already and the log has said so.
     """
     gain, offset = raster.gain[bands], raster.offset[bands]
     declared, image_scale = bool((gain != 1).any()) or raster.settled, None if is_known else image_scale
@@ -70,7 +71,7 @@ def settle_scales(
 def settle_image_scale(
     raster: Raster, bands: Array, pixels: Array, image_scale: float | None, feedback: Feedback
 ) -> Array:
-    """The first result of `settle_scales`, where there is no library to compare with."""
+    """Return the factors (L,) that convert the ``bands`` to reflectance, when there is no library to compare with."""
     gain = raster.gain[bands]
     multiplier, pixels = _as_set(gain, pixels, image_scale)
     inferred = 1.0 if image_scale or (gain != 1).any() or raster.settled else scale_by_size(pixels)
@@ -82,15 +83,16 @@ def settle_image_scale(
 
 
 def _as_set(gain: Array, pixels: Array, image_scale: float | None) -> tuple[Array, Array]:
-    """What the user's scale multiplies the declared values by, and a few ``pixels`` after that.
+    """Return the factors (L,) that apply the user's scale to the declared values, and a few ``pixels`` so scaled.
 
-    It replaces the declared scale, and keeps the stored value that means zero.
+    The user's scale replaces the declared one, and keeps the stored value that means zero.
     """
     multiplier = 1 / gain / image_scale if image_scale else np.ones(len(gain))
     return multiplier, few(pixels) * multiplier
 
 
 def _report_scale(raster: Raster, bands: Array, given: float | None, inferred: float, feedback: Feedback) -> None:
+    """Log the image's scale, and whether it was set, declared or inferred."""
     name, gain, offset = raster.name, raster.gain[bands], raster.offset[bands]
     if raster.settled and not given:
         feedback.info(f"Scale of {name}: {formula(raster, bands)}, as the product declares.")
@@ -105,6 +107,6 @@ def _report_scale(raster: Raster, bands: Array, given: float | None, inferred: f
 
 
 def _is_scaled_already(gain: Array, offset: Array, pixels: Array, ratios: Array) -> bool:
-    """Whether the stored values are as bright as the library, though a header left from earlier says to divide them."""
+    """Say whether the stored values are as bright as the library already, though a stale header declares a scale."""
     plain = (gain == gain[0]).all() and 0 < gain[0] <= 0.01 and not offset.any()
     return bool(plain and scale_by_size(pixels / gain[0]) == 1 and (np.abs(ratios / gain[0] - 1.25) < 0.75).any())

@@ -1,4 +1,4 @@
-"""What a model says of itself: its settings, what it needs and what it makes."""
+"""Every unmixing model declares its options, its needs and its maps in a subclass of `Model`."""
 
 from __future__ import annotations
 
@@ -11,16 +11,21 @@ from .. import outputs
 from ..errors import InputError
 from ..options import require_at_least, require_choice
 
-# Saved models store positions in these tuples: append, never reorder.
+# Saved Processing models store positions in these three tuples, so append to them and never reorder them.
 ESTIMATORS = ("robust", "published")
+"""A CDA model is fitted either by our robust estimator or by the published one."""
 COVARIANCES = ("automatic", "smooth", "library")
+"""The prior covariance of a spectral change is a smooth one, comes from the library, or is an automatic blend."""
 MIXINGS = ("side_by_side", "intimate")
+"""Materials either lie side by side and mix in reflectance, or form an intimate mixture and mix in albedo."""
 
 INCIDENCE, EMERGENCE = 30.0, 0.0
-"""In degrees, as most laboratories measure."""
+"""The default angles of incidence and emergence, in degrees, are those at which most laboratories measure."""
 
 FIT_MAPS = (outputs.DOMINANT, outputs.DEPARTURE, outputs.FIT, outputs.RECONSTRUCTION)
+"""These maps can be derived from any model's fit."""
 POSTERIOR_MAPS = (*FIT_MAPS, outputs.UNCERTAINTY)
+"""A model with a posterior distribution can also map the uncertainty of its abundances."""
 
 
 @dataclass(frozen=True)
@@ -31,29 +36,30 @@ class Model(ABC):
     """
 
     algorithm: ClassVar[str]
-    """Its id in Processing, and the name of its file in algorithms/."""
+    """The model's id in Processing, which is also the name of its file in algorithms/."""
     names: ClassVar[tuple[str, ...]] = ()
-    """What `unmix` knows it by."""
+    """The names by which `unmix` accepts the model."""
     maps: ClassVar[tuple[outputs.Output, ...]]
-    """The first is required."""
+    """The maps that the model can make. In Processing the first is required, and the others are optional."""
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """The values of each setting that Processing stores as a position."""
+    """The allowed values of each option that Processing stores as a position in a list."""
     most_pixels: ClassVar[int | None] = None
-    """For one that must hold the whole scene at once."""
+    """The most pixels that an image may have, if the model must hold the whole scene at once."""
     cannot_be_saved: ClassVar[str] = ""
-    """Why its calibration is of no use for another image, if that is so."""
+    """The reason why the model's calibration is of no use for another image, or an empty text if it can be saved."""
     ignores_selection: ClassVar[bool] = False
-    """Whether a pixel's answer must not depend on which others are asked for.
+    """Whether a pixel's result must not depend on which other pixels are unmixed with it.
 
     Such a model is calibrated on the whole image whatever the study area, and on none of the spectra of a table.
     """
     takes_plots: ClassVar[bool] = False
+    """Whether field plots can correct the model's abundances."""
     spread: ClassVar[str] = "the endmember plus the pixel's residual, which may also hold what is not variability"
-    """What it takes a material's spectrum in a pixel to be, for the report."""
+    """The report's words for what the model takes a material's spectrum in a pixel to be."""
     chooses_classes: ClassVar[bool] = False
-    """Whether it picks a class column itself, for a library in which every spectrum has its own name."""
+    """Whether the model picks a class column itself, for a library in which every spectrum has its own name."""
     kernels_to_choose: ClassVar[tuple[str, ...]] = ()
-    """Those that `hand_over` calls, if it may choose another model. The others are loaded once it has."""
+    """The kernels that `hand_over` calls, if the model may choose another. The rest are loaded after the choice."""
 
     def __post_init__(self) -> None:
         for name, values in self.choices.items():
@@ -61,62 +67,64 @@ class Model(ABC):
 
     @classmethod
     def named(cls, name: str) -> Model:
-        """The settings that one of its `names` stands for."""
+        """Return the model with the options that one of its `names` stands for."""
         return cls()
 
     @property
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """Return the model's name as logs and reports show it."""
 
     @property
     def key(self) -> str:
-        """What a run's results call it."""
+        """Return the short name by which a run's results identify the model."""
         return self.names[0] if self.names else self.algorithm
 
     @property
     def kernels(self) -> tuple[str, ...]:
-        """The hot loops that it calls."""
+        """Return the names of the kernels that the model calls."""
         return ()
 
     def effort(self, sizes: Sequence[int]) -> float:
-        """A pixel's rough time on NumPy with classes of these ``sizes``, where CDA-ME with four classes takes 1."""
+        """Estimate the time per pixel on NumPy for classes of these ``sizes``. CDA-ME with four classes takes 1."""
         return max(1, len(sizes) / 4) ** 2
 
     @property
     def learns(self) -> bool:
-        """Whether `calibrate` looks at the sample."""
+        """Say whether `calibrate` learns anything from the sample."""
         return True
 
     @property
     def angles(self) -> tuple[float, float] | None:
-        """Those of incidence and emergence, if it is to unmix a powder in albedo."""
+        """Return the angles of incidence and emergence in degrees for unmixing a powder in albedo, or else None."""
         return None
 
     def lacks(self, output: outputs.Output) -> str:
-        """Why these settings do not give one of its `maps`, with the way out. Empty if they do."""
+        """Return why these options do not give one of the `maps` and what to change, or an empty text if they do."""
         return ""
 
     @property
     def made(self) -> tuple[outputs.Output, ...]:
-        """Those of its `maps` that these settings give."""
+        """Return those of the `maps` that these options give."""
         return tuple(output for output in self.maps if not self.lacks(output))
 
     def require_saveable(self) -> None:
-        """Refuse to save or to apply a calibration of a model that has none to pass on."""
+        """Refuse to save or to apply a calibration if the model has none that suits another image."""
         if self.cannot_be_saved:
             raise InputError(f"{self.title} has no calibration to save: {self.cannot_be_saved}. Use CDA-NL or Unmix.")
 
     def require_suitable(self, library: str, sizes: Sequence[int]) -> None:  # noqa: B027
-        """Refuse a ``library`` that it cannot solve for, given the number of spectra in each class."""
+        """Refuse a ``library`` that the model cannot unmix with, given the number of spectra in each class."""
 
 
 def require_stopping(max_iterations: int, tolerance: float) -> None:
+    """Refuse a stopping rule with less than one iteration or a negative tolerance."""
     require_at_least("maximum number of iterations", max_iterations, 1)
     require_at_least("tolerance", tolerance, 0)
 
 
 def powder_angles(mixing: str, incidence: float, emergence: float) -> tuple[float, float] | None:
-    """`Model.angles`, for one that has these three settings."""
+    """Check the two angles, and return them for `Model.angles` if the ``mixing`` is intimate, or else None."""
     for name, angle in (("incidence", incidence), ("emergence", emergence)):
         if not 0 <= angle < 90:
             raise InputError(f"The angle of {name} is {angle:g}. Give degrees from the vertical, from 0 to below 90.")

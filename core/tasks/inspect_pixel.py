@@ -1,4 +1,4 @@
-"""The fit of one pixel of a map, from the image and the calibration that the map was made with."""
+"""One pixel of a map is fitted again, from the image and the calibration that the map was made with."""
 
 from __future__ import annotations
 
@@ -32,30 +32,33 @@ from .inputs import Inputs, Ready
 from .origin import Origin
 from .recipe import Recipe
 
-_ROUNDING, _SHARE = 2e-3, 0.02
-"""How far a stored value may be from one that is solved with another halo."""
+_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 2e-3, 0.02
+"""A new fit matches the map within these tolerances, which allow for rounding and for a different halo."""
 
 
 @dataclass(frozen=True)
 class PixelFit:
-    """The spectra are (L,), in reflectance."""
+    """Holds one pixel's measured spectrum and its fit. The spectra are (L,), in reflectance."""
 
     row: int
     column: int
     model: str
+    """The title of the model that made the fit."""
     axis: SpectralAxis
     measured: Array
     fitted: Array
     linear: Array
-    """c·Ma; or the whole fit of a linear model."""
+    """The linear part of the fit, c·Ma. For a linear model, this is the whole fit."""
     residual: Array
-    """What the model adds to that; or what a linear model leaves."""
+    """The term that the model adds to the linear part. For a linear model, this is measured minus fitted."""
     classes: tuple[str, ...]
     abundances: Array
     uncertainty: Array | None
+    """The standard deviation of each abundance, (R,), if the model gives one."""
     brightness: float
+    """The illumination factor c."""
     caveat: str
-    """Why this may not be what the result holds, if it is not."""
+    """A warning that this fit differs from the map, with the likely cause, or an empty text if they agree."""
     endmembers: Array
     """The mean library spectrum of each class, (R, L)."""
     colours: tuple[str, ...]
@@ -64,12 +67,12 @@ class PixelFit:
 
     @cached_property
     def library(self) -> Library:
-        """The run's library on these bands and in reflectance, which is read only when it is wanted."""
+        """Return the run's library on these bands and in reflectance. It is read only when it is first wanted."""
         return replace(self.read_library(), bands=self.bands)
 
 
 class Inspector:
-    """Fits pixels of maps. It keeps the scene of the last map, and holds no file open.
+    """Fits single pixels of maps. It caches the scene of the last map, and holds no file open.
 
     A map that carries no calibration, such as one of an earlier version, is calibrated again from its library.
     """
@@ -95,7 +98,7 @@ class Inspector:
                 "result that has not been cut or warped."
             )
         fit, own = _fit(origin, ready, pixel, feedback.part(1, 1))
-        if own.shape == stored.shape and np.allclose(own, stored, _SHARE, _ROUNDING):
+        if own.shape == stored.shape and np.allclose(own, stored, _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE):
             return fit
         cause = "the inputs have changed since" + ", or an earlier version made it" * (not origin.calibration)
         caveat = f"This fit differs from {result.name}, perhaps because {cause}. Unmix the image again."
@@ -106,6 +109,7 @@ class Inspector:
         return replace(fit, caveat=f"{caveat} The map holds {listed([f'{it:.3g}' for it in stored], 8)} here.")
 
     def _ready(self, origin: Origin, feedback: Feedback) -> Ready:
+        """Return the map's scene and calibration, which are cached until its recipe or its input files change."""
         recipe = origin.recipe
         paths = recipe.image.path, recipe.endmembers, recipe.calibration, getattr(recipe.image_options.mask, "path", "")
         key = recipe, origin.calibration, [os.stat(path).st_mtime_ns for path in paths if path and os.path.exists(path)]
@@ -122,7 +126,7 @@ class Inspector:
 
 
 def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tuple[PixelFit, Array]:
-    """Unmix one pixel with its halo. Also returns the values that the map should hold there."""
+    """Unmix one pixel with its halo. Return its fit, and the values that the map should hold there."""
     scene, calibration = ready.scene, ready.calibration
     solver, powder, count = calibration.final_solver, calibration.powder, len(calibration.classes)
     tile = Tile(pixel, Window(0, 0, *scene.shape).meet(pixel.grown(solver.halo)))

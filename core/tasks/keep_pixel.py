@@ -1,4 +1,4 @@
-"""Taking a pixel away from the map tool: as numbers, or into a library."""
+"""A pixel from the map tool is exported as a table of numbers, or added to a library."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from ..writing.staging import staged, write_text
 from .inspect_pixel import PixelFit
 
 _BRIGHTEST = 3
-"""A library with values above this, and far above the pixel's, is not in reflectance."""
+"""A library is not in reflectance if it reaches this many times the larger of 1 and the pixel's highest value."""
 
 
 def as_table(fit: PixelFit, decimal: str = ".") -> str:
-    """The abundances and then the spectra, with tabs between the cells."""
+    """Return the pixel's abundances and then its spectra as tab-separated text, with this ``decimal`` mark."""
 
     def line(*cells: object) -> str:
         texts = (
@@ -41,7 +41,10 @@ def as_table(fit: PixelFit, decimal: str = ".") -> str:
 
 
 def add_to_library(fit: PixelFit, label: str, path: FilePath) -> str:
-    """Add its spectrum to a CSV that was written here, or start one from the run's library. Returns what was done."""
+    """Add the pixel's spectrum to a CSV library under the class ``label``, and return a message that says so.
+
+    An existing file must be one that was written here. A new file starts with the spectra of the run's library.
+    """
     require_csv_name(path)
     if not (label := " ".join(label.split())):
         raise InputError("The pixel was given no class. Type the name of its material.")
@@ -60,7 +63,7 @@ def add_to_library(fit: PixelFit, label: str, path: FilePath) -> str:
 
 
 def _as_written(path: Path, fit: PixelFit) -> Library:
-    """Only if writing it again would lose nothing, and it is on the pixel's bands."""
+    """Read an existing library. Refuse it unless it has the pixel's bands and units, and rewriting it loses nothing."""
     library = read_library(path, LibraryOptions(), Feedback(len, len))
     text = path.read_text("utf-8", "replace")
     is_alike = library.bands.count == len(fit.measured) and np.nanmax(library.spectra) < _BRIGHTEST * max(

@@ -1,4 +1,4 @@
-"""The files of a run: which were asked for, and writing the maps into their drafts."""
+"""The output files that a run was asked for are checked, and its maps are written into their drafts."""
 
 from __future__ import annotations
 
@@ -29,20 +29,21 @@ from ..writing.styles import style_of
 from .given_calibration import DOMAIN, ITEM
 
 REPORT, SAVED = "REPORT", "SAVE_CALIBRATION"
+"""These name the two outputs that are not maps: the report and the saved calibration."""
 _MOST_CARRIED = 2 * 2**20
-"""The longest calibration, in bytes, that a map carries. Longer ones hold a whole library, and learn nothing."""
+"""A map's metadata carries a calibration of up to this many bytes. Longer ones hold a whole library and no learning."""
 
 
 @dataclass(frozen=True)
 class Destinations:
-    """Where the maps go, and the report and the calibration if they are wanted."""
+    """Holds the path of each map, and those of the report and the calibration if they are wanted."""
 
     maps: Mapping[Output, FilePath]
     others: Mapping[str, FilePath]
 
     @classmethod
     def of(cls, files: FilePath | Mapping[str, FilePath], model: Model) -> Destinations:
-        """From paths by output name, or from one path for the model's first map."""
+        """Check paths that are given by output name, or one path for the model's first map, against what it makes."""
         paths = files if isinstance(files, Mapping) else {model.maps[0].name: files}
         known = {output.name: output for output in model.maps}
         choices = [*known, REPORT, SAVED]
@@ -62,6 +63,7 @@ class Destinations:
 
     @property
     def rasters(self) -> dict[str, FilePath]:
+        """Return the path of each map by its output name."""
         return {output.name: path for output, path in self.maps.items()}
 
     @contextmanager
@@ -73,7 +75,7 @@ class Destinations:
         provenance: Provenance,
         feedback: Feedback,
     ) -> Iterator[MapFiles]:
-        """Save the calibration if that is wanted, and open the maps' drafts, each of which carries it."""
+        """Save the calibration if that is wanted, and open the maps' drafts, with the calibration in their metadata."""
         raster, classes, numbers = scene.raster, calibration.classes, calibration.spectrum_numbers
         colours = class_colours(classes, calibration.library.colours)
         text = "" if calibration.model.cannot_be_saved else calibration.as_text()
@@ -99,21 +101,25 @@ class Destinations:
             yield MapFiles(writers, None if numbers is None else np.append(0, numbers))
 
     def style(self, drafts: Mapping[str, Path], cover: Sequence[float], feedback: Feedback) -> None:
+        """Give each finished map its QGIS style. ``cover`` is the mean abundance of each class."""
         styles = {output.name: style_of(output, drafts[output.name], cover).file for output in self.maps}
         keep_styles(styles, drafts, self.rasters, feedback)
 
 
 @dataclass
 class MapFiles:
+    """Writes each tile's maps into the open drafts, as a `run.Sink`."""
+
     writers: Mapping[Output, RasterWriter]
     numbers: Array | None = None
-    """0, and then the place in its file of each spectrum that is used."""
+    """A lookup table for the map of chosen spectra: 0 for none, then each used spectrum's number in its file."""
     precision: type = np.float32
 
     def write(self, output: Output, window: Window, values: Array) -> None:
+        """Write one window of one map, (bands, rows, columns). Chosen spectra get their numbers in the library file."""
         if output == SPECTRUM and self.numbers is not None:
             values = np.where(np.isnan(values), np.nan, self.numbers[np.nan_to_num(values).astype(int)])
         self.writers[output].write(window, values)
 
     def skip(self, window: Window) -> None:
-        """What is never written reads as no-data."""
+        """Do nothing, because a window that is never written reads as no-data."""

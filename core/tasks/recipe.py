@@ -1,4 +1,4 @@
-"""What a run was asked to do, as the core takes it and as a map's metadata records it."""
+"""A `Recipe` holds a run's inputs and options, and converts them to and from the provenance in a map's metadata."""
 
 from __future__ import annotations
 
@@ -14,16 +14,18 @@ from ..solvers.model import Model
 from ..writing.provenance import IMAGE_NAMES, LIBRARY_NAMES, Provenance, image_parameters, library_parameters
 
 _ALGORITHMS = {f"cda:{kind.algorithm}": kind for kind in MODELS}
+"""This gives the class of each model by its full id in Processing."""
 
 
 def _plots_path(plots: PlotSource) -> str:
+    """Return the source of the plots for the provenance, as an absolute path if it is a file."""
     path = os.fspath(plots) if isinstance(plots, (str, os.PathLike)) else plots.origin
     return os.path.abspath(path) if os.path.exists(path.partition("|")[0]) else path
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that the maps of an unmixing or a diagnosis depend on."""
+    """Holds all the inputs and options that the maps of an unmixing or a diagnosis depend on."""
 
     image: RasterSource
     endmembers: FilePath | None
@@ -31,7 +33,9 @@ class Recipe:
     image_options: ImageOptions
     library_options: LibraryOptions
     adapt: bool = False
+    """Whether the library is adapted to the image first."""
     memory: float = Resources.memory
+    """The memory budget in megabytes, which decides the size of the tiles."""
     plots: PlotSource | None = None
     calibration: FilePath | None = None
     """The file of a calibration that is applied in place of the endmembers."""
@@ -42,7 +46,10 @@ class Recipe:
 
     @classmethod
     def of(cls, made: Provenance) -> Recipe:
-        """Undo `provenance`. Anything else raises `KeyError`, `IndexError`, `TypeError` or `ValueError`."""
+        """Rebuild the recipe from the record that `provenance` made.
+
+        Any other record raises `KeyError`, `IndexError`, `TypeError` or `ValueError`.
+        """
         given, kind = made.parameters, _ALGORITHMS[made.algorithm]
         settings = {one.name: given[one.name.upper()] for one in fields(kind) if one.name.upper() in given}
         image, library = (
@@ -62,6 +69,7 @@ class Recipe:
         )
 
     def provenance(self) -> Provenance:
+        """Return the recipe as a Processing algorithm and its parameters, for a map's metadata."""
         choices = self.model.choices
         settings = {name: choices[name].index(it) if name in choices else it for name, it in asdict(self.model).items()}
         return Provenance.of(

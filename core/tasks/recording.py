@@ -1,4 +1,4 @@
-"""Gathering what a report shows, in a time that does not grow with the scene."""
+"""The data for a run's report are gathered, in a time that does not grow with the scene."""
 
 from __future__ import annotations
 
@@ -30,7 +30,9 @@ from ..writing.provenance import Provenance
 from .inputs import Ready
 
 _COMPARED_EFFORT, _ENVELOPE_VALUES = 4 * 10**5, 4 * 10**5
+"""The comparison with FCLS uses about so many pixels divided by R², and an envelope about so many values."""
 _MOST_BANDS_FOR_HYSIME, _PIXELS_FOR_HYSIME = 600, 4096
+"""HySime estimates the noise only for images of up to so many bands, and from about so many pixels."""
 
 
 def record_of(
@@ -64,7 +66,7 @@ def record_of(
         outcome.tallies,
         grid.step,
         compute_maps(shown, block, fit, frame, Window(0, 0, *grid[1:]), ready.kernels)[0],
-        None if powder else _compared(block, fit, frame, ready.kernels),
+        None if powder else _compare_with_fcls(block, fit, frame, ready.kernels),
         partial(_envelope, preview, frame, powder),
         hysime_noise(few) if 3 * len(calibration.classes) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
@@ -73,8 +75,8 @@ def record_of(
     )
 
 
-def _compared(block: Projected, fit: Solution, frame: Frame, kernels: Kernels) -> Comparison:
-    """Compare the fit with that of FCLS, on fewer pixels the more classes there are."""
+def _compare_with_fcls(block: Projected, fit: Solution, frame: Frame, kernels: Kernels) -> Comparison:
+    """Compare the fit with that of FCLS, on a subset of pixels that shrinks as the number of classes grows."""
     count = fit.abundances.shape[1]
     some = spread_evenly(len(block), max(200, _COMPARED_EFFORT // count**2))
     few = Projected(
@@ -93,7 +95,10 @@ def _compared(block: Projected, fit: Solution, frame: Frame, kernels: Kernels) -
 
 
 def _envelope(preview: Preview, frame: Frame, powder: Powder | None, number: int) -> Envelope | None:
-    """Return the spread of one class's spectrum, over the purer half of the pixels whose main material it is."""
+    """Return the 5th, 50th and 95th percentiles of a class's spectrum in the scene, or None if they are unknown.
+
+    They are taken over the purer half of the pixels in which the class is dominant.
+    """
     main = np.flatnonzero(preview.abundances.argmax(1) == number)
     if not preview.shifts[main].size:
         return None

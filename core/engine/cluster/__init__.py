@@ -1,1 +1,1 @@
-"""Solving the tiles of a raster on a Dask cluster. Nothing here is imported unless a run asks for one."""
+"""The tiles of a raster are solved on a Dask cluster. Nothing here is imported unless a run asks for one."""

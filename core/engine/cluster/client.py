@@ -1,4 +1,4 @@
-"""Sending tiles to a Dask scheduler, and taking their maps back in order."""
+"""Tiles are sent to a Dask scheduler, and their maps are collected in order."""
 
 from __future__ import annotations
 
@@ -24,17 +24,21 @@ from ..tiling import Tile, rows_of
 from . import parcels
 
 _CONNECT_SECONDS = 10
+"""Connecting to a scheduler, or closing the connection, may take this long."""
 _IDLE_SECONDS = 300
+"""A run fails once the cluster has had no workers for this long."""
 _TILES_PER_TASK = 8
+"""One Dask task solves at most this many adjacent tiles."""
 _WAY_OUT = "Check the cluster's logs and run again, or leave the scheduler empty to run on this computer."
+"""This advice ends the message about a cluster that has failed."""
 
 
 @contextmanager
 def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
-    """The cluster of a Dask ``client``, or of a scheduler's address, whose workers must see the same ``files``."""
+    """Yield the `Cluster` of a Dask ``client`` or of a scheduler's address. Its workers must see the same ``files``."""
     try:
         import distributed
-    except Exception as error:  # missing, or built for other versions of its dependencies
+    except Exception as error:  # Dask is missing, or was built for other versions of its dependencies
         raise UnmixingError(
             f"Running on a cluster needs Dask, which cannot be imported here ({error}). Install it into the Python "
             "that QGIS uses: 'python -m pip install distributed' in the OSGeo4W Shell on Windows, 'sudo apt "
@@ -49,7 +53,7 @@ def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
         raise InputError(f"The client is {client!r}. Give a distributed.Client, or the address of a scheduler.")
     try:
         own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except Exception as error:  # OSError, ValueError or a timeout, by version and cause
+    except Exception as error:  # Dask raises OSError, ValueError or a timeout, depending on version and cause
         raise InputError(
             f"Cannot reach a Dask scheduler at {client}: {str(error).rstrip('.') or 'it does not answer'}. Give the "
             "address that the scheduler prints when it starts, or leave it empty to run on this computer."
@@ -63,11 +67,11 @@ def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
 
 @dataclass(frozen=True)
 class Cluster:
-    """A `run.Runner`. Dask itself runs a task again if its worker dies."""
+    """Solves tiles on Dask workers, as a `run.Runner`. Dask itself runs a task again if its worker dies."""
 
     client: Any
     sizes: dict[str, int]
-    """Of each input file, by its absolute path."""
+    """The size in bytes of each input file, by its absolute path, for the workers to check their files against."""
 
     def run(
         self,
@@ -77,7 +81,8 @@ class Cluster:
         deliver: Callable[[Tile, Solved], None],
         feedback: Feedback,
     ) -> None:
-        with self._talking():
+        """Solve the ``tiles`` on the workers, and call ``deliver`` from this thread for each tile in order."""
+        with self._reporting_failures():
             self._require_same_python()
             threads = self.client.nthreads()
         feedback.info(
@@ -88,24 +93,25 @@ class Cluster:
         (name, files), enter, key = parcels.source(), parcels.entry_point(), f"cda-{uuid.uuid4().hex}"
         contents = {"name": name, "files": files, "job": parcels.pack(job), "kernels": kernels, "sizes": self.sizes}
         tasks = enumerate(
-            _on_its_own(row[part]) for row in rows_of(tiles) for part in batches(len(row), _TILES_PER_TASK)
+            _with_cropped_chunks(row[part]) for row in rows_of(tiles) for part in batches(len(row), _TILES_PER_TASK)
         )
         running: deque[tuple[list[Tile], Any, str]] = deque()
-        done, backends, watch = 0, set(), _Watch(self.client, threads)
+        done, backends, monitor = 0, set(), _ClusterMonitor(self.client, threads)
         try:
-            with self._talking():
-                # The result of a task, unlike scattered data, can be made again. Dask does not look inside a partial.
+            with self._reporting_failures():
+                # The parcel is sent as a task, which unlike scattered data can be run again if a worker dies.
+                # The partial keeps Dask from searching its contents for other tasks.
                 parcel = self.client.submit(partial(SimpleNamespace, **contents), key=key)
             while done < len(tiles):
-                with self._talking():
-                    for number, task in islice(tasks, max(0, 2 * sum(watch.threads.values()) + 2 - len(running))):
+                with self._reporting_failures():
+                    for number, task in islice(tasks, max(0, 2 * sum(monitor.threads.values()) + 2 - len(running))):
                         own = SimpleNamespace(packed=parcels.pack(task))
                         # Left to itself, Dask would queue them all on the worker that holds the parcel.
-                        worker = watch.least_busy([address for _, _, address in running])
+                        worker = monitor.least_busy([address for _, _, address in running])
                         hint = {"workers": [worker], "allow_other_workers": True} if worker else {}
                         future = self.client.submit(enter, parcel, own, key=(f"{key}-tiles", number), **hint)
                         running.append((task, future, worker))
-                    result = watch.result_of(running[0][1])
+                    result = monitor.result_of(running[0][1])
                 if isinstance(result, str):
                     raise InputError(f"On a worker of the cluster: {result}")
                 if result is not None:
@@ -122,7 +128,7 @@ class Cluster:
         feedback.info(f"Back end on the workers: {' and '.join(sorted(backends))}.")
 
     def _require_same_python(self) -> None:
-        """Code is sent compiled, and another version of Python could crash on it."""
+        """Refuse a cluster that runs another version of Python, which could crash on the bytecode that is sent."""
         own = ".".join(map(str, sys.version_info[:2]))
         versions = self.client.get_versions()
         for address, found in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
@@ -132,7 +138,8 @@ class Cluster:
                 )
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _reporting_failures(self) -> Iterator[None]:
+        """Turn any error from Dask into an `UnmixingError` that gives the way out."""
         try:
             yield
         except UnmixingError:
@@ -141,25 +148,28 @@ class Cluster:
             raise UnmixingError(f"The Dask cluster failed: {type(error).__name__}: {error}. {_WAY_OUT}") from error
 
 
-class _Watch:
-    """Waits for results, and notices a cluster that will never give them."""
+class _ClusterMonitor:
+    """Polls for results, and notices when the cluster has lost its scheduler or all its workers."""
 
     def __init__(self, client: Any, threads: dict[str, int]) -> None:
         self.client, self.threads = client, threads
-        self.asked = self.staffed = time.monotonic()
+        self.polled = self.had_workers = time.monotonic()
 
     def least_busy(self, busy: list[str]) -> str:
-        """The address of a worker, given that of each task under way. Empty if there is none."""
+        """Return the address of the worker with the fewest tasks per thread, or an empty text if there is no worker.
+
+        ``busy`` has the worker's address for each task that is under way.
+        """
         return min(self.threads, key=lambda worker: busy.count(worker) / self.threads[worker], default="")
 
     def result_of(self, future: Any) -> Any:
-        """None if it is not there yet."""
+        """Return a task's result or, after a short wait, None if it is not ready. Raise if the cluster has failed."""
         if self.client.status != "running":
             raise UnmixingError(f"The connection to the Dask scheduler was lost. {_WAY_OUT}")
-        if (now := time.monotonic()) > self.asked + 1:
-            self.asked, self.threads = now, self.client.nthreads()
-            self.staffed = now if self.threads else self.staffed
-            if now > self.staffed + _IDLE_SECONDS:
+        if (now := time.monotonic()) > self.polled + 1:
+            self.polled, self.threads = now, self.client.nthreads()
+            self.had_workers = now if self.threads else self.had_workers
+            if now > self.had_workers + _IDLE_SECONDS:
                 raise UnmixingError(
                     f"The Dask cluster has had no workers for {_IDLE_SECONDS // 60} minutes. {_WAY_OUT}"
                 )
@@ -169,8 +179,8 @@ class _Watch:
         return future.result()
 
 
-def _on_its_own(tiles: Sequence[Tile]) -> list[Tile]:
-    """Some tiles of one row, with their chunks cut down to what they themselves need."""
+def _with_cropped_chunks(tiles: Sequence[Tile]) -> list[Tile]:
+    """Return some adjacent tiles of one row, with their chunks cropped to the area that these tiles need."""
     first, last = tiles[0].outer, tiles[-1].outer
     whole = Window(first.top, first.left, first.rows, last.left + last.columns - first.left)
     return [replace(tile, chunks=tuple(chunk.meet(whole) for chunk in tile.chunks)) for tile in tiles]

@@ -1,4 +1,4 @@
-"""What travels to the workers: this package's source, and its objects as plain data.
+"""This package's source code is sent to the workers, and so are its objects, as plain data.
 
 A worker thus needs no copy of the plugin, always runs the version that the analyst has, and does not care what the
 plugin's folder is called.
@@ -13,18 +13,22 @@ from pathlib import Path
 from typing import Any, Callable
 
 _CORE = __name__.rsplit(".", 3)[0]
+"""The name under which this copy of the core package was imported."""
 
 
 @cache
 def source() -> tuple[str, dict[str, bytes]]:
-    """A name for the core package that depends on its text, and each of its files by relative path."""
+    """Return a package name that holds a hash of the core's source, and each file's contents by its relative path."""
     root = Path(__file__).parents[2]
     files = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(root.rglob("*.py"))}
     return f"cda_unmixing_core_{hashlib.sha256(repr(files).encode()).hexdigest()[:12]}", files
 
 
 def entry_point() -> Callable[[Any, Any], Any]:
-    """The function that workers run. It is nested, and imports what it uses, so that Dask sends its code."""
+    """Return the function that workers run, which installs the source that was sent and solves some tiles.
+
+    It is nested, and imports what it uses, so that Dask sends its code rather than its name.
+    """
 
     def enter(parcel: Any, tiles: Any) -> Any:
         import importlib
@@ -43,7 +47,7 @@ def entry_point() -> Callable[[Any, Any], Any]:
             try:
                 draft.rename(folder / parcel.name)
             except OSError:
-                if not (folder / parcel.name).exists():  # or else another thread was first
+                if not (folder / parcel.name).exists():  # if it exists, another thread installed it first
                     raise
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
@@ -54,7 +58,7 @@ def entry_point() -> Callable[[Any, Any], Any]:
 
 
 def pack(value: Any) -> Any:
-    """``value``, with each of our own objects in it replaced by a description that names no package."""
+    """Return ``value`` with each object of ours replaced by a dict that does not depend on the package's name."""
     kind = type(value)
     if kind.__module__.startswith(f"{_CORE}."):
         state = tuple(value) if isinstance(value, tuple) else vars(value)

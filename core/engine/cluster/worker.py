@@ -1,4 +1,4 @@
-"""What a worker does with a task."""
+"""A Dask worker checks that it sees the input files, and solves the tiles of one task."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .parcels import pack, unpack
 
 
 def solve(parcel: Any, packed_tiles: Any) -> Any:
-    """The back end's name and each tile's `Solved`, packed; or else the message of an error of ours."""
+    """Return the back end's name and each tile's `Solved`, packed, or the message of an `UnmixingError`."""
     try:
         job, tiles, feedback = unpack(parcel.job), unpack(packed_tiles), Feedback(info=lambda _: None)
         for path, size in parcel.sizes.items():
@@ -24,5 +24,5 @@ def solve(parcel: Any, packed_tiles: Any) -> Any:
         kernels = load_kernels(parcel.kernels, feedback)
         work = job.worker(tiles, kernels)
         return pack((kernels.NAME, [work(tile, feedback) for tile in tiles]))
-    except UnmixingError as error:  # the client does not know this copy of its class
+    except UnmixingError as error:  # the client could not unpickle this copy of the error's class
         return str(error)
