@@ -43,6 +43,22 @@ require_qgis() {
     fi
 }
 
+# Set $peers, the folder of other programs' Python modules that results are compared with.
+find_peers() {
+    peers=${CDA_PEERS:-$cache/peers-$(python3 --version | cksum | cut -d' ' -f1)}
+}
+
+# Install such a module there, from the package and version that follow its name.
+require_peer() {
+    [ ! -d "$peers/$1" ] || return 0
+    require python3-pip ca-certificates
+    python3 -m pip install --quiet --no-deps --target "$peers" "$2" >&2
+}
+
+require_mesma() {
+    require_peer mesma mesma==1.0.8
+}
+
 # Make $scratch, a folder that goes on exit, in which the checkout is the package whatever its own folder is called.
 link_package() {
     scratch=$(mktemp -d)

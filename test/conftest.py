@@ -16,12 +16,14 @@ atexit.register(shutil.rmtree, _SCRATCH, ignore_errors=True)
 (_SCRATCH / "plugins").mkdir()
 (_SCRATCH / "plugins" / "cda_unmixing").symlink_to(Path(__file__).resolve().parents[1])
 sys.path.insert(0, str(_SCRATCH / "plugins"))
+sys.path += filter(None, [os.environ.get("CDA_PEERS")])  # where scripts/test has installed the mesma package
 os.environ.update(
     PYTHONPATH=str(_SCRATCH / "plugins"),
     XDG_CACHE_HOME=str(_SCRATCH / "cache"),
     QGIS_CUSTOM_CONFIG_PATH=str(_SCRATCH / "qgis"),
     HYPOTHESIS_STORAGE_DIRECTORY=str(_SCRATCH / "hypothesis"),
     QT_QPA_PLATFORM="offscreen",
+    PIP_COMPILE="false",  # pip would compile all that it installs, and the tests import little of it
     CDA_BACKEND="numba",  # or which back end a small scene gets would depend on the tests before it
 )
 # Or each of the many processes that the tests start would compile the whole package again.
@@ -51,9 +53,9 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: _FIRST.index(item.path.stem) if item.path.stem in _FIRST else len(_FIRST))
 
 
-@pytest.fixture(autouse=True, scope="module")
+@pytest.fixture(autouse=True)
 def older_objects_set_aside():
-    """Searches for garbage and for open layers then pass over all that earlier files and imports have left."""
+    """Searches for garbage and for open layers then pass over all that earlier tests and imports have left."""
     gc.collect()
     gc.freeze()
 

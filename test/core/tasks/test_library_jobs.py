@@ -176,7 +176,8 @@ def test_a_library_s_path_is_matched_in_bands_and_scale(files):
 
 @pytest.mark.parametrize("order", [("wavelength", "y", "x"), ("x", "wavelength", "y")])
 def test_a_data_array_keeps_its_coordinates(files, order):
-    xarray = pytest.importorskip("xarray", reason="xarray is optional")
+    import xarray
+
     coordinates = {"y": -np.arange(20), "x": np.arange(24) + 0.5, "wavelength": WAVELENGTHS, "spatial_ref": 0}
     cube = xarray.DataArray(files.cube, coordinates, ("y", "x", "wavelength")).transpose(*order)
     found = unmix(
