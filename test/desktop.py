@@ -19,6 +19,8 @@ downloadMissingFonts=false
 [plugins]
 automatically-check-for-updates=false
 """
+# Those of QGIS's own plugins that no test uses take a third of the time to start.
+_UNUSED = ("MetaSearch", "db_manager", "grassprovider", "otbprovider", "sagaprovider")
 
 
 def plugins_folder(folder):
@@ -37,13 +39,13 @@ def run_in_desktop(script, folder, *, plugin=ROOT, **arguments):
         plugins_folder(folder).mkdir(parents=True)
         (plugins_folder(folder) / "cda_unmixing").symlink_to(plugin)
     settings, order, answer = (folder / name for name in ("settings.ini", "order.json", "answer.json"))
-    settings.write_text(_OFFLINE)
+    settings.write_text(_OFFLINE + "[PythonPlugins]\n" + "".join(f"{name}=false\n" for name in _UNUSED))
     order.write_text(json.dumps({"script": script, "start": plugin is not None, "arguments": arguments}, default=str))
     launcher = folder / "launcher.py"
     launcher.write_text("import in_desktop\nin_desktop.launch()\n")
 
     environment = {**os.environ, "CDA_TEST_FOLDER": str(folder), "TMPDIR": str(folder), "QT_QPA_PLATFORM": "xcb"}
-    environment["PYTHONPATH"] = str(Path(__file__).parent)
+    environment.update(PYTHONPATH=str(Path(__file__).parent), QT_XCB_GL_INTEGRATION="none")
     del environment["QGIS_CUSTOM_CONFIG_PATH"]
     screen = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "600"]
     options = ["--nologo", "--noversioncheck", "--profiles-path", folder, "--globalsettingsfile", settings]

@@ -1,9 +1,11 @@
 """Copies of the source, and the job that every installation must be able to do."""
 
+import ensurepip
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,14 @@ def succeed(*command, **options):
     run = subprocess.run(command, capture_output=True, text=True, **options)
     assert run.returncode == 0, run.stdout + run.stderr
     return run.stdout
+
+
+def unpack_pip(folder):
+    """Put into a ``folder`` the pip that a virtual environment would get, without the seconds of compiling it."""
+    places = (sysconfig.get_config_var("WHEEL_PKG_DIR"), Path(ensurepip.__file__).with_name("_bundled"))
+    wheel = next(path for place in places if place for path in Path(place).glob("pip-*.whl"))
+    shutil.unpack_archive(wheel, folder, "zip")
+    return folder
 
 
 def git(*arguments):

@@ -11,6 +11,7 @@ import tracemalloc
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -177,6 +178,7 @@ def matched_angles(found, expected):
     return angles[linear_sum_assignment(angles)]
 
 
+@cache
 def wkt(epsg):
     crs = osr.SpatialReference()
     crs.ImportFromEPSG(epsg)
@@ -269,15 +271,27 @@ def files_limited_to(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
+@cache
+def _stored_scene():
+    cube, m, truth = me_scene()
+    return np.rint(cube * 10000).astype("i2"), m, truth
+
+
 class SceneFiles:
+    _written: ClassVar[dict] = {}
+    """The bytes of its two files, which are the same for every test."""
+
     def __init__(self, folder):
         self.folder = folder
-        cube, self.spectra, self.truth = me_scene()
-        self.stored = np.rint(cube * 10000).astype("i2")
+        self.stored, self.spectra, self.truth = (part.copy() for part in _stored_scene())
         self.cube = (self.stored / 10000).astype("f4")
         self.wavelengths = 400.0 + 40 * np.arange(48)
-        self.image = self.raster("scene.tif", self.cube)
-        self.library = write_csv(folder / "spectra.csv", self.spectra, self.wavelengths)
+        self.image, self.library = folder / "scene.tif", folder / "spectra.csv"
+        if not self._written:
+            paths = self.raster(self.image.name, self.cube), write_csv(self.library, self.spectra, self.wavelengths)
+            self._written.update({path.name: path.read_bytes() for path in paths})
+        for name, data in self._written.items():
+            (folder / name).write_bytes(data)
 
     def raster(self, name, cube, **options):
         return write_raster(self.folder / name, cube, **{"wavelengths": self.wavelengths, **options})

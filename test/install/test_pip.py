@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from cda_unmixing.core.version import VERSION
-from installing import copy_of_source, repository_of, succeed
+from installing import copy_of_source, repository_of, succeed, unpack_pip
 from support import read_raster
 
 USE = """
@@ -64,7 +64,8 @@ class Environment:
 
 @pytest.fixture(scope="module")
 def empty(tmp_path_factory):
-    succeed(sys.executable, "-m", "venv", folder := tmp_path_factory.mktemp("empty"))
+    succeed(sys.executable, "-m", "venv", "--without-pip", folder := tmp_path_factory.mktemp("empty"))
+    unpack_pip(next(folder.glob("lib/*/site-packages")))
     return folder
 
 

@@ -26,7 +26,12 @@ class User:
         unset = ("XDG_", "PYTHONPATH", "QGIS_CUSTOM_CONFIG_PATH", "NUMBA_", "MPL")
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(unset)}
         self.environment.update(HOME=str(home), LC_ALL="C.UTF-8")
-        self.enabled = False
+
+    def enable_plugin(self):
+        """Write what `qgis_process plugins enable` does, which spares a start of QGIS."""
+        (settings := self.plugin.parents[2] / "QGIS").mkdir()
+        for name in ("QGIS3.ini", "QGIS4.ini"):
+            (settings / name).write_text(f"[PythonPlugins]\n{self.plugin.name}=true\n")
 
     def start_python_with(self, code):
         """QGIS runs this as it starts Python, before any plugin."""
@@ -45,9 +50,6 @@ class User:
 
     def run(self, job):
         """The back end that ran, and the log."""
-        if not self.enabled:
-            self.qgis_process("plugins", "enable", self.plugin.name)
-            self.enabled = True
         arguments = [f"{name}={value}" for name, value in job.parameters.items()]
         answer = json.loads(self.qgis_process("--json", "run", job.algorithm, "--", *arguments))
         assert (self.home / "started").exists() == ("PYQGIS_STARTUP" in self.environment)
@@ -64,6 +66,16 @@ def home(tmp_path):
 def user(home):
     user = User(home)
     copy_of_source(user.plugin)
+    user.enable_plugin()
+    return user
+
+
+@pytest.fixture
+def linked_user(home):
+    """One whose plugin is a link to the checkout, which Python has compiled already."""
+    user = User(home)
+    user.plugin.symlink_to(ROOT)
+    user.enable_plugin()
     return user
 
 
@@ -71,6 +83,7 @@ def test_a_git_clone_under_another_name(qgis, files, home):
     user = User(home, "cda-unmixing-main")
     git("clone", repository_of(copy_of_source(files.folder / "source")), user.plugin)
     user.environment["CDA_BACKEND"] = "numpy"
+    user.qgis_process("plugins", "enable", user.plugin.name)
     job = Job(qgis, files)
     user.run(job)
     job.check()
@@ -96,10 +109,10 @@ def test_no_folder_for_a_cache_and_no_standard_streams(qgis, files, user):
     assert not list(user.home.rglob("*.nbc"))
 
 
-def test_with_none_of_the_optional_packages(qgis, files, user):
-    user.start_python_with("sys.modules.update(numba=None, scipy=None, matplotlib=None, distributed=None)")
+def test_with_none_of_the_optional_packages(qgis, files, linked_user):
+    linked_user.start_python_with("sys.modules.update(numba=None, scipy=None, matplotlib=None, distributed=None)")
     job = Job(qgis, files)
-    backend, log = user.run(job)
+    backend, log = linked_user.run(job)
     job.check_maps()
     assert backend == "numpy"
     assert "Numba is not installed" in log
@@ -112,10 +125,10 @@ BROKEN_NUMBAS = {
 
 
 @pytest.mark.parametrize("moment", BROKEN_NUMBAS)
-def test_with_a_numba_that_raises(qgis, files, user, moment):
-    (user.plugin.parents[1] / "numba.py").write_text(BROKEN_NUMBAS[moment])
+def test_with_a_numba_that_raises(qgis, files, linked_user, moment):
+    (linked_user.plugin.parents[1] / "numba.py").write_text(BROKEN_NUMBAS[moment])
     job = Job(qgis, files)
-    backend, log = user.run(job)
+    backend, log = linked_user.run(job)
     job.check()
     assert backend == "numpy"
     assert "Numba does not work here" in log

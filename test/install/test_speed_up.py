@@ -11,7 +11,7 @@ import pytest
 
 from cda_unmixing.core import Cancelled, Feedback
 from cda_unmixing.core.tasks.speed_up import OwnNumba
-from installing import succeed
+from installing import succeed, unpack_pip
 from support import ROOT
 
 USE = """
@@ -57,8 +57,7 @@ def attempt(tmp_path):
 
 @pytest.fixture(scope="module")
 def pip(tmp_path_factory):
-    succeed(sys.executable, "-m", "venv", folder := tmp_path_factory.mktemp("pip"))
-    return str(next(folder.glob("lib/*/site-packages")))
+    return str(unpack_pip(tmp_path_factory.mktemp("pip")))
 
 
 def test_numba_is_installed_beside_the_numpy_that_is_there_and_removed_again(attempt, pip):

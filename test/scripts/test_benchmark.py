@@ -2,22 +2,27 @@
 
 import os
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
-from cda_unmixing.scripts.benchmarks import targets
-from support import ROOT, needs_shared, spectra, write_csv
+from cda_unmixing.scripts.benchmarks import command, libraries, targets
+from support import ROOT, SHARED, needs_shared, spectra, write_csv
 
 
 def benchmark(*arguments, cwd, kind="accuracy", **environment):
-    command = [ROOT / "scripts" / "benchmark", kind, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env={**os.environ, **environment})
+    script = [ROOT / "scripts" / "benchmark", kind, *arguments]
+    return subprocess.run(script, capture_output=True, text=True, cwd=cwd, env={**os.environ, **environment})
 
 
 def rows(run):
     assert run.returncode == 0, run.stderr
-    return [line.strip("| ").split(" | ") for line in run.stdout.splitlines() if line.startswith("| ")]
+    return rows_in(run.stdout)
+
+
+def rows_in(text):
+    return [line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| ")]
 
 
 def test_three_spectra_and_no_reference_data(tmp_path):
@@ -58,8 +63,13 @@ def test_the_real_scenes(tmp_path):
 
 
 @needs_shared
-def test_libraries_from_elsewhere(tmp_path):
-    table = {row[0]: row[1:] for row in rows(benchmark("--only", "libraries", "--seeds", "1", cwd=tmp_path))}
+def test_libraries_from_elsewhere(monkeypatch, capsys):
+    monkeypatch.setattr(libraries, "_DRAWS_PER_SEED", 1)  # further draws only steady the means of another table
+    monkeypatch.setattr(sys, "argv", ["benchmark", "accuracy", "--only", "libraries", "--seeds", "1"])
+    monkeypatch.setenv("CDA_SHARED", str(SHARED))
+    command.main()
+    table = {row[0]: row[1:] for row in rows_in(capsys.readouterr().out)}
+    assert {"2", "5", "10", "20"} < set(table)
     field = dict(zip(table["Scene"], map(float, table["HySU, field spectra (area)"])))
     assert field["CDA-ME, adapted"] < 25 < 39 < field["CDA-ME"]
 

@@ -11,6 +11,8 @@ from cda_unmixing.core.solvers.nl import fitting as nl
 from support import corner_energy, corners, endmembers_of, holed_block, me_scene, nl_scene, products, simplex_fit
 
 QUIET = Feedback()
+_AMPLE_SWEEPS = 100
+"""By 60, a sweep changes the unknowns and the energy only by rounding."""
 
 
 def calibrated(kernels, model, seed=0, averaged=False):
@@ -38,7 +40,7 @@ def best_c(y, p, z, sigma2, eta2):
 @pytest.mark.parametrize(("seed", "eta2"), [(0, 0.01), (1, 0.01), (2, 10.0)])
 def test_one_more_update_of_a_gamma_and_c_moves_nothing(kernels, estimator, seed, eta2):
     descent = calibrated(kernels, NonlinearModel(estimator, illumination_variance=eta2), seed)
-    descent.run(600, QUIET)
+    descent.run(_AMPLE_SWEEPS, QUIET)
     m, q, sigma2 = descent.spectra.T, products(descent.spectra).T, descent.noise_variance
     abundances, brightness, interactions = unpack(descent)
     assert interactions.mean() > 0.05
@@ -56,7 +58,7 @@ def test_one_more_update_of_a_gamma_and_c_moves_nothing(kernels, estimator, seed
 
 def test_the_published_energy_and_cost_are_the_papers(kernels):
     descent = calibrated(kernels, NonlinearModel("published"))
-    descent.run(600, QUIET)
+    descent.run(_AMPLE_SWEEPS, QUIET)
     (a, c, gamma), energy, valid, zeta = unpack(descent), descent.energy, descent.block.valid, 0.52
     squares = (gamma**2).sum(1)
     mode = (squares / 2 + 4 * zeta * corner_energy(valid, energy)) / (4 * zeta + 3)

@@ -115,9 +115,11 @@ AWKWARD = st.sampled_from(
 )
 
 
-@given(
-    libraries((AWKWARD | PRINTABLE).map(lambda name: unicodedata.normalize("NFC", " ".join(name.split()))).filter(bool))
-)
+def tidied(name):
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+@given(libraries((AWKWARD | PRINTABLE).map(tidied).filter(bool)))
 def test_what_we_write_reads_back_under_any_names(library):
     text = format_library(library)
     names = [row[0] for row in csv.reader(io.StringIO(text))] + next(csv.reader(io.StringIO(text)))
