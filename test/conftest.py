@@ -1,6 +1,7 @@
 """Makes the checkout importable as cda_unmixing, whatever its folder is called, and holds the shared fixtures."""
 
 import atexit
+import ctypes
 import gc
 import os
 import shutil
@@ -29,6 +30,11 @@ os.environ.update(
 # Or each of the many processes that the tests start would compile the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Let glibc keep freed arrays for the next ones, in this process only. Fresh pages cost a tenth of many tests' time.
+if sys.platform == "linux" and (_mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+    _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+    for _setting, _megabytes in ((_TRIM_THRESHOLD, 512), (_MMAP_THRESHOLD, 512)):
+        _mallopt(_setting, _megabytes * 2**20)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=300)
 settings.load_profile("seeded")
 
@@ -39,13 +45,17 @@ _FIRST = (
     "test_backends",
     "test_plugin_folder",
     "test_pip",
-    "test_trust",
-    "test_command_line",
-    "test_many_runs",
-    "test_desktop",
+    "test_benchmark",
     "test_cluster",
+    "test_real_products",
+    "test_command_line",
     "test_unmix_array",
-    "test_nl",
+    "test_trust",
+    "test_real_files",
+    "test_many_runs",
+    "test_map_tool",
+    "test_zip",
+    "test_desktop",
 )
 
 

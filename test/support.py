@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import tracemalloc
@@ -122,10 +123,18 @@ def _scene_writer():
     return module.write
 
 
+@cache
+def _reference_scene(kind, count, seed):
+    """The folder of one scene. Many tests use the same few."""
+    folder = Path(os.environ["XDG_CACHE_HOME"], "scenes", f"{kind}-{count}-{seed}")
+    _scene_writer()(kind, folder, seed=seed, endmembers=count)
+    return folder
+
+
 def reference_scenes(folder, kind, count, seeds):
     """Write each seed's scene in turn, with its truth.tif, and yield the inputs for unmixing it."""
     for seed in range(1, seeds + 1):
-        _scene_writer()(kind, folder, seed=seed, endmembers=count)
+        shutil.copytree(_reference_scene(kind, count, seed), folder, dirs_exist_ok=True)
         yield {"INPUT": folder / "cube.tif", "ENDMEMBERS": folder / "endmembers.csv"}
 
 

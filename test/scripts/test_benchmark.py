@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from cda_unmixing.core.endmembers import bayesian
+from cda_unmixing.core.spectra.reading import read_library
 from cda_unmixing.scripts.benchmarks import command, libraries, targets
 from support import ROOT, SHARED, needs_shared, spectra, write_csv
 
@@ -23,6 +25,19 @@ def rows(run):
 
 def rows_in(text):
     return [line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| ")]
+
+
+@pytest.fixture
+def accuracy_table(monkeypatch, capsys):
+    """Runs one part in this process, where a test can shorten it, and returns its rows by their first cell."""
+
+    def run(part):
+        monkeypatch.setattr(sys, "argv", ["benchmark", "accuracy", "--only", part, "--seeds", "1"])
+        monkeypatch.setenv("CDA_SHARED", str(SHARED))
+        command.main()
+        return {row[0]: row[1:] for row in rows_in(capsys.readouterr().out)}
+
+    return run
 
 
 def test_three_spectra_and_no_reference_data(tmp_path):
@@ -63,20 +78,25 @@ def test_the_real_scenes(tmp_path):
 
 
 @needs_shared
-def test_libraries_from_elsewhere(monkeypatch, capsys):
-    monkeypatch.setattr(libraries, "_DRAWS_PER_SEED", 1)  # further draws only steady the means of another table
-    monkeypatch.setattr(sys, "argv", ["benchmark", "accuracy", "--only", "libraries", "--seeds", "1"])
-    monkeypatch.setenv("CDA_SHARED", str(SHARED))
-    command.main()
-    table = {row[0]: row[1:] for row in rows_in(capsys.readouterr().out)}
+def test_libraries_from_elsewhere(accuracy_table, monkeypatch):
+    # Every row is still made, but those that are not judged here get fewer draws, and a twentieth of a large library.
+    def thinned(*arguments):
+        library = read_library(*arguments)
+        return library.take_spectra(range(0, len(library.labels), 20 if len(library.labels) > 500 else 1))
+
+    monkeypatch.setattr(libraries, "_DRAWS_PER_SEED", 1)
+    monkeypatch.setattr(libraries, "read_library", thinned)
+    table = accuracy_table("libraries")
     assert {"2", "5", "10", "20"} < set(table)
     field = dict(zip(table["Scene"], map(float, table["HySU, field spectra (area)"])))
     assert field["CDA-ME, adapted"] < 25 < 39 < field["CDA-ME"]
 
 
 @needs_shared
-def test_endmembers_of_the_real_scenes(tmp_path):
-    table = {row[0]: row[1:] for row in rows(benchmark("--only", "endmembers", "--seeds", "1", cwd=tmp_path))}
+def test_endmembers_of_the_real_scenes(accuracy_table, monkeypatch):
+    for name in ("_BURN_IN", "_SAMPLES"):  # UsLMM's column is not judged here
+        monkeypatch.setattr(bayesian, name, 20)
+    table = accuracy_table("endmembers")
     np.testing.assert_allclose([float(table[name][5]) for name in ("Samson", "Jasper Ridge")], [0.07, 0.16], atol=1e-3)
 
 
