@@ -21,6 +21,7 @@ LAYERS = [
     "analysis",
     "endmembers",
     "solvers",
+    "materials",
     "numerics",
 ]
 RANKS = ["gui", "algorithms", *(f"core.{layer}" for layer in LAYERS)]

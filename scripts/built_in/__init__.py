@@ -1,0 +1,1 @@
+"""Computes the statistics of the built-in materials from openly licensed data."""
