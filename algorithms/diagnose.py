@@ -34,7 +34,8 @@ class Diagnose(MapsAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             inputs.image_parameter(),
-            self.endmembers_parameter(),
+            inputs.endmembers_parameter(optional=True),
+            *inputs.materials_parameters(),
             parameters.number(
                 "SIGNIFICANCE",
                 "Significance",
@@ -66,7 +67,7 @@ class Diagnose(MapsAlgorithm):
         files, options = self.files(values), values.model(Diagnosis)
         advice = diagnose(
             values.raster("INPUT"),
-            values.file("ENDMEMBERS") or None,
+            inputs.endmembers(values),
             files,
             options,
             feedback=feedback,

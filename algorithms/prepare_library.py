@@ -21,6 +21,7 @@ class PrepareLibrary(Algorithm):
         "Choose either a library file or a folder. Unmixing reads a library file as it is; use this to gather many "
         "files, to keep a few spectra of a large library, or to see the spectra as unmixing will use them.",
         inputs.FORMATS,
+        "With neither, it writes out the <b>built-in materials</b>, to look at or to add your own spectra to.",
         "In a folder, enter <i>folder</i> as the class column to make a class of each subfolder, or <i>file</i> to "
         "make one of each file.",
         "With an <b>image</b>, the spectra are resampled to its bands. The CSV is in nanometres, and in reflectance "
@@ -32,6 +33,7 @@ class PrepareLibrary(Algorithm):
         self.add(
             parameters.library("ENDMEMBERS", "Library file", "A file of spectra, in any format.", optional=True),
             parameters.folder("FOLDER", "Or a folder", "All the spectra in this folder and those inside it."),
+            *inputs.materials_parameters(),
             parameters.raster(
                 "INPUT", "Resample to this image", "If not set, the library keeps its own bands.", optional=True
             ),
@@ -47,13 +49,13 @@ class PrepareLibrary(Algorithm):
         from ..core import prepare_library
 
         file, folder, output = values.file("ENDMEMBERS"), values.file("FOLDER"), values.file_output("OUTPUT")
-        if bool(file) == bool(folder):
+        if file and folder:
             raise InputError(
                 "Choose either a library file (ENDMEMBERS) or a folder (FOLDER), and leave the other empty."
             )
         report = values.file_output("REPORT")
         prepare_library(
-            file or folder,
+            file or folder or inputs.materials(values),
             output,
             values.sources["INPUT"],
             image_options=inputs.image_options(values),

@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
+from ..core.outputs import APPLICABILITY, NDFI
 from ..core.solvers.auto.options import AutomaticModel
 from ..core.summary import Summary
 from .shared import inputs, mixing, parameters, plots
@@ -19,8 +20,8 @@ class Unmix(UnmixAlgorithm):
     TITLE = "Unmix"
     SUMMARY = "Maps how much of each material every pixel holds. Start here: it needs no settings."
     HELP = (
-        "Choose an image and a library of material spectra (endmembers), and press Run. The library may have one "
-        "spectrum of each material or thousands, and may come from another place or sensor.",
+        "Choose an image, and press Run. With no library it maps the <b>built-in materials</b>. A library of your own "
+        "(the endmembers) may have one spectrum of each material or thousands, from any place or sensor.",
         "<b>Dominant class</b> shows the largest material of each pixel. "
         "<b>Abundances</b> has one band per material: the share of each pixel that it covers. "
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> is high where the library does not "
@@ -38,6 +39,7 @@ class Unmix(UnmixAlgorithm):
     )
     TAGS = ("endmember", "automatic")
     MODEL = AutomaticModel
+    WITH_MATERIALS = (NDFI, APPLICABILITY)
 
     def model_parameters(self) -> tuple[Parameter, ...]:
         return plots.plots_parameter(
@@ -55,7 +57,10 @@ class Unmix(UnmixAlgorithm):
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputString("MODEL", "Model used (general, me, nl or ev)"))
+        self.addOutput(
+            QgsProcessingOutputString("MODEL", "Model used (general, me, nl, ev, ground_cover or forest_damage)")
+        )
+        self.addOutput(QgsProcessingOutputString("TRUST", "Verdict (good, doubtful or poor)"))
         self.addOutput(QgsProcessingOutputNumber("PLOT_MAE", "Mean absolute error at the plots, cross-validated"))
 
     def prepareAlgorithm(
@@ -69,4 +74,4 @@ class Unmix(UnmixAlgorithm):
 
     def figures(self, summary: Summary) -> dict[str, Any]:
         checked = {} if summary.plot_mae is None else {"PLOT_MAE": summary.plot_mae}
-        return {**super().figures(summary), "MODEL": summary.model, **checked}
+        return {**super().figures(summary), "MODEL": summary.model, "TRUST": summary.trust, **checked}

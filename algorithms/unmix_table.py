@@ -38,6 +38,7 @@ class UnmixTable(Algorithm):
         self.add(
             parameters.library("SPECTRA", "Spectra to unmix", "A table or a library, in any format."),
             inputs.endmembers_parameter(optional=True),
+            *inputs.materials_parameters(),
             *inputs.library_parameters(),
             parameters.text(
                 "EXCLUDE",
@@ -70,7 +71,7 @@ class UnmixTable(Algorithm):
         calibration, saved = values.file("CALIBRATION"), values.file_output("SAVE_CALIBRATION")
         unmix_table(
             spectra,
-            values.file("ENDMEMBERS") or None,
+            inputs.endmembers(values),
             output,
             None
             if calibration

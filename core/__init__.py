@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         ExtractionOptions,
         ImageOptions,
         LibraryOptions,
+        Materials,
         Polygons,
         RasterSource,
         SamplingOptions,

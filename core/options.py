@@ -12,6 +12,7 @@ from .errors import InputError
 
 # Saved models store positions in these tuples: append, never reorder.
 EXTRACTIONS = ("refined", "vca", "nfindr", "bundles", "uslmm")
+MATERIALS = ("ground_cover", "land_cover", "forest_damage")
 MASK_RULES = ("keep", "skip", "scl", "qa_pixel")
 SCENES = ("I1", "I2", "I3", "I4", "NL", "EV", "ME")
 
@@ -25,6 +26,9 @@ RASTER_FORMATS = {
 
 VECTOR_FORMATS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "csv": "CSV"}
 """This gives GDAL's driver for each extension that the file name of a vector layer or a table may have."""
+
+NEWEST_MATERIALS = 1
+"""The latest version of the built-in materials. Every earlier one stays in core/materials."""
 
 PRUNED_COUNT = 5
 """By default, pruning keeps at most this many spectra of each class."""
@@ -191,6 +195,39 @@ class LibraryOptions:
 
     def __post_init__(self) -> None:
         require_positive("library scale", self.scale)
+
+
+@dataclass(frozen=True)
+class Materials:
+    """A built-in set of materials, which may be given wherever a library is.
+
+    Parameters
+    ----------
+    name : str
+        ``"ground_cover"`` for green, dry, bare and water; ``"land_cover"`` for impervious, vegetation, soil and water;
+        or ``"forest_damage"`` for green, dry, soil and shade, with NDFI.
+    version : int, optional
+        The version of the set, to make an earlier map again. By default it is the newest.
+    """
+
+    name: str = MATERIALS[0]
+    version: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("set of materials", self.name, MATERIALS)
+        if self.version not in (None, *range(1, NEWEST_MATERIALS + 1)):
+            raise InputError(
+                f"The version of the materials is {self.version}, and the newest here is {NEWEST_MATERIALS}. Leave it "
+                "unset, or update the plugin."
+            )
+
+    @property
+    def number(self) -> int:
+        """The version that is used."""
+        return int(self.version or NEWEST_MATERIALS)
+
+    def __str__(self) -> str:
+        return f"built-in {self.name.replace('_', ' ')} (version {self.number})"
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,18 @@ SPECTRUM = Output(
 )
 UNMODELLED = Output("UNMODELLED", "Not modelled", "True where a model declines a pixel, which is then no-data.")
 """This map is never written. The engine reads it to set those pixels to no-data in the others."""
+NDFI = Output(
+    "NDFI",
+    "NDFI",
+    "With the built-in forest damage: the Normalized Difference Fraction Index, from -1 to 1. Forest is above 0.6.",
+    usual=True,
+)
+APPLICABILITY = Output(
+    "APPLICABILITY",
+    "Where the materials apply",
+    "With built-in materials: 0 where they apply, 1 snow, 2 burnt ground, 3 cloud, 4 unlike anything that they were "
+    "made from, and 5 water in a map of forest damage.",
+)
 CHANGE = Output("OUTPUT", "Change", "After minus before: one band per class, from -1 to 1.")
 SIGNIFICANT = Output(
     "SIGNIFICANT",
@@ -136,6 +148,17 @@ class Kind(IntEnum):
     NONLINEAR = 1
     VARIABILITY = 2
     OTHER = 3
+
+
+class Ground(IntEnum):
+    """The values of `APPLICABILITY`."""
+
+    KNOWN = 0
+    SNOW = 1
+    BURN = 2
+    CLOUD = 3
+    UNLIKE = 4
+    WATER = 5
 
 
 def pairs(count: int) -> list[tuple[int, int]]:

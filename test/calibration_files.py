@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 from damage import VALUES, pick
 
-from cda_unmixing.core import Diagnosis, Feedback, LinearModel, calibrate
+from cda_unmixing.core import Diagnosis, Feedback, LinearModel, Materials, calibrate
 from support import TRANSFORM, town, variants, write_csv, write_raster
 
 CUBE, MEANS, TRUTH = town(bands=12, side=12, lake=2)
-WAVELENGTHS = 450.0 + 150 * np.arange(12)
+WAVELENGTHS = np.array([480.0, 560, 660, 740, 860, 1050, 1250, 1550, 1650, 1750, 2150, 2250])
 MODELS = {
     **{name: name for name in ("auto", "me", "nl", "ev", "fcls", "unit_nnls", "mesma", "skhype")},
     "best_spectrum": LinearModel("best_spectrum", shade=True),
     "diagnose": Diagnosis(),
-    "plots": "auto",
+    **dict.fromkeys(("plots", "ground_cover", "forest_damage"), "auto"),
 }
 
 
@@ -33,6 +33,7 @@ def text_of(kind):
         table = np.c_[TRANSFORM[0] + 30 * columns, TRANSFORM[3] - 30 * rows, TRUTH.reshape(-1, 4)[::4, 0] / 2]
         np.savetxt(plots := Path(name) / "plots.csv", table, "%.10g", ",", header="x,y,a", comments="")
         plots = plots if kind == "plots" else None
+        library = Materials(kind) if kind in ("ground_cover", "forest_damage") else library
         return calibrate(image, library, MODELS[kind], plots=plots, feedback=Feedback(len, len)).as_text()
 
 

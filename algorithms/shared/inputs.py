@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...core.options import MASK_RULES, ImageOptions, LibraryOptions
+from ...core.options import MASK_RULES, MATERIALS, ImageOptions, LibraryOptions, Materials
 from . import parameters
 from .parameters import Parameter
 from .values import Values
@@ -36,9 +36,47 @@ def endmembers_parameter(*, optional: bool = False) -> Parameter:
         "ENDMEMBERS",
         "Endmembers (CSV or library)",
         "The spectra of the materials in the scene: a table or a spectral library. They are resampled to the image's "
-        "wavelengths." + " They are required unless a calibration is given." * optional,
+        "wavelengths." + " Leave this empty to use the built-in materials." * optional,
         optional=optional,
     )
+
+
+def materials_parameters() -> tuple[Parameter, ...]:
+    return (
+        *parameters.added(
+            parameters.choice(
+                "MATERIALS",
+                "Or built-in materials",
+                "What to map if there are no endmembers. The image must be surface reflectance with known bands.",
+                (
+                    "Ground cover: green, dry, bare, water",
+                    "Land cover: impervious, vegetation, soil, water",
+                    "Forest damage: green, dry, soil, shade, and NDFI",
+                ),
+                0,
+            )
+        ),
+        *parameters.advanced(
+            parameters.number(
+                "MATERIALS_VERSION",
+                "Version of the materials",
+                "To make a map again as an earlier release made it. If not set, the newest is used.",
+                None,
+                least=1,
+                decimals=0,
+            )
+        ),
+    )
+
+
+def materials(values: Values) -> Materials:
+    version = values.integer("MATERIALS_VERSION") if values.is_set("MATERIALS_VERSION") else None
+    return Materials(values.choice("MATERIALS", MATERIALS), version)
+
+
+def endmembers(values: Values) -> str | Materials | None:
+    """Return the library's path, or else nothing if a calibration stands in for it, or else the built-in materials."""
+    return values.file("ENDMEMBERS") or (None if values.file("CALIBRATION") else materials(values))
 
 
 def calibration_parameter() -> Parameter:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from ...core.options import Resources
-from ...core.outputs import DOMINANT
+from ...core.options import Materials, Resources
+from ...core.outputs import DOMINANT, NDFI, Output
 from ...core.solvers.model import Model
 from . import inputs, parameters
 from .base import UNMIXING, Algorithm
@@ -20,11 +20,15 @@ class MapsAlgorithm(Algorithm):
     PAGE = "models"
     MODEL: ClassVar[type[Model]]
 
+    WITH_MATERIALS: ClassVar[tuple[Output, ...]] = ()
+    """The further maps that it can make with built-in materials."""
+
+    @property
+    def maps(self) -> tuple[Output, ...]:
+        return (*self.MODEL.maps, *self.WITH_MATERIALS)
+
     def name(self) -> str:
         return self.MODEL.algorithm
-
-    def endmembers_parameter(self) -> Parameter:
-        return inputs.endmembers_parameter(optional=not self.MODEL.cannot_be_saved)
 
     def run_parameters(self) -> tuple[Parameter, ...]:
         return parameters.advanced(
@@ -60,7 +64,7 @@ class MapsAlgorithm(Algorithm):
             output: parameters.raster_output(
                 output.name, output.title, output.meaning, optional=output != self.MODEL.maps[0], usual=output.usual
             )
-            for output in self.MODEL.maps
+            for output in self.maps
         }
         return (
             *(parameter for output, parameter in maps.items() if output.usual),
@@ -71,7 +75,10 @@ class MapsAlgorithm(Algorithm):
 
     def files(self, values: Values) -> dict[str, str]:
         """The outputs that were asked for."""
-        paths = {output.name: values.layer_output(output.name) for output in self.MODEL.maps}
+        # The dialog asks for a temporary NDFI by default, which must be no error with other materials.
+        has_ndfi = inputs.endmembers(values) == Materials("forest_damage", inputs.materials(values).version)
+        wanted = [one.name for one in self.maps if one != NDFI or has_ndfi or not values.is_temporary(one.name)]
+        paths = {name: values.layer_output(name) for name in wanted}
         paths.update({name: values.file_output(name) for name in ("REPORT", "SAVE_CALIBRATION")})
         return {name: path for name, path in paths.items() if path}
 
@@ -87,6 +94,6 @@ class MapsAlgorithm(Algorithm):
         }
 
     def present(self, values: Values, files: Mapping[str, str], cover: Sequence[float] = ()) -> None:
-        maps = sorted(self.MODEL.maps, key=lambda one: one != DOMINANT)  # only it shows every class
+        maps = sorted(self.maps, key=lambda one: (one != NDFI, one != DOMINANT))  # which say most at a glance
         arrivals = [Arrival.of(one.name, files[one.name], one, cover) for one in maps if one.name in files]
         present(values, arrivals, suffix_of(values.raster("INPUT")))

@@ -151,10 +151,10 @@ def _band_names(layer: QgsMapLayer) -> list[str]:
 
 def _restyle(layer: QgsRasterLayer) -> None:
     """Its styles were made for other bands, and one called "Only soil" might now show water."""
-    from ...core.writing.styles import ONE_THREAD, TOGETHER
+    from ...core.writing.styles import ALONE, TOGETHER
 
     for name in layer.styleManager().styles():
-        if name.startswith((ONE_THREAD, TOGETHER)):
+        if name.startswith((ALONE, TOGETHER)):
             layer.styleManager().removeStyle(name)
     fresh, style = QgsRasterLayer(layer.source(), "", layer.providerType()), QgsMapLayerStyle()
     style.readFromLayer(fresh)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...core.feedback import Feedback
+from ...core.outputs import APPLICABILITY, Output
 from ...core.summary import Summary
 from . import inputs, parameters
 from .base import COVER_TAGS
@@ -16,6 +17,8 @@ from .values import Values
 
 
 class UnmixAlgorithm(MapsAlgorithm):
+    WITH_MATERIALS: ClassVar[tuple[Output, ...]] = (APPLICABILITY,)
+
     def model_parameters(self) -> tuple[Parameter, ...]:
         """One for each setting of the model."""
         return ()
@@ -26,7 +29,8 @@ class UnmixAlgorithm(MapsAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         self.add(
             inputs.image_parameter(),
-            self.endmembers_parameter(),
+            inputs.endmembers_parameter(optional=True),
+            *inputs.materials_parameters(),
             *inputs.library_parameters(),
             *inputs.image_parameters(),
             *self.model_parameters(),
@@ -53,7 +57,7 @@ class UnmixAlgorithm(MapsAlgorithm):
         files = self.files(values)
         summary = unmix_raster(
             values.raster("INPUT"),
-            values.file("ENDMEMBERS") or None,
+            inputs.endmembers(values),
             files,
             values.model(self.MODEL),
             feedback=feedback,

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 from qgis.core import (
     NULL,
     QgsCoordinateReferenceSystem,
+    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
@@ -40,6 +42,12 @@ class Values:
     def is_set(self, name: str) -> bool:
         value = self._given(name)
         return not (value is None or value == NULL or value == "")
+
+    def is_temporary(self, name: str) -> bool:
+        """Say whether an output is to be a temporary file."""
+        given = self._given(name)
+        given = given.sink.staticValue() if isinstance(given, QgsProcessingOutputLayerDefinition) else given
+        return bool(given == QgsProcessing.TEMPORARY_OUTPUT)
 
     def text(self, name: str) -> str:
         return self.algorithm.parameterAsString(self.parameters, name, self.context)

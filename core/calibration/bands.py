@@ -57,8 +57,17 @@ def lacking(profile: ImageProfile, name: str, image: str, missing: Array, how: s
     titles = [band_title(band, wavelengths) + f" ({label})" * bool(label) for band, label in zip(gone, labels)]
     return InputError(
         f"{image} {how} {len(gone)} of the {len(missing)} bands that {name} needs: {listed(titles, 12)}. Use an image "
-        "that has them. Or calibrate again with those among the bands to exclude, or unmix this image with a library."
+        f"that has them. Or calibrate again with {_ranges(profile, gone)} among the bands to exclude."
     )
+
+
+def _ranges(profile: ImageProfile, bands: Array) -> str:
+    """Write some of the profile's bands as a user would type them: by wavelength in nanometres, or else by number."""
+    runs, nm = np.split(bands := np.sort(bands), np.flatnonzero(np.diff(bands) > 1) + 1), profile.wavelengths
+    ends = (
+        (run[0] + 1, run[-1] + 1) if nm is None else (np.floor(nm[run].min()), np.ceil(nm[run].max())) for run in runs
+    )
+    return ", ".join(f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in ends)
 
 
 def _keys(names: Sequence[str]) -> list[str]:

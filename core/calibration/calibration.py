@@ -9,12 +9,13 @@ from pathlib import Path
 from ..arrays import Array
 from ..numerics.hapke import Powder
 from ..numerics.protocol import Solver
-from ..options import FilePath
+from ..options import FilePath, Materials
 from ..scene.profile import ImageProfile
 from ..solvers.model import Model
 from ..spectra.library import Library
 from ..writing.staging import staged, write_text
 from . import file_format
+from .applicability import Applicability, JudgedSolver
 from .corrected import CorrectedSolver, PlotCorrection
 
 
@@ -50,6 +51,11 @@ class Calibration:
     grain_weights: Array | None = field(repr=False)
     """Each class's density times its grain size, if the abundances of a powder are shares of its mass."""
     plots: PlotCorrection | None = field(repr=False)
+    materials: Materials | None = field(repr=False)
+    """The built-in set that it was made with, if it had no library."""
+    applicability: Applicability | None = field(repr=False)
+    misnamed: tuple[str, ...] = field(repr=False)
+    """The classes whose spectra contradict their names."""
 
     @classmethod
     def load(cls, path: FilePath) -> Calibration:
@@ -107,7 +113,7 @@ class Calibration:
 
     @cached_property
     def final_solver(self) -> Solver:
-        """The solver that makes the maps: the model's own, and then any correction from plots."""
-        return (
-            CorrectedSolver.of(self.solver, self.plots.features, self.plots.correction) if self.plots else self.solver
-        )
+        """The solver that makes the maps: the model's own, with any correction from plots and test of its materials."""
+        plots, solver = self.plots, self.solver
+        solver = CorrectedSolver.of(solver, plots.features, plots.correction) if plots else solver
+        return JudgedSolver(solver, self.applicability) if self.applicability else solver

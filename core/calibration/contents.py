@@ -14,14 +14,17 @@ import numpy as np
 from .. import limits
 from ..analysis.bias import Shift
 from ..analysis.correction import LENGTHS, Correction, Features
+from ..materials.statistics import Domain
 from ..numerics import faces
 from ..numerics.energy import EnergyField
 from ..numerics.library_nnls import LibraryAdmm, LibraryNnls
 from ..numerics.linearity import LinearityTest
+from ..numerics.network import Network
 from ..numerics.projected import Frame
 from ..numerics.variability_prior import VariabilityPrior
+from ..options import Materials
 from ..scene.profile import ImageProfile
-from ..solvers import MODELS
+from ..solvers import BUILT_IN, MODELS
 from ..solvers.account import ClassFit
 from ..solvers.auto.blend import Blend
 from ..solvers.auto.general import General
@@ -29,6 +32,8 @@ from ..solvers.auto.solver import AutomaticSolver
 from ..solvers.dark_classes import Darkness
 from ..solvers.diagnosis.fitting import DiagnosisSolver
 from ..solvers.ev.fitting import VariabilitySolver
+from ..solvers.forest_damage.fitting import ForestDamageSolver
+from ..solvers.ground_cover.fitting import GroundCoverSolver
 from ..solvers.linear.best_spectrum import BestSpectrumSolver
 from ..solvers.linear.class_means import LinearSolver
 from ..solvers.linear.mesma import MesmaSolver
@@ -37,6 +42,7 @@ from ..solvers.me.fitting import MismodellingSolver
 from ..solvers.model import Model
 from ..solvers.nl.fitting import NonlinearSolver
 from ..solvers.skhype.fitting import KernelSolver
+from .applicability import Applicability
 from .corrected import PlotCorrection
 from .kinds import LARGEST, Kind, Maybe, Numbers, OneOf, Plain, Record, Several, Size, Text, require
 
@@ -66,11 +72,19 @@ def _is_grouped(solver: Any) -> bool:
     return bool(np.count_nonzero(np.diff(solver.classes)) + 1 == len(np.unique(solver.classes)))
 
 
-_OPTIONS = {model.algorithm: _options(model) for model in MODELS if not model.cannot_be_saved}
+_OPTIONS = {model.algorithm: _options(model) for model in (*MODELS, *BUILT_IN.values()) if not model.cannot_be_saved}
 _COURSE: dict[str, Kind] = {"iterations": Plain(int, 1, 10**6), "converged": _TRUTH, "costs": Several(_REAL, "sweeps")}
 _FIELD = Record(EnergyField, coupling=_POSITIVE, start=_POSITIVE, floor=_POSITIVE)
 _NNLS = Record(LibraryNnls, spectra=Numbers("N S"), classes=Numbers("N", "<i8", 0, "R"), worth=Numbers("N"))
 _LIBRARY: dict[str, Kind] = {"frame": _frame("K"), "coefficients": Numbers("N R+K"), "numbers": Numbers("N", "<i8", 0)}
+
+
+def _network(outputs: str) -> Record:
+    """List a network. Its features are one more than the W bands that they come from, and a last row has the biases."""
+    return Record(
+        Network, first=Numbers("W+2 units"), second=Numbers("units+1 units"), last=Numbers(f"units+1 {outputs}")
+    )
+
 
 _GENERAL = Record(
     AutomaticSolver,
@@ -152,6 +166,15 @@ _SOLVERS = {
     ),
     "unit_nnls": Record(UnitSolver, frame=_frame("S"), draws=Several(_NNLS, "draws+1")),
     "skhype": Record(KernelSolver, frame=_frame("K"), count=Size("R"), regularization=_POSITIVE),
+    "ground_cover": Record(
+        GroundCoverSolver,
+        lambda solver: len(solver.land.last.T) + 1 == len(solver.spectra),
+        spectra=Numbers("R L"),
+        windows=Numbers("W L"),
+        water=_network("2"),
+        land=_network("land"),
+    ),
+    "forest_damage": Record(ForestDamageSolver, windows=Numbers("6 L"), published=Numbers("R 6")),
     "diagnose": Record(
         DiagnosisSolver,
         lambda solver: solver.test.focus <= len(solver.test.vectors) - len(solver.spectra),
@@ -209,7 +232,9 @@ def _agree(parts: dict[str, Any]) -> bool:
         require(getattr(solver, "numbers", np.array([count])).max() <= len(numbers), "a spectrum has no number")
     return (
         chosen.key in ((solver.method, "best_spectrum") if kind == "class_means" else (kind,))
-        and (model == chosen or (model.key == "general" and kind in ("me", "nl", "ev")))
+        and (model == chosen or (model.key == "general" and kind in ("me", "nl", "ev", *BUILT_IN)))
+        and model.key not in BUILT_IN
+        and (kind != "forest_damage" or count == len(solver.published) == 4)
         and 2 <= len(set(parts["classes"])) == count <= min(limits.CLASSES, solver.frame.span)
         and solver.frame.span <= len(set(used.tolist())) == len(used)
         and (plots is None or len(plots.features.centre) == solver.frame.span + 1)
@@ -241,4 +266,15 @@ CALIBRATION = Record(
     spectrum_numbers=Maybe(Numbers("spectra", "<i8", 1)),
     grain_weights=Maybe(Numbers("R", least=1 / LARGEST)),
     plots=Maybe(_PLOTS),
+    materials=Maybe(Record(Materials, name=Text(), version=Plain(int))),
+    applicability=Maybe(
+        Record(
+            Applicability,
+            windows=Numbers("6 L"),
+            compared=Numbers("compared", "<i8", 0, "6"),
+            domain=Record(Domain, whitening=Numbers("compared+1 whitened"), centres=Numbers("centres+1 whitened")),
+            burn_ratio=_REAL,
+        )
+    ),
+    misnamed=Several(Text(), "misnamed"),
 )

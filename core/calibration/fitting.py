@@ -16,14 +16,16 @@ from ..numerics.blas import on_calling_thread
 from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels, load_kernels
 from ..numerics.sample import Sample
-from ..options import Resources
-from ..outputs import SPECTRUM
+from ..options import Materials, Resources
+from ..outputs import APPLICABILITY, SPECTRUM
 from ..scene.albedo import grain_weights, in_albedo
 from ..scene.budget import count_cores
 from ..scene.pixel_source import Scene
 from ..scene.problem import Problem
-from ..solvers import choose_model, fit_solver
+from ..solvers import choose_model, fit_solver, maps_of
 from ..solvers.model import Model
+from ..spectra.misnamed import misnamed_classes
+from .applicability import Applicability
 from .calibration import Calibration
 
 _BRIEF = 2**18
@@ -56,6 +58,7 @@ def calibrate(
         if model.kernels_to_choose:
             kernels, first = kernels_for(chosen, sizes, problem.scene, block, first)
         solver = fit_solver(chosen, endmembers, replace(sample, kernels=kernels), kernels, first)
+    materials, is_judged = library.materials, APPLICABILITY in maps_of(model, library.materials)
     calibration = Calibration(
         model,
         library.classes,
@@ -68,6 +71,9 @@ def calibrate(
         np.array(library.numbers) if library.numbers and SPECTRUM in model.made else None,
         weights,
         None,
+        materials and Materials(materials.name, materials.number),
+        Applicability.of(materials, np.asarray(library.wavelengths)) if materials and is_judged else None,
+        misnamed_classes(library, feedback) if problem.profile.unit == 1 else (),
     )
     return calibration, kernels, feedback.part(split, 1)
 

@@ -1,4 +1,4 @@
-"""Solving a scene with a calibrated model, tile by tile."""
+"""Applying a calibration to a scene, tile by tile."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from .. import outputs
 from ..arrays import Array, Window
 from ..calibration.calibration import Calibration
 from ..calibration.fitting import kernel_names
+from ..calibration.verdict import give_verdict
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
 from ..options import Resources
@@ -32,12 +33,12 @@ _RECONSTRUCTED_SIDE = 64
 
 
 class Sink(Protocol):
-    """Where the maps go. Its methods are called from the thread that started the run."""
+    """The files or arrays that take the maps. Only the thread that started the run calls its methods."""
 
     precision: type
 
     def write(self, output: Output, window: Window, values: Array) -> None:
-        """Take one window of one map, (bands, rows, columns), with NaN where there is no result."""
+        """Store one window of one map. The values are (bands, rows, columns), with NaN for no result."""
 
     def skip(self, window: Window) -> None:
         """Note that no map has a result in a window."""
@@ -54,12 +55,12 @@ class Runner(Protocol):
         deliver: Callable[[Tile, Solved], None],
         feedback: Feedback,
     ) -> None:
-        """Call ``deliver`` from this thread, for each tile in order."""
+        """Solve the ``tiles`` with the named ``kernels``, and call ``deliver`` from this thread for each in order."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run's figures, and what a report needs besides."""
+    """A run's figures and verdict, with the model's own sums and the sample of the fit that a report needs."""
 
     summary: Summary
     tallies: Array
@@ -115,13 +116,11 @@ def solve_tiles(
         for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
     summary = _summarise(scene, calibration, kernels, totals, feedback)
     tallies = np.asarray(totals.tallies)
-    if account := account_of(
+    own = account_of(
         calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
-    ):
-        for deed in account.deeds:
-            feedback.info(deed)
-        (feedback.warn if account.is_poor else feedback.info)(account.verdict)
-        summary = replace(summary, converged=summary.converged and account.converged)
+    )
+    if account := give_verdict(calibration, own, np.asarray(totals.grounds), feedback):
+        summary = replace(summary, converged=summary.converged and account.converged, trust=account.trust)
     return Outcome(summary, tallies, Preview.joined(previews) if previews else None, account)
 
 

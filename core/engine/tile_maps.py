@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Totals:
     """How many pixels were kept, and how many were skipped for each reason."""
     clipped: int = 0
     """The number of pixels with a reflectance outside 0 to 1, which was clipped because it has no albedo."""
+    grounds: Array | int = 0
+    """How many pixels have each value of the map of where built-in materials apply."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -48,6 +50,7 @@ class Totals:
             self.fills | other.fills,
             self.reasons + other.reasons,
             self.clipped + other.clipped,
+            self.grounds + other.grounds,
         )
 
 
@@ -110,6 +113,9 @@ def compute_maps(
     cover = np.einsum("rij->r", known[outputs.ABUNDANCES] if whole else np.where(valid, known[outputs.ABUNDANCES], 0))
     tallies = 0.0 if fit.tallies is None else np.nansum(on_grid(fit.tallies), (1, 2))
     totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover, tallies)
+    if outputs.APPLICABILITY in fit.own_maps:
+        grounds = on_grid(fit.own_maps[outputs.APPLICABILITY])[0][valid].astype(int)
+        totals = replace(totals, grounds=np.bincount(grounds, minlength=len(outputs.Ground)))
     return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
 
 

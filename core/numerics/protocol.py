@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, planes
 from ..feedback import Feedback
+from ..options import Materials
 from ..outputs import Output
 from .kernels import Kernels
 from .matrices import product, squared_lengths
@@ -36,6 +37,10 @@ class Endmembers:
     """The index of each library spectrum's class, (S,)."""
     shade_classes: tuple[str, ...] = ()
     """The names of the classes that the user means as shade, and not as a material."""
+    materials: Materials | None = None
+    """The built-in set that they stand for, if they are one."""
+    wavelengths: Array | None = None
+    """The centre of each band in nanometres, (L,), if it is known."""
 
     @property
     def shade(self) -> Array:

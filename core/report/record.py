@@ -9,7 +9,7 @@ from typing import Callable, NamedTuple
 from ..arrays import Array
 from ..feedback import Message
 from ..numerics.protocol import Solver
-from ..options import FilePath
+from ..options import FilePath, Materials
 from ..outputs import Output
 from ..plots.records import PlotCheck
 from ..raster.description import Raster
@@ -61,6 +61,7 @@ class Record:
     """HySime's variance, (L,)."""
     account: Account | None
     plots: PlotCheck | None
+    materials: Materials | None
     colours: Sequence[str]
     """Of each class."""
 

@@ -94,9 +94,8 @@ def origin(record: Record) -> Content:
         ("Skipped", _skipped(record)),
         ("Bands", f"{len(record.axis.values):,} of {raster.bands}"),
         ("CRS", grid.crs_name() or "none"),
-        ("Endmembers", parameters["ENDMEMBERS"])
-        if "ENDMEMBERS" in parameters
-        else ("Calibration", parameters.get("CALIBRATION", "one that was given from Python")),
+        *([("Materials", f"The {record.materials}")] if record.materials else []),
+        *((name.title(), parameters[name]) for name in ("ENDMEMBERS", "CALIBRATION") if name in parameters),
         ("Back end", record.summary.backend),
     ]
     return (

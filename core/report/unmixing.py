@@ -10,7 +10,7 @@ import numpy as np
 from .. import outputs
 from ..arrays import Array
 from ..writing.class_colours import ramp_to
-from ..writing.colours import BLACK, PALE, channels
+from ..writing.colours import BLACK, GROUNDS, NDFI_STOPS, PALE, channels
 from ..writing.preview import robust_range
 from . import plots, sections, verdict
 from .chart import limits
@@ -95,11 +95,29 @@ def _maps(record: Record, order: Sequence[int]) -> Content:
             460,
             tag("p", map(key, record.colours, names)),
         ),
+        _of_materials(record),
         parts,
         tag("h3", "Where plain mixing fails"),
         [tag("p", tag("b", f"{output.title}. "), output.meaning) for output in single],
         row(shaded(one.title, record.maps[one][0], *robust_range(record.maps[one])) for one in single),
     )
+
+
+def _of_materials(record: Record) -> Content:
+    """Draw NDFI, and where the built-in materials do not apply if there is such a place."""
+    parts: list[Content] = []
+    if (ndfi := record.maps.get(outputs.NDFI)) is not None:
+        colours = np.array([channels(colour) for colour in NDFI_STOPS.values()])
+        even = np.transpose([np.interp(np.linspace(-1, 1, 41), list(NDFI_STOPS), own) for own in colours.T])
+        picture = shaded(
+            "NDFI", ndfi[0], -1, 1, 460, colours=[f"#{bytes(own).hex()}" for own in even.astype(int).tolist()]
+        )
+        parts.append([tag("h3", outputs.NDFI.title), tag("p", outputs.NDFI.meaning), row(picture)])
+    if (grounds := record.maps.get(outputs.APPLICABILITY)) is not None and (grounds > 0).any():
+        keys = tag("p", (key(colour, label) for kind, (label, colour) in GROUNDS.items() if (grounds == kind).any()))
+        palette = [channels(colour) for _, colour in GROUNDS.values()]
+        parts.append(coded(outputs.APPLICABILITY.title, grounds[0], palette, 460, keys))
+    return parts
 
 
 def _some(most: int, order: Sequence[int]) -> str:

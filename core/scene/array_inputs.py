@@ -14,12 +14,13 @@ from ..arrays import Array
 from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import LibraryOptions
+from ..options import LibraryOptions, Materials
 from ..spectra.library import Library
 from ..spectra.matching import match_bands
+from ..spectra.material_sets import library_to_read_by
 from ..spectra.reading import read_library
 from ..spectra.scale import infer_scales
-from .brightness import brightness_ratios, comparable
+from .brightness import comparable, ratios_to
 
 _SPECTRAL = re.compile(r"(spectral_?)?(bands?|wave_?lengths?(_\w+)?|wl|wvl|wave|lambda|channels?|spectral)", re.I)
 """This matches the usual names of a DataArray's spectral axis, and of the coordinates along it."""
@@ -96,7 +97,7 @@ def numbers(values: Any, name: str, shape: str, *dimensions: int) -> Array:
 
 def is_library(endmembers: Any) -> bool:
     """Say whether the endmembers are a `Library` or the path of one, rather than an array."""
-    return isinstance(endmembers, (str, os.PathLike, Library))
+    return isinstance(endmembers, (str, os.PathLike, Library, Materials))
 
 
 def library_of_array(endmembers: Any, classes: Sequence[str] | None, bands: int) -> Library:
@@ -133,7 +134,9 @@ def library_on(given: Any, bands: Bands, chooses_classes: bool, feedback: Feedba
 
     Return it on the bands that all its spectra cover, and the indices of those bands.
     """
-    if not isinstance(given, Library):
+    if isinstance(given, Materials):
+        given = library_to_read_by(given, "the cube", bands)
+    elif not isinstance(given, Library):
         given = read_library(given, LibraryOptions(), feedback, bands, several=True, choose_classes=chooses_classes)
     if bands.wavelengths is None and given.bands.wavelengths is not None and given.bands.count != bands.count:
         raise InputError(
@@ -144,7 +147,7 @@ def library_on(given: Any, bands: Bands, chooses_classes: bool, feedback: Feedba
     covered = np.flatnonzero(~np.isnan(library.spectra).any(0))
     if not len(covered):
         raise InputError(f"{given.source} has {given.bands} and the cube has {bands}. Choose spectra that cover it.")
-    if len(covered) < bands.count:
+    if len(covered) < bands.count and not given.materials:
         feedback.warn(
             f"{bands.count - len(covered)} bands of the cube that {given.source} does not cover are left out."
         )
@@ -154,7 +157,7 @@ def library_on(given: Any, bands: Bands, chooses_classes: bool, feedback: Feedba
 def scales_of(library: Library, pixels: Array, feedback: Feedback) -> tuple[float, float]:
     """Infer and log the value that means reflectance 1 in the ``pixels``, and the one in the ``library``."""
     spectra = comparable(library)[1]
-    cube, own = infer_scales(pixels, spectra, brightness_ratios(pixels, spectra, feedback), None, library.scale)
+    cube, own = infer_scales(pixels, spectra, ratios_to(library, pixels, feedback), None, library.scale)
     feedback.info(
         f"The value that means reflectance 1 is taken as {cube:g} in the cube, and {own:g} in {library.source}."
     )

@@ -67,6 +67,20 @@ def brightness_ratios(pixels: Array, spectra: Array, feedback: Feedback) -> Arra
     return np.median([mixed, along.max(1) / lengths[along.argmax(1)]], axis=1)
 
 
+def ratios_to(library: Library, pixels: Array, feedback: Feedback) -> Array:
+    """Return the `brightness_ratios` of some pixels (N, L) to a library on their bands.
+
+    Built-in materials are compared only with land, since water may have any brightness. With no land both are 0.
+    """
+    if library.materials:
+        green, infrared = (np.abs(np.asarray(library.wavelengths) - nm).argmin() for nm in (560, 860))
+        if (is_land := pixels[:, infrared] > 1.2 * pixels[:, green]).mean() < 0.1:
+            return np.zeros(2)
+        pixels = pixels[is_land]
+    bands, spectra = comparable(library)
+    return brightness_ratios(pixels[:, bands], spectra, feedback)
+
+
 def warn_of_other_units(pixels: Array, spectra: Array, feedback: Feedback) -> None:
     """Warn if the pixels are brighter or darker than any illumination of the ``spectra`` could explain.
 

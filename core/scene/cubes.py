@@ -34,7 +34,7 @@ from .fills import Fills, absurd_size, peaks_of, zero_of
 from .patches import draw_sample
 from .pixel_list import ListScene
 from .pixel_source import ArrayScene
-from .problem import Problem, require_classes, require_pixels
+from .problem import Problem, require_classes, require_pixels, with_materials
 from .profile import ImageProfile
 
 
@@ -102,11 +102,14 @@ class Cube:
         bands = self.bands
         if is_library(endmembers):
             library, used = library_on(endmembers, bands, model.chooses_classes, feedback.part(0, 0))
+            if classes is not None and library.materials:
+                raise InputError("Built-in materials have their own classes. Leave out the argument classes.")
             library = relabelled(library, classes)
         else:
             library, used = library_of_array(endmembers, classes, bands.count), np.arange(bands.count)
-        require_classes(library, "the cube", len(used))
-        model.require_suitable(library.source, library.class_sizes())
+        if not library.materials:
+            require_classes(library, "the cube", len(used))
+            model.require_suitable(library.source, library.class_sizes())
         scene, sample = self.sampled(used, zero_of(library.spectra), model, resources, feedback)
         if is_library(endmembers):
             scale, own = scales_of(library, few(sample.pixels).astype(float), feedback.part(1, 1))
@@ -115,4 +118,5 @@ class Cube:
         warn_of_other_units(sample.pixels, library.spectra, feedback)
         unit = 1.0 if is_library(endmembers) else scale_by_size(library.class_means())
         profile = ImageProfile.of(bands, ("",) * bands.count, used, scene.scale, unit, sample.pixels, 0.0)
-        return Problem(scene, sample, library, band_positions(self.wavelengths, bands.count)[used], profile)
+        problem = Problem(scene, sample, library, band_positions(self.wavelengths, bands.count)[used], profile)
+        return with_materials(problem, "the cube", model, "", feedback) if library.materials else problem

@@ -43,7 +43,8 @@ def prepare(
     """
     raster = image.raster
     choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5))
-    feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
+    if not library.materials:
+        feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
     matched = match_bands(library, raster.name, _bands_to_match(raster, library), choice.used, feedback, raster.sensor)
     _drop_uncovered(choice, library, matched, raster, gaps)
     scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
@@ -257,4 +258,8 @@ def _drop_uncovered(choice: _BandChoice, library: Library, matched: Library, ras
             f"{library.source} has {library.bands} and {raster.name} has {raster.bands}, and no band in use is "
             f"covered by all the spectra{blame}. Choose spectra that cover the image's wavelengths."
         )
-    choice.drop(missing.any(0), f"not covered by one or more spectra{blame} of {library.source}")
+    choice.drop(
+        missing.any(0),
+        f"not covered by one or more spectra{blame} of {library.source}",
+        expected=bool(library.materials),
+    )

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 from .. import limits
 from ..arrays import Array, Block
 from ..errors import InputError
+from ..feedback import Feedback
 from ..numerics.protocol import Endmembers
-from ..spectra.library import Library
+from ..solvers import built_in_model
+from ..solvers.model import Model
+from ..spectra.library import Library, listed
+from ..spectra.material_sets import library_to_unmix_with
 from ..spectra.shades import is_named_shade
 from .pixel_source import Scene
 from .profile import ImageProfile
@@ -35,7 +39,15 @@ class Problem(Generic[AnyScene]):
         own = self.library
         shades = tuple(name for name in own.classes if own.shades.get(name, is_named_shade(name)))
         return Endmembers(
-            own.source, own.classes, own.class_means(), self.positions, own.deviations(), own.class_numbers(), shades
+            own.source,
+            own.classes,
+            own.class_means(),
+            self.positions,
+            own.deviations(),
+            own.class_numbers(),
+            shades,
+            own.materials,
+            own.wavelengths,
         )
 
 
@@ -64,3 +76,18 @@ def require_pixels(sample: Block, image: str, mask: str | None, advice: str = ""
             + (f", or is masked by {mask}. Check that the mask is non-zero over the image" if mask else "")
             + f"{', and check' if mask else '. Check'} the image's no-data value. {advice}".rstrip()
         )
+
+
+def with_materials(
+    problem: Problem[AnyScene], image: str, model: Model, classes: str, feedback: Feedback
+) -> Problem[AnyScene]:
+    """Give a problem that was read by a built-in set the library that it is to be unmixed with."""
+    if classes.strip() and built_in_model(model, problem.library.materials, problem.library.wavelengths):
+        raise InputError(
+            f"Unmix maps all the classes of {problem.library.source} together. Leave the classes to use empty. Merge "
+            "classes can join them afterwards."
+        )
+    library = library_to_unmix_with(problem.library, image, classes, feedback)
+    feedback.info(f"Materials: {library.source}, with the classes {listed(library.classes)}.")
+    model.require_suitable(library.source, library.class_sizes())
+    return replace(problem, library=library)

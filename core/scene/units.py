@@ -9,7 +9,7 @@ from ..feedback import Feedback
 from ..raster.description import Raster
 from ..spectra.library import Library
 from ..spectra.scale import in_reflectance, infer_scales, scale_by_size
-from .brightness import brightness_ratios, comparable, few
+from .brightness import comparable, few, ratios_to
 from .offsets import formula
 
 
@@ -31,8 +31,7 @@ def settle_scales(
     gain, offset = raster.gain[bands], raster.offset[bands]
     declared, image_scale = bool((gain != 1).any()) or raster.settled, None if is_known else image_scale
     multiplier, pixels = _as_set(gain, pixels, image_scale)
-    compared, spectra = comparable(library)
-    ratios = brightness_ratios(pixels[:, compared], spectra, feedback)
+    spectra, ratios = comparable(library)[1], ratios_to(library, pixels, feedback)
     image, own = infer_scales(pixels, spectra, ratios, 1.0 if image_scale or declared else None, library.scale)
 
     if (
@@ -55,7 +54,12 @@ def settle_scales(
         )
     ratios *= own / image
     may_have_offset = len(bands) <= 13 and not (raster.sensor or raster.settled)
-    if (ratios < 0.5).all() or (ratios > 2).all():
+    if library.materials and ratios.any() and ((ratios < 0.3).all() or (ratios > 3).all()):
+        feedback.warn(
+            f"The land in {raster.name} is typically {ratios[0]:.2g} times as bright as usual. Check its scale (now "
+            f"{image_scale or image / gain[0]:g}) and its offset. The built-in materials need surface reflectance."
+        )
+    elif not library.materials and ((ratios < 0.5).all() or (ratios > 2).all()):
         now = image_scale or image / gain[0]
         feedback.warn(
             f"The pixels of {raster.name} are typically {ratios[0]:.2g} times as bright as the spectra of "

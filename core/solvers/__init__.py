@@ -10,10 +10,13 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ..options import require_choice
+from ..options import Materials, require_choice
+from ..outputs import ABUNDANCES, APPLICABILITY, NDFI, Output
 from .auto.options import AutomaticModel
 from .diagnosis.options import Diagnosis
 from .ev.options import VariabilityModel
+from .forest_damage.options import ForestDamageModel
+from .ground_cover.options import GroundCoverModel
 from .linear.options import LinearModel
 from .me.options import MismodellingModel
 from .model import Model
@@ -39,6 +42,9 @@ MODELS: tuple[type[Model], ...] = (
     Diagnosis,
 )
 
+BUILT_IN: dict[str, type[Model]] = {"ground_cover": GroundCoverModel, "forest_damage": ForestDamageModel}
+"""The models that Unmix uses for some sets of built-in materials. They have no algorithm of their own."""
+
 
 def as_model(model: str | Model) -> Model:
     """Return the model itself, or the default options of the one that is named."""
@@ -49,8 +55,27 @@ def as_model(model: str | Model) -> Model:
     return kinds[model].named(model)
 
 
+def built_in_model(model: Model, materials: Materials | None, wavelengths: Array | None = None) -> Model | None:
+    """Return the model that stands in for Unmix with these ``materials`` on these bands, if there is one."""
+    if not materials or not isinstance(model, AutomaticModel) or model.angles or materials.name not in BUILT_IN:
+        return None
+    from ..materials.broad_bands import sees_cellulose
+
+    is_narrow = materials.name == "ground_cover" and wavelengths is not None and sees_cellulose(wavelengths)
+    return None if is_narrow else BUILT_IN[materials.name]()
+
+
+def maps_of(model: Model, materials: Materials | None) -> tuple[Output, ...]:
+    """Return the maps that a run makes: the model's own, and those that come with built-in ``materials``."""
+    is_judged = materials is not None and ABUNDANCES in model.maps and not model.angles
+    has_ndfi = isinstance(built_in_model(model, materials), ForestDamageModel)
+    return (*model.made, *[NDFI] * has_ndfi, *[APPLICABILITY] * is_judged)
+
+
 def choose_model(model: Model, endmembers: Endmembers, sample: Block, kernels: Kernels) -> Model:
     """Return the model that is to unmix a scene: the one asked for, unless it hands the scene over to another."""
+    if own := built_in_model(model, endmembers.materials, endmembers.wavelengths):
+        return own
     hand_over = getattr(_fitting(model), "hand_over", None)
     return hand_over(model, endmembers, sample, kernels) if hand_over else model
 
@@ -67,10 +92,10 @@ def account_of(
 
     ``pixel_hectares`` is the area of one pixel, if the scene has a size on the ground.
     """
-    account = getattr(_fitting(model), "account", None)
+    account = getattr(_fitting(chosen if type(chosen) in BUILT_IN.values() else model), "account", None)
     return account(model, chosen, solver, tallies, pixels, pixel_hectares) if account else None
 
 
 def _fitting(model: Model) -> ModuleType:
-    kind = next(kind for kind in MODELS if isinstance(model, kind))
+    kind = next(kind for kind in (*MODELS, *BUILT_IN.values()) if isinstance(model, kind))
     return import_module("..fitting", kind.__module__)

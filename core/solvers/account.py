@@ -40,3 +40,4 @@ class Account:
     classes: tuple[ClassFit, ...] = ()
     is_poor: bool = False
     converged: bool = True
+    trust: str = ""

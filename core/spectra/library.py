@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..bands import Bands
+from ..options import Materials
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Library:
         The density and the grain size of each class that its file gives either.
     shades : mapping
         Whether a class is shade, for each class of which a column of its file says so or denies it.
+    materials : Materials or None
+        The built-in set that it stands for, if it is one.
     """
 
     source: str
@@ -55,6 +58,7 @@ class Library:
     numbers: tuple[int, ...] = ()
     grains: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     shades: Mapping[str, bool] = field(default_factory=dict)
+    materials: Materials | None = None
 
     @property
     def classes(self) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ from ..options import Resources
 from ..outputs import Output
 from ..scene.array_inputs import Axes
 from ..scene.pixel_source import ArrayScene
+from ..solvers import maps_of
 from ..summary import Figures, Summary
 
 
@@ -75,7 +76,14 @@ class Result(Summary, _Maps):
         The names and coordinates of the axes of a cube that was a DataArray.
     nonlinearity : ndarray or None
         RCA-MCMC's level of nonlinearity, from 0 for linear, (rows, columns).
+    ndfi : ndarray or None
+        NDFI, with the built-in forest damage, (rows, columns).
+    applicability : ndarray or None
+        With built-in materials, 0 where they apply, and else the reason why they do not, (rows, columns).
     """
+
+    ndfi: Array | None = None
+    applicability: Array | None = None
 
     @property
     def dominant(self) -> Array:
@@ -114,7 +122,7 @@ def apply_to_array(
 ) -> Result:
     """Make the model's usual maps, and the reconstruction and the uncertainty if they are among the ``extras``."""
     spared = {outputs.RECONSTRUCTION, outputs.UNCERTAINTY, outputs.DOMINANT}.difference(extras)
-    wanted = [output for output in calibration.model.made if output not in spared]
+    wanted = [output for output in maps_of(calibration.model, calibration.materials) if output not in spared]
     depth = {output: len(band_names(output, calibration.classes, [""] * scene.band_count)) for output in wanted}
     sink = _Arrays({output: np.empty((depth[output], *scene.shape)) for output in wanted})
     summary = solve_tiles(scene, calibration, kernels, wanted, sink, resources, feedback).summary

@@ -44,8 +44,9 @@ def calibrate(
     ----------
     image : str or path-like or RasterSource or array_like
         A raster as for `unmix_raster`, or a cube as for `unmix`.
-    library : str or path-like or Library or array_like
-        The path of a spectral library. For a cube it may also be a `Library`, or spectra as (R, L) in the cube's units.
+    library : str or path-like or Materials or Library or array_like
+        The path of a spectral library, or built-in materials. For a cube it may also be a `Library`, or spectra as
+        (R, L) in the cube's units.
     model : str or Model
         The model, as for `unmix`. RCA-MCMC has no calibration to pass on.
     classes : sequence of str, optional

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ..calibration.calibration import Calibration
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources, as_source
 from ..report.diagnosis import diagnosis_report
 from ..solvers.diagnosis.advice import Advice, advise
 from ..solvers.diagnosis.options import Diagnosis
@@ -17,7 +17,7 @@ from .run_recipe import run_recipe
 
 def diagnose(
     image: FilePath | RasterSource,
-    endmembers: FilePath | None = None,
+    endmembers: FilePath | Materials | None = None,
     outputs: FilePath | Mapping[str, FilePath] | None = None,
     options: Diagnosis | None = None,
     *,
@@ -35,8 +35,8 @@ def diagnose(
     ----------
     image : str or path-like or RasterSource
         A raster with one band per wavelength, or any file, folder or zip of a product.
-    endmembers : str or path-like, optional
-        A spectral library or a table of spectra. It is required unless there is a calibration.
+    endmembers : str or path-like or Materials, optional
+        Built-in materials, or a spectral library. They are required unless there is a calibration.
     outputs : str or path-like or mapping
         The path for the map, or a path for any of ``"OUTPUT"``, ``"EFFECT"``, ``"REPORT"`` and ``"SAVE_CALIBRATION"``.
     options : Diagnosis, optional

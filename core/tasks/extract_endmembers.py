@@ -23,6 +23,7 @@ from ..scene.preparation import prepare_alone
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library, listed
 from ..spectra.matching import match_bands
+from ..spectra.misnamed import misnamed_classes
 from ..spectra.naming import name_materials, typed_names
 from ..spectra.reading import read_library
 from ..spectra.scale import in_reflectance
@@ -85,6 +86,7 @@ def extract_endmembers(
         set and there are several names, there is one material for each.
     library : path, optional
         A spectral library. A material that has no name takes the class of the spectrum that is most like it.
+        With no library it is named after the built-in material that it resembles, such as "green vegetation 1".
     library_options : LibraryOptions, optional
         Which spectra of that library to use, and how to read their values.
 
@@ -125,7 +127,7 @@ def extract_endmembers(
                 f"of them, so it has no {count} materials. Ask for fewer, or use more of the image."
             ) from None
         means = np.array([np.mean([one.spectrum for one in found if one.material == n], 0) for n in range(count)])
-        called = name_materials(means, typed, *_on_bands_of(scene, known, feedback), feedback)
+        called = name_materials(means, typed, *_on_bands_of(scene, known, feedback), feedback, scene.used_bands)
         labels = tuple(called[one.material] for one in found)
         places = (divmod(int(candidates.places[one.pixel]), grid.columns) for one in found)
         result = Extracted(
@@ -136,6 +138,7 @@ def extract_endmembers(
         listing = Library(
             name, result.spectra, labels, labels, scene.used_bands, colours=known.colours if known else {}
         )
+        misnamed_classes(listing, feedback)
         write_text(drafts["OUTPUT"], output, format_library(listing))
         if locations:
             method = EXTRACTIONS.index(options.method)

@@ -31,7 +31,9 @@ def model_and_calibration(
     """Return the model that is to run, and any calibration. ``model`` is None where the caller has left it open."""
     if calibration is None:
         if endmembers is None:
-            raise InputError("No endmembers were given. Choose a library of spectra, or a saved calibration.")
+            raise InputError(
+                "No endmembers were given. Give a library of spectra, built-in Materials, or a calibration."
+            )
         return as_model(model or "me"), None
     given = _read(calibration)
     own, asked = given.calibration.model, as_model(model) if model else None
@@ -45,7 +47,8 @@ def model_and_calibration(
         feedback.warn(f"The model's settings are not used: {given.name} has its own.")
     if endmembers is not None:
         feedback.warn(f"The endmembers are not used, as {given.name} has its own. Clear the calibration to use them.")
-    feedback.info(f"Applying {given.name}: nothing is learned from this image.")
+    made_with = f", which was made with the {materials}" if (materials := given.calibration.materials) else ""
+    feedback.info(f"Applying {given.name}{made_with}: nothing is learned from this image.")
     return own, given
 
 

@@ -16,16 +16,17 @@ from ..calibration.rasters import scene_for
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
-from ..options import Resources
+from ..options import Materials, Resources
 from ..plots.reading import Survey
 from ..plots.records import PlotCheck
 from ..scene.adaptation import adapt_library
 from ..scene.image import Image
 from ..scene.on_disk import RasterScene
 from ..scene.preparation import part_of, prepare
-from ..scene.problem import Problem, require_classes
+from ..scene.problem import Problem, require_classes, with_materials
 from ..spectra.library import Library
 from ..spectra.likeness import merge_identical, warn_of_collinear
+from ..spectra.material_sets import library_to_read_by
 from ..spectra.reading import read_library
 from ..writing.provenance import Provenance
 from .given_calibration import Given
@@ -64,8 +65,13 @@ class Inputs:
         image = image or Image.open(recipe.image, recipe.image_options)
         if given:
             return cls(replace(recipe, endmembers=None, adapt=False, calibration=given.path), image, given)
+        survey = Survey.open(recipe.plots, feedback) if recipe.plots else None
+        if isinstance(recipe.endmembers, Materials):
+            return cls(
+                recipe, image, library_to_read_by(recipe.endmembers, image.raster.name, image.raster.bands), survey
+            )
         if not isinstance(recipe.endmembers, (str, os.PathLike)):
-            raise InputError(f"{image.raster.name} needs the path of a library as its endmembers, or a calibration.")
+            raise InputError(f"{image.raster.name} needs the path of a library, built-in Materials or a calibration.")
         bands, chooses = image.raster.bands, recipe.model.chooses_classes
         library = read_library(
             recipe.endmembers, recipe.library_options, feedback, bands, several=True, choose_classes=chooses
@@ -73,7 +79,7 @@ class Inputs:
         library = merge_identical(library, feedback)
         recipe.model.require_suitable(library.source, library.class_sizes())
         require_classes(library, image.raster.name, image.raster.band_count)
-        return cls(recipe, image, library, Survey.open(recipe.plots, feedback) if recipe.plots else None)
+        return cls(recipe, image, library, survey)
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -94,6 +100,10 @@ class Inputs:
     def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
         """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
         problem = prepare(self._calibrated_on, library, resources, feedback)
+        if library.materials:
+            problem = with_materials(
+                problem, self.image.raster.name, self.recipe.model, self.recipe.library_options.classes, feedback
+            )
         # Spectra may differ only in bands that were left out.
         library = merge_identical(problem.library, feedback)
         require_classes(library, self.image.raster.name, problem.scene.band_count)

@@ -25,6 +25,7 @@ from ..options import Resources
 from ..raster.metadata import describe
 from ..raster.reader import read_values
 from ..report.axis import SpectralAxis
+from ..solvers import maps_of
 from ..spectra.library import Library, listed
 from ..writing.class_colours import class_colours
 from .given_calibration import Given, model_and_calibration
@@ -112,7 +113,11 @@ class Inspector:
         """Return the map's scene and calibration, which are cached until its recipe or its input files change."""
         recipe = origin.recipe
         paths = recipe.image.path, recipe.endmembers, recipe.calibration, getattr(recipe.image_options.mask, "path", "")
-        key = recipe, origin.calibration, [os.stat(path).st_mtime_ns for path in paths if path and os.path.exists(path)]
+        key = (
+            recipe,
+            origin.calibration,
+            [os.stat(path).st_mtime_ns for path in paths if isinstance(path, str) and os.path.exists(path)],
+        )
         if self._last is None or self._last[0] != key:
             self._last, name = None, Path(origin.path).name
             if origin.calibration:
@@ -130,7 +135,11 @@ def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tup
     scene, calibration = ready.scene, ready.calibration
     solver, powder, count = calibration.final_solver, calibration.powder, len(calibration.classes)
     tile = Tile(pixel, Window(0, 0, *scene.shape).meet(pixel.grown(solver.halo)))
-    wanted = [output for output in calibration.model.maps if output in (origin.output, outputs.UNCERTAINTY)]
+    wanted = [
+        output
+        for output in maps_of(calibration.model, calibration.materials)
+        if output in (origin.output, outputs.UNCERTAINTY)
+    ]
     job = Job(scene, calibration, wanted, np.float64, PreviewGrid(1, *scene.shape))
     maps, _, one = job.worker([tile], ready.kernels)(tile, feedback)
     if one is None:
@@ -141,7 +150,9 @@ def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tup
     spectra, measured = solver.frame.spectra, scene.read(pixel, Feedback()).pixels[0]
     linear, residual = one.brightness[0] * one.abundances[0] @ spectra[:count], one.weights[0] @ spectra[count:]
     fitted, doubt = linear + residual, one.own_maps.get(outputs.UNCERTAINTY)
+    is_misfit = outputs.RESIDUAL in one.own_maps or not one.weights.size
     if powder:
+        is_misfit = doubt is None
         terms = one.own_maps[outputs.RECONSTRUCTION][0]
         linear, fitted = (powder.reflectance(terms[:some] @ spectra[:some]) for some in (count, len(terms)))
         residual = fitted - linear
@@ -152,7 +163,7 @@ def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tup
         SpectralAxis.of(calibration.profile.wavelengths, calibration.profile.used),
         measured,
         fitted,
-        *((fitted, measured - fitted) if doubt is None else (linear, residual)),
+        *((fitted, measured - fitted) if is_misfit else (linear, residual)),
         calibration.classes,
         one.abundances[0],
         None if doubt is None else doubt[0],

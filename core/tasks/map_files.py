@@ -14,9 +14,21 @@ from ..calibration.calibration import Calibration
 from ..engine.tile_maps import band_names
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath
-from ..outputs import ABUNDANCES, DIAGNOSIS, DOMINANT, RECONSTRUCTION, SPECTRUM, UNCERTAINTY, VARIABILITY, Output
+from ..options import FilePath, Materials
+from ..outputs import (
+    ABUNDANCES,
+    APPLICABILITY,
+    DIAGNOSIS,
+    DOMINANT,
+    NDFI,
+    RECONSTRUCTION,
+    SPECTRUM,
+    UNCERTAINTY,
+    VARIABILITY,
+    Output,
+)
 from ..scene.on_disk import RasterScene
+from ..solvers import maps_of
 from ..solvers.model import Model
 from ..spectra.band_lists import band_title
 from ..writing.class_colours import class_colours
@@ -30,6 +42,10 @@ from .given_calibration import DOMAIN, ITEM
 
 REPORT, SAVED = "REPORT", "SAVE_CALIBRATION"
 """These name the two outputs that are not maps: the report and the saved calibration."""
+_WITH_MATERIALS = {
+    NDFI: "NDFI is made only by Unmix, with no endmembers and forest damage as the built-in materials (MATERIALS=2).",
+    APPLICABILITY: "Where the materials apply is mapped only with no endmembers and built-in materials.",
+}
 _MOST_CARRIED = 2 * 2**20
 """A map's metadata carries a calibration of up to this many bytes. Longer ones hold a whole library and no learning."""
 
@@ -42,14 +58,16 @@ class Destinations:
     others: Mapping[str, FilePath]
 
     @classmethod
-    def of(cls, files: FilePath | Mapping[str, FilePath], model: Model) -> Destinations:
+    def of(cls, files: FilePath | Mapping[str, FilePath], model: Model, materials: Materials | None) -> Destinations:
         """Check paths that are given by output name, or one path for the model's first map, against what it makes."""
         paths = files if isinstance(files, Mapping) else {model.maps[0].name: files}
-        known = {output.name: output for output in model.maps}
-        choices = [*known, REPORT, SAVED]
+        known = {output.name: output for output in (*model.maps, *_WITH_MATERIALS)}
+        choices = [*(one.name for one in dict.fromkeys((*model.maps, *maps_of(model, materials)))), REPORT, SAVED]
         if not paths:
             raise InputError(f"No output was given. Give a path, or choose from: {', '.join(choices)}.")
         for name in paths:
+            if name.upper() not in choices and name.upper() in known:
+                raise InputError(f"{_WITH_MATERIALS[known[name.upper()]]} Choose that, or skip {name.upper()}.")
             if name.upper() not in choices:
                 raise InputError(f"This model has no output called '{name}'. Choose from: {', '.join(choices)}.")
         named = {name.upper(): path for name, path in paths.items()}
@@ -90,7 +108,7 @@ class Destinations:
                     band_names(output, classes, image_bands),
                     scene.used_bands.wavelengths if output == RECONSTRUCTION else None,
                     provenance.metadata(output.name),
-                    categorical=output in (DIAGNOSIS, SPECTRUM),
+                    categorical=output in (APPLICABILITY, DIAGNOSIS, SPECTRUM),
                     colours=colours if output in (ABUNDANCES, UNCERTAINTY, VARIABILITY) else (),
                 )
                 if output == DOMINANT:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 
 from ..errors import InputError, UnmixingError
-from ..outputs import Output
+from ..outputs import APPLICABILITY, NDFI, Output
 from ..raster.gdal_calls import opened
 from ..solvers import MODELS
 from ..writing.provenance import Provenance
@@ -39,7 +39,7 @@ class Origin:
         try:
             needed = _OF_THE_IMAGE if carried else _OF_THE_IMAGE + _OF_THE_CALIBRATION
             recipe = Recipe.of(_relocated(Provenance.from_metadata(items), path, needed))
-            output = {output.name: output for output in recipe.model.maps}[items["CDA_OUTPUT"]]
+            output = {output.name: output for output in (*recipe.model.maps, NDFI, APPLICABILITY)}[items["CDA_OUTPUT"]]
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(
                 f"The parameters that {path} records cannot be read: they were edited, or are from a later version of "

@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources
 from ..report.library import library_report
 from ..scene.image import Image
 from ..scene.preparation import prepare
 from ..spectra.export import format_library, require_csv_name
 from ..spectra.library import Library, listed
-from ..spectra.reading import read_library
+from ..spectra.material_sets import drawn_library, library_to_read_by, library_to_unmix_with
+from ..spectra.reading import read_library, select
 from ..spectra.scale import in_reflectance
 from ..writing.staging import staged, write_text
 
 
 def prepare_library(
-    endmembers: FilePath,
+    endmembers: FilePath | Materials,
     output: FilePath,
     image: FilePath | RasterSource | None = None,
     *,
@@ -32,8 +33,8 @@ def prepare_library(
 
     Parameters
     ----------
-    endmembers : path
-        A library in any format, or a folder of spectra.
+    endmembers : path or Materials
+        A library in any format, a folder of spectra, or built-in materials.
     output : path
         The CSV to write.
     image : path or RasterSource, optional
@@ -57,12 +58,20 @@ def prepare_library(
     require_csv_name(output)
     opened = None if image is None else Image.open(image, image_options or ImageOptions())
     bands = opened.raster.bands if opened else None
-    library = read_library(endmembers, library_options or LibraryOptions(), feedback.part(0, 0.6), bands)
+    options = library_options or LibraryOptions()
+    if not isinstance(endmembers, Materials):
+        library = read_library(endmembers, options, feedback.part(0, 0.6), bands)
+    elif opened:
+        library = library_to_read_by(endmembers, opened.raster.name, opened.raster.bands)
+    else:
+        library = select(drawn_library(endmembers), options.classes)
     targets = {"OUTPUT": output, **({"REPORT": report} if report else {})}
     with staged(targets, [*library.files, *(opened.files if opened else ())]) as drafts:
         if opened:
             prepared = prepare(opened, library, Resources(), feedback.part(0.6, 0.9), gaps=True)
             library = replace(prepared.library, bands=prepared.scene.used_bands)
+            if library.materials:
+                library = library_to_unmix_with(library, opened.raster.name, options.classes, feedback)
         else:
             library = _without_empty_bands(in_reflectance(library, feedback), feedback)
         _warn_of_gaps(library, feedback)

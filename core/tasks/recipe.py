@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 
 from .. import options
 from ..errors import InputError
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources
 from ..plots.records import PlotSource
 from ..solvers import MODELS
 from ..solvers.model import Model
@@ -28,7 +28,7 @@ class Recipe:
     """Holds all the inputs and options that the maps of an unmixing or a diagnosis depend on."""
 
     image: RasterSource
-    endmembers: FilePath | None
+    endmembers: FilePath | Materials | None
     model: Model
     image_options: ImageOptions
     library_options: LibraryOptions
@@ -56,9 +56,11 @@ class Recipe:
             {own: given[name] for own, name in names.items() if name in given} for names in (IMAGE_NAMES, LIBRARY_NAMES)
         )
         image["mask_rule"] = options.MASK_RULES[image.get("mask_rule", 0)]
+        name = options.MATERIALS[given["MATERIALS"]] if "MATERIALS" in given else None
+        materials = Materials(name, given.get("MATERIALS_VERSION")) if name else None
         return cls(
             made.raster("INPUT"),
-            os.fspath(given["ENDMEMBERS"]) if "ENDMEMBERS" in given else None,
+            os.fspath(given["ENDMEMBERS"]) if "ENDMEMBERS" in given else materials,
             kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
             ImageOptions(made.raster("MASK") if "MASK" in given else None, **image, area=made.polygons("AREA")),
             LibraryOptions(**library),

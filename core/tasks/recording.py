@@ -51,7 +51,11 @@ def record_of(
     block, fit = preview.as_scene(grid[1:], frame)
     known = {*fit.own_maps, outputs.ABUNDANCES, outputs.DOMINANT, outputs.ILLUMINATION, outputs.RESIDUAL}
     known -= {outputs.RECONSTRUCTION}
-    shown = [output for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS) if output in known]
+    shown = [
+        output
+        for output in (*model.maps, outputs.KEPT_OUT, outputs.UNLIKE_PLOTS, outputs.NDFI, outputs.APPLICABILITY)
+        if output in known
+    ]
     few = pixels[:: max(1, len(pixels) // _PIXELS_FOR_HYSIME)]
     return Record(
         model,
@@ -71,6 +75,7 @@ def record_of(
         hysime_noise(few) if 3 * len(calibration.classes) <= scene.band_count <= _MOST_BANDS_FOR_HYSIME else None,
         outcome.account,
         ready.plots,
+        calibration.materials,
         class_colours(calibration.classes, calibration.library.colours),
     )
 

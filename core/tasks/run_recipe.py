@@ -9,7 +9,7 @@ from typing import Any, Callable
 from ..calibration.calibration import Calibration
 from ..engine.run import Outcome, Runner, solve_tiles
 from ..feedback import Feedback
-from ..options import FilePath, Resources
+from ..options import FilePath, Materials, Resources
 from ..report.record import Record
 from ..writing.raster_formats import staged_rasters
 from ..writing.staging import write_text
@@ -30,7 +30,9 @@ def run_recipe(
     client: Any = None,
 ) -> tuple[Calibration, Outcome]:
     """Calibrate or take the ``given`` calibration, apply it, and write the ``files``. ``page`` composes the report."""
-    resources, to = Resources(threads, recipe.memory), Destinations.of(files, recipe.model)
+    own = recipe.endmembers if isinstance(recipe.endmembers, Materials) else None
+    to = Destinations.of(files, recipe.model, given.calibration.materials if given else own)
+    resources = Resources(threads, recipe.memory)
     feedback, messages = feedback.recorded()
     inputs = Inputs.open(recipe, given, feedback.part(0, 0.01))
     with staged_rasters(to.rasters, to.others, inputs.files) as drafts:

@@ -42,9 +42,9 @@ def unmix(
     cube : array_like
         The image as (rows, columns, L); or spectra as (pixels, L), which are not taken for neighbours; or an xarray
         ``DataArray`` with its axes in any order.
-    endmembers : array_like or Library or str or path-like, optional
-        Spectra as (R, L) in the cube's units; or a library or its path, which is matched to the cube's bands and
-        scale. They are required unless there is a calibration.
+    endmembers : array_like or Library or Materials or str or path-like, optional
+        Spectra as (R, L) in the cube's units; or built-in materials, a library or its path, which are matched to the
+        cube's bands and scale. They are required unless there is a calibration.
     model : str or Model
         ``"auto"``, which suits most scenes best; ``"me"``, ``"nl"`` or ``"ev"``; a linear method such as ``"fcls"``;
         or a model with options of its own, such as a `MismodellingModel`.

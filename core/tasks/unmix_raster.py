@@ -7,7 +7,7 @@ from typing import Any
 
 from ..calibration.calibration import Calibration
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources, as_source
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources, as_source
 from ..plots.records import PlotSource
 from ..report.unmixing import unmixing_report
 from ..solvers.model import Model
@@ -19,7 +19,7 @@ from .run_recipe import run_recipe
 
 def unmix_raster(
     image: FilePath | RasterSource,
-    endmembers: FilePath | None = None,
+    endmembers: FilePath | Materials | None = None,
     outputs: FilePath | Mapping[str, FilePath] | None = None,
     model: str | Model = "me",
     *,
@@ -41,8 +41,8 @@ def unmix_raster(
     ----------
     image : str or path-like or RasterSource
         A raster with one band per wavelength, or any file, folder or zip of a product.
-    endmembers : str or path-like, optional
-        A spectral library or a table of spectra. It is required unless there is a calibration.
+    endmembers : str or path-like or Materials, optional
+        Built-in materials, or a spectral library. They are required unless there is a calibration.
     outputs : str or path-like or mapping
         The path for the abundances, or a path for each output by its name in either case, such as ``"ABUNDANCES"``,
         ``"REPORT"`` or ``"SAVE_CALIBRATION"``. The ending of a map's name chooses its format.

@@ -11,7 +11,7 @@ from ..calibration.calibration import Calibration
 from ..calibration.fitting import calibrate
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, RasterSource, Resources
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources
 from ..raster.areas.cropping import in_memory
 from ..raster.grid import Grid
 from ..scene.image import Image
@@ -44,7 +44,7 @@ class _Rows:
 
 def unmix_table(
     spectra: FilePath,
-    endmembers: FilePath | None = None,
+    endmembers: FilePath | Materials | None = None,
     output: FilePath | None = None,
     model: str | Model | None = None,
     *,
@@ -61,8 +61,8 @@ def unmix_table(
     ----------
     spectra : str or path-like
         The spectra to unmix, in any format that a library may have.
-    endmembers : str or path-like, optional
-        A spectral library. It is required unless there is a calibration.
+    endmembers : str or path-like or Materials, optional
+        Built-in materials, or a spectral library. It is required unless there is a calibration.
     output : str or path-like, optional
         The table to write, with a row for each spectrum.
     model : str or Model, optional

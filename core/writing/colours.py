@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..outputs import Kind
+from ..outputs import Ground, Kind
 
 # Spelled out because a profile's style library may lack it.
 VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
@@ -20,6 +20,18 @@ KINDS = {
     Kind.OTHER: ("Other", YELLOW),
 }
 """The label and the colour of each value of a diagnosis."""
+
+GROUNDS = {
+    Ground.KNOWN: ("The materials apply", "#dddddd"),
+    Ground.SNOW: ("Snow", "#66ccee"),
+    Ground.BURN: ("Burnt ground, or as black", "#222222"),
+    Ground.CLOUD: ("Cloud, or as white", "#aa3377"),
+    Ground.UNLIKE: ("Unlike the materials", YELLOW),
+    Ground.WATER: ("Water", BLUE),
+}
+"""The same for the map of where built-in materials apply."""
+NDFI_STOPS = {-1.0: "#ffffff", 0.1: "#ff00ff", 0.35: "#ffff00", 0.6: "#ffa500", 0.83: "#008c00", 1.0: "#004c00"}
+"""The scale on which NDFI is usually published. Unlike the others, it is not made for colour-blind readers."""
 
 
 def channels(colour: str) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .. import options
-from ..options import FilePath, ImageOptions, LibraryOptions, Polygons, RasterSource
+from ..options import MATERIALS, FilePath, ImageOptions, LibraryOptions, Materials, Polygons, RasterSource
 from ..version import VERSION
 
 IMAGE_NAMES = {
@@ -102,7 +102,9 @@ def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]
     return {"INPUT": image, "MASK": mask, "AREA": given.area, **chosen}
 
 
-def library_parameters(path: FilePath | None, given: LibraryOptions) -> dict[str, Any]:
+def library_parameters(path: FilePath | Materials | None, given: LibraryOptions) -> dict[str, Any]:
+    if isinstance(path, Materials):
+        return {"MATERIALS": MATERIALS.index(path.name), "MATERIALS_VERSION": path.number, "CLASSES": given.classes}
     return {
         "ENDMEMBERS": path and os.path.abspath(path),
         **{name: getattr(given, own) for own, name in LIBRARY_NAMES.items()},

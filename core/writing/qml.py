@@ -66,9 +66,10 @@ def with_alternatives(style: str, alternatives: Mapping[str, str]) -> str:
     return f"{opening.replace('Symbology', 'Symbology|CustomProperties')}>{properties}{rest}"
 
 
-def ramp(band: int, low: float, high: float, colours: Sequence[str] = VIRIDIS) -> str:
-    """One band on a ramp through evenly spaced ``colours``."""
-    stops = [(index / (len(colours) - 1), colour) for index, colour in enumerate(colours)]
+def ramp(band: int, low: float, high: float, colours: Sequence[str] = VIRIDIS, at: Sequence[float] = ()) -> str:
+    """One band on a ramp through ``colours``, which stand ``at`` some values or else are evenly spaced."""
+    shares = [(value - low) / (high - low) for value in at] or [n / (len(colours) - 1) for n in range(len(colours))]
+    stops = list(zip(shares, colours))
     middle = ":".join(f"{share};{_rgba(colour)}" for share, colour in stops[1:-1])
     gradient = _settings(color1=_rgba(colours[0]), color2=_rgba(colours[-1]), stops=middle, rampType="gradient")
     values = [(low + share * (high - low), colour) for share, colour in stops]

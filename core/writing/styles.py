@@ -22,11 +22,11 @@ from ..raster.metadata import describe, metadata_of
 from ..spectra.band_lists import band_title
 from . import qml
 from .class_colours import class_colours, ramp_to
-from .colours import DIVERGING, KINDS, VIRIDIS, channels
+from .colours import DIVERGING, GROUNDS, KINDS, NDFI_STOPS, VIRIDIS, channels
 from .preview import coarse_values, robust_range
 from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 
-ONE_THREAD, TOGETHER = "Only ", "Red, green, blue: "
+ALONE, TOGETHER = "Only ", "Red, green, blue: "
 """How the name of a style starts that shows one band, and three."""
 
 _NATURAL_COLOUR_NM = (640, 550, 460)
@@ -55,8 +55,11 @@ PLAIN = Style("")
 
 def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Style:
     """For the finished map at ``path``. A map of classes shows that of most ``cover``, or else the first."""
-    if output == outputs.DIAGNOSIS:
-        return Style(qml.categories((int(kind), *look) for kind, look in KINDS.items()))
+    if output in (outputs.DIAGNOSIS, outputs.APPLICABILITY):
+        looks = KINDS.items() if output == outputs.DIAGNOSIS else GROUNDS.items()
+        return Style(qml.categories((int(kind), *look) for kind, look in looks))
+    if output == outputs.NDFI:
+        return Style(qml.ramp(1, -1, 1, list(NDFI_STOPS.values()), list(NDFI_STOPS)))
     if output == outputs.DOMINANT:
         with opened(os.fspath(path), strict=False) as dataset:
             classes = json.loads(dataset.GetMetadataItem(CATEGORIES_ITEM))
@@ -95,7 +98,7 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
             return qml.ramp(band, 0, max(1.0, float(np.nan_to_num(coarse_values(path, band)).max())))
         return qml.ramp(band, 0, top, VIRIDIS if output == outputs.INTERACTIONS else ramp_to(colours[band]))
 
-    each = {ONE_THREAD + names[band - 1]: alone(band) for band in strongest[:_MOST_ALTERNATIVES]}
+    each = {ALONE + names[band - 1]: alone(band) for band in strongest[:_MOST_ALTERNATIVES]}
     if output == outputs.INTERACTIONS:
         return Style(qml.composite([*chosen, chosen[-1]][:3], [(0, top)] * 3), each)
     if output == outputs.ABUNDANCES and len(chosen) == 3:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import product_files
 
 from cda_unmixing.core.spectra.builtin import builtin_library
 from desktop import run_in_desktop
@@ -55,3 +56,12 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     assert kinds == ["Library", *["Unmixing"] * 3, "Accuracy", "Unmixing", "Diagnosis", *["Unmixing"] * 2]
     assert report["hidden"] == {name: [] for name in report["logs"]}
     assert len(report["logs"]) == 13
+
+
+def test_a_sentinel_2_product_alone_gives_a_coloured_map_and_hectares(tmp_path):
+    image = product_files.sentinel2(tmp_path) / "MTD_MSIL2A.xml"
+    ground, forest = run_in_desktop(Path(__file__).with_name("image_alone_script.py"), tmp_path, image=image)
+    assert ground["layers"][:4] == ["Dominant class", "Abundances", "Illumination variation", "Residual norm"]
+    assert ground["legend"] == [["green", "#1b7837"], ["dry", "#e6cf6e"], ["bare", "#a9743b"], ["water", "#2166c4"]]
+    assert all(words in ground["page"] for words in ("Area (", "built-in ground cover (version 1)"))
+    assert ("NDFI" in ground["layers"], forest["layers"][0]) == (False, "NDFI")

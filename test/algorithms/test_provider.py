@@ -88,9 +88,8 @@ def test_preparing_a_library_from_a_file_or_a_folder(qgis, files):
         np.testing.assert_allclose(
             np.loadtxt(output, delimiter=",", skiprows=1).T, [[400, 440, 480], files.spectra[2, :3]]
         )
-    for source in ({}, {"ENDMEMBERS": library, "FOLDER": folder}):
-        with pytest.raises(QgsProcessingException, match="either a library file"):
-            run_algorithm(qgis, "cda:prepare_library", **source, OUTPUT=output)
+    with pytest.raises(QgsProcessingException, match="either a library file"):
+        run_algorithm(qgis, "cda:prepare_library", ENDMEMBERS=library, FOLDER=folder, OUTPUT=output)
 
 
 def test_every_parameter_reaches_the_core(qgis, files):

@@ -127,3 +127,21 @@ def test_every_model_saves_a_calibration_and_takes_one_in_place_of_a_library(qgi
     )
     np.testing.assert_allclose(read_raster(second), read_raster(first), atol=1e-5)
     assert f"CALIBRATION={saved}" in report.read_text("utf-8")
+
+
+def test_an_image_alone_gets_built_in_materials_and_the_dialog_may_ask_for_ndfi_in_vain(qgis, files):
+    temporary = {"INPUT": files.image, "ABUNDANCES": "TEMPORARY_OUTPUT", "NDFI": "TEMPORARY_OUTPUT"}
+    results = run_algorithm(qgis, "cda:unmix", **temporary)
+    assert (band_names(results["ABUNDANCES"]), "NDFI" in results) == (("green", "dry", "bare", "water"), False)
+    assert results["TRUST"] in ("good", "doubtful", "poor")
+    assert band_names(run_algorithm(qgis, "cda:unmix", **temporary, MATERIALS=2)["NDFI"]) == ("NDFI",)
+    assert (
+        band_names(
+            run_algorithm(qgis, "cda:unmix_me", INPUT=files.image, MATERIALS=1, ABUNDANCES="TEMPORARY_OUTPUT")[
+                "ABUNDANCES"
+            ]
+        )[0]
+        == "impervious"
+    )
+    run_algorithm(qgis, "cda:prepare_library", MATERIALS=1, OUTPUT=files.folder / "set.csv")
+    assert (files.folder / "set.csv").read_text().count("impervious") == 30

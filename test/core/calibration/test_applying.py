@@ -217,10 +217,12 @@ def test_missing_bands_are_named_and_the_advice_gives_a_map(place):
     kept = np.delete(np.arange(48), [10, 11])
     image = place.raster(place.stored[..., kept], wavelengths=WAVELENGTHS[kept])
     before = contents(place.folder)
-    with pytest.raises(InputError, match=r"other.tif lacks 2 of the 48 bands .*: 800 nm, 840 nm\. .*bands to exclude"):
+    with pytest.raises(
+        InputError, match=r"other.tif lacks 2 of the 48 bands .*: 800 nm, 840 nm\. .*with 800-840 among the bands"
+    ):
         place.apply(image)
     assert contents(place.folder) == before
-    expected = place.save(image_options=ImageOptions(exclude="800, 840"))
+    expected = place.save(image_options=ImageOptions(exclude="800-840"))
     np.testing.assert_allclose(place.apply(image), expected, atol=1e-5)
     empty = np.where(np.arange(48) == 3, -9999, place.stored).astype("i2")
     with pytest.raises(InputError, match=r"as bad, excluded or empty 1 of the 46 bands .*: 520 nm"):

@@ -164,9 +164,11 @@ def test_locations_are_the_centres_of_the_pixels(files, ending, transform):
     dataset = gdal.OpenEx(str(path), open_options=["X_POSSIBLE_NAMES=X", "Y_POSSIBLE_NAMES=Y"] * (ending == "csv"))
     layer = dataset.GetLayer()
     assert layer.GetFeatureCount() == 3
-    for feature, spectrum, number in zip(layer, found.spectra, "123"):
+    for feature, spectrum, label in zip(
+        layer, found.spectra, read_library(files.folder / "out.csv", LibraryOptions(), Feedback()).classes
+    ):
         row, column = int(feature["row"]), int(feature["column"])
-        assert feature["class"] == f"material {number}"
+        assert feature["class"] == label
         np.testing.assert_array_equal(spectrum, files.cube[row, column])
         expected = gdal.ApplyGeoTransform(transform or (0, 1, 0, 0, 0, -1), column + 0.5, row + 0.5)
         np.testing.assert_allclose(feature.GetGeometryRef().GetPoint_2D(), expected)
