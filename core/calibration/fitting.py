@@ -33,9 +33,9 @@ _BRIEF = 2**18
 
 
 def calibrate(
-    problem: Problem, model: Model, resources: Resources, feedback: Feedback
+    problem: Problem, model: Model, resources: Resources, feedback: Feedback, *, is_blind: bool = False
 ) -> tuple[Calibration, Kernels, Feedback]:
-    """Fit a model to the problem's sample.
+    """Fit a model to the problem's sample, or to its library alone if the calibration ``is_blind``.
 
     Returns the calibration, the kernels that are loaded for it, and feedback for the progress left to the tiles.
     """
@@ -52,6 +52,7 @@ def calibrate(
     weights = grain_weights(library, feedback) if model.angles else None
     if model.angles:
         endmembers, block = in_albedo(endmembers, block, Powder(*model.angles), feedback)
+    block = block.keep(np.full(len(block), not is_blind))
     with sample_threads(count_cores(resources)) as threads, on_calling_thread():
         sample = Sample(block.valid, block.pixels, kernels, threads, area)
         chosen, first = choose_model(model, endmembers, sample, kernels), feedback.part(0, split)

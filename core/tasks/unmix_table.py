@@ -66,7 +66,8 @@ def unmix_table(
     output : str or path-like, optional
         The table to write, with a row for each spectrum.
     model : str or Model, optional
-        The model, as for `unmix`. The default is Unmix, without learning from the spectra.
+        The model, as for `unmix`. The default is Unmix, which learns nothing from the spectra here, so that none
+        depends on the others. CDA-ME, CDA-NL and CDA-EV estimate the noise from all of them.
     exclude : str
         Ranges of wavelengths to leave out, such as ``"1340-1460, 1790-1960"``.
     scale : float, optional
@@ -122,14 +123,14 @@ def unmix_table(
 
 def _unmixed(inputs: Inputs, feedback: Feedback) -> tuple[Calibration, Result]:
     """Read the spectra as an image would be read, and unmix them as a list, in which none has a neighbour."""
-    resources, reading, rest = Resources(), feedback.part(0, 0.1), feedback.part(0.1, 1)
+    model, resources, reading, rest = inputs.recipe.model, Resources(), feedback.part(0, 0.1), feedback.part(0.1, 1)
     if isinstance(inputs.materials, Library):
         problem = inputs.problem(inputs.materials, resources, reading)
         scene = _as_list(problem.scene)
         as_list = Problem(
             scene, draw_sample(scene, rest.part(0, 0)), problem.library, problem.positions, problem.profile
         )
-        used, kernels, rest = calibrate(as_list, inputs.recipe.model, resources, rest)
+        used, kernels, rest = calibrate(as_list, model, resources, rest, is_blind=model.ignores_selection)
     else:
         ready = inputs.ready(resources, reading)
         scene, used, kernels = _as_list(ready.scene), ready.calibration, ready.kernels

@@ -5,12 +5,14 @@ import polygon_files
 import pytest
 
 from cda_unmixing.core import (
+    AutomaticModel,
     Feedback,
     ImageOptions,
     InputError,
     prepare_library,
     read_library,
     unmix_raster,
+    unmix_table,
 )
 from cda_unmixing.core.scene.problem import Problem
 from cda_unmixing.core.tasks.inspect_pixel import Inspector
@@ -85,3 +87,29 @@ def test_a_class_is_shade_by_its_whole_name_or_by_a_column(tmp_path):
     assert shades_in(path) == [True, False]
     path.write_text("class,is_shade,450,550,650\ngaps,1,0.1,0.2,0.1\nfern,0,0.1,0.3,0.2\nfern,1,0.1,0.3,0.3")
     assert shades_in(path) == [True, False]
+
+
+@pytest.mark.parametrize("model", [None, "auto", AutomaticModel(mixing="intimate")], ids=str)
+def test_a_spectrum_gets_the_same_shares_alone_as_among_others(files, model):
+    spectra = town(lake=2)[0].reshape(-1, 48)[::40].clip(0.001)
+
+    def shares(rows):
+        names = [f"s{row}" for row in rows]
+        table = write_csv(files.folder / "t.csv", spectra[rows], files.wavelengths, names=names)
+        return unmix_table(table, files.library, model=model)[1].abundances
+
+    together = shares(list(range(40)))
+    for rows in ([7], [39, 0, 20]):
+        np.testing.assert_allclose(shares(rows), together[rows], atol=1e-5)
+
+
+def test_new_names_for_the_classes_change_no_pixel(files):
+    cube, means, _ = town(lake=10)
+    image, names = files.raster("a.tif", cube.astype("f4")), ("river forest", "sea grass", "shade coffee", "Gewässer")
+    maps = [
+        files.unmix(image, write_csv(files.folder / "a.csv", means, files.wavelengths, names=own), "auto")
+        for own in ((*CLASSES, "water"), "abcd")
+    ]
+    (library := files.folder / "a.csv").write_text(library.read_text().replace("a,b,c,d", ",".join(names)), "utf-8")
+    np.testing.assert_array_equal(maps[1], maps[0])
+    np.testing.assert_array_equal(files.unmix(image, library, "auto"), maps[0])
