@@ -25,11 +25,12 @@ class Unmix(UnmixAlgorithm):
         "<b>Abundances</b> has one band per material: the share of each pixel that it covers. "
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> is high where the library does not "
         "explain a pixel. <b>Uncertainty</b> says how far each share may be off.",
-        "Read the <b>report</b> first. It opens with a verdict on how well the library fits the scene, and says what "
-        "was done. <b>Raster ▸ Inspect an Unmixed Pixel</b> plots any pixel's fit.",
-        "It allows for light and for materials that vary, learns from the scene's purest pixels, and keeps a dark "
-        "material such as water from standing in for shade. To map shade itself, call a class <i>shade</i>. Where "
-        "CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",
+        "Read the <b>report</b> first. It opens with a verdict: whether the map's trust is good, doubtful or poor, "
+        "which two classes may be confused, and what would settle it. <b>Raster ▸ Inspect an Unmixed Pixel</b> plots "
+        "any pixel's fit.",
+        "It allows for light and for materials that vary, finds which classes the scene has, learns from its purest "
+        "pixels, and keeps a dark material such as water from standing in for shade. To map shade itself, call a class "
+        "<i>shade</i>. Where CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",
         "With <b>field plots</b> it checks the map, and corrects it if they show a gain. Twenty or more, spread "
         "over the image and over its kinds of cover, can cut the error by a quarter or more.",
         plots.HELP,
@@ -51,6 +52,14 @@ class Unmix(UnmixAlgorithm):
                 default=AutomaticModel.learn,
             ),
             *mixing.mixing_parameters(),
+            parameters.number(
+                "SEED",
+                "Random seed",
+                "For the simulated mixtures. The same seed gives the same maps, and another gives nearly the same.",
+                AutomaticModel.seed,
+                0,
+                decimals=0,
+            ),
         )
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:

@@ -16,16 +16,17 @@ from ..analysis.bias import Shift
 from ..analysis.correction import LENGTHS, Correction, Features
 from ..numerics import faces
 from ..numerics.energy import EnergyField
-from ..numerics.library_nnls import LibraryAdmm, LibraryNnls
+from ..numerics.library_nnls import LibraryNnls
 from ..numerics.linearity import LinearityTest
 from ..numerics.projected import Frame
 from ..numerics.variability_prior import VariabilityPrior
 from ..scene.profile import ImageProfile
 from ..solvers import MODELS
 from ..solvers.account import ClassFit
-from ..solvers.auto.blend import Blend
+from ..solvers.auto.evidence import Evidence, Limits
 from ..solvers.auto.general import General
-from ..solvers.auto.solver import AutomaticSolver
+from ..solvers.auto.regression import Regression
+from ..solvers.auto.solver import AutomaticSolver, ExactFit
 from ..solvers.dark_classes import Darkness
 from ..solvers.diagnosis.fitting import DiagnosisSolver
 from ..solvers.ev.fitting import VariabilitySolver
@@ -72,37 +73,49 @@ _FIELD = Record(EnergyField, coupling=_POSITIVE, start=_POSITIVE, floor=_POSITIV
 _NNLS = Record(LibraryNnls, spectra=Numbers("N S"), classes=Numbers("N", "<i8", 0, "R"), worth=Numbers("N"))
 _LIBRARY: dict[str, Kind] = {"frame": _frame("K"), "coefficients": Numbers("N R+K"), "numbers": Numbers("N", "<i8", 0)}
 
+_FIT = Record(ClassFit, name=Text(), spectra=_COUNT, pixels=_COUNT, angle=_REAL, brightness=_POSITIVE, cover=_SHARE)
 _GENERAL = Record(
     AutomaticSolver,
-    blend=Record(
-        Blend,
-        frame=_frame("S"),
-        general=Record(
-            General,
-            noise_variance=_NOISE,
-            rotation=Numbers("S S"),
-            back=Numbers("S S"),
-            means=Numbers("S R"),
-            variances=Numbers("S R", least=0),
-            light=_POSITIVE,
-            spread=_POSITIVE,
-        ),
-        nnls=_NNLS,
-        darkness=Record(Darkness, shade=_EACH_CLASS, dark=_EACH_CLASS),
-        doubt=_REAL,
-        admm=Record(
-            LibraryAdmm,
-            rotation=Numbers("S A"),
-            axes=Numbers("N A"),
-            gains=Numbers("steps A"),
-            flips=Numbers("steps"),
-            tally=Numbers("N R"),
-        ),
+    frame=_frame("S"),
+    general=Record(
+        General,
+        noise_variance=_NOISE,
+        rotation=Numbers("S S"),
+        back=Numbers("S S"),
+        means=Numbers("S R"),
+        variances=Numbers("S R", least=0),
+        light=_POSITIVE,
+        spread=_POSITIVE,
     ),
-    hedged=_SHARE,
+    darkness=Record(Darkness, shade=_EACH_CLASS, dark=_EACH_CLASS),
+    second=OneOf(
+        {
+            "posterior": Record(
+                Regression,
+                axes=Numbers("S A"),
+                dim=_POSITIVE,
+                units=Numbers("A+R+2 H"),
+                weights=Numbers("H R"),
+                direct=Numbers("A+R+2 R"),
+            ),
+            "shapes": _NNLS,
+        }
+    ),
+    weights=Numbers("R", least=0, below="1"),
     trim=_SHARE,
-    fits=Several(Record(ClassFit, name=Text(), spectra=_COUNT, pixels=_COUNT, angle=_REAL, brightness=_POSITIVE), "R"),
-    unlike=_SHARE,
+    exact=Several(Record(ExactFit, nnls=_NNLS, misfit=_POSITIVE), "fits"),
+    limits=Record(Limits, distance=_POSITIVE, shortest=Plain(float, 0), longest=_POSITIVE),
+    evidence=Record(
+        Evidence,
+        cover=Numbers("R", least=0),
+        moved=Numbers("R"),
+        covariance=Numbers("R R"),
+        distance=Plain(float, 0),
+        light=_POSITIVE,
+        pixels=_COUNT,
+        left_out=_SHARE,
+        fits=Several(_FIT, "R"),
+    ),
 )
 _SOLVERS = {
     "general": _GENERAL,

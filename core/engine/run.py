@@ -114,14 +114,16 @@ def solve_tiles(
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
         for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
     summary = _summarise(scene, calibration, kernels, totals, feedback)
-    tallies = np.asarray(totals.tallies)
+    # A model that was handed the scene keeps no tallies for the verdict of the one that handed it over.
+    is_own = calibration.chosen == calibration.model
+    tallies = np.asarray(totals.tallies if is_own else (totals.departed, totals.squared_error))
     if account := account_of(
         calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
     ):
         for deed in account.deeds:
             feedback.info(deed)
         (feedback.warn if account.is_poor else feedback.info)(account.verdict)
-        summary = replace(summary, converged=summary.converged and account.converged)
+        summary = replace(summary, converged=summary.converged and account.converged, trust=account.trust)
     return Outcome(summary, tallies, Preview.joined(previews) if previews else None, account)
 
 

@@ -11,10 +11,13 @@ from .. import outputs
 from ..arrays import Array, Window, batches, dominant_of, planes
 from ..numerics.hapke import Powder
 from ..numerics.kernels import Kernels
-from ..numerics.matrices import product
+from ..numerics.matrices import product, squared_lengths
 from ..numerics.projected import Frame, Projected
 from ..numerics.protocol import Solution
 from ..outputs import Output
+
+_FAR = 0.7
+"""A pixel has departed if its fit is this share of the longest endmember away from the plain mixture."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Totals:
     """How many pixels were kept, and how many were skipped for each reason."""
     clipped: int = 0
     """The number of pixels with a reflectance outside 0 to 1, which was clipped because it has no albedo."""
+    departed: int = 0
+    """The number of pixels whose fit is far from the plain mixture of the endmembers, as that of a cloud is."""
 
     def __add__(self, other: Totals) -> Totals:
         return Totals(
@@ -48,6 +53,7 @@ class Totals:
             self.fills | other.fills,
             self.reasons + other.reasons,
             self.clipped + other.clipped,
+            self.departed + other.departed,
         )
 
 
@@ -109,7 +115,10 @@ def compute_maps(
     rmse, angle = (plane.ravel() if whole else plane[valid] for plane in known[outputs.FIT])
     cover = np.einsum("rij->r", known[outputs.ABUNDANCES] if whole else np.where(valid, known[outputs.ABUNDANCES], 0))
     tallies = 0.0 if fit.tallies is None else np.nansum(on_grid(fit.tallies), (1, 2))
-    totals = Totals(len(rmse), float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle)), cover, tallies)
+    squared, angles = float(np.einsum("n,n->", rmse, rmse)), float(np.einsum("n->", angle))
+    longest = squared_lengths(frame.design[: fit.abundances.shape[1]]).max() ** 0.5
+    departed = int(np.count_nonzero(on_grid(figures[:, 3]) > _FAR * longest))
+    totals = Totals(len(rmse), squared, angles, cover, tallies, departed=departed)
     return {output: known[output] if output in known else on_grid(made_of(output)) for output in wanted}, totals
 
 

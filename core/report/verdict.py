@@ -13,8 +13,9 @@ _ADVICE = {
     "good": "Nothing.",
     "fair": "Usable. Spectra from this image would be better.",
     "poor": "Check its map. If it is wrong, take its spectra from this image.",
-    "unknown": "If the scene has none of it, leave it out with 'Classes to use'.",
+    "unknown": "Its spectra could not be checked. Spectra from this image would be safer.",
 }
+_HARDLY_MAPPED = 0.02
 
 
 def verdict(record: Record) -> Content:
@@ -39,7 +40,10 @@ def verdict(record: Record) -> Content:
 def _row(fit: ClassFit) -> list[Content]:
     figures = [f"{fit.angle:.1f}°", f"× {fit.brightness:.2f}"] if fit.pixels else ["", ""]
     grade = fit.grade if fit.pixels else "no pure pixel"
-    return [short(fit.name), tag("b", grade), f"{fit.spectra:,}", *figures, _ADVICE[fit.grade]]
+    advice = _ADVICE[fit.grade]
+    if not fit.pixels and fit.cover < _HARDLY_MAPPED:
+        advice = "Hardly any is mapped. If the scene has none, leave it out with 'Classes to use'."
+    return [short(fit.name), tag("b", grade), f"{fit.spectra:,}", *figures, advice]
 
 
 def deeds(record: Record) -> Content:

@@ -10,33 +10,42 @@ _GOOD_BRIGHTNESS, _FAIR_BRIGHTNESS = 1.5, 2.5
 
 @dataclass(frozen=True)
 class ClassFit:
-    """How a class's spectra in the library compare with its purest pixels in the scene, if it has any."""
+    """Compares a class's ``spectra`` in the library with its purest ``pixels`` in the scene, if it has any."""
 
     name: str
     spectra: int
     pixels: int
     angle: float = 0.0
-    """In degrees."""
+    """The angle in degrees between the pixels' mean and the nearest mixture of the spectra."""
     brightness: float = 1.0
-    """Of the pixels, over that of the library."""
+    """The brightness of the pixels over that of the spectra."""
+    cover: float = 0.0
+    """The class's share of all that was mapped."""
 
     @property
     def grade(self) -> str:
-        """``good``, ``fair``, ``poor`` or ``unknown``."""
+        """The fit in a word: ``good``, ``fair``, ``poor`` or ``unknown``."""
         if not self.pixels:
             return "unknown"
-        factor = max(self.brightness, 1 / self.brightness)
-        if self.angle <= _GOOD_ANGLE and factor <= _GOOD_BRIGHTNESS:
+        if self.angle <= _GOOD_ANGLE and 1 / _GOOD_BRIGHTNESS <= self.brightness <= _GOOD_BRIGHTNESS:
             return "good"
-        return "fair" if self.angle <= _FAIR_ANGLE and factor <= _FAIR_BRIGHTNESS else "poor"
+        return "fair" if self.angle <= _FAIR_ANGLE and self.is_about_as_bright else "poor"
+
+    @property
+    def is_about_as_bright(self) -> bool:
+        """Whether the brightness is near enough for a fair fit."""
+        return 1 / _FAIR_BRIGHTNESS <= self.brightness <= _FAIR_BRIGHTNESS
 
 
 @dataclass(frozen=True)
 class Account:
-    """In plain words: how well the library fits the scene, and what the model did about it."""
+    """Says in plain words how far a run's maps can be trusted, and what the model did."""
 
     verdict: str
     deeds: tuple[str, ...]
     classes: tuple[ClassFit, ...] = ()
     is_poor: bool = False
+    """Whether the verdict is a warning."""
     converged: bool = True
+    trust: str = ""
+    """The verdict in a word: ``good``, ``doubtful`` or ``poor``. It is empty for a model that gives none."""

@@ -1,4 +1,4 @@
-"""Whether one of the paper's models fits a scene down to its noise.
+"""Testing whether one of the paper's models fits a scene down to its noise.
 
 It fits NNLS on M, NNLS on [M Q], and least squares on M and the smooth basis. A family is exact if the robust estimator
 would hardly widen its misfit.
@@ -27,16 +27,18 @@ _ROUNDING = 2e-3
 """A misfit under this share of the typical spectrum is too small to matter, whatever its shape."""
 _CLOSE = 1e-2
 """With too few bands to judge its shape, the misfit of shares that sum to 1 must be under this share."""
+_USUAL_SHARE, _OUTLIER = 0.9, 3
+"""A pixel is left out if its squared misfit is so many times that quantile, so that a cloud cannot decide the test."""
 
 
 def exact_families(endmembers: Endmembers, sample: Sample) -> dict[str, float]:
-    """Those of ``linear``, ``smooth`` and ``bilinear`` mixing that leave only noise, each with its variance."""
+    """Return those of ``linear``, ``smooth`` and ``bilinear`` mixing that leave only noise, with its variance."""
     spectra, (count, bands) = endmembers.spectra, endmembers.spectra.shape
     pixels, designs, found = sample.scattered(_PIXELS).pixels.astype(float), {"linear": spectra}, {}
     if 0 <= bands - count < _SPARE_FOR_NOISE:
         shares = nonnegative_fit(pixels, spectra, sample.kernels, Feedback(), sum_to_one=True)
         squares = squared_lengths(pixels - product(shares, spectra))
-        if (power := float(squares[noise.typical_pixels(squares)].mean())) < _CLOSE**2 * squared_lengths(pixels).mean():
+        if (power := float(squares[_usual(squares)].mean())) < _CLOSE**2 * squared_lengths(pixels).mean():
             return {"linear": power / (bands - count + 1)}
     if bands == count:
         return {}
@@ -52,13 +54,17 @@ def exact_families(endmembers: Endmembers, sample: Sample) -> dict[str, float]:
             weights = ridge_fit(inside, coordinates.T, sample.kernels, Feedback())[0]
             inside, terms = product(weights, coordinates.T), np.count_nonzero(weights) / len(pixels)
         misfit = pixels - product(inside, axes.T)
-        misfit = misfit[noise.typical_pixels(squared_lengths(misfit))]
+        misfit = misfit[_usual(squared_lengths(misfit))]
         power = float(squared_lengths(misfit).mean())
         if name == "linear" and power < _ROUNDING**2 * squared_lengths(pixels).mean():
             return {name: power / (bands - terms)}
         if _is_noise(misfit, axes):
             found[name] = power / (bands - terms)
     return found
+
+
+def _usual(squares: Array) -> Array:
+    return squares <= _OUTLIER * np.quantile(squares, _USUAL_SHARE)
 
 
 def _is_noise(misfit: Array, axes: Array) -> bool:

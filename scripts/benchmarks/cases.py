@@ -14,6 +14,7 @@ from ...core.options import Resources
 from ...core.raster.metadata import describe
 from ...core.raster.reader import read_values
 from ...core.scene.preparation import Image, prepare
+from ...core.solvers.model import Model
 from ...core.spectra.reading import read_library
 from .scenes import QUIET, area_error
 
@@ -49,7 +50,7 @@ class Case:
         spectra = {name: matched.spectra[np.array(matched.labels) == name] for name in matched.classes}
         return cls(cube, np.asarray(scene.used_bands.wavelengths), spectra, truth)
 
-    def unmixed(self, model: str, *, uncertainty: bool = False) -> Result:
+    def unmixed(self, model: str | Model, *, uncertainty: bool = False) -> Result:
         classes = [name for name, spectra in self.library.items() for _ in spectra]
         spectra = np.vstack(list(self.library.values()))
         return unmix(
@@ -69,6 +70,11 @@ class Case:
 
     def error(self, abundances: Array) -> float:
         return float(np.nanmean(self.misses(abundances))) if self.truth else area_error(abundances)
+
+    def bias(self, abundances: Array) -> float:
+        """Return the most by which a class's cover is off, where the truth is known."""
+        truths = [(abundances[..., list(self.library).index(name)], own) for name, own in (self.truth or {}).items()]
+        return max(abs(float(np.nanmean(found - own))) for found, own in truths if np.isfinite(own).any())
 
     def coverage(self, result: Result) -> float | None:
         """The share of the truth that lies in the nominal 90 % intervals."""

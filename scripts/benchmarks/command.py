@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 
 from ...core import ResidualComponentModel, UnmixingError
-from . import endmembers, field_plots, libraries, programs, real, real_speed, solvers, suite, synthetic
+from . import endmembers, field_plots, libraries, programs, real, real_speed, solvers, suite, synthetic, trust
 from .targets import Targets
 from .workloads import Workloads
 
-_ON_REAL_DATA = ("suite", "further", "plots", "real", "libraries", "endmembers")
+_ON_REAL_DATA = ("suite", "further", "trust", "plots", "real", "libraries", "endmembers")
 _ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
@@ -96,6 +96,8 @@ def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -
     if "further" in parts:
         suite.print_further(data)
     with tempfile.TemporaryDirectory(prefix="cda-benchmark-") as folder:
+        if "trust" in parts:
+            trust.print_trust(data, Path(folder))
         if "plots" in parts:
             field_plots.print_plots(data, Path(folder))
         if "real" in parts:

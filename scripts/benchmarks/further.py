@@ -15,10 +15,11 @@ from ...core.spectra.reading import read_library
 from .cases import LANDSAT, SENTINEL, Case, mixed
 from .scenes import BERLIN, QUIET
 
+CITY = {"impervious": "roof paved", "vegetation": "GV", "soil": "SOIL", "water": "water"}
 _MINERALS = ("Alunite", "Kaolinite", "Calcite", "Hematite", "Muscovite", "Jarosite")
 
 
-class _California:
+class California:
     """Roberts's spectra, on the bands at ``wavelengths``."""
 
     def __init__(self, data: Path, wavelengths: Array, random: np.random.Generator) -> None:
@@ -44,8 +45,7 @@ def _spectra(path: Path, wavelengths: Array) -> tuple[tuple[str, ...], Array]:
 
 def further_cases(data: Path, suite: dict[str, Case], seed: int) -> Iterator[tuple[str, Case]]:
     random, bands = np.random.default_rng(seed), np.sort(suite["mixed_five"].wavelengths)
-    far, berlin, jasper = _California(data, bands, random), suite["berlin_75"], suite["jasper"]
-    city = {"impervious": "roof paved", "vegetation": "GV", "soil": "SOIL", "water": "water"}
+    far, berlin, jasper = California(data, bands, random), suite["berlin_75"], suite["jasper"]
     ridge = {"tree": "GV", "water": "water", "dirt": "SOIL", "road": "paved"}
     rural = {"green": "GV", "dry": "NPV", "bare": "SOIL"}
     fine = Case.read(data / BERLIN, data / "berlin/library_berlin.sli", field="level_3")
@@ -57,10 +57,10 @@ def further_cases(data: Path, suite: dict[str, Case], seed: int) -> Iterator[tup
     yield "Berlin, Sentinel-2's bands, class means", berlin.on_bands(SENTINEL).means()
     yield "Berlin, four bands, no soil", berlin.without("soil").on_bands(LANDSAT[:4])
     yield "Berlin, no water in the library", berlin.without("water")
-    yield "Berlin, Californian field spectra", berlin.with_library(far.draw(20, city, far.field), bands)
-    yield "Berlin, 8 Californian AVIRIS spectra", berlin.with_library(far.draw(8, city, ~far.field), bands)
-    yield "Berlin, all 3,600 Californian spectra", berlin.with_library(far.draw(10**4, city), bands)
-    yield "Berlin, Californian, Landsat's bands", berlin.with_library(far.draw(30, city), bands).on_bands(LANDSAT)
+    yield "Berlin, Californian field spectra", berlin.with_library(far.draw(20, CITY, far.field), bands)
+    yield "Berlin, 8 Californian AVIRIS spectra", berlin.with_library(far.draw(8, CITY, ~far.field), bands)
+    yield "Berlin, all 3,600 Californian spectra", berlin.with_library(far.draw(10**4, CITY), bands)
+    yield "Berlin, Californian, Landsat's bands", berlin.with_library(far.draw(30, CITY), bands).on_bands(LANDSAT)
     yield "Jasper, Landsat's bands", jasper.on_bands(LANDSAT)
     yield "Jasper, no road in the library", jasper.without("road")
     yield "Jasper, Californian", jasper.with_library(far.draw(20, ridge), bands)
@@ -76,7 +76,7 @@ def further_cases(data: Path, suite: dict[str, Case], seed: int) -> Iterator[tup
         materials = far.draw(10**4, scene, ~far.field & far.half)
         return mixed(materials, far.draw(15, library, ~far.field & ~far.half), bands, pure, random)
 
-    yield "Mixtures with water", unseen(city, city, 0.3)
+    yield "Mixtures with water", unseen(CITY, CITY, 0.3)
     yield "Mixtures, water only in the library", unseen(rural, {**rural, "water": "water"}, 0.3)
     yield "Mixtures with no pure pixel", unseen(rural, rural, 0)
     yield "Mixtures of three, Landsat's bands", suite["mixed_three"].on_bands(LANDSAT)

@@ -12,7 +12,7 @@ from .cases import Case
 from .further import further_cases
 from .tables import COMPARED, cell, print_table
 
-_SEED = 2016
+_TUNED_SEED, _UNTUNED_SEED = 2016, 2027
 
 
 def suite_cases(data: Path) -> dict[str, Case]:
@@ -31,7 +31,8 @@ def print_suite(data: Path) -> None:
 
 
 def print_further(data: Path) -> None:
-    _print("Further cases", further_cases(data, suite_cases(data), _SEED))
+    _print("Further cases, half of them tuned on", further_cases(data, suite_cases(data), _TUNED_SEED))
+    _print("Further cases with other draws", further_cases(data, suite_cases(data), _UNTUNED_SEED))
 
 
 def _print(title: str, cases: Iterable[tuple[str, Case]]) -> None:

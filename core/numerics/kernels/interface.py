@@ -142,12 +142,11 @@ class Kernels(Protocol):
         """
 
     def weigh_misfit(
-        self, means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, terms: Array
+        self, means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, squares: Array
     ) -> None:
-        """Compute the general model's weighted misfit and the parts of its likelihood, with `solve_general`'s symbols.
+        """Compute the general model's weighted misfit, with the symbols of `solve_general`.
 
-        ``weighed`` (N, K) receives w ⊙ (z − Mb), unless it has no columns. ``terms`` (N, 1 + ⌈K/8⌉) receives Σₖ wₖ (z −
-        Mb)ₖ², and then the products of 1/w in groups of eight, from which the log determinant follows.
+        ``weighed`` (N, K) receives w ⊙ (z − Mb), and ``squares`` (N,) the squared distance Σₖ wₖ (z − Mb)ₖ².
         """
 
     def solve_library(
@@ -158,19 +157,6 @@ class Kernels(Protocol):
         ``sums`` (N, R) receives the coefficients times each spectrum's ``worth`` (S,), added up by its number in
         ``classes`` (S,), intp. ``fitted`` (N, K) receives the mixture. Of several exact fits, it is the first that the
         method reaches. A spectrum enters if its slope is above 1e-9 ‖y‖, and a pixel gets 6 min(S, K) + 6 steps.
-        """
-
-    def approach_library(
-        self, axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array
-    ) -> None:
-        """Approximate NNLS on S spectra by a fixed number of steps of ADMM, in its Peaceman-Rachford form.
-
-        With U = ``axes`` (S, K), and t a row of ``pixels`` (N, K), s starts as U (g₀ ⊙ t). For each further row g of
-        ``gains`` (steps, K), and the number f beside it in ``flips`` (steps,),
-
-            v = max(s, −fs)        s = v + 2U (g ⊙ (t − U'v))
-
-        ``sums`` (N, R) receives max(s, 0) times ``tally`` (S, R). Single precision is ample for so few steps.
         """
 
     def solve_balanced(

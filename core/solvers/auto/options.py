@@ -7,15 +7,29 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ... import outputs
+from ...options import require_at_least
 from ..model import EMERGENCE, INCIDENCE, MIXINGS, POSTERIOR_MAPS, Model, powder_angles
 
 
 @dataclass(frozen=True)
 class AutomaticModel(Model):
-    """Illumination, variability and noise together; or CDA-ME, NL or EV, if one of them fits down to the noise.
+    """Unmix, the default model, allows for light, for materials that vary and for a library from elsewhere.
 
-    With ``learn``, the scene's purest pixels are added to the library. With ``intimate`` ``mixing`` it unmixes a
-    powder that is lit and seen at those two angles.
+    It averages two estimates: a Gaussian model of each class, and the posterior mean over simulated mixtures. Where
+    CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.
+
+    Parameters
+    ----------
+    learn : bool, default True
+        Whether to add the scene's purest pixels to the library.
+    mixing : {"side_by_side", "intimate"}, default "side_by_side"
+        With ``"intimate"``, each pixel is a powder, and is unmixed in single-scattering albedo.
+    incidence : float, default 30
+        The angle from the vertical at which a powder is lit, in degrees.
+    emergence : float, default 0
+        The angle from the vertical at which a powder is seen, in degrees.
+    seed : int, default 1
+        The seed of the simulated mixtures. The same seed gives the same maps.
     """
 
     algorithm = "unmix"
@@ -29,7 +43,7 @@ class AutomaticModel(Model):
     maps = (outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL, outputs.BRIGHTNESS, *POSTERIOR_MAPS)
     kernels = (
         *("weigh_bands", "multiply", "solve_nonnegative"),
-        *("solve_general", "weigh_misfit", "solve_library", "approach_library"),
+        *("solve_general", "weigh_misfit", "solve_library"),
     )
     kernels_to_choose = ("solve_nonnegative", "project")
 
@@ -37,6 +51,11 @@ class AutomaticModel(Model):
     mixing: str = MIXINGS[0]
     incidence: float = INCIDENCE
     emergence: float = EMERGENCE
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_at_least("seed", self.seed, 0)
 
     @property
     def angles(self) -> tuple[float, float] | None:
@@ -44,5 +63,5 @@ class AutomaticModel(Model):
 
     @property
     def learns_spectra(self) -> bool:
-        """Never of powders: their library has the pure ones, and their purest samples are still mixtures."""
+        """Whether it learns. It never does from powders, whose purest samples are still mixtures."""
         return self.learn and not self.angles

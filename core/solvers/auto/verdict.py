@@ -1,56 +1,189 @@
-"""Saying in plain words how well the library fits the scene, and what the default model did."""
+"""Saying in plain words how far the default model's maps can be trusted, and what it did.
+
+The verdict rests on what the fit could not make agree: the posterior's own spread, how far learning moved the cover,
+the gap between the two opinions, and the pixels that are unlike the library.
+"""
 
 from __future__ import annotations
 
-from typing import cast
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from ...arrays import Array
 from ...numerics.protocol import Solver
 from ..account import Account, ClassFit
 from ..model import Model
+from . import constants
 from .options import AutomaticModel
-from .solver import AutomaticSolver
+from .solver import AutomaticSolver, Tally
 
-_MOST_NAMED, _MANY_UNLIKE, _FEW_BANDS = 10, 0.05, 20
+_TRUSTS = ("good", "doubtful", "poor")
+_MOST_NAMED, _FEW_BANDS, _MUCH_COVER = 10, 20, 0.05
 _REMEDY = "take spectra from the image itself with 'Sample endmembers under points or polygons'"
+
+
+class _Finding(NamedTuple):
+    gravity: int
+    """The place in `_TRUSTS` of the best trust that it leaves."""
+    text: str
 
 
 def account(
     model: AutomaticModel, chosen: Model, solver: Solver, tallies: Array, pixels: int, pixel_hectares: float | None
 ) -> Account:
     """Give the verdict on a run, and list what the model did."""
-    return _of_general(model, solver, tallies, pixels) if isinstance(chosen, AutomaticModel) else _of_exact(chosen)
-
-
-def _of_exact(chosen: Model) -> Account:
-    return Account(
-        "The library fits the scene: mixtures of it leave nothing but noise.",
-        (f"Model: {chosen.title}, because it fits this scene down to the noise. The library was used as it is.",),
-    )
-
-
-def _of_general(model: AutomaticModel, found: Solver, tallies: Array, pixels: int) -> Account:
-    solver = cast(AutomaticSolver, found)
-    fits, (shade, dark) = solver.fits, solver.blend.darkness
-    judged = tuple(fit for fit, is_shade in zip(fits, shade) if not is_shade)
-    why = " for powders" if model.learn else ""
-    deeds = [
-        "Model: the general one, which allows for light, for materials that vary and for noise together. "
-        "None of CDA-ME, CDA-NL and CDA-EV was found to fit this scene down to the noise.",
-        _learned(judged) if model.learns_spectra else f"Learning from the scene is off{why}: the library is as given.",
+    if not isinstance(chosen, AutomaticModel):
+        return _of_exact(chosen, solver, np.broadcast_to(tallies, 2) / max(pixels, 1))
+    own = cast(AutomaticSolver, solver)
+    means = np.broadcast_to(tallies, len(Tally) + len(own.weights)) / max(pixels, 1)
+    fits = [replace(fit, cover=float(cover)) for fit, cover in zip(own.evidence.fits, means[len(Tally) :])]
+    judged = tuple(fit for fit, is_shade in zip(fits, own.darkness.shade) if not is_shade)
+    findings = [
+        _missing_water(means[Tally.WATERY]),
+        _unlike(means[Tally.UNLIKE]),
+        _foreign(own),
+        _confusion(own, means, None if pixel_hectares is None else pixels * pixel_hectares),
+        _poor_fit([fit for fit, is_faint in zip(fits, own.darkness.dark | own.darkness.shade) if not is_faint]),
     ]
-    if shade.any():
-        deeds.append(f"Treated as shade: {_named([fit.name for fit, it in zip(fits, shade) if it])}.")
-    if dark.any() and pixels:
-        deeds.append(
-            f"Dark enough to stand in for shade: {_named([fit.name for fit, it in zip(fits, dark) if it])}. Kept out "
-            f"of {tallies[0] / pixels:.0%} of the pixels, which shade explains as well. That would have been "
-            f"{tallies[1] / pixels:.1%} of the scene."
+    if len(own.noise_variance) < _FEW_BANDS:
+        findings.append(_Finding(0, f"With only {len(own.noise_variance)} bands, different materials can look alike."))
+    return _summed_up(findings, _deeds(model, own, judged, means[Tally.KEPT_OUT]), judged)
+
+
+def _summed_up(findings: list[_Finding], deeds: tuple[str, ...], fits: tuple[ClassFit, ...] = ()) -> Account:
+    findings = sorted((one for one in findings if one.text), key=lambda one: -one.gravity)
+    trust = _TRUSTS[findings[0].gravity if findings else 0]
+    verdict = " ".join([f"Trust in this map is {trust}.", *(one.text for one in findings)])
+    return Account(verdict, deeds, fits, is_poor=trust != "good", trust=trust)
+
+
+def _of_exact(chosen: Model, solver: Solver, means: Array) -> Account:
+    """Judge a run that was handed over, by the share of pixels far from their mixture and by the mean squared error."""
+    noise = 0.0 if solver.noise_variance is None else float(np.mean(solver.noise_variance))
+    size = float(np.mean(solver.frame.spectra[:2] ** 2))
+    findings = [_unlike(means[0])]
+    if means[1] > constants.UNLIKE * noise + 1e-4 * size:
+        text = (
+            f"The misfit is far above the noise that {chosen.title} was calibrated to, so the library does not fit "
+            "these pixels as it did the sample. Run Unmix on them without a saved calibration."
         )
-    if solver.trim >= 0.005:
+        findings.append(_Finding(1, text))
+    else:
+        findings.append(_Finding(0, "The library fits the scene: mixtures of it leave nothing but noise."))
+    deed = f"Model: {chosen.title}, because it fits this scene down to the noise. The library was used as it is."
+    return _summed_up(findings, (deed,))
+
+
+def _gravity(value: float, limits: tuple[float, float]) -> int:
+    return int(value >= limits[0]) + int(value >= limits[1])
+
+
+def _missing_water(share: float) -> _Finding:
+    gravity = _gravity(share, constants.MANY_WATERY)
+    text = (
+        f"About {share:.0%} of the pixels are far darker than every class, as water or deep shadow is, and are mapped "
+        "as land. Add a class of water to the library, or mask them."
+    )
+    return _Finding(gravity, text * bool(gravity))
+
+
+def _unlike(share: float) -> _Finding:
+    gravity = _gravity(share, constants.MANY_UNLIKE)
+    text = (
+        f"About {share:.0%} of the pixels are unlike any mixture of the library, and their abundances cannot be "
+        "trusted. The residual norm shows where. Mask them if they are cloud or snow, or else add their material."
+    )
+    return _Finding(gravity, text * bool(gravity))
+
+
+def _foreign(solver: AutomaticSolver) -> _Finding:
+    """Report a scene that differs as a whole from the library as it was given, in brightness or in shape."""
+    light = solver.evidence.light * solver.general.light
+    if not constants.ODD_LIGHT[0] < solver.evidence.light < constants.ODD_LIGHT[1]:
+        text = f"The scene is about {light:.2g} times as bright as the library. Check the units of both, or {_REMEDY}."
+        return _Finding(1, text)
+    gravity = _gravity(solver.evidence.distance, constants.FOREIGN)
+    text = f"Most pixels differ much in shape from the library's spectra. Check the bands of both, or {_REMEDY}."
+    return _Finding(gravity, text * bool(gravity))
+
+
+def _confusion(solver: AutomaticSolver, means: Array, hectares: float | None) -> _Finding:
+    """Name the two classes that are hardest to tell apart, with the range of each one's cover."""
+    evidence, cover = solver.evidence, means[len(Tally) :]
+    lit = np.flatnonzero(~solver.darkness.shade)
+    if len(lit) < 2:
+        return _Finding(0, "")
+    if not evidence.pixels:
+        gravity = _gravity(means[Tally.GAP], constants.WIDE_GAP)
+        return _Finding(gravity, f"The two estimates of a spectrum differ on {means[Tally.GAP]:.0%} of it, on average.")
+    first = lit[evidence.doubts[lit].argmax()]
+    others = lit[lit != first]
+    trades = evidence.covariance[first] + evidence.moved[first] * evidence.moved
+    pair = sorted((first, others[trades[others].argmin()]), key=lambda number: -cover[number])
+    # The doubt is that of the sample. It counts here for as much of the two classes as was mapped.
+    both = cover[pair].sum()
+    doubt = (
+        evidence.doubts[first] * min(both / max(evidence.cover[pair].sum(), 1e-9), 2) + constants.GAP * means[Tally.GAP]
+    )
+    gravity = _gravity(doubt, constants.WIDE_DOUBT)
+    names = [evidence.fits[number].name for number in pair]
+    ranges = ", and ".join(
+        f"{name} {_range(max(share - doubt, 0), min(share + doubt, both), hectares)}"
+        for name, share in zip(names, cover[pair])
+    )
+    if not gravity:
+        return _Finding(0, f"The classes that are hardest to tell apart are {' and '.join(names)}: {ranges}.")
+    text = (
+        f"The library does not tell {names[0]} from {names[1]} in this scene: {ranges}. To settle it, {_REMEDY} for "
+        "both, or give field plots."
+    )
+    return _Finding(gravity, text)
+
+
+def _range(least: float, most: float, hectares: float | None) -> str:
+    text = f"may cover {100 * least:.0f} to {100 * most:.0f} %"
+    if hectares is None:
+        return text
+    digits = max(0, 2 - int(np.log10(max(hectares, 1e-6)) // 1))
+    return f"{text} ({least * hectares:,.{digits}f} to {most * hectares:,.{digits}f} ha)"
+
+
+def _poor_fit(fits: list[ClassFit]) -> _Finding:
+    """Report classes that are unlike their purest pixels. Learning mends a shape, so only brightness is a warning."""
+    poor = [fit for fit in fits if fit.grade == "poor" and fit.cover >= _MUCH_COVER]
+    names = _named([fit.name for fit in poor])
+    text = f"The library fits the scene poorly for {names}. Check those maps, and if they are wrong {_REMEDY}."
+    return _Finding(int(not all(fit.is_about_as_bright for fit in poor)), text * bool(poor))
+
+
+def _deeds(
+    model: AutomaticModel, solver: AutomaticSolver, fits: tuple[ClassFit, ...], kept_out: float
+) -> tuple[str, ...]:
+    evidence, deeds = solver.evidence, []
+    shade, dark = (_named([fit.name for fit, it in zip(evidence.fits, kind) if it]) for kind in solver.darkness)
+    second = "a fit of the spectra's shapes" if model.angles else "a second opinion from simulated mixtures"
+    deeds.append(f"Model: the general one, which allows for light and for materials that vary, with {second}.")
+    if not evidence.pixels:
+        deeds.append("It was calibrated on the library alone, so each spectrum's shares depend on no other spectrum.")
+    else:
+        deeds[0] += " None of CDA-ME, CDA-NL and CDA-EV was found to fit this scene down to the noise."
+        why = " for powders" if model.learn else ""
+        off = f"Learning from the scene is off{why}: the library is as given."
+        deeds.append(_learned(fits) if model.learns_spectra else off)
+    if evidence.left_out >= 0.005:
+        deeds.append(f"Left out of the calibration as unlike the library: {evidence.left_out:.0%} of the image.")
+    if shade:
+        deeds.append(f"Treated as shade: {shade}.")
+    if dark:
+        deeds.append(
+            f"Dark enough to stand in for shade: {dark}. Kept out of {kept_out:.1%} of the scene, which shade explains "
+            "as well."
+        )
+    if solver.trim:
         deeds.append(f"Shares under about {solver.trim:.0%} of a pixel cannot be told from none, and are mapped as 0.")
-    verdict, is_poor = _verdict(judged, solver.unlike, len(solver.noise_variance), is_powder=bool(model.angles))
-    return Account(verdict, tuple(deeds), judged, is_poor)
+    return tuple(deeds)
 
 
 def _learned(fits: tuple[ClassFit, ...]) -> str:
@@ -60,36 +193,6 @@ def _learned(fits: tuple[ClassFit, ...]) -> str:
     return f"Learned spectra from the scene: {taught or 'no class, for want of nearly pure pixels'}.{rest}"
 
 
-def _verdict(fits: tuple[ClassFit, ...], unlike: float, bands: int, *, is_powder: bool) -> tuple[str, bool]:
-    poor, fair, good = (_named([fit.name for fit in fits if fit.grade == grade]) for grade in ("poor", "fair", "good"))
-    unknown, parts = _named([fit.name for fit in fits if fit.grade == "unknown"]), []
-    if unlike >= _MANY_UNLIKE:
-        parts.append(
-            f"About {unlike:.0%} of the pixels are unlike any mixture of the library, and their abundances cannot be "
-            "trusted. The residual norm shows where. Add the material that is there, or mask it."
-        )
-    if poor:
-        parts.append(
-            f"The library fits the scene poorly for {poor}. Check those maps, and if they are wrong {_REMEDY}."
-        )
-    if not (poor or fair or good):
-        parts.append(
-            "The library cannot be checked against the scene, as no class has a nearly pure pixel. If you expected "
-            f"some, {_REMEDY}."
-        )
-        return " ".join(parts), len(parts) > 1 or not is_powder
-    is_poor = bool(parts)
-    if fair or good:
-        grades = [f"{how} for {names}" for how, names in (("well", good), ("fairly well", fair)) if names]
-        parts.append(f"{'It fits' if poor else 'The library fits the scene'} {', and '.join(grades)}.")
-    if unknown:
-        parts.append(f"With no nearly pure pixel, {unknown} cannot be checked.")
-    if bands < _FEW_BANDS:
-        parts.append(f"With only {bands} bands, different materials can look alike, so a good fit proves little.")
-    return " ".join(parts), is_poor
-
-
 def _named(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (
-        f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    )
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 
 from cda_unmixing.core import AutomaticModel, Cancelled, Feedback, InputError, LinearModel, unmix
 from cda_unmixing.core.numerics.kernels import load_kernels
-from cda_unmixing.core.numerics.library_nnls import LibraryAdmm, LibraryNnls
+from cda_unmixing.core.numerics.library_nnls import LibraryNnls
 from support import CLASSES, ev_scene, me_scene, nl_scene, spectra, town, variants
 
 
@@ -55,19 +55,6 @@ def test_the_library_kernel_is_scipys_nnls(own_kernels, count, bands):
         np.testing.assert_allclose(fit, x @ cone.spectra, atol=1e-6)
         if left > 1e-6:  # or else there are many exact fits
             np.testing.assert_allclose(own, np.bincount(classes, x, 3), atol=1e-4)
-
-
-@pytest.mark.parametrize("count", [3, 15, 45])
-def test_the_splitting_comes_near_to_nnls_and_reaches_it_with_more_steps(own_kernels, count):
-    random, classes = np.random.default_rng(count), np.arange(count) % 3
-    library = np.array([variants(spectra()[r], 1, random)[0] for r in classes])
-    pixels, cone = town(side=7)[0].reshape(-1, 48), LibraryNnls.of(library, classes, np.eye(48), 0.5)
-    exact = np.array([np.bincount(classes, nnls(cone.spectra.T, pixel)[0] * cone.worth, 3) for pixel in pixels])
-    quick = LibraryAdmm.of(cone, 3)
-    assert np.abs(quick.sums(pixels, own_kernels) - exact).mean() < 0.03 * exact.sum(1).mean()
-    if count <= 15:  # more spectra than that depend on one another, and then there are many exact fits
-        patient = quick._replace(gains=np.repeat(quick.gains[:1], 3000, 0), flips=np.ones(3000))
-        np.testing.assert_allclose(patient.sums(pixels, own_kernels), exact, atol=0.01)
 
 
 def test_unit_nnls_is_each_classes_share_of_nnls_at_length_one(backend):

@@ -49,26 +49,22 @@ def solve_general(
 
 
 @kernel
-def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, terms: Array) -> None:
+def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, squares: Array) -> None:
     rank, count = means.shape
     b = space(count)
     for n in upto(0, len(pixels), LANES):
         for i in upto(count):
             b[i] = read(amounts, (n, i))
-        squares = spread(0.0)
-        for first in upto(0, rank, 8):
-            growth = spread(1.0)
-            for k in upto(first, min(first + 8, rank)):
-                misfit, variance = read(pixels, (n, k)), spread(1.0)
-                for i in upto(count):
-                    misfit -= means[k, i] * b[i]
-                    variance += variances[k, i] * b[i]
-                value = misfit / variance
-                squares, growth = squares + value * misfit, growth * variance
-                if weighed.shape[1]:
-                    write(weighed, (n, k), value)
-            write(terms, (n, 1 + first // 8), growth)
-        write(terms, (n, 0), squares)
+        total = spread(0.0)
+        for k in upto(rank):
+            misfit, variance = read(pixels, (n, k)), spread(1.0)
+            for i in upto(count):
+                misfit -= means[k, i] * b[i]
+                variance += variances[k, i] * b[i]
+            value = misfit / variance
+            total += value * misfit
+            write(weighed, (n, k), value)
+        write(squares, n, total)
 
 
 @kernel

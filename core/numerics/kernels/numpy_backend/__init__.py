@@ -7,7 +7,7 @@ operation on all the pixels.
 from .combinations import search_combinations
 from .energy import relax_energy
 from .general import solve_balanced, solve_general, weigh_misfit
-from .library import approach_library, solve_library
+from .library import solve_library
 from .mismodelling import solve_mismodelling
 from .nonlinear import average_bilinear, solve_bilinear
 from .pivoting import search_faces, solve_nonnegative

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Array, batches
+from ....arrays import Array
 from ...matrices import product, squared_lengths
 from .pivoting import pivot
 
@@ -30,13 +30,11 @@ def solve_general(
     amounts.T[:] = b
 
 
-def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, terms: Array) -> None:
+def weigh_misfit(means: Array, variances: Array, pixels: Array, amounts: Array, weighed: Array, squares: Array) -> None:
     variance, misfit = product(amounts, variances.T), product(amounts, -means.T)
     variance += 1
     misfit += pixels
-    for column, some in enumerate(batches(len(means), 8), 1):
-        variance[:, some].prod(1, out=terms[:, column])
-    terms[:, 0] = np.einsum("nk,nk->n", np.divide(misfit, variance, out=weighed if weighed.size else variance), misfit)
+    squares[:] = np.einsum("nk,nk->n", np.divide(misfit, variance, out=weighed), misfit)
 
 
 def solve_balanced(

@@ -1,4 +1,4 @@
-"""The kernels for NNLS on a whole library: exactly by Lawson and Hanson's active-set method, or nearly by ADMM."""
+"""The kernel for NNLS on a whole library, by Lawson and Hanson's active-set method."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from .pivoting import backward, factorise, forward
 
 _VALUES_PER_BATCH = 2**19
 _MOST_FOR_GRAM = 1024
-_IN_CACHE = 2**17
 
 
 def solve_library(spectra: Array, classes: Array, worth: Array, pixels: Array, sums: Array, fitted: Array) -> None:
@@ -66,19 +65,3 @@ def _coefficients(spectra: Array, gram: Array | None, pixels: Array) -> Array:
         x[slot], full[slot] = 0, False
         left = pixels[pending] - np.einsum("in,ink->nk", x, chosen)
     return result
-
-
-def approach_library(axes: Array, gains: Array, flips: Array, tally: Array, pixels: Array, sums: Array) -> None:
-    single = np.float32
-    changes, axes = [(2 * gain[:, None] * axes.T).astype(single) for gain in gains], axes.astype(single)
-    for batch in batches(len(pixels), max(256, _IN_CACHE // len(axes))):
-        t = pixels[batch].astype(single)
-        s = product(t, changes[0] / 2, single)
-        for change, flip in zip(changes[1:], flips[1:]):
-            if flip == 1:
-                np.abs(s, out=s)
-            else:
-                np.maximum(s, single(-flip) * s, out=s)
-            left = product(s, axes, single)
-            s += product(np.subtract(t, left, out=left), change, single)
-        sums[batch] = product(np.maximum(s, 0, out=s), tally, single)
