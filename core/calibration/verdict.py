@@ -10,11 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..feedback import Feedback
 from ..outputs import APPLICABILITY, Ground
-from ..solvers.account import Account
+from ..solvers.account import TRUSTS, Account
 from ..spectra.library import listed
 from .calibration import Calibration
 
-_GRADES = ("good", "doubtful", "poor")
 _NOTICEABLE, _OUTSIDE = 0.01, (0.1, 0.4)
 """The shares of the pixels, outside what built-in materials apply to, that are named, doubtful and poor."""
 _ENOUGH_PLOTS, _PLOT_ERRORS = 10, (0.15, 0.25)
@@ -38,10 +37,10 @@ def give_verdict(calibration: Calibration, own: Account | None, grounds: Array, 
             (feedback.warn if grade else feedback.info)(text)
     else:
         doubts += _of_names_and_plots(calibration)
-        worst = max([_GRADES.index(own.trust), *(grade for grade, _ in doubts)])
+        worst = max([TRUSTS.index(own.trust), *(grade for grade, _ in doubts)])
         first, last = ([text for grade, text in doubts if bool(grade) == is_grave] for is_grave in (True, False))
-        verdict = " ".join([*first, own.verdict, *last])
-        own = replace(own, verdict=verdict, trust=_GRADES[worst], is_poor=own.is_poor or bool(first))
+        verdict = " ".join([f"Trust in this map is {TRUSTS[worst]}.", *first, own.verdict, *last])
+        own = replace(own, verdict=verdict, trust=TRUSTS[worst], is_poor=own.is_poor or bool(first))
     if own:
         for deed in own.deeds:
             feedback.info(deed)

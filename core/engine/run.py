@@ -115,7 +115,9 @@ def solve_tiles(
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
         for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
     summary = _summarise(scene, calibration, kernels, totals, feedback)
-    tallies = np.asarray(totals.tallies)
+    # A model that was handed the scene keeps no tallies for the verdict of the one that handed it over.
+    is_own = calibration.chosen == calibration.model
+    tallies = np.asarray(totals.tallies if is_own else (totals.departed, totals.squared_error))
     own = account_of(
         calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
     )
