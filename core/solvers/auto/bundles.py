@@ -58,34 +58,36 @@ def bundles_of(endmembers: Endmembers) -> list[Bundle]:
     return result
 
 
-def random_curves(positions: Array, width: float) -> Array:
+def random_curves(bands: int, width: float) -> Array:
     """Return rows (K, L) whose sum, with standard normal weights, is a curve of variance 1 along the bands.
 
-    Its correlation is exp(−(d / width)²) at a distance d, as a share of the range of the band ``positions``.
+    Its correlation is exp(−(d / width)²) at a distance d, as a share of the ``bands``. It goes by their order, since
+    by wavelength it would hardly let the close visible bands of a multispectral sensor change.
     """
-    places = (positions - positions.min()) / max(np.ptp(positions), 1)
+    places = np.linspace(0, 1, bands)
     rows = np.exp(-2 * ((places - np.arange(-width, 1 + 1.25 * width, width / 2)[:, None]) / width) ** 2)
     return rows / np.sqrt((rows**2).sum(0))
 
 
-def relative_changes(positions: Array) -> Array:
+def relative_changes(bands: int) -> Array:
     """Return rows (K, L) whose random sum is the relative change of a spectrum from the library to the scene."""
     return np.vstack(
         [
-            constants.SMOOTH_CHANGE * random_curves(positions, constants.SMOOTH_WIDTH),
-            constants.ROUGH_CHANGE * random_curves(positions, constants.ROUGH_WIDTH),
+            constants.SMOOTH_CHANGE * random_curves(bands, constants.SMOOTH_WIDTH),
+            constants.ROUGH_CHANGE * random_curves(bands, constants.ROUGH_WIDTH),
         ]
     )
 
 
-def main_axes(bundles: Sequence[Bundle], positions: Array, count: int) -> Array:
+def main_axes(bundles: Sequence[Bundle], count: int) -> Array:
     """Return at most ``count`` principal axes (A, L) of the shapes of the spectra and of their likely changes.
 
     With very many bands the axes are constant over runs of neighbouring bands, which bounds the time.
     """
-    starts = np.unique(np.arange(_MOST_BINS) * len(positions) // _MOST_BINS)
-    sizes = np.diff(starts, append=len(positions))
-    changes, rows = np.add.reduceat(relative_changes(positions), starts, 1) / sizes, []
+    bands = bundles[0].spectra.shape[1]
+    starts = np.unique(np.arange(_MOST_BINS) * bands // _MOST_BINS)
+    sizes = np.diff(starts, append=bands)
+    changes, rows = np.add.reduceat(relative_changes(bands), starts, 1) / sizes, []
     for bundle in bundles:
         shapes = unit(np.add.reduceat(bundle.spectra, starts, 1) / np.sqrt(sizes))
         shares = bundle.weights / bundle.weights.sum()

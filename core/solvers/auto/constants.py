@@ -1,6 +1,6 @@
 """The fitted constants of the default model, each with its meaning and its evidence.
 
-They were chosen on the benchmark's suite, its five real scenes, half of its further cases, one seed of its landscapes
+They were chosen on the benchmark's suite, its five real scenes, half of its further cases, four seeds of its landscapes
 and 30 of Berlin's random libraries, mostly by factorial trials that varied them together. A figure in per cent is the
 rise in the geometric mean of the errors of such cases when that part alone is taken out. Those with no figure moved it
 by under 3 % within about a third of their value.
@@ -29,7 +29,7 @@ DIM = 0.08
 # How a scene may differ from the library. Each is a standard deviation.
 
 SMOOTH_CHANGE, SMOOTH_WIDTH = 0.1, 0.5
-ROUGH_CHANGE, ROUGH_WIDTH = 0.05, 0.12
+ROUGH_CHANGE, ROUGH_WIDTH = 0.06, 0.12
 """A spectrum is multiplied by two random curves, whose widths are shares of the range of the bands. Halving the rough
 one costs 6 %."""
 LONE_SPECTRUM = 1.0
@@ -57,7 +57,7 @@ SHORE, OPEN_WATER = 0.2, 0.7
 where they have the second (4 %, and 30 % on Berlin's random libraries)."""
 LEAST_COVER, PASSES = 0.004, 15
 """This is added to each class's cover in each of so many passes, so that a rare class can still be found."""
-FREE_LIGHT, USUAL_LIGHT = 0.7, (0.72, 1.15)
+FREE_LIGHT, USUAL_LIGHT = 0.7, (0.66, 1.15)
 """The scene's light is found with that deviation of brightness, and divided out as far as it is beyond that range.
 With a top of 1.6, one library in eight maps the Sahara as impervious."""
 
@@ -114,7 +114,7 @@ SHRINK = 2
 SAY = ((6, 12), (1.0, 0.15))
 """The second opinion's say falls between those two numbers of classes, since its mixtures grow too sparse. On twelve
 minerals, its full say raises the error by 60 %."""
-TRIM = 0.035
+TRIM = 0.025
 """What is taken off each share (11 %)."""
 POWDER_WEIGHT, POWDER_POWER = 0.3, 0.5
 """The first opinion's weight in a powder, whose packing and grain size change its level more than its shape. The

@@ -48,13 +48,13 @@ def calibrate(
 def _for_scenes(model: AutomaticModel, endmembers: Endmembers, sample: Sample, feedback: Feedback) -> AutomaticSolver:
     """Read the sample with the library as it is, and again with its purest pixels added."""
     given, darkness, positions = bundles_of(endmembers), Darkness.of(endmembers), endmembers.positions
-    screened = screen(given, darkness, positions, sample.pixels.astype(float), model.seed, feedback.part(0, 0.3))
+    screened = screen(given, darkness, sample.pixels.astype(float), model.seed, feedback.part(0, 0.3))
     pixels, light, opinion, bundles = screened.pixels, screened.light, screened.opinion, given
     before = after = opinion.read(pixels, feedback.part(0.3, 0.5))
     purest = learning.purest_pixels(learning.purities(before.shares, pixels, given, darkness.dark), pixels)
     if model.learn and any(len(own.spectra) for own in purest):
         bundles = [learning.taught(*pair, shape_only=bool(darkness.shade.any())) for pair in zip(given, purest)]
-        opinion = SecondOpinion.of(bundles, darkness, positions, pixels, model.seed)
+        opinion = SecondOpinion.of(bundles, darkness, pixels, model.seed)
         after = opinion.read(pixels, feedback.part(0.6, 0.8))
 
     kernels, kept = sample.kernels, replace(sample, valid=np.ones((1, len(pixels)), bool), pixels=pixels * light)
@@ -120,7 +120,7 @@ def _for_powders(model: AutomaticModel, endmembers: Endmembers, sample: Sample, 
 def _frame(endmembers: Endmembers, bundles: Sequence[Bundle], darkness: Darkness) -> Frame:
     """Span the endmembers, the second opinion's axes, and one more axis for each class."""
     lit = [bundle for bundle, is_shade in zip(bundles, darkness.shade) if not is_shade]
-    return Frame.spanning(endmembers.spectra, main_axes(lit, endmembers.positions, constants.AXES + len(bundles)))
+    return Frame.spanning(endmembers.spectra, main_axes(lit, constants.AXES + len(bundles)))
 
 
 def _first_opinion(model: General, coordinates: Array, kernels: Kernels) -> tuple[Array, Array]:

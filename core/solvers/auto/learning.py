@@ -36,9 +36,9 @@ def purest_pixels(shares: Array, pixels: Array) -> list[Bundle]:
 
     Their weights fall gradually with their rank and their purity, so that no small change of the shares is decisive.
     """
-    most, found = max(_LEAST_TOP, int(constants.TOP_SHARE * len(pixels))), []
-    least, full = constants.PURITY
+    (least, full), found = constants.PURITY, []
     for own in shares.T.round(9):  # rounding errors must not decide among those that are wholly pure
+        most = max(_LEAST_TOP, int(constants.TOP_SHARE * len(own)))
         top = np.argsort(-own, kind="stable")[:most]
         weights = (1 - np.arange(len(top)) / most) * np.minimum((own[top] - least) / (full - least), 1)
         pure, weights = pixels[top[weights > 0]], weights[weights > 0]

@@ -34,9 +34,7 @@ class Screened(NamedTuple):
     """That of the library as it was given."""
 
 
-def screen(
-    bundles: Sequence[Bundle], darkness: Darkness, positions: Array, pixels: Array, seed: int, feedback: Feedback
-) -> Screened:
+def screen(bundles: Sequence[Bundle], darkness: Darkness, pixels: Array, seed: int, feedback: Feedback) -> Screened:
     """Find the scene's light, and leave out the ``pixels`` (N, L) that are unlike every mixture of the library."""
     limits, lengths = Limits.of_lengths(bundles, darkness, pixels), np.sqrt(squared_lengths(pixels))
     is_usual = (lengths >= limits.shortest) & (lengths <= limits.longest)
@@ -44,7 +42,7 @@ def screen(
         pixels, kept = pixels[is_usual], float(is_usual.mean())
     else:
         kept = 1.0
-    opinion = SecondOpinion.of(bundles, darkness, positions, pixels, seed)
+    opinion = SecondOpinion.of(bundles, darkness, pixels, seed)
     if not len(pixels):
         return Screened(pixels, 1.0, 0.0, 0.0, limits, opinion)
     pixels = pixels[spread_evenly(len(pixels), opinion.most_pixels)]

@@ -46,17 +46,15 @@ class SecondOpinion:
     posterior: Posterior
 
     @classmethod
-    def of(
-        cls, bundles: Sequence[Bundle], darkness: Darkness, positions: Array, pixels: Array, seed: int
-    ) -> SecondOpinion:
+    def of(cls, bundles: Sequence[Bundle], darkness: Darkness, pixels: Array, seed: int) -> SecondOpinion:
         """Simulate mixtures of the ``bundles``, for a scene of which these are some ``pixels`` (N, L)."""
         lengths = [np.linalg.norm(bundle.mean) for bundle in bundles]
         order = [number for number in np.argsort(lengths, kind="stable") if not darkness.shade[number]]
         own, dark = [bundles[number] for number in order], darkness.dark[order]
-        axes = main_axes(own, positions, constants.AXES)
+        axes = main_axes(own, constants.AXES)
         light = constants.LIGHT_WITH_SHADE if darkness.shade.any() else constants.LIGHT
         mixtures = draw_mixtures(own, axes, seed)
-        changes = likely_changes(own, dark, positions, axes, product(pixels, axes.T), light)
+        changes = likely_changes(own, dark, axes, product(pixels, axes.T), light)
         posterior = Posterior.of(mixtures, changes, dark, constants.DIM * typical_length(own))
         return cls(axes, np.eye(len(bundles))[order], mixtures, changes, posterior)
 

@@ -100,22 +100,21 @@ def _materials(bundle: Bundle, axes: Array, count: int) -> Array:
     return np.sqrt(squared_lengths(own))[:, None] * (shapes.mean(0) + constants.PULL * (shapes - shapes.mean(0)))
 
 
-def likely_changes(
-    bundles: Sequence[Bundle], dark: Array, positions: Array, axes: Array, pixels: Array, light: float
-) -> Changes:
+def likely_changes(bundles: Sequence[Bundle], dark: Array, axes: Array, pixels: Array, light: float) -> Changes:
     """Say how a scene, of which these are some ``pixels`` (N, A), may differ from the library."""
-    curves, length = relative_changes(positions), typical_length(bundles)
+    bands = axes.shape[1]
+    curves, length = relative_changes(bands), typical_length(bundles)
     shapes = [Bundle(unit(product(bundle.spectra, axes.T)), bundle.weights) for bundle in bundles]
     scatters = np.array([band_products(own.deviations) / own.weights.sum() for own in shapes])
     widths = 1 + constants.LONE_SPECTRUM / np.array([bundle.weights.sum() for bundle in bundles])
     bends = [product(width * curves * unit(bundle.mean[None]), axes.T) for bundle, width in zip(bundles, widths)]
-    offsets = constants.OFFSET * product(random_curves(positions, constants.SMOOTH_WIDTH), axes.T)
+    offsets = constants.OFFSET * product(random_curves(bands, constants.SMOOTH_WIDTH), axes.T)
     return Changes(
         constants.SPREAD**2 * scatters,
         np.array([band_products(own) for own in bends]),
         np.where(dark, constants.DARK_LEVEL, constants.LEVEL),
         light,
-        (band_products(offsets) + constants.NOISE**2 * np.eye(len(axes))) * length**2 / len(positions),
+        (band_products(offsets) + constants.NOISE**2 * np.eye(len(axes))) * length**2 / bands,
         _stray(shapes, pixels, length),
     )
 

@@ -112,7 +112,7 @@ def test_a_desert_does_not_go_to_the_broadest_class(seed):
 def small_opinion():
     random = np.random.default_rng(0)
     bundles = [Bundle(variants(mean, 5, random), np.ones(5)) for mean in spectra(12)]
-    return SecondOpinion.of(bundles, Darkness(*np.zeros((2, 3), bool)), np.arange(12.0), np.empty((0, 12)), 1)
+    return SecondOpinion.of(bundles, Darkness(*np.zeros((2, 3), bool)), np.empty((0, 12)), 1)
 
 
 def test_the_likelihood_is_a_sum_of_students_densities():
