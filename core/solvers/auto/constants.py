@@ -88,7 +88,7 @@ that range. Without the range, the error on a flood rises from 10 to 14."""
 
 # The regression that stands in for the posterior
 
-UNITS, RIDGE = 96, 3e-5
+UNITS, RIDGE = 64, 3e-5
 """With 64 to 192 units the error is within 1 % of the posterior's own."""
 EXAMPLES, SIMULATED_WEIGHT = 768, 0.2
 """It also learns from so many simulated pixels, which together weigh that much against the sample."""
