@@ -26,6 +26,16 @@ def find_bands(
     profile: ImageProfile, name: str, image: str, bands: Bands, names: Sequence[str], feedback: Feedback
 ) -> Array:
     """Return the index in the ``image`` of each band that the calibration called ``name`` needs, in its order."""
+    found = pair_bands(profile, name, image, bands, names, feedback)
+    if (found < 0).any():
+        raise lacking(profile, name, image, found < 0, "lacks")
+    return found
+
+
+def pair_bands(
+    profile: ImageProfile, name: str, image: str, bands: Bands, names: Sequence[str], feedback: Feedback
+) -> Array:
+    """Do as `find_bands` does, but give −1 for each band that the image lacks."""
     ours, theirs = (_keys(own) for own in (profile.names, names))
     needed = [ours[band] for band in profile.used]
     # Band 1, Band 2 and so on are positions, and say nothing where the number of bands differs.
@@ -45,8 +55,6 @@ def find_bands(
             f"{name} was made on an image of {profile.bands}, and {image} has {bands}, with no wavelengths or names in "
             f"common to match them by. {way_out} an image with the same bands in the same order."
         )
-    if (found < 0).any():
-        raise lacking(profile, name, image, found < 0, "lacks")
     return found
 
 

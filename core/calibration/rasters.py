@@ -12,6 +12,7 @@ from ..scene.image import Image
 from ..scene.offsets import formula, settle_offset, with_zero_as_fill
 from ..scene.on_disk import RasterScene
 from ..scene.preparation import in_units, prepare_bands, rescaled
+from ..scene.problem import Problem
 from ..scene.units import settle_scales
 from .bands import find_bands, lacking
 from .calibration import Calibration
@@ -19,7 +20,7 @@ from .scale import keeps_scale, warn_if_unlike
 
 
 def scene_for(
-    calibration: Calibration, name: str, image: Image, resources: Resources, feedback: Feedback
+    calibration: Calibration | Problem, name: str, image: Image, resources: Resources, feedback: Feedback
 ) -> tuple[RasterScene, Block]:
     """Return the image as a scene that the calibration called ``name`` can unmix, and a sample of it.
 

@@ -19,8 +19,9 @@ REASONS = (
     "cirrus",
     "cloud shadow",
     "faulty",
+    "snow",
 )
-KEPT, MASKED, NO_DATA, FILL, NEGATIVE, CLOUD, CIRRUS, SHADOW, FAULTY = range(len(REASONS))
+KEPT, MASKED, NO_DATA, FILL, NEGATIVE, CLOUD, CIRRUS, SHADOW, FAULTY, SNOW = range(len(REASONS))
 WEATHER = (CLOUD, CIRRUS, SHADOW)
 SKIPPED = "Pixels skipped: "
 """How the message starts that counts them."""

@@ -33,9 +33,9 @@ class Image:
     """The row and the column of its first pixel in the whole image."""
 
     @classmethod
-    def open(cls, source: FilePath | RasterSource, options: ImageOptions) -> Image:
+    def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions) -> Image:
         """Open an image and its mask, and apply the ``options``."""
-        raster = describe_image(source)
+        raster = source if isinstance(source, Raster) else describe_image(source)
         if options.wavelengths.strip():
             raster = replace(raster, bands=typed_bands(options.wavelengths, raster), has_own_wavelengths=True)
         raster = with_sensor(raster, options.sensor.strip())
