@@ -29,7 +29,6 @@ _POOLINGS, _LEAST_CORRELATION, _NOISE_MARGIN, _MOST_UNSHARED = 3, 0.45, 0.15, 0.
 
 def hand_over(model: Model, endmembers: Endmembers, block: Block, kernels: Kernels) -> Model:
     """Return the CDA model that fits the sample down to its noise, or else the ``model`` that was asked for."""
-    """Return the model that fits the sample down to its noise, or else the default ``model`` itself."""
     sample = Sample.of(block, kernels)
     if not len(sample) or not (families := exact_families(endmembers, sample)):
         return model

@@ -69,11 +69,11 @@ def _inputs(coordinates: Array, dim: float, general: Array) -> Array:
     return inputs
 
 
-def _units(inputs: Array, importance: Array, shapes: int, random: np.random.RandomState) -> Array:
+def _units(inputs: Array, importance: Array, shapes: int, draws: np.random.RandomState) -> Array:
     """Draw pairs of examples, and for each a unit that bends somewhere between the two and rises by 1 across them."""
     scales, spread = np.ones(inputs.shape[1]), inputs[:, :shapes].std(0) + 1e-6
     scales[:shapes] = _SHAPE_SCALE / np.sqrt(spread * spread.max())  # which half whitens the shapes
-    first, second = inputs[random.choice(len(inputs), (2, constants.UNITS), p=importance / importance.sum())]
+    first, second = inputs[draws.choice(len(inputs), (2, constants.UNITS), p=importance / importance.sum())]
     units = (second - first) * scales**2 / (squared_lengths((second - first) * scales)[:, None] + 0.01)
-    units[:, -1] = -np.einsum("hd,hd->h", units, first + random.random_sample((len(first), 1)) * (second - first))
+    units[:, -1] = -np.einsum("hd,hd->h", units, first + draws.random_sample((len(first), 1)) * (second - first))
     return units.T

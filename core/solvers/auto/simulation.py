@@ -54,20 +54,20 @@ def typical_length(bundles: Sequence[Bundle]) -> float:
 
 def draw_mixtures(bundles: Sequence[Bundle], axes: Array, seed: int) -> Mixtures:
     """Draw mixtures in which every class is as likely, in the order of their compositions."""
-    random = np.random.RandomState(seed % 2**32)  # whose numbers no version of NumPy changes
-    classes = _compositions(len(bundles), random)
+    draws = np.random.RandomState(seed % 2**32)  # whose numbers no version of NumPy changes
+    classes = _compositions(len(bundles), draws)
     # The patches of a class are mostly of one material, but each may start another.
     is_new = np.c_[np.ones(len(classes), bool), np.diff(classes) > 0]
     places = np.arange(constants.PATCHES) - np.maximum.accumulate(is_new * np.arange(constants.PATCHES), 1)
-    is_new |= random.random_sample(classes.shape) < constants.SPLIT
+    is_new |= draws.random_sample(classes.shape) < constants.SPLIT
     owners, firsts = np.nonzero(is_new)
-    areas = np.add.reduceat(random.gamma(_PATCH_EVENNESS, size=classes.size), np.flatnonzero(is_new))
+    areas = np.add.reduceat(draws.gamma(_PATCH_EVENNESS, size=classes.size), np.flatnonzero(is_new))
     areas *= constants.MEAN_LIGHT / np.bincount(owners, areas)[owners]
     # Each class steps through its spectra by an irrational stride, so that every composition meets them all evenly.
     kinds = classes[owners, firsts] * constants.PATCHES + places[owners, firsts]
     turns = np.empty(len(kinds))
     turns[np.argsort(kinds, kind="stable")] = np.arange(len(kinds))
-    strides, phases = _strides(len(bundles) * constants.PATCHES), random.random_sample(len(bundles) * constants.PATCHES)
+    strides, phases = _strides(len(bundles) * constants.PATCHES), draws.random_sample(len(bundles) * constants.PATCHES)
     each = max(64, _CLASS_DRAWS // len(bundles))
     members = ((turns * strides[kinds] + phases[kinds]) % 1 * each).astype(int)
     materials = np.array([_materials(bundle, axes, each) for bundle in bundles])
@@ -82,12 +82,12 @@ def _strides(count: int) -> Array:
     return roots[(np.arange(count) // constants.PATCHES + 5 * (np.arange(count) % constants.PATCHES)) % len(roots)]
 
 
-def _compositions(count: int, random: np.random.RandomState) -> Array:
+def _compositions(count: int, draws: np.random.RandomState) -> Array:
     """Draw the class of each patch from Pólya's urn, which makes the shares Dirichlet-multinomial, and sort them."""
     size = int(np.interp(count, *constants.MIXTURES))
-    classes = random.randint(count, size=(size, constants.PATCHES))
+    classes = draws.randint(count, size=(size, constants.PATCHES))
     for patch in range(1, constants.PATCHES):
-        earlier = (random.random_sample(len(classes)) * (patch + constants.PROPOSAL)).astype(int)
+        earlier = (draws.random_sample(len(classes)) * (patch + constants.PROPOSAL)).astype(int)
         classes[:, patch] = classes[np.arange(len(classes)), np.minimum(earlier, patch)]
     classes.sort(1)
     return classes[np.lexsort(classes.T)]
