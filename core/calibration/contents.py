@@ -117,7 +117,7 @@ _GENERAL = Record(
     ),
     weights=Numbers("R", least=0, below="1"),
     trim=_SHARE,
-    exact=Several(Record(ExactFit, nnls=_NNLS, misfit=_POSITIVE), "fits"),
+    exact=Several(Record(ExactFit, nnls=_NNLS, misfit=_POSITIVE), "fits", vary=True),
     limits=Record(Limits, distance=_POSITIVE, shortest=Plain(float, 0), longest=_POSITIVE),
     evidence=Record(
         Evidence,

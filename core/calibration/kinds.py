@@ -132,6 +132,8 @@ class Several:
 
     kind: Kind
     length: str
+    vary: bool = False
+    """Whether a letter that is new in one value may stand for another number in the next."""
 
     def write(self, value: Any) -> Any:
         return [self.kind.write(one) for one in value]
@@ -139,7 +141,7 @@ class Several:
     def read(self, stored: Any, sizes: Sizes) -> Any:
         require(isinstance(stored, list), "it is no list")
         sizes.match(self.length, len(stored))
-        return tuple(self.kind.read(one, sizes) for one in stored)
+        return tuple(self.kind.read(one, Sizes(sizes) if self.vary else sizes) for one in stored)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def _appearance(red: float, infrared: float) -> tuple[str, set[str]]:
     ndvi = (infrared - red) / max(infrared + red, 1e-6)
     if ndvi > 0.6 and infrared > 0.15:
         return "green vegetation", {"vegetation"}
-    if infrared < 0.03 and ndvi < 0:
+    if infrared < 0.03 and ndvi < -0.15:  # a black roof is as dark, but flat
         return "water", {"water"}
     possible = {"bare", *["vegetation"] * bool(ndvi > 0.12), *["water"] * bool(infrared < 0.2 or ndvi < 0)}
     return "bare or built ground" if infrared >= 0.1 else "water or dark ground", possible
