@@ -18,6 +18,7 @@ from . import errors
 if TYPE_CHECKING:
     from .analysis.accuracy import Accuracy
     from .analysis.changes import Changes
+    from .analysis.monitoring import Losses
     from .bands import Bands
     from .calibration.calibration import Calibration
     from .errors import Cancelled, InputError, OutputError, UnmixingError
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
         SamplingOptions,
         SimulationOptions,
     )
+    from .series.index import Series
     from .solvers.auto.options import AutomaticModel
     from .solvers.diagnosis.advice import Advice
     from .solvers.diagnosis.options import Diagnosis
@@ -58,6 +60,9 @@ if TYPE_CHECKING:
     from .tasks.read_library import read_library
     from .tasks.sample_data import sample_data
     from .tasks.sample_endmembers import sample_endmembers
+    from .tasks.series.composite import composite
+    from .tasks.series.monitor import monitor
+    from .tasks.series.unmix_series import unmix_series
     from .tasks.simulate import simulate
     from .tasks.summarize import Areas, summarize
     from .tasks.unmix_array import unmix

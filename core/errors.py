@@ -9,6 +9,10 @@ class InputError(UnmixingError, ValueError):
     """An image, a library or an option cannot be used."""
 
 
+class NoPixels(InputError):
+    """An image is sound, but cloud, masks or no-data leave none of it to unmix."""
+
+
 class OutputError(UnmixingError):
     """A result cannot be written."""
 

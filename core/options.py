@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Union
 
@@ -32,6 +33,9 @@ NEWEST_MATERIALS = 1
 
 PRUNED_COUNT = 5
 """By default, pruning keeps at most this many spectra of each class."""
+
+CLOUD_MARGIN = 60.0
+"""A series widens flagged clouds by so many metres, since the haze at their rims is rarely flagged."""
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -81,6 +85,11 @@ class RasterSource:
 def as_source(raster: FilePath | RasterSource) -> RasterSource:
     """Wrap a path as a `RasterSource`, unless it is one already."""
     return raster if isinstance(raster, RasterSource) else RasterSource(os.fspath(raster))
+
+
+def as_sources(rasters: FilePath | RasterSource | Iterable[FilePath | RasterSource]) -> tuple[RasterSource, ...]:
+    """Wrap one path or several."""
+    return tuple(map(as_source, [rasters] if isinstance(rasters, (str, os.PathLike, RasterSource)) else rasters))
 
 
 @dataclass(frozen=True)

@@ -108,8 +108,16 @@ APPLICABILITY = Output(
 CHANGE = Output("OUTPUT", "Change", "After minus before: one band per class, from -1 to 1.")
 SIGNIFICANT = Output(
     "SIGNIFICANT",
-    "Change beyond the uncertainty",
-    "One band per class: 1 for a gain and -1 for a loss that the two uncertainties do not explain, and else 0.",
+    "Clear change",
+    "One band per class: 1 for a gain and -1 for a loss that is beyond the noise between the dates, and else 0.",
+)
+COMPOSITE = Output("OUTPUT", "Composite", "The abundances of the period: one band per class.")
+CLEAR_DATES = Output("COUNT", "Clear dates", "On how many dates of the period each pixel was clear.")
+EVENTS = Output(
+    "OUTPUT",
+    "Losses and trend",
+    "Four bands: the date of the first lasting loss as a decimal year, or 0; its size; the trend a year; and the "
+    "standard error of the trend.",
 )
 NONLINEARITY = Output(
     "NONLINEARITY",

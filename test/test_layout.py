@@ -14,6 +14,7 @@ LAYERS = [
     "calibration",
     "scene",
     "report",
+    "series",
     "writing",
     "plots",
     "spectra",

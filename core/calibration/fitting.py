@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Block
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.batch_threads import sample_threads
@@ -20,7 +19,6 @@ from ..options import Materials, Resources
 from ..outputs import APPLICABILITY, SPECTRUM
 from ..scene.albedo import grain_weights, in_albedo
 from ..scene.budget import count_cores
-from ..scene.pixel_source import Scene
 from ..scene.problem import Problem
 from ..solvers import choose_model, fit_solver, maps_of
 from ..solvers.model import Model
@@ -46,7 +44,7 @@ def calibrate(
             "extent, or use CDA-NL, which has no limit."
         )
     endmembers, block, sizes = problem.endmembers, problem.sample, library.class_sizes()
-    kernels, feedback = kernels_for(model, sizes, problem.scene, block, feedback, model.kernels_to_choose)
+    kernels, feedback = kernels_for(model, sizes, area, block.pixels.dtype.type, feedback, model.kernels_to_choose)
     # Calibration goes over the sample about five times as often as solving goes over the scene.
     split = 5 * len(block) / (5 * len(block) + area)
     weights = grain_weights(library, feedback) if model.angles else None
@@ -57,7 +55,7 @@ def calibrate(
         sample = Sample(block.valid, block.pixels, kernels, threads, area)
         chosen, first = choose_model(model, endmembers, sample, kernels), feedback.part(0, split)
         if model.kernels_to_choose:
-            kernels, first = kernels_for(chosen, sizes, problem.scene, block, first)
+            kernels, first = kernels_for(chosen, sizes, area, block.pixels.dtype.type, first)
         solver = fit_solver(chosen, endmembers, replace(sample, kernels=kernels), kernels, first)
     materials, is_judged = library.materials, APPLICABILITY in maps_of(model, library.materials)
     calibration = Calibration(
@@ -85,9 +83,9 @@ def kernel_names(model: Model) -> tuple[str, ...]:
 
 
 def kernels_for(
-    model: Model, sizes: Sequence[int], scene: Scene, sample: Block, feedback: Feedback, only: Sequence[str] = ()
+    model: Model, sizes: Sequence[int], pixels: int, precision: type, feedback: Feedback, only: Sequence[str] = ()
 ) -> tuple[Kernels, Feedback]:
-    """Load the model's kernels on the back end that suits the scene, or ``only`` a few of them, quietly.
+    """Load the model's kernels on the back end that suits so many ``pixels``, or ``only`` a few of them, quietly.
 
     ``sizes`` are the numbers of spectra in the classes. Also returns feedback for the progress that the wait has left.
     """
@@ -98,7 +96,7 @@ def kernels_for(
         used = fraction
         feedback.progress(fraction)
 
-    is_brief = math.prod(scene.shape) * model.effort(sizes) <= _BRIEF
-    precision = np.float64 if model.angles else sample.pixels.dtype.type
+    is_brief = pixels * model.effort(sizes) <= _BRIEF
+    precision = np.float64 if model.angles else precision
     names, watched = only or kernel_names(model), replace(feedback, progress=progress)
     return load_kernels(names, watched, precision, brief=is_brief, quiet=bool(only)), feedback.part(used, 1)

@@ -23,10 +23,10 @@ from ..scene.pixel_source import Scene, Storage
 from ..solvers import account_of
 from ..solvers.account import Account
 from ..summary import Summary
+from .in_order import for_each
 from .job import Job, Solved
 from .preview import Preview, PreviewGrid
 from .tile_maps import Totals, reconstruct
-from .tile_threads import for_each_tile
 from .tiling import Tile, count_workers, plan_tiles
 
 _RECONSTRUCTED_SIDE = 64
@@ -113,7 +113,7 @@ def solve_tiles(
         _warn_of_large_blocks(scene.storage, resources, feedback)
         workers = count_workers(tiles, job.footprint, resources)
         feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
-        for_each_tile(tiles, job.worker(tiles, kernels), deliver, workers, feedback)
+        for_each(tiles, job.worker(tiles, kernels), deliver, workers, feedback, lambda tile: math.prod(tile.inner[2:]))
     summary = _summarise(scene, calibration, kernels, totals, feedback)
     # A model that was handed the scene keeps no tallies for the verdict of the one that handed it over.
     is_own = calibration.chosen == calibration.model

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..arrays import Array
+
 SPECTRA = np.array(
     [
         [0.0119, 0.0475, 0.0169, 0.6250, 0.2399, 0.0675],
@@ -11,3 +13,9 @@ SPECTRA = np.array(
     ]
 )
 """Green vegetation, non-photosynthetic vegetation, soil and cloud."""
+
+
+def ndfi(green: Array, dry: Array, soil: Array, shade: Array) -> Array:
+    """Return the Normalized Difference Fraction Index of these fractions."""
+    sunlit = green / np.maximum(np.abs(1 - shade), 1e-12)
+    return (sunlit - dry - soil) / np.maximum(sunlit + dry + soil, 1e-12)

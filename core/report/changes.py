@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from ..analysis.changes import DEVIATIONS, Changes
+from ..analysis.changes import Changes
 from ..arrays import Array
 from ..feedback import Message
 from ..writing.colours import DIVERGING
@@ -24,13 +25,13 @@ def change_report(
     """``picture`` is the change in miniature, and ``titles`` are those of the two maps."""
     columns = {"Before": changes.before, "After": changes.after, "Net change": changes.after - changes.before}
     columns.update({"Gained": changes.gained, "Lost": changes.lost})
-    doubt = "Noise alone makes gains and losses. Give both uncertainty maps to see which are beyond it."
-    if changes.clearly_gained is not None and changes.clearly_lost is not None:
-        columns.update({"Clearly gained": changes.clearly_gained, "Clearly lost": changes.clearly_lost})
-        doubt = (
-            f"A pixel's change is clear where it is over {DEVIATIONS:g} times the two uncertainties combined. Where "
-            "nothing has changed, that still happens in up to about one pixel of twenty."
-        )
+    columns.update({"Clearly gained": cast(Array, changes.clearly_gained), "Clearly lost": cast(Array, changes.clearly_lost)})
+    noise = ", ".join(f"{short(name)} {100 * it:.0f}" for name, it in zip(changes.classes, cast(Array, changes.limits)))
+    doubt = (
+        "A pixel's change is clear where it is beyond the noise between the two dates, as the ground that changed "
+        f"least shows it. In points, that is: {noise}. A very small change, or one in a very uncertain pixel, is never "
+        "clear. Up to about one unchanged pixel in twenty still passes."
+    )
     digits, names = 2 if changes.before.sum() >= 1 else 6, [short(name) for name in changes.classes]
     rows = (
         [key(colour, name), *(f"{it[n]:{'+' * (title == 'Net change')},.{digits}f}" for title, it in columns.items())]

@@ -63,6 +63,11 @@ class Chart:
         edges = zip(self._runs(x, low), self._runs(x, high))
         self._marks.append(tag("path", d="".join(_through(np.vstack([a, b[::-1]])) for a, b in edges), fill=colour))
 
+    def bars(self, x: Array, heights: Array, width: float, colour: str) -> None:
+        """Each stands on 0, with its middle at its ``x``."""
+        for middle, height in zip(x, heights):
+            self.band(middle + np.array([-width, width]) / 2, np.zeros(2), np.full(2, height), colour)
+
     def dots(self, x: Array, y: Array, colour: str, opacity: float = 1) -> None:
         """Each on its own, so that those which overlap are darker."""
         places = self._places(x, y)

@@ -26,7 +26,7 @@ def short(name: str, most: int = 80) -> str:
     return name if len(name) <= most else f"{name[: most - 1]}…"
 
 
-def _listed(messages: Sequence[Message], *, warnings: bool) -> list[Html]:
+def listed_messages(messages: Sequence[Message], *, warnings: bool) -> list[Html]:
     texts = list(dict.fromkeys(message.text for message in messages if message.is_warning == warnings))
     if len(texts) > _MOST_MESSAGES:  # those of many library files come first
         texts[_MOST_MESSAGES // 2 : -_MOST_MESSAGES // 2] = [f"({len(texts) - _MOST_MESSAGES} more are in the log.)"]
@@ -35,7 +35,7 @@ def _listed(messages: Sequence[Message], *, warnings: bool) -> list[Html]:
 
 def warnings(messages: Sequence[Message], *, quiet: bool = False) -> Content:
     """If there are none it says so, unless it is to be ``quiet``."""
-    if items := _listed(messages, warnings=True):
+    if items := listed_messages(messages, warnings=True):
         return tag("div", tag("b", "Warnings"), tag("ul", items), class_="note warning")
     return None if quiet else tag("p", "No warnings.")
 
@@ -102,7 +102,7 @@ def origin(record: Record) -> Content:
         section(
             "What was read and assumed",
             table((), facts, words=True),
-            tag("ul", _listed(record.messages, warnings=False)),
+            tag("ul", listed_messages(record.messages, warnings=False)),
         ),
         _repeating(record),
         section("Citation", tag("p", _CITATION)),

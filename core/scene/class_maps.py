@@ -22,7 +22,11 @@ _VALUES_PER_TILE = 2**20
 """A map is read in tiles of about this many values, counted over all its bands."""
 _SHARES = {"ABUNDANCES": "abundances", "TRUTH": "abundances", "UNCERTAINTY": "uncertainty"}
 """This gives a map's kind from the output name in its metadata."""
-_DERIVED = {("cda:merge_classes", "OUTPUT"): "abundances", ("cda:change", "OUTPUT"): "change"}
+_DERIVED = {
+    ("cda:merge_classes", "OUTPUT"): "abundances",
+    ("cda:composite", "OUTPUT"): "abundances",
+    ("cda:change", "OUTPUT"): "change",
+}
 """This gives the kind from the algorithm and the output name, for maps that are made from other maps."""
 _LOWEST, _HIGHEST = -1.0, 2.0
 """Fractions from another program must lie in this range. Our own maps are recognised by their metadata instead."""
@@ -52,6 +56,8 @@ class ClassMap:
         items, *of_bands = metadata_of(raster)
         made = items.get("CDA_ALGORITHM", ""), items.get("CDA_OUTPUT", "")
         kind = _DERIVED.get(made, _SHARES.get(made[1], ""))
+        if made[1] == "SERIES":
+            raise InputError(f"{raster.name} shows a whole series. Choose the map of one of its dates, or a composite.")
         if made[1] and kind not in kinds:
             raise InputError(
                 f"{raster.name} is the {made[1]} of {made[0]}, and a map of {kinds[0]} is needed. Choose the layer "

@@ -31,6 +31,8 @@ class Image:
     """The same image without its study area and its extent, if it has either."""
     corner: tuple[int, int] = (0, 0)
     """The row and the column of its first pixel in the whole image."""
+    unshared: tuple[int, ...] = ()
+    """The indices of the bands that are left out because other images of the run lack them."""
 
     @classmethod
     def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions) -> Image:

@@ -49,7 +49,7 @@ class RasterScene(Scene):
     def storage(self) -> Storage:
         return Storage(*read_together(self.raster), bytes_held(self.raster), is_direct(self.raster))
 
-    @property
+    @cached_property
     def pixel_hectares(self) -> float | None:
         return None if (area := self.raster.grid.pixel_area()) is None else area / 1e4
 

@@ -72,10 +72,15 @@ def _bands_to_match(raster: Raster, library: Library) -> Bands:
 
 def part_of(whole: RasterScene, image: Image, resources: Resources, feedback: Feedback) -> RasterScene:
     """Return the ``image``'s study area or extent as a scene that is read just as the ``whole`` is."""
-    coding = {name: getattr(whole.raster, name) for name in ("gain", "offset", "nodata", "settled", "shown")}
-    part = replace(whole, raster=replace(image.raster, **coding), mask=image.mask, whole=whole, corner=image.corner)
+    part = replace(read_as(whole, image), whole=whole, corner=image.corner)
     _sample(part, resources, feedback)  # this refuses an area with no pixel to unmix
     return part
+
+
+def read_as(scene: RasterScene, image: Image) -> RasterScene:
+    """Return a scene of the ``image``, which is more or less of the same file, with the bands and scale of ``scene``."""
+    coding = {name: getattr(scene.raster, name) for name in ("gain", "offset", "nodata", "settled", "shown")}
+    return replace(scene, raster=replace(image.raster, **coding), mask=image.mask)
 
 
 def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]:
@@ -123,6 +128,7 @@ def _survey(
     )
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
+    choice.drop(np.isin(range(count), image.unshared), "since not all the images have them", expected=True)
     # Until the scales are known, every pixel with all its bands equal counts as fill, so that it cannot bias them.
     zero = zero_of(library.spectra if library else np.ones(1), raster.gain[choice.used], raster.offset[choice.used])
     fills = Fills(0 if len(choice.indices) > 2 else math.inf, zero=zero)

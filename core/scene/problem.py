@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from .. import limits
 from ..arrays import Array, Block
-from ..errors import InputError
+from ..errors import InputError, NoPixels
 from ..feedback import Feedback
 from ..numerics.protocol import Endmembers
 from ..solvers import built_in_model
@@ -71,7 +71,7 @@ def require_classes(library: Library, image: str, bands: int) -> None:
 def require_pixels(sample: Block, image: str, mask: str | None, advice: str = "") -> None:
     """Refuse a scene whose sample is empty, which means that it has no valid pixel."""
     if not len(sample.pixels):
-        raise InputError(
+        raise NoPixels(
             f"{image} has no valid pixel: each is no-data in some band, or holds a fill or negative values in all"
             + (f", or is masked by {mask}. Check that the mask is non-zero over the image" if mask else "")
             + f"{', and check' if mask else '. Check'} the image's no-data value. {advice}".rstrip()

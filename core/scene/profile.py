@@ -48,6 +48,11 @@ class ImageProfile:
             nearest = np.minimum(nearest, _distances(pixels, pixels[chosen[-1:]])[:, 0])
         return cls(tuple(names), bands.wavelengths, bands.fwhm, used, scale, unit, pixels[chosen], flat)
 
+    @classmethod
+    def of_bands(cls, bands: Bands, names: Sequence[str], used: Array) -> ImageProfile:
+        """Describe only the ``bands`` of an image, which is enough to find them in another."""
+        return cls(tuple(names), bands.wavelengths, bands.fwhm, used, np.empty((2, 0)), 1.0, np.empty((0, 0)), 0.0)
+
     @property
     def bands(self) -> Bands:
         """Return all B bands of the image."""

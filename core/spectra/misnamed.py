@@ -1,6 +1,6 @@
 """Noticing classes whose spectra plainly contradict their names, as when names were typed in the wrong order.
 
-This gives a warning and nothing else. No map depends on it.
+No map of abundances depends on it.
 """
 
 from __future__ import annotations
@@ -28,10 +28,8 @@ def misnamed_classes(library: Library, feedback: Feedback) -> tuple[str, ...]:
     if not windows.any(1).all() or means.max() < 0.1:  # which is too dark to be land in reflectance
         return ()
     for name, (red, infrared) in zip(library.classes, means):
-        words = " ".join(re.findall(r"[^\W\d_]+", name.casefold()))
-        said = {kind for kind, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)}
         looks, possible = _appearance(red, infrared)
-        if said and not said & possible and not _NOT_ALIVE.search(words):
+        if (said := _kinds_in(name)) and not said & possible:
             found[name] = f"{name} looks like {looks}"
     if found:
         feedback.warn(
@@ -39,6 +37,17 @@ def misnamed_classes(library: Library, feedback: Feedback) -> tuple[str, ...]:
             "that the names are in the right order."
         )
     return tuple(found)
+
+
+def is_named_vegetation(name: str) -> bool:
+    """Say whether a name plainly means living plants."""
+    return _kinds_in(name) == {"vegetation"}
+
+
+def _kinds_in(name: str) -> set[str]:
+    words = " ".join(re.findall(r"[^\W\d_]+", name.casefold()))
+    said = {kind for kind, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)}
+    return set() if _NOT_ALIVE.search(words) else said
 
 
 def _appearance(red: float, infrared: float) -> tuple[str, set[str]]:

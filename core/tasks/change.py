@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
+import numpy as np
+
 from .. import outputs
-from ..analysis.changes import Changes, ChangeTally
+from ..analysis.changes import Changes, ChangeTally, noise_limits
 from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
 from ..raster.areas.averaging import averaged, pixels_per_pixel
 from ..raster.areas.hectares import PixelAreas
+from ..raster.grid import Grid
 from ..raster.products import absolute
+from ..raster.reader import probes
 from ..report.changes import change_report
+from ..report.picture import Picture
 from ..scene.class_maps import ClassMap
 from ..spectra.library import listed
 from ..writing.provenance import Provenance
@@ -23,8 +28,11 @@ from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import RasterWriter
 from ..writing.staging import write_text
 from ..writing.styles import style_of
+from .given_calibration import carried_by, maps_alike
 
 _CLEARLY_COARSER = 1.2
+_PROBES, _ENOUGH, _MOST_SAMPLED = (4, 12, 36), 2000, 2**16
+"""The noise is measured in so many small windows each way, until they have enough pixels."""
 
 
 def change(
@@ -40,8 +48,8 @@ def change(
 ) -> Changes:
     """Map the change in each class between the abundances of two dates.
 
-    The change is ``after`` − ``before``, for each class that both have. It is on the grid of ``before``, unless that of
-    ``after`` is clearly coarser.
+    The change is ``after`` − ``before``, and a class that one map lacks counts as 0 there. It is on the grid of
+    ``before``, unless that of ``after`` is clearly coarser.
 
     Parameters
     ----------
@@ -50,10 +58,11 @@ def change(
     output : path
         The raster of change to write, from −1 to 1.
     before_uncertainty, after_uncertainty : path or RasterSource, optional
-        The uncertainty maps that unmixing wrote for the two dates. Give both or neither.
+        The uncertainty maps that unmixing wrote for the two dates. Give both or neither. A very uncertain pixel
+        then needs a larger change.
     significant : path, optional
-        A raster to write that is 1 for a gain and −1 for a loss beyond the uncertainties, and 0 elsewhere. It needs
-        both uncertainty maps.
+        A raster to write that is 1 for a gain and −1 for a loss beyond the noise between the dates, and 0
+        elsewhere.
     report : path, optional
         An HTML report to write, with each class's area at both dates and its gains and losses.
     feedback : Feedback, optional
@@ -69,33 +78,35 @@ def change(
     if before_uncertainty and after_uncertainty:
         maps["BEFORE_UNCERTAINTY"] = ClassMap.open(before_uncertainty, "uncertainty")
         maps["AFTER_UNCERTAINTY"] = ClassMap.open(after_uncertainty, "uncertainty")
-    elif before_uncertainty or after_uncertainty or significant:
-        raise InputError(
-            "To tell which changes are beyond the uncertainty, give the uncertainty maps of both dates; unmixing "
-            "writes them. Or else give neither, and skip the map of such changes (SIGNIFICANT)."
-        )
+    elif before_uncertainty or after_uncertainty:
+        raise InputError("Only one uncertainty map was given. Give the uncertainty maps of both dates, or neither.")
     first, second, *_ = each = list(maps.values())
-    classes = _shared_classes(first, second, feedback)
-    bands = [_bands(one, classes) for one in each]
+    classes = _all_classes(first, second, feedback)
+    bands = [_bands(one, own, classes) for one, own in zip(each, (first, second) * 2)]
+    _warn_of_calibrations(first, second, feedback)
     base, weight = _coarser(each, feedback)
     grid, sizes = base.raster.grid, PixelAreas(base.raster.grid)
-    colours = [first.colours[band] for band in bands[0]]
+    colours = [first.colours[own] if own >= 0 else second.colours[other] for own, other in zip(*bands[:2])]
     made = Provenance.of("cda:change", **{name: absolute(one.raster.source) for name, one in maps.items()})
     wanted = {outputs.CHANGE: output, **({outputs.SIGNIFICANT: significant} if significant else {})}
-    rasters, tally = {one.name: path for one, path in wanted.items()}, ChangeTally(classes, grid.shape)
+    rasters, picture = {one.name: path for one, path in wanted.items()}, Picture(len(classes), grid.shape)
 
     def read(window: Window) -> list[Array]:
-        return [averaged(one.read, one.raster.grid, grid, window)[own] for one, own in zip(each, bands)]
+        stored = (averaged(one.read, one.raster.grid, grid, window) for one in each)
+        return [np.concatenate([values, 0 * values[:1]])[own] for values, own in zip(stored, bands)]
 
     inputs = [file for one in each for file in one.raster.files]
     with staged_rasters(rasters, {"REPORT": report} if report else {}, inputs) as drafts:
+        tally = ChangeTally(classes, noise_limits(*_sample(read, grid, feedback)))
         with ExitStack() as stack:
             writers = []
             for one, path in wanted.items():
                 labels = Labels(classes, None, made.metadata(one.name), one == outputs.SIGNIFICANT, colours)
                 writers.append(stack.enter_context(RasterWriter(drafts[one.name], path, grid, labels, feedback)))
             for window in base.tiles(feedback, weight * len(each) / 2):
-                for writer, values in zip(writers, tally.add(window, sizes.of(window), *read(window))):
+                made_here = tally.add(sizes.of(window), *read(window))
+                picture.add(window, made_here[0])
+                for writer, values in zip(writers, made_here):
                     writer.write(window, values)
             if not tally.pixels:
                 raise InputError(
@@ -109,7 +120,7 @@ def change(
         )
         if report:
             titles = [one.raster.source.title or one.name for one in (first, second)]
-            write_text(drafts["REPORT"], report, change_report(result, tally.picture, colours, titles, messages))
+            write_text(drafts["REPORT"], report, change_report(result, picture.values, colours, titles, messages))
         feedback.advance(1)
     parts = [f"{name} {net:+,.2f}" for name, net in zip(classes, result.after - result.before)]
     feedback.info(
@@ -118,9 +129,8 @@ def change(
     return result
 
 
-def _shared_classes(before: ClassMap, after: ClassMap, feedback: Feedback) -> tuple[str, ...]:
-    classes = tuple(name for name in before.classes if after.find(name) is not None)
-    if not classes:
+def _all_classes(before: ClassMap, after: ClassMap, feedback: Feedback) -> tuple[str, ...]:
+    if all(after.find(name) is None for name in before.classes):
         raise InputError(
             f"{before.name} ({listed(before.classes)}) and {after.name} ({listed(after.classes)}) have no class in "
             "common. Unmix both with one library, or give their classes the same names with Merge classes."
@@ -130,20 +140,47 @@ def _shared_classes(before: ClassMap, after: ClassMap, feedback: Feedback) -> tu
     for one, other in ((before, after), (after, before)):
         if alone := [name for name in one.classes if other.find(name) is None]:
             feedback.warn(
-                f"Only {one.name} has these classes, which are left out: {listed(alone)}. Their cover may show as a "
-                "change in the others. Merge classes can give both maps the same ones."
+                f"Only {one.name} has these classes, which count as 0 in the other: {listed(alone)}. If that map calls "
+                "them something else, give both the same names with Merge classes."
             )
-    return classes
+    paired = {after.find(name) for name in before.classes}
+    return (*before.classes, *(name for band, name in enumerate(after.classes) if band not in paired))
 
 
-def _bands(shares: ClassMap, classes: Sequence[str]) -> list[int]:
-    found = [shares.find(name) for name in classes]
-    if None in found:
+def _bands(values: ClassMap, shares: ClassMap, classes: Sequence[str]) -> list[int]:
+    """Return the band of ``values`` for each class, or −1 for one that the ``shares`` of its date lack."""
+    found = {name: values.find(name) for name in classes if shares.find(name) is not None}
+    for name in (name for name, band in found.items() if band is None):
         raise InputError(
-            f"{shares.name} has no band called {classes[found.index(None)]}. Choose the uncertainty that was made with "
-            "those abundances."
+            f"{values.name} has no band called {name}. Choose the uncertainty that was made with those abundances."
         )
-    return [band for band in found if band is not None]
+    return [-1 if (band := found.get(name)) is None else band for name in classes]
+
+
+def _warn_of_calibrations(before: ClassMap, after: ClassMap, feedback: Feedback) -> None:
+    """A map of an earlier version carries none, and was always calibrated on its own image."""
+    if all(one.items.get("CDA_ALGORITHM", "").startswith(("cda:unmix", "cda:composite")) for one in (before, after)):
+        first, second = (carried_by(one.raster.path) for one in (before, after))
+        if not maps_alike(first, second) and before.raster.path != after.raster.path:
+            feedback.warn(
+                f"{before.name} and {after.name} were made with different calibrations, which changes abundances even "
+                f"where the ground has not changed. Unmix the later image with {before.name} as the calibration to "
+                "apply, or both with Unmix a series."
+            )
+
+
+def _sample(read: Callable[[Window], list[Array]], grid: Grid, feedback: Feedback) -> Array:
+    """Return the abundances (2, R, N) of pixels from all over the maps. Look further where little is mapped."""
+    for count in _PROBES:
+        parts = []
+        for window in probes(grid.shape, count):
+            feedback.check()
+            both = np.array(read(window)[:2])
+            known = both[..., ~np.isnan(both[:, 0]).any(0)]
+            parts.append(known[..., :: 1 + known.shape[2] * count**2 // _MOST_SAMPLED] if window[2:] != grid.shape else known)
+        if sum(part.shape[2] for part in parts) >= _ENOUGH or len(parts) == 1:
+            break
+    return np.concatenate(parts, 2)
 
 
 def _coarser(maps: Sequence[ClassMap], feedback: Feedback) -> tuple[ClassMap, float]:

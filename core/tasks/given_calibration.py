@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..calibration.calibration import Calibration
 from ..errors import InputError
 from ..feedback import Feedback
@@ -15,6 +17,8 @@ from ..solvers.model import Model
 
 DOMAIN, ITEM = "CDA", "CALIBRATION"
 """Where a map's metadata holds the text of its calibration. Programs that list metadata do not show that domain."""
+_MOST_CARRIED = 2 * 2**20
+"""A map's metadata carries a calibration of up to this many bytes. Longer ones hold a whole library and no learning."""
 
 
 class Given(NamedTuple):
@@ -58,6 +62,23 @@ def carried_by(path: str) -> str:
 
     with opened(path, strict=False) as dataset:
         return str(dataset.GetMetadataItem(ITEM, DOMAIN) or "")
+
+
+def maps_alike(first: str, second: str) -> bool:
+    """Say whether the texts of two calibrations give the same abundances, as those of a model that learns nothing do."""
+    try:
+        one, other = (Calibration.from_text(text, "") for text in (first, second))
+    except InputError:
+        return False
+    if one.chosen.learns or one.plots or other.plots:
+        return first == second
+    is_same_library = one.materials == other.materials if one.materials else np.array_equal(one.endmembers, other.endmembers)
+    return one.chosen == other.chosen and is_same_library
+
+
+def carrying(text: str) -> dict[str, dict[str, str]]:
+    """Return the metadata with which a map carries the ``text`` of a calibration, unless that is too long."""
+    return {DOMAIN: {ITEM: text.strip()}} if 0 < len(text) <= _MOST_CARRIED else {}
 
 
 def _read(given: Calibration | FilePath) -> Given:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,15 +14,17 @@ from ..calibration.calibration import Calibration
 from ..calibration.fitting import calibrate, kernels_for
 from ..calibration.plots import correct
 from ..calibration.rasters import scene_for
+from ..calibration.several import joined, on_shared_bands, open_together, pooled
 from ..errors import InputError
 from ..feedback import Feedback
 from ..numerics.kernels import Kernels
-from ..options import Materials, Resources
+from ..options import ImageOptions, Materials, Resources
 from ..plots.reading import Survey
 from ..plots.records import PlotCheck
 from ..scene.adaptation import adapt_library
 from ..scene.image import Image
 from ..scene.on_disk import RasterScene
+from ..scene.patches import draw_sample
 from ..scene.preparation import part_of, prepare
 from ..scene.problem import Problem, require_classes, with_materials
 from ..spectra.library import Library
@@ -53,6 +56,8 @@ class Inputs:
     image: Image
     materials: Library | Given
     survey: Survey | None = None
+    more: tuple[Image, ...] = ()
+    """Further images. These and the first are then whole, and any study area is cut from their mosaic."""
 
     @classmethod
     def open(cls, recipe: Recipe, given: Given | None, feedback: Feedback, image: Image | None = None) -> Inputs:
@@ -62,14 +67,22 @@ class Inputs:
                 f"Plots cannot change {given.name}, which is applied as it is. Leave them out, and check the map with "
                 "Assess accuracy; or give them with a library, and save that run's calibration."
             )
+        more: list[Image] = []
+        if recipe.more:
+            image, *more = open_together((recipe.image, *recipe.more), recipe.image_options)
+            recipe = replace(recipe, more=tuple(one.raster.source for one in more))
         image = image or Image.open(recipe.image, recipe.image_options)
         if given:
-            return cls(replace(recipe, endmembers=None, adapt=False, calibration=given.path), image, given)
+            recipe = replace(recipe, endmembers=None, adapt=False, calibration=given.path)
+            return cls(recipe, image, given, None, tuple(more))
         survey = Survey.open(recipe.plots, feedback) if recipe.plots else None
+        image = on_shared_bands(image, more) if more else image
+        return cls(recipe, image, cls._library(recipe, image, feedback), survey, tuple(more))
+
+    @staticmethod
+    def _library(recipe: Recipe, image: Image, feedback: Feedback) -> Library:
         if isinstance(recipe.endmembers, Materials):
-            return cls(
-                recipe, image, library_to_read_by(recipe.endmembers, image.raster.name, image.raster.bands), survey
-            )
+            return library_to_read_by(recipe.endmembers, image.raster.name, image.raster.bands)
         if not isinstance(recipe.endmembers, (str, os.PathLike)):
             raise InputError(f"{image.raster.name} needs the path of a library, built-in Materials or a calibration.")
         bands, chooses = image.raster.bands, recipe.model.chooses_classes
@@ -79,14 +92,19 @@ class Inputs:
         library = merge_identical(library, feedback)
         recipe.model.require_suitable(library.source, library.class_sizes())
         require_classes(library, image.raster.name, image.raster.band_count)
-        return cls(recipe, image, library, survey)
+        return library
+
+    @property
+    def image_files(self) -> tuple[str, ...]:
+        """The files of all the images, their mask and their study area."""
+        return tuple(file for image in (self.image, *self.more) for file in image.files)
 
     @property
     def files(self) -> tuple[str, ...]:
         """All the files that are read, which no output may replace."""
         library = self.materials.files if isinstance(self.materials, Library) else ()
         saved = [os.fspath(self.recipe.calibration)] if self.recipe.calibration else []
-        return (*self.image.files, *library, *saved, *(self.survey.files if self.survey else ()))
+        return (*self.image_files, *library, *saved, *(self.survey.files if self.survey else ()))
 
     @property
     def provenance(self) -> Provenance:
@@ -100,6 +118,9 @@ class Inputs:
     def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
         """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
         problem = prepare(self._calibrated_on, library, resources, feedback)
+        if self.more:
+            scene = joined(problem, self.image.raster.name, problem.scene, self.more, resources, feedback.part(1, 1))
+            problem = pooled(replace(problem, scene=scene), [draw_sample(scene, feedback.part(1, 1))])
         if library.materials:
             problem = with_materials(
                 problem, self.image.raster.name, self.recipe.model, self.recipe.library_options.classes, feedback
@@ -114,15 +135,17 @@ class Inputs:
 
     def ready(self, resources: Resources, feedback: Feedback) -> Ready:
         """Calibrate the model on the image, or else read the image as the given calibration needs it."""
-        ready = self._ready(resources, feedback)
-        if self._calibrated_on is self.image:
+        ready, image = self._ready(resources, feedback), self.image
+        if self.more:
+            image = Image.open(ready.scene.raster, ImageOptions(area=image.options.area, extent=image.options.extent))
+        if not image.whole or not (self.more or self.recipe.model.ignores_selection):
             return ready
-        grid = self.image.raster.grid
+        grid = image.raster.grid
         feedback.info(
             f"The map covers {grid.columns} × {grid.rows} pixels. Each has the value that it would have in a map of "
             "the whole image."
         )
-        part = part_of(ready.scene, self.image, resources, ready.feedback.part(0, 0))
+        part = part_of(ready.scene, image, resources, ready.feedback.part(0, 0))
         return ready._replace(scene=part, plots=ready.plots and _within(ready.plots, part))
 
     def _ready(self, resources: Resources, feedback: Feedback) -> Ready:
@@ -130,7 +153,10 @@ class Inputs:
         if isinstance(self.materials, Given):
             calibration = self.materials.calibration
             scene, sample = scene_for(calibration, self.materials.name, self._calibrated_on, resources, reading)
-            kernels, rest = kernels_for(calibration.chosen, calibration.class_sizes, scene, sample, rest)
+            if self.more:
+                scene = joined(calibration, self.materials.name, scene, self.more, resources, rest.part(0, 0))
+            pixels, precision = math.prod(scene.shape), sample.pixels.dtype.type
+            kernels, rest = kernels_for(calibration.chosen, calibration.class_sizes, pixels, precision, rest)
             return Ready(scene, sample, calibration, kernels, rest)
         problem, check = self.problem(self.materials, resources, reading), None
         plots = self.survey.on(problem.scene.raster.grid, problem.library.classes, feedback) if self.survey else None

@@ -112,12 +112,11 @@ class Inspector:
     def _ready(self, origin: Origin, feedback: Feedback) -> Ready:
         """Return the map's scene and calibration, which are cached until its recipe or its input files change."""
         recipe = origin.recipe
-        paths = recipe.image.path, recipe.endmembers, recipe.calibration, getattr(recipe.image_options.mask, "path", "")
-        key = (
-            recipe,
-            origin.calibration,
-            [os.stat(path).st_mtime_ns for path in paths if isinstance(path, str) and os.path.exists(path)],
-        )
+        options = recipe.image_options
+        given_files = recipe.image, *recipe.more, recipe.endmembers, recipe.calibration, options.mask, options.area
+        paths = [getattr(one, "path", one) for one in (*given_files, recipe.plots)]
+        files = [path.partition("|")[0] for path in paths if isinstance(path, str)]
+        key = recipe, origin.calibration, [os.stat(file).st_mtime_ns for file in files if os.path.exists(file)]
         if self._last is None or self._last[0] != key:
             self._last, name = None, Path(origin.path).name
             if origin.calibration:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +38,7 @@ from ..writing.raster_formats import Labels
 from ..writing.raster_writer import RasterWriter
 from ..writing.staging import write_text
 from ..writing.styles import style_of
-from .given_calibration import DOMAIN, ITEM
+from .given_calibration import carrying
 
 REPORT, SAVED = "REPORT", "SAVE_CALIBRATION"
 """These name the two outputs that are not maps: the report and the saved calibration."""
@@ -46,8 +46,6 @@ _WITH_MATERIALS = {
     NDFI: "NDFI is made only by Unmix, with no endmembers and forest damage as the built-in materials (MATERIALS=2).",
     APPLICABILITY: "Where the materials apply is mapped only with no endmembers and built-in materials.",
 }
-_MOST_CARRIED = 2 * 2**20
-"""A map's metadata carries a calibration of up to this many bytes. Longer ones hold a whole library and no learning."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,8 @@ class Destinations:
 
     maps: Mapping[Output, FilePath]
     others: Mapping[str, FilePath]
+    items: Mapping[str, str] = field(default_factory=dict)
+    """Further metadata for the maps."""
 
     @classmethod
     def of(cls, files: FilePath | Mapping[str, FilePath], model: Model, materials: Materials | None) -> Destinations:
@@ -99,7 +99,7 @@ class Destinations:
         text = "" if calibration.model.cannot_be_saved else calibration.as_text()
         if SAVED in self.others:
             write_text(drafts[SAVED], self.others[SAVED], text)
-        carried = {DOMAIN: {ITEM: text.strip()}} if 0 < len(text) <= _MOST_CARRIED else {}
+        carried = carrying(text)
         image_bands = [raster.band_names[band] or band_title(band, raster.bands.wavelengths) for band in scene.bands]
         with ExitStack() as stack:
             writers = {}
@@ -107,7 +107,7 @@ class Destinations:
                 labels = Labels(
                     band_names(output, classes, image_bands),
                     scene.used_bands.wavelengths if output == RECONSTRUCTION else None,
-                    provenance.metadata(output.name),
+                    {**provenance.metadata(output.name), **self.items},
                     categorical=output in (APPLICABILITY, DIAGNOSIS, SPECTRUM),
                     colours=colours if output in (ABUNDANCES, UNCERTAINTY, VARIABILITY) else (),
                 )

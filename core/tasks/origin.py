@@ -61,6 +61,8 @@ def _relocated(made: Provenance, result: str, needed: tuple[str, ...]) -> Proven
     for name in (name for name in _OF_THE_IMAGE + _OF_THE_CALIBRATION if name in found):
         with suppress(*([] if name in needed else [UnmixingError])):
             found[name] = _found(found[name], result)
+    if "MORE_IMAGES" in found and "INPUT" in needed:
+        found["MORE_IMAGES"] = [_found(path, result) for path in found["MORE_IMAGES"]]
     return replace(made, parameters=found)
 
 

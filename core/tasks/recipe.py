@@ -39,6 +39,8 @@ class Recipe:
     plots: PlotSource | None = None
     calibration: FilePath | None = None
     """The file of a calibration that is applied in place of the endmembers."""
+    more: tuple[RasterSource, ...] = ()
+    """Further tiles or flight lines, which make one map with the image."""
 
     def __post_init__(self) -> None:
         if self.plots and not self.model.takes_plots:
@@ -68,6 +70,7 @@ class Recipe:
             float(given["MEMORY"]),
             given.get("PLOTS"),
             os.fspath(given["CALIBRATION"]) if "CALIBRATION" in given else None,
+            tuple(RasterSource(os.fspath(path)) for path in given.get("MORE_IMAGES", ())),
         )
 
     def provenance(self) -> Provenance:
@@ -81,6 +84,7 @@ class Recipe:
             **{name.upper(): value for name, value in settings.items()},
             PLOTS=self.plots and _plots_path(self.plots),
             CALIBRATION=self.calibration and os.path.abspath(self.calibration),
+            MORE_IMAGES=list(self.more) or None,
             ADAPT=bool(self.adapt),
             MEMORY=int(self.memory) if self.memory == int(self.memory) else self.memory,
         )

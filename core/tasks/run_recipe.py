@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 from ..calibration.calibration import Calibration
-from ..engine.run import Outcome, Runner, solve_tiles
+from ..engine.run import Outcome, solve_tiles
 from ..feedback import Feedback
 from ..options import FilePath, Materials, Resources
 from ..report.record import Record
@@ -18,6 +18,9 @@ from .inputs import Inputs
 from .map_files import REPORT, Destinations
 from .recipe import Recipe
 from .recording import record_of
+
+if TYPE_CHECKING:
+    from ..engine.cluster.client import Cluster
 
 
 def run_recipe(
@@ -36,7 +39,7 @@ def run_recipe(
     feedback, messages = feedback.recorded()
     inputs = Inputs.open(recipe, given, feedback.part(0, 0.01))
     with staged_rasters(to.rasters, to.others, inputs.files) as drafts:
-        with _cluster(client, inputs) as cluster:
+        with cluster_of(client, inputs.image_files) as cluster:
             ready = inputs.ready(resources, feedback.part(0.01, 1))
             scene, calibration = ready.scene.anchored() if cluster else ready.scene, ready.calibration
             with to.writing(drafts, scene, calibration, inputs.provenance, feedback) as sink:
@@ -59,9 +62,10 @@ def run_recipe(
     return calibration, outcome
 
 
-def _cluster(client: Any, inputs: Inputs) -> AbstractContextManager[Runner | None]:
+def cluster_of(client: Any, files: Sequence[str]) -> AbstractContextManager[Cluster | None]:
+    """Connect to a Dask ``client`` or to the address of a scheduler, if there is one."""
     if not (client := client.strip() if isinstance(client, str) else client):
         return nullcontext()
     from ..engine.cluster.client import connected
 
-    return connected(client, inputs.image.files)
+    return connected(client, files)

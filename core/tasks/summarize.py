@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import date
+from typing import cast
 
 import numpy as np
 
@@ -11,20 +14,24 @@ from .. import outputs
 from ..arrays import Array, dominant_of
 from ..errors import InputError
 from ..feedback import Feedback
-from ..options import FilePath, Polygons, RasterSource
-from ..raster.areas.coverage import Outlines
-from ..raster.areas.hectares import PixelAreas
-from ..raster.areas.polygons import as_polygons, crs_doubt, outlines_on
+from ..options import FilePath, Polygons, RasterSource, as_source
+from ..raster.areas.polygons import as_polygons, crs_doubt
+from ..raster.areas.zones import ZoneSums
+from ..raster.grid import Grid
 from ..raster.products import absolute
 from ..scene.class_maps import ClassMap
+from ..series.index import INDEX, TIMELINE, Series
+from ..series.periods import Period
 from ..spectra.library import listed
 from ..writing.locations import vector_ending
 from ..writing.provenance import Provenance
 from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import RasterWriter
+from ..writing.staging import staged
 from ..writing.styles import ZONES, style_of
 from ..writing.tables import Table, distinct_fields, write_table
+from .series.stack import Stack
 
 _MOST_CATEGORIES, _MOST_LOGGED, _NOTABLE_GAP = 255, 10, 0.01
 
@@ -45,6 +52,8 @@ class Areas:
         The area of each zone that is no-data or lies beyond the map.
     unit : {"ha", "px"}
         The unit of the areas: hectares, or pixels for a map with no CRS.
+    dates : tuple of date
+        The T dates of a series. The three arrays then have those as a first axis.
     """
 
     classes: tuple[str, ...]
@@ -52,10 +61,11 @@ class Areas:
     mapped: Array
     unmapped: Array
     unit: str
+    dates: tuple[date, ...] = ()
 
 
 def summarize(
-    abundances: FilePath | RasterSource,
+    abundances: FilePath | RasterSource | Series,
     output: FilePath | None = None,
     zones: FilePath | Polygons | None = None,
     *,
@@ -68,8 +78,9 @@ def summarize(
 
     Parameters
     ----------
-    abundances : path or RasterSource
-        The result of unmixing, with one band per class. A map of change gives the net change in area.
+    abundances : path or RasterSource or Series
+        The result of unmixing, with one band per class. A map of change gives the net change in area. A series or its
+        folder gives the areas on each of its dates.
     output : path, optional
         A table or vector layer to write, with a row for each zone.
     zones : path or Polygons, optional
@@ -85,10 +96,16 @@ def summarize(
         The area of each class in each zone.
     """
     feedback = feedback or Feedback()
-    shares = ClassMap.open(abundances, "abundances", *(() if dominant else ("change",)))
-    polygons, grid = None if zones is None else as_polygons(zones), shares.raster.grid
+    polygons = None if zones is None else as_polygons(zones)
     if output:
         vector_ending(output)
+    path = abundances.folder if isinstance(abundances, Series) else as_source(abundances).path
+    if os.path.isdir(path) or os.path.basename(path) in (INDEX, TIMELINE):
+        if dominant:
+            raise InputError("A series has no one dominant class. Skip that map, or make it from a composite.")
+        return _of_series(Stack.of(path, Period(), feedback), output, polygons, feedback)
+    shares = ClassMap.open(cast(FilePath, abundances), "abundances", *(() if dominant else ("change",)))
+    grid = shares.raster.grid
     if dominant and len(shares.classes) > _MOST_CATEGORIES:
         raise InputError(f"{shares.name} has over {_MOST_CATEGORIES} classes. Merge some, or skip the dominant class.")
     rasters, tables = {"DOMINANT": dominant} if dominant else {}, {"OUTPUT": output} if output else {}
@@ -113,62 +130,62 @@ def summarize(
 
 
 def _add_up(shares: ClassMap, zones: Polygons | None, dominant: RasterWriter | None, feedback: Feedback) -> Areas:
-    grid, sizes = shares.raster.grid, PixelAreas(shares.raster.grid)
-    if zones and not zones.shapes:
-        raise InputError(f"{zones.name} has no polygon. Draw or select some, or leave the zones empty.")
-    outlines = Outlines(outlines_on(zones, grid, feedback)) if zones else None
-    # After the classes: the mapped area, all the area, and the pixels that make it up.
-    sums = np.zeros((len(outlines.each) if outlines else 1, len(shares.classes) + 3))
+    sums = ZoneSums(shares.raster.grid, zones, 1, len(shares.classes), feedback)
     for window in shares.tiles(feedback):
-        parts = outlines.meeting(window) if outlines else [(0, window)]
-        if not (parts or dominant):
-            continue
-        values, areas = shares.read(window), sizes.of(window)
-        known, values = ~np.isnan(values[0]), np.nan_to_num(values, copy=False)
-        if dominant:
-            dominant.write(window, dominant_of(values) * values.any(0))
-        for zone, part in parts:
-            inside = part.within(window).slices
-            cover = outlines.each[zone].cover(part) if outlines else np.ones(part[2:])
-            weights = cover * areas[inside]
-            sums[zone, :-3] += np.einsum("rij,ij->r", values[(..., *inside)], weights)
-            sums[zone, -3:] += weights[known[inside]].sum(), weights.sum(), cover.sum()
-            feedback.check()
-    mapped, whole, pixels = sums[:, -3:].T
-    if zones and outlines:
-        if not pixels.any():
-            raise InputError(
-                f"No polygon of {zones.name} lies on {shares.name}. Check that the two overlap on the map, and that "
-                "each has the right CRS."
-            )
-        typical = np.where(pixels > 0, whole / pixels.clip(1e-300), whole.sum() / pixels.sum())
-        whole = typical * [one.area for one in outlines.each]
-    unmapped = np.where(whole - mapped > 1e-6 * whole, whole - mapped, 0)
-    return Areas(shares.classes, sums[:, :-3], mapped, unmapped, "ha" if sizes.known else "px")
+        if dominant or sums.meeting(window):
+            sums.add(window, (values := shares.read(window))[None])
+            if dominant:
+                dominant.write(window, dominant_of(values) * values.any(0))
+    return Areas(shares.classes, sums.areas[0], sums.mapped[0], sums.unmapped(shares.name)[0], sums.unit)
+
+
+def _of_series(stack: Stack, output: FilePath | None, zones: Polygons | None, feedback: Feedback) -> Areas:
+    series, name = stack.series, f"the series in {stack.series.folder.name}"
+    sums = ZoneSums(stack.grid, zones, len(stack.dates), len(series.classes), feedback)
+    with staged({"OUTPUT": output} if output else {}, [*stack.files, *(zones.files if zones else ())]) as drafts:
+        stack.for_each_tile(stack.read, sums.add, feedback, sums.meeting)
+        result = Areas(series.classes, sums.areas, sums.mapped, sums.unmapped(name), sums.unit, stack.dates)
+        if output:
+            write_table(drafts["OUTPUT"], output, _table(result, zones), feedback)
+    _warn_of_crs(result.unit, stack.grid, name, zones, feedback)
+    feedback.info(f"The table has {result.mapped.size:,} rows, for {len(stack.dates)} dates. Compare those that are clear.")
+    return result
 
 
 def _table(result: Areas, zones: Polygons | None) -> Table:
-    unit, classes = "hectares" if result.unit == "ha" else "pixels", distinct_fields(result.classes)
+    """A series has a row for each zone and date, and no polygons."""
+    unit, classes = "hectares" if result.unit == "ha" else "pixels", distinct_fields(result.classes, ["clear"] * bool(result.dates))
     own = [*(f"{name}_{result.unit}" for name in classes), f"{unit}_mapped", f"{unit}_unmapped"]
     own += [f"{name}_pct" for name in classes]
-    percent = 100 * result.areas / np.where(result.mapped > 0, result.mapped, np.nan)[:, None]
+    mapped, unmapped = result.mapped[..., None], result.unmapped[..., None]
+    columns = [result.areas, mapped, unmapped, _percent(result.areas, mapped)]
+    if result.dates:
+        own, columns = ["date", *own, "clear_pct"], [*columns, _percent(mapped, mapped + unmapped)]
     # A drone's pixels are too small for a fixed number of decimals.
-    figures = [
-        [float(f"{value:.8g}") for value in row]
-        for row in np.c_[result.areas, result.mapped, result.unmapped, percent.round(2)].tolist()
-    ]
-    if zones is None:
-        return Table("hectares", ["zone", *own], [["Whole map", *figures[0]]])
-    fields, rows = (zones.fields, zones.rows) if zones.fields else (("zone",), [(n + 1,) for n in range(len(figures))])
-    joined = [[*row, *more] for row, more in zip(rows, figures)]
-    return Table("hectares", [*distinct_fields(fields, own), *own], joined, zones.shapes, zones.crs)
+    figures = np.vectorize(lambda value: float(f"{value:.8g}"))(np.concatenate(columns, -1))
+    numbered = [(number + 1,) if zones else ("Whole map",) for number in range(result.mapped.shape[-1])]
+    fields, rows = (zones.fields, zones.rows) if zones and zones.fields else (("zone",), numbered)
+    fields = (*distinct_fields(fields, own), *own)
+    if result.dates:
+        by_zone = zip(rows, figures.swapaxes(0, 1).tolist())
+        return Table("hectares", fields, [[*row, str(day), *it] for row, all_ in by_zone for day, it in zip(result.dates, all_)])
+    joined = [[*row, *more] for row, more in zip(rows, figures.tolist())]
+    return Table("hectares", fields, joined, zones.shapes, zones.crs) if zones else Table("hectares", fields, joined)
+
+
+def _percent(part: Array, whole: Array) -> Array:
+    return (100 * part / np.where(whole > 0, whole, np.nan)).round(2)
+
+
+def _warn_of_crs(unit: str, grid: Grid, name: str, zones: Polygons | None, feedback: Feedback) -> None:
+    if unit != "ha":
+        feedback.warn(f"{name} has no CRS, so areas are in pixels. For hectares, assign it one.")
+    if zones and (doubt := crs_doubt(zones, grid, name)):
+        feedback.warn(doubt)
 
 
 def _tell(result: Areas, shares: ClassMap, zones: Polygons | None, feedback: Feedback) -> None:
-    if result.unit != "ha":
-        feedback.warn(f"{shares.name} has no CRS, so areas are in pixels. For hectares, assign it one.")
-    if zones and (doubt := crs_doubt(zones, shares.raster.grid, shares.name)):
-        feedback.warn(doubt)
+    _warn_of_crs(result.unit, shares.raster.grid, shares.name, zones, feedback)
     titles = ["Whole map"]
     if zones:
         texts = (

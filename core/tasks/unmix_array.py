@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -84,7 +85,7 @@ def unmix(
     if given:
         used = given.calibration
         scene, sample = scene_of_cube(used, given.name, image, resources, reading)
-        kernels, rest = kernels_for(used.chosen, used.class_sizes, scene, sample, rest)
+        kernels, rest = kernels_for(used.chosen, used.class_sizes, math.prod(scene.shape), sample.pixels.dtype.type, rest)
     else:
         problem = image.problem(endmembers, classes, model, resources, reading)
         scene, (used, kernels, rest) = problem.scene, calibrate(problem, model, resources, rest)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..calibration.calibration import Calibration
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources, as_source
+from ..options import FilePath, ImageOptions, LibraryOptions, Materials, RasterSource, Resources, as_source, as_sources
 from ..plots.records import PlotSource
 from ..report.unmixing import unmixing_report
 from ..solvers.model import Model
@@ -32,6 +32,7 @@ def unmix_raster(
     client: Any = None,
     plots: PlotSource | None = None,
     calibration: Calibration | FilePath | None = None,
+    more_images: Sequence[FilePath | RasterSource] = (),
 ) -> Summary:
     """Unmix a raster with a spectral library or a calibration, and write maps on its grid.
 
@@ -67,6 +68,9 @@ def unmix_raster(
     calibration : Calibration or str or path-like, optional
         A calibration, its file or a map that carries it, in place of the endmembers. It brings its own model, and
         nothing is learned from the image.
+    more_images : sequence of str or path-like or RasterSource, optional
+        Further tiles or flight lines, on any grids. They make one map with the image, and are blended where they
+        overlap.
 
     Returns
     -------
@@ -75,5 +79,5 @@ def unmix_raster(
     """
     feedback, options = feedback or Feedback(), (image_options or ImageOptions(), library_options or LibraryOptions())
     chosen, given = model_and_calibration(None if model == "me" else model, calibration, endmembers, feedback)
-    recipe = Recipe(as_source(image), endmembers, chosen, *options, adapt, memory, plots)
+    recipe = Recipe(as_source(image), endmembers, chosen, *options, adapt, memory, plots, more=as_sources(more_images))
     return run_recipe(recipe, given, outputs or {}, unmixing_report, threads, feedback, client)[1].summary

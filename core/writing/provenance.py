@@ -64,7 +64,8 @@ class Provenance:
     def command(self, files: Mapping[str, FilePath], *, windows: bool = os.name == "nt") -> str:
         """The command that makes the output ``files`` again, for a POSIX shell or for the OSGeo4W Shell."""
         values = {**self.parameters, **{name: os.path.abspath(path) for name, path in files.items()}}
-        words = (f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in values.items())
+        pairs = ((name, one) for name, value in values.items() for one in (value if isinstance(value, list) else [value]))
+        words = (f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in pairs)
         return " ".join(["qgis_process run", self.algorithm, "--", *map(_cmd_quote if windows else shlex.quote, words)])
 
     def raster(self, name: str) -> RasterSource:
@@ -80,6 +81,8 @@ class Provenance:
 
 def _plain(value: Any) -> Any:
     """As JSON can hold it. An address loses its password and its query, which may hold a key."""
+    if isinstance(value, list):
+        return list(map(_plain, value))
     value = RasterSource(value.source) if isinstance(value, Polygons) else value
     if isinstance(value, RasterSource):
         return re.sub(r"(?<=://)[^/@]*@", "", value.path).partition("?")[0] if "://" in value.path else value.path

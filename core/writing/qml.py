@@ -66,8 +66,20 @@ def with_alternatives(style: str, alternatives: Mapping[str, str]) -> str:
     return f"{opening.replace('Symbology', 'Symbology|CustomProperties')}>{properties}{rest}"
 
 
-def ramp(band: int, low: float, high: float, colours: Sequence[str] = VIRIDIS, at: Sequence[float] = ()) -> str:
-    """One band on a ramp through ``colours``, which stand ``at`` some values or else are evenly spaced."""
+def ramp(
+    band: int,
+    low: float,
+    high: float,
+    colours: Sequence[str] = VIRIDIS,
+    at: Sequence[float] = (),
+    *,
+    is_clipped: bool = False,
+    digits: int = 3,
+) -> str:
+    """One band on a ramp through ``colours``, which stand ``at`` some values or else are evenly spaced.
+
+    If it ``is_clipped``, values beyond its ends are not drawn.
+    """
     shares = [(value - low) / (high - low) for value in at] or [n / (len(colours) - 1) for n in range(len(colours))]
     stops = list(zip(shares, colours))
     middle = ":".join(f"{share};{_rgba(colour)}" for share, colour in stops[1:-1])
@@ -76,12 +88,12 @@ def ramp(band: int, low: float, high: float, colours: Sequence[str] = VIRIDIS, a
     shader = _element(
         "colorrampshader",
         _element("colorramp", gradient, type="gradient", name="[source]"),
-        *(_element("item", value=value, color=colour, alpha=255, label=f"{value:.3g}") for value, colour in values),
+        *(_element("item", value=value, color=colour, alpha=255, label=f"{value:.{digits}g}") for value, colour in values),
         colorRampType="INTERPOLATED",
         classificationMode=1,
         minimumValue=low,
         maximumValue=high,
-        clip=0,
+        clip=int(is_clipped),
     )
     limits = {"classificationMin": low, "classificationMax": high}
     return _raster("singlebandpseudocolor", _element("rastershader", shader), band=band, **limits)

@@ -22,7 +22,7 @@ from ..raster.metadata import describe, metadata_of
 from ..spectra.band_lists import band_title
 from . import qml
 from .class_colours import class_colours, ramp_to
-from .colours import DIVERGING, GROUNDS, KINDS, NDFI_STOPS, VIRIDIS, channels
+from .colours import DIVERGING, GROUNDS, KINDS, LOSSES, NDFI_STOPS, VIRIDIS, channels
 from .preview import coarse_values, robust_range
 from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 
@@ -91,7 +91,7 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
 
     def alone(band: int) -> str:
         if output == outputs.SIGNIFICANT:
-            return qml.categories(zip((-1, 0, 1), ("Loss", "Within the uncertainty", "Gain"), DIVERGING), band)
+            return qml.categories(zip((-1, 0, 1), ("Loss", "Within the noise", "Gain"), DIVERGING), band)
         if output == outputs.CHANGE:
             return qml.ramp(band, -top, top, DIVERGING)
         if output == outputs.SPECTRUM:
@@ -107,6 +107,23 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
         title = f"{TOGETHER}{', '.join(names[band - 1] for band in lit)}"
         each[title] = qml.composite(lit, [(0, 1)] * 3)
     return Style(alone(strongest[0]), each)
+
+
+def timeline_style(date: int, classes: Sequence[str], colours: Sequence[str], first: int) -> Style:
+    """For the layer of a series. It shows the ``first`` class on one ``date``, both counted from 0."""
+    each = [qml.ramp(date * len(classes) + band, 0, 1, ramp_to(colour)) for band, colour in enumerate(colours, 1)]
+    return Style(each[first], {ALONE + name: style for name, style in zip(classes[:_MOST_ALTERNATIVES], each)})
+
+
+def events_style(path: FilePath, first: float, last: float) -> Style:
+    """For the map at ``path``, of losses between those years. Pixels with no loss show the layers below."""
+    steepest = max(0.01, *map(abs, robust_range(coarse_values(path, 3))))
+    each = {
+        "Date of the loss": qml.ramp(1, first, last, LOSSES, is_clipped=True, digits=6),
+        "Size of the loss": qml.ramp(2, 0.01, max(1.0, float(np.nan_to_num(coarse_values(path, 2)).max())), LOSSES, is_clipped=True),
+        "Trend": qml.ramp(3, -steepest, steepest, DIVERGING),
+    }
+    return Style(each["Date of the loss"], each)
 
 
 def band_colours(raster: Raster, metadata: Sequence[Mapping[str, str]]) -> tuple[str, ...]:

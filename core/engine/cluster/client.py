@@ -44,8 +44,7 @@ def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
             "that QGIS uses: 'python -m pip install distributed' in the OSGeo4W Shell on Windows, 'sudo apt "
             "install python3-distributed' on Debian and Ubuntu. Or leave the scheduler empty to run on this computer."
         ) from error
-    files = [path for path in files if not path.endswith(".aux.xml")]  # QGIS may rewrite those at any time
-    sizes = {os.path.abspath(path): os.path.getsize(path) for path in files if os.path.isfile(path)}
+    sizes = _sizes(files)
     if isinstance(client, distributed.Client):
         yield Cluster(client, sizes)
         return
@@ -65,6 +64,11 @@ def connected(client: Any, files: Sequence[str]) -> Iterator[Cluster]:
             own.close(timeout=_CONNECT_SECONDS)
 
 
+def _sizes(files: Sequence[str]) -> dict[str, int]:
+    files = [path for path in files if not path.endswith(".aux.xml")]  # QGIS may rewrite those at any time
+    return {os.path.abspath(path): os.path.getsize(path) for path in files if os.path.isfile(path)}
+
+
 @dataclass(frozen=True)
 class Cluster:
     """Solves tiles on Dask workers, as a `run.Runner`. Dask itself runs a task again if its worker dies."""
@@ -72,6 +76,18 @@ class Cluster:
     client: Any
     sizes: dict[str, int]
     """The size in bytes of each input file, by its absolute path, for the workers to check their files against."""
+    turn: int = 0
+    """Among workers that are equally busy, this one is chosen first. Runs that go on at once each have their own."""
+
+    @property
+    def threads(self) -> int:
+        """Count the threads of all the workers."""
+        with self._reporting_failures():
+            return sum(self.client.nthreads().values())
+
+    def reading(self, files: Sequence[str], turn: int) -> Cluster:
+        """Return the same cluster for a run that reads these ``files``."""
+        return Cluster(self.client, _sizes(files), turn)
 
     def run(
         self,
@@ -107,7 +123,7 @@ class Cluster:
                     for number, task in islice(tasks, max(0, 2 * sum(monitor.threads.values()) + 2 - len(running))):
                         own = SimpleNamespace(packed=parcels.pack(task))
                         # Left to itself, Dask would queue them all on the worker that holds the parcel.
-                        worker = monitor.least_busy([address for _, _, address in running])
+                        worker = monitor.least_busy([address for _, _, address in running], self.turn)
                         hint = {"workers": [worker], "allow_other_workers": True} if worker else {}
                         future = self.client.submit(enter, parcel, own, key=(f"{key}-tiles", number), **hint)
                         running.append((task, future, worker))
@@ -155,12 +171,13 @@ class _ClusterMonitor:
         self.client, self.threads = client, threads
         self.polled = self.had_workers = time.monotonic()
 
-    def least_busy(self, busy: list[str]) -> str:
+    def least_busy(self, busy: list[str], turn: int) -> str:
         """Return the address of the worker with the fewest tasks per thread, or an empty text if there is no worker.
 
         ``busy`` has the worker's address for each task that is under way.
         """
-        return min(self.threads, key=lambda worker: busy.count(worker) / self.threads[worker], default="")
+        workers, first = list(self.threads), turn % max(len(self.threads), 1)
+        return min(workers[first:] + workers[:first], key=lambda worker: busy.count(worker) / self.threads[worker], default="")
 
     def result_of(self, future: Any) -> Any:
         """Return a task's result or, after a short wait, None if it is not ready. Raise if the cluster has failed."""

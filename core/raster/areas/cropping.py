@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, Window
 from ...bands import Bands
-from ...errors import InputError
+from ...errors import InputError, NoPixels
 from ...feedback import Feedback
 from ...options import Polygons, RasterSource
 from ..description import Flag, Pixels, Raster
@@ -66,14 +66,14 @@ def _span(polygons: Polygons, raster: Raster, window: Window) -> tuple[Outlines,
     outlines = Outlines(outlines_on(polygons, raster.grid, Feedback()))
     if (span := outlines.span(window)) is None:
         within = "" if window[2:] == raster.grid.shape else " within the extent"
-        raise InputError(
+        raise NoPixels(
             f"No pixel of {raster.name}{within} lies in {polygons.name}. Check that the two overlap on the map, and "
             "that each has the right CRS."
         )
     return outlines, span
 
 
-def in_memory(name: str, grid: Grid, bands: Bands, pixels: Pixels) -> Raster:
+def in_memory(name: str, grid: Grid, bands: Bands, pixels: Pixels | None) -> Raster:
     """A raster that has no file."""
     return Raster.blank(RasterSource(name), name, grid, bands, block_shape=(256, 256), pixels=pixels)
 

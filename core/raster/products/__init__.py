@@ -26,8 +26,9 @@ _OF_FILES = (sentinel2, landsat, dlr, wyvern, matlab, loose_bands)
 # Each has `read`, for an HDF5 or netCDF file that is open.
 _OF_CONTAINERS = (neon, emit, prisma, pace, tanager, netcdf)
 
-_CONTAINERS = r"(?!EMIT_.*_(?:MASK|RFLUNCERT|OBS)_|.*_(?:UNC|OBS)_ORT).*\.(?:nc4?|h5|he5|hdf5)"
-_RASTERS = r".*\.(?:tiff?|jp2|bsq|bil|bip|img|dat|vrt|pix)"
+KEYS = "|".join(reader.KEY for reader in _OF_FILES if reader.KEY)
+CONTAINERS = r"(?!EMIT_.*_(?:MASK|RFLUNCERT|OBS)_|.*_(?:UNC|OBS)_ORT).*\.(?:nc4?|h5|he5|hdf5)"
+RASTERS = r".*\.(?:tiff?|jp2|bsq|bil|bip|img|dat|vrt|pix)"
 _SLOW_ARCHIVE = 200 * 2**20
 
 
@@ -94,7 +95,7 @@ def _key_file(place: str, depth: int = 0) -> str:
     paths = [
         path for level in vsi.levels_below(vsi.inside(place) if vsi.is_archive(place) else place) for path in level
     ]
-    for pattern in ("|".join([*(reader.KEY for reader in _OF_FILES if reader.KEY), _CONTAINERS]), _RASTERS):
+    for pattern in (f"{KEYS}|{CONTAINERS}", RASTERS):
         found = [path for path in paths if re.fullmatch(pattern, os.path.basename(path), re.I)]
         if found and (above := sentinel2.metadata_above(place)):
             return above

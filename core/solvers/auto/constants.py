@@ -52,6 +52,9 @@ BANDWIDTH = 0.15
 
 CONCENTRATION = 1.2
 """The concentration of a pixel's shares about the scene's cover."""
+WELL_MIXED, INDEPENDENT = 3.0, 30
+"""It rises in proportion where the likeliest one is above the first, if the sample counts as so many pixels. That gains
+11 % on green, dry and bare ground in six bands, where a class would vanish, and costs 2 % on the landscapes."""
 SHORE, OPEN_WATER = 0.2, 0.7
 """The prior of a pixel that is partly of dark classes is multiplied by the first. They count towards the cover only
 where they have the second (4 %, and 30 % on Berlin's random libraries)."""
@@ -114,8 +117,9 @@ SHRINK = 2
 SAY = ((6, 12), (1.0, 0.15))
 """The second opinion's say falls between those two numbers of classes, since its mixtures grow too sparse. On twelve
 minerals, its full say raises the error by 60 %."""
-TRIM = 0.025
-"""What is taken off each share (11 %)."""
+TRIM, NEARLY_NONE, SPARSE = 0.03, 0.04, (0.1, 0.4)
+"""So much is taken off each share (11 %), as the part of the sample's shares that are nearly none rises over that
+range. Where every pixel holds every class, the full trim raises the error by a tenth."""
 POWDER_WEIGHT, POWDER_POWER = 0.3, 0.5
 """The first opinion's weight in a powder, whose packing and grain size change its level more than its shape. The
 second divides each coefficient by that power of its spectrum's length."""

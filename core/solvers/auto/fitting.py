@@ -55,7 +55,7 @@ def _for_scenes(model: AutomaticModel, endmembers: Endmembers, sample: Sample, f
     if model.learn and any(len(own.spectra) for own in purest):
         bundles = [learning.taught(*pair, shape_only=bool(darkness.shade.any())) for pair in zip(given, purest)]
         opinion = SecondOpinion.of(bundles, darkness, pixels, model.seed)
-        after = opinion.read(pixels, feedback.part(0.6, 0.8))
+        after = opinion.read(pixels, feedback.part(0.6, 0.8), before.concentration)
 
     kernels, kept = sample.kernels, replace(sample, valid=np.ones((1, len(pixels)), bool), pixels=pixels * light)
     frame, is_lit = _frame(endmembers, bundles, darkness), after.shares[:, darkness.dark].sum(1) < _LIT
@@ -63,7 +63,7 @@ def _for_scenes(model: AutomaticModel, endmembers: Endmembers, sample: Sample, f
 
     # The regression learns from the scene's pixels, and from simulated ones for whatever the sample has missed.
     axes = product(frame.vectors, opinion.axes.T)
-    simulated, wanted = opinion.examples(after.cover, model.seed, feedback.part(0.85, 0.95))
+    simulated, wanted = opinion.examples(after, model.seed, feedback.part(0.85, 0.95))
     coordinates = light * np.vstack([product(pixels, frame.vectors.T), product(simulated, axes.T)])
     shares, distances = _first_opinion(first, coordinates, kernels)
     importance = np.full(len(coordinates), constants.SIMULATED_WEIGHT / len(simulated))
@@ -80,7 +80,7 @@ def _for_scenes(model: AutomaticModel, endmembers: Endmembers, sample: Sample, f
         darkness,
         second,
         _weights(_mean(shares[: len(pixels)]), cover, darkness),
-        constants.TRIM,
+        _trim(after.shares if len(pixels) else wanted, darkness),
         () if len(pixels) else _exact_fits(given, darkness, frame, coordinates, kernels),
         screened.limits.with_distances(distances[: len(pixels)], frame.span),
         Evidence(cover, moved, after.covariance, screened.distance, light, len(pixels), screened.left_out, fits),
@@ -136,6 +136,12 @@ def _weights(first: Array, second: Array, darkness: Darkness) -> Array:
     ratios = np.where(darkness.shade, 1, np.minimum(1, (second + _SMALL_COVER) / (lit + _SMALL_COVER)))
     say = np.where(darkness.dark, 1, np.interp(len(first), *constants.SAY))
     return 1 - say * (1 - constants.WEIGHT * ratios**constants.SHRINK)
+
+
+def _trim(shares: Array, darkness: Darkness) -> float:
+    """Trim as far as classes are often absent from a pixel, since only then does noise bias their shares."""
+    absent = np.mean(shares[:, ~darkness.shade] < constants.NEARLY_NONE)
+    return constants.TRIM * float(np.interp(absent, constants.SPARSE, (0, 1)))
 
 
 def _nnls(bundles: Sequence[Bundle], darkness: Darkness, frame: Frame, power: float) -> LibraryNnls:

@@ -9,7 +9,7 @@ scene's cover, which is found by expectation-maximisation.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,7 @@ class Posterior:
     """(C,): what each mixture of a composition counts for, if that composition has a prior of 1."""
     dark: Array
     dim: float
+    concentration: float = constants.CONCENTRATION
 
     @classmethod
     def of(cls, mixtures: Mixtures, changes: Changes, dark: Array, dim: float) -> Posterior:
@@ -128,7 +129,7 @@ class Posterior:
         is_shore = (darkness > 0) & (darkness < constants.PATCHES)
         return (
             self.worth
-            * _probabilities(self.counts, constants.CONCENTRATION * cover)
+            * _probabilities(self.counts, self.concentration * cover)
             * np.where(is_shore, constants.SHORE, 1)
         )
 
@@ -145,6 +146,16 @@ class Posterior:
             cover += constants.LEAST_COVER
             cover /= cover.sum()
         return cover
+
+    def likely_concentration(self, likelihoods: Array) -> float:
+        """Return the usual concentration, or more if the marginal likelihood shows that most pixels are well mixed."""
+        trials, evidence = constants.CONCENTRATION * 2.0 ** np.arange(-1, 5), []
+        for own in (replace(self, concentration=trial) for trial in trials):
+            weights = own.weights(own.cover(likelihoods))[:, None]
+            evidence.append(np.log(product(likelihoods, weights) / np.sum(weights[:, 0] / self.worth)).mean())
+        odds = np.exp(constants.INDEPENDENT * (np.array(evidence) - max(evidence)))
+        found = float(np.exp(np.average(np.log(trials), weights=odds)))
+        return constants.CONCENTRATION * max(1, found / constants.WELL_MIXED)
 
     def expected(self, quantities: Array, likelihoods: Array, cover: Array) -> Array:
         """Return each pixel's posterior mean (N, Q) of some ``quantities`` (C, Q) of the compositions."""

@@ -17,7 +17,7 @@ from .bundles import Bundle, main_axes
 from .posterior import Posterior
 from .simulation import Changes, Mixtures, draw_mixtures, likely_changes, typical_length
 
-_FEW_PIXELS, _LEAST_LIT, _MOST_VALUES = 320, 0.05, 2**21
+_FEW_PIXELS, _SOME_PIXELS, _LEAST_LIT, _MOST_VALUES = 320, 512, 0.05, 2**21
 
 
 class Reading(NamedTuple):
@@ -29,6 +29,8 @@ class Reading(NamedTuple):
     """(R,): the prior that gave those shares."""
     covariance: Array
     """(R, R): the posterior covariance of a pixel's shares, as a mean over the pixels."""
+    concentration: float
+    """That of the prior."""
 
 
 @dataclass(frozen=True)
@@ -90,15 +92,19 @@ class SecondOpinion:
         ratio = max(1e-6, float(np.median(lengths / (loose.dim * np.expm1(level[is_lit] / chance[is_lit])))))
         return ratio / float(np.clip(ratio, *constants.USUAL_LIGHT))
 
-    def read(self, pixels: Array, feedback: Feedback) -> Reading:
+    def read(self, pixels: Array, feedback: Feedback, concentration: float | None = None) -> Reading:
         """Find the cover of the ``pixels`` (N, L) and their shares. With no pixels, every class covers as much."""
         found = self.posterior.likelihoods(product(pixels, self.axes.T), feedback)
-        cover = self.posterior.cover(found)
-        covariance = self.placing.T @ self.posterior.covariance(found, cover) @ self.placing
-        return Reading(product(self.posterior.shares(found, cover), self.placing), cover @ self.placing, covariance)
+        if concentration is None and len(pixels):
+            concentration = self.posterior.likely_concentration(found[spread_evenly(len(found), _SOME_PIXELS)])
+        posterior = replace(self.posterior, concentration=concentration or constants.CONCENTRATION)
+        cover = posterior.cover(found)
+        covariance = self.placing.T @ posterior.covariance(found, cover) @ self.placing
+        shares = product(posterior.shares(found, cover), self.placing)
+        return Reading(shares, cover @ self.placing, covariance, posterior.concentration)
 
-    def examples(self, cover: Array, seed: int, feedback: Feedback) -> tuple[Array, Array]:
-        """Draw pixels (n, A) such as any scene might have, and return them with their shares under that ``cover``."""
+    def examples(self, reading: Reading, seed: int, feedback: Feedback) -> tuple[Array, Array]:
+        """Draw pixels (n, A) such as any scene might have, and return them with their shares under the same prior."""
         random, changes = np.random.RandomState(seed % 2**32), self.changes
         pixels = self.mixtures.pixels
         pixels = pixels[spread_evenly(len(pixels), min(constants.EXAMPLES, self.most_pixels))]
@@ -109,7 +115,8 @@ class SecondOpinion:
         )
         pixels = pixels + bends * np.sqrt(squared_lengths(pixels))[:, None] + noise
         pixels *= random.lognormal(0, 1.5 * changes.light, (len(pixels), 1))
-        shares = self.posterior.shares(self.posterior.likelihoods(pixels, feedback), self.placing @ cover)
+        posterior = replace(self.posterior, concentration=reading.concentration)
+        shares = posterior.shares(posterior.likelihoods(pixels, feedback), self.placing @ reading.cover)
         return pixels, product(shares, self.placing)
 
     def _with(self, changes: Changes) -> SecondOpinion:

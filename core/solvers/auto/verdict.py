@@ -180,7 +180,7 @@ def _deeds(
             f"Dark enough to stand in for shade: {dark}. Kept out of {kept_out:.1%} of the scene, which shade explains "
             "as well."
         )
-    if solver.trim:
+    if solver.trim >= 0.005:
         deeds.append(f"Shares under about {solver.trim:.0%} of a pixel cannot be told from none, and are mapped as 0.")
     return tuple(deeds)
 

@@ -55,10 +55,9 @@ class ForestDamageSolver(OnePass):
         found[:, [0, 1, 2, 4]] = np.maximum(free, 0)
         found[:, 3] = np.abs(1 - np.maximum(free, 0).sum(1))
         green, dry, soil, shade, cloud = found.T
-        sunlit = green / np.maximum(np.abs(1 - shade), 1e-12)
         is_water = (shade >= _WATER_SHADE) & (green <= _WATER_GREEN) & (soil <= _WATER_SOIL)
         own_maps = {
-            outputs.NDFI: (sunlit - dry - soil) / np.maximum(sunlit + dry + soil, 1e-12),
+            outputs.NDFI: souza.ndfi(green, dry, soil, shade),
             outputs.APPLICABILITY: np.select([cloud >= _CLOUD, is_water], [Ground.CLOUD, Ground.WATER]).astype(float),
             outputs.ILLUMINATION: shade,
             outputs.RESIDUAL: np.sqrt(

@@ -6,7 +6,7 @@ import numpy as np
 
 from cda_unmixing.core import Feedback
 from cda_unmixing.core.arrays import Window
-from cda_unmixing.core.engine.tile_threads import for_each_tile
+from cda_unmixing.core.engine.in_order import for_each
 from cda_unmixing.core.engine.tiling import Tile
 
 
@@ -23,7 +23,7 @@ def test_progress_keeps_its_small_steps_when_the_reporting_thread_is_held_up():
             finished.wait(30)
         fractions.append(fraction)
 
-    for_each_tile(tiles, work, lambda tile, result: None, 2, Feedback(progress=progress))
+    for_each(tiles, work, lambda tile, result: None, 2, Feedback(progress=progress))
     steps = np.diff([0, *fractions])
     assert steps.min() > -1e-9
     assert steps.max() < 0.051

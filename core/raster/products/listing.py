@@ -1,0 +1,96 @@
+"""Finding every image among some files and folders, each once, with its date."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+from ... import limits
+from ...errors import InputError
+from ...feedback import Feedback
+from ...options import RasterSource
+from .. import vsi
+from ..dates import Dating, dating_of, settled
+from ..description import Raster
+from ..metadata import metadata_of
+from . import CONTAINERS, KEYS, RASTERS, describe_image, loose_bands, sentinel2
+from .time_axis import steps_of
+
+
+class Dated(NamedTuple):
+    """An image and the day on which it was taken."""
+
+    date: date
+    raster: Raster
+    time: str = ""
+    """Its place on the time axis of a cube, if it is from one."""
+
+
+def dated_images(
+    sources: Sequence[RasterSource], apart_from: str, feedback: Feedback
+) -> tuple[list[Dated], dict[str, str]]:
+    """Return the images in order of date, and why each other file that looks like one is of no use, by its name.
+
+    Folders are searched to any depth, ``apart_from`` one. Maps that the plugin made are left out silently.
+    """
+    found: list[tuple[Dating, Raster, str]] = []
+    refused: dict[str, str] = {}
+    taken: set[str] = set()
+    files = [file for source in sources for file in _files_of(source, apart_from)]
+    for done, source in enumerate(files):
+        feedback.advance(done / len(files))
+        if (path := os.path.realpath(vsi.on_disk(vsi.split_source(source.path)[0]))) in taken:
+            continue
+        taken.add(path)
+        try:
+            if steps := steps_of(source):
+                found += [(Dating(time.date(), time.date()), raster, time.isoformat()) for time, raster in steps]
+            elif not _is_map(raster := describe_image(source)):
+                taken.update(map(os.path.realpath, raster.files))
+                found.append((_dating(raster), raster, ""))
+        except InputError as error:
+            refused[source.path] = str(error)
+    limits.require_within("The series", len(found), limits.DATES, "images", "Choose a folder with fewer")
+    for doubt in (dating.doubt for dating, *_ in found if dating.doubt):
+        feedback.warn(doubt)
+    days = settled([one[0] for one in found], [one[1].name for one in found])
+    images = sorted((Dated(day, *one[1:]) for day, one in zip(days, found)), key=lambda it: (it.date, it.raster.name))
+    return images, refused
+
+
+def _dating(raster: Raster) -> Dating:
+    if dating := dating_of(raster):
+        return dating
+    raise InputError(f"{raster.name} has no date in its name or its metadata. Put one in its name, as in 2021-03-15.")
+
+
+def _is_map(raster: Raster) -> bool:
+    items = metadata_of(raster)[0] if raster.driver and not (raster.pixels or raster.layout) else {}
+    return "CDA_ALGORITHM" in items and not raster.has_own_wavelengths
+
+
+def _files_of(source: RasterSource, apart_from: str) -> Iterator[RasterSource]:
+    """Yield a file as it is, or else one file for each image in a folder, with those that stand for products first."""
+    if not os.path.isdir(source.path):
+        yield source
+        return
+    seen = {os.path.realpath(apart_from)} - {os.path.realpath(source.path)}
+    for folder, inner, _ in os.walk(source.path, followlinks=True):
+        is_new = os.path.realpath(folder) not in seen
+        seen.add(os.path.realpath(folder))
+        is_one_image = folder.lower().endswith(".zarr") or sentinel2.metadata_above(folder)
+        inner[:] = sorted(name for name in inner if is_new and not (is_one_image or name.startswith((".", "__"))))
+        if is_new:
+            yield from (replace(source, path=path) for path in ([folder] if is_one_image else _images_in(folder)))
+
+
+def _images_in(folder: str) -> list[str]:
+    paths, chosen = vsi.files_in(folder), {}
+    for pattern in (KEYS, CONTAINERS, RASTERS):
+        for path in (path for path in paths if re.fullmatch(pattern, os.path.basename(path), re.I)):
+            chosen.setdefault(loose_bands.family_of(path), path)
+    return [*chosen.values(), *filter(vsi.is_archive, paths)]

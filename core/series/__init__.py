@@ -1,0 +1,1 @@
+"""A series is a folder with a map for each date. These files keep its index and its dates."""

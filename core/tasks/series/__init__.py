@@ -1,0 +1,1 @@
+"""The tasks that make a series, and those that read one."""
