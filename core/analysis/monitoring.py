@@ -3,7 +3,7 @@
 The baseline is a constant and two harmonics of the year, fitted by ridge regression with Tukey's weights. A later date
 is scored by the matched filter for a move from the watched class to another, under the pixel's own covariance of
 residuals, so that noise which the other classes reveal does not count. The constants were chosen on simulated series
-other than those that the benchmark reports, and checked on a real one.
+other than those that the benchmark reports, and on a real one of deciduous forest.
 """
 
 from __future__ import annotations
@@ -19,16 +19,21 @@ from .seasons import Fit, design, fit_seasons, trend_of
 
 LEAST_BASELINE = 6
 """A pixel is monitored if it is clear on so many dates of the baseline."""
-RUN, LASTING_YEARS = 4, 1 / 3
-"""A loss must show on so many clear dates in a row, and on the average of the dates in so long a time."""
-THRESHOLD = 2.0
+RUN = 4
+"""A loss must show on so many clear dates in a row."""
+THRESHOLD = 1.9
 """The mean score of a run must pass so many standard deviations."""
-_EACH, _FIRST, _LASTING, _HIGHEST = 0.5, 0.8, 0.7, 1.5
-"""As shares of the threshold: the least score of each date of a run, of its first, and of the longer time; and the most
-that one date counts for, so that neither a missed cloud nor a cleared neighbour decides."""
+_EACH, _FIRST, _HIGHEST = 0.5, 0.8, 1.5
+"""As shares of the threshold: the least score of each date of a run, and of its first; and the most that one date
+counts for, so that neither a missed cloud nor a cleared neighbour decides."""
+_LASTING = ((1 / 3, 0.7), (1.0, 0.5))
+"""Over each of these times in years, the mean score must stay above that share. A late spring does not."""
 LEAST_LOSS = 0.05
 _USUAL_NOISE, _USUAL_WORTH, _LEAST_NOISE = 0.03, 4, 0.02
 """A pixel's variance is drawn towards the first as by so many dates, and then the last is added to it."""
+_SEASON, _WORST_MISFIT, _UNSEEN = 0.07, 0.25, 0.1
+"""The width of a season in years, the most that one misfit in it counts for, and the deviation in a season that the
+baseline has not seen. Without these and the year of `_LASTING`, most of a deciduous forest is lost each autumn."""
 _NEIGHBOURS = 0.5
 """The weight of the mean score of the 3 × 3 pixels around a pixel, since events come in patches."""
 
@@ -85,7 +90,9 @@ def find_events(years: Array, values: Array, start: float, threshold: float = TH
     values, terms = values.reshape(*values.shape[:2], -1), design(years)
     fit = fit_seasons(terms[:earlier], values[:earlier])
     residuals = values[earlier:] - np.tensordot(terms[earlier:], fit.coefficients, 1)
-    scores = _scores(residuals, fit) / np.sqrt(1 + fit.leverage(terms[earlier:])) / threshold
+    scores, variance = _scores(residuals, fit)
+    widening = 1 + fit.leverage(terms[earlier:]) + _seasonal_variance(years, values[:earlier, 0], fit, variance) / variance
+    scores /= threshold * np.sqrt(widening)
     is_known = (~np.isnan(values[:earlier, 0])).sum(0) >= LEAST_BASELINE
     scores[:, ~is_known] = np.nan
     scores = _pooled(scores.clip(-_HIGHEST, _HIGHEST).reshape(-1, *shape)).reshape(len(scores), -1)
@@ -95,8 +102,8 @@ def find_events(years: Array, values: Array, start: float, threshold: float = TH
     return Events(*maps), np.where(is_known, fit.coefficients[:, 0], np.nan).reshape(-1, *shape)
 
 
-def _scores(residuals: Array, fit: Fit) -> Array:
-    """Return the loss of each date in standard deviations, (T, N), for the class that best explains where it went."""
+def _scores(residuals: Array, fit: Fit) -> tuple[Array, Array]:
+    """Return each date's loss in deviations (T, N), to the class that best explains it, and the variance (N,) used."""
     eye = np.eye(residuals.shape[1])
     covariance = (fit.scatter + _USUAL_WORTH * _USUAL_NOISE**2 * eye) / (fit.freedom + _USUAL_WORTH)[:, None, None]
     precision, best = np.linalg.inv(covariance + _LEAST_NOISE**2 * eye), -np.inf
@@ -104,7 +111,20 @@ def _scores(residuals: Array, fit: Fit) -> Array:
         weights = np.einsum("nij,j->in", precision, move)
         weights /= np.sqrt(np.einsum("in,i->n", weights, move))
         best = np.maximum(best, np.einsum("tcn,cn->tn", residuals, weights.astype(residuals.dtype)))
-    return np.asarray(best)
+    return np.asarray(best), (covariance[:, 0, 0] + _LEAST_NOISE**2).astype(np.float32)
+
+
+def _seasonal_variance(years: Array, baseline: Array, fit: Fit, usual: Array) -> Array:
+    """Return what the season of each later date adds to the ``usual`` variance, (T, N).
+
+    A season is doubtful if the ``baseline`` (B, N) fits it badly, or has hardly seen it.
+    """
+    earlier, later = years[: len(baseline)], years[len(baseline) :]
+    curve, is_clear = fit.coefficients[:, 0], ~np.isnan(baseline)
+    squares = np.where(is_clear, np.minimum(np.square(baseline - design(earlier) @ curve), _WORST_MISFIT**2), 0)
+    nearness = np.exp(-0.5 * np.square(((later[:, None] - earlier + 0.5) % 1 - 0.5) / _SEASON)).astype(np.float32)
+    seen = nearness @ is_clear.astype(np.float32)
+    return np.maximum(nearness @ squares - seen * usual, 0) / (seen + 0.5) + _UNSEEN**2 * np.exp(-seen)
 
 
 def _pooled(scores: Array) -> Array:
@@ -126,9 +146,11 @@ def _first_loss(years: Array, scores: Array, losses: Array) -> tuple[Array, Arra
     if not len(some):
         return date, size
     scores, is_clear = scores[:, some], ~np.isnan(scores[:, some])
-    ends = np.searchsorted(years, years + LASTING_YEARS)
     sums, counts = (np.pad(np.cumsum(one, 0), ((1, 0), (0, 0))) for one in (np.where(is_clear, scores, 0), is_clear))
-    lasts = sums[ends] - sums[:-1] > _LASTING * (counts[ends] - counts[:-1])
+    lasts = is_clear.copy()
+    for span, least in _LASTING:
+        ends = np.searchsorted(years, years + span)
+        lasts &= sums[ends] - sums[:-1] > least * (counts[ends] - counts[:-1])
     # From here on, each pixel has its clear dates first, and NaN after them.
     order = np.argsort(~is_clear, 0, kind="stable")
     scores, losses, lasts = (np.take_along_axis(one, order, 0) for one in (scores, losses[:, some], lasts))

@@ -11,7 +11,7 @@ from ..arrays import Array
 _RIDGE = (1e-6, 0.05, 0.05, 0.6, 0.6, 1e-6)
 """For the constant, the two harmonics and any slope. It is the noise's variance over that of a usual coefficient, and
 keeps the curve tame through a season that is always cloudy."""
-_ROUNDS, _TUKEY, _LEAST_DEVIATION = 3, 4.685, 0.01
+_ROUNDS, _TUKEY, _LEAST_DEVIATION = 3, 4.685, 0.02
 _TREND_DATES, _TREND_YEARS = 8, 1.0
 """A trend needs so many clear dates, over so long a time."""
 _MOST_CORRELATION = 0.9

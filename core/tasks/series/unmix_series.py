@@ -54,6 +54,8 @@ if TYPE_CHECKING:
 
 _MOST_AT_ONCE = 16
 """On a cluster, at most so many dates are under way together."""
+_HARDLY_CLEAR = 0.05
+"""Nothing is said of how an image is read if less of it is clear, since cloud puts any scale in doubt."""
 _NOT_IN_SERIES = ("INPUT", "ADAPT", "MIXING", "INCIDENCE", "EMERGENCE")
 
 
@@ -218,7 +220,7 @@ def _map_dates(
         return made
 
     def deliver(day: date, made: Made) -> None:
-        for text, is_warning in made.messages:
+        for text, is_warning in made.messages if made.day.clear >= _HARDLY_CLEAR else ():
             pattern = re.sub("|".join(re.escape(one.name) for one in missing[day]), "", text)
             if pattern not in said and (is_warning or text.startswith("Scale of")):
                 (feedback.warn if is_warning else feedback.info)(text)
