@@ -38,10 +38,12 @@ class Plugin:
             from .gui.action import InspectAction
             from .gui.menu import Menu
             from .gui.results import Results
+            from .gui.timeline import Timelines
 
             self._desktop.callback(InspectAction(self._iface).remove)
             self._desktop.callback(Menu(self._iface, self._numba).remove)
             self._desktop.callback(Results(self._iface).remove)
+            self._desktop.callback(Timelines(self._iface).remove)
             self._desktop.callback(batch_reports.mend())
 
     def unload(self) -> None:

@@ -21,8 +21,9 @@ class Change(Algorithm):
     HELP = (
         "Classes are matched by name. The maps may differ in extent, pixel size and CRS: the finer is then averaged "
         "onto the coarser.",
-        "With the <b>uncertainty</b> maps of both dates, it also tells which changes are too large to be error.",
-        "Season, light and a different library change abundances too. Unmix both dates with the same library.",
+        "A change is <b>clear</b> if it is beyond the noise between the two dates, which is measured on the ground "
+        "that changed least. With the <b>uncertainty</b> maps of both dates, a very uncertain pixel needs more.",
+        "Season and light change abundances too. Compare the same season, and unmix both dates with one calibration.",
     )
     TAGS = ("change detection", "difference", "gain", "loss", "time", "before", "after")
 

@@ -12,9 +12,11 @@ from ..core.options import RASTER_FORMATS, VECTOR_FORMATS
 from ..core.solvers.model import Model
 from .assess import Assess
 from .change import Change
+from .composite import Composite
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .merge_classes import MergeClasses
+from .monitor import Monitor
 from .open_product import OpenProduct
 from .prepare_library import PrepareLibrary
 from .prune_library import PruneLibrary
@@ -24,11 +26,12 @@ from .sample_endmembers import SampleEndmembers
 from .shared.base import Algorithm, icon_path
 from .simulate import Simulate
 from .summarize import Summarize
+from .unmix_series import UnmixSeries
 from .unmix_table import UnmixTable
 
 _TOOLS = (
     *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
-    *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess),
+    *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess, UnmixSeries, Composite, Monitor),
 )
 
 

@@ -35,6 +35,12 @@ class SampleData(Algorithm):
             parameters.file_output("SPECTRA", "Sample library", "Eight spectra of each class.", "CSV files (*.csv)"),
             plots,
             parameters.raster_output("TRUTH", "True abundances", "One band per class.", optional=True, usual=False),
+            parameters.folder_output(
+                "IMAGES",
+                "Sample dates",
+                "A folder of 60 small Sentinel-2 images, to try Unmix a series on.",
+                optional=True,
+            ),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
@@ -43,7 +49,8 @@ class SampleData(Algorithm):
         from ..core.writing.styles import ZONES
 
         files = {name: values.layer_output(name) for name in ("OUTPUT", "PLOTS", "TRUTH")}
-        files = {name: path for name, path in {**files, "SPECTRA": values.file_output("SPECTRA")}.items() if path}
+        files.update({name: values.file_output(name) for name in ("SPECTRA", "IMAGES")})
+        files = {name: path for name, path in files.items() if path}
         others = {name.lower(): path for name, path in files.items() if name != "OUTPUT"}
         sample_data(files["OUTPUT"], **others, seed=values.integer("SEED"), feedback=feedback)
         if "SPECTRA" in files:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..core import outputs
+from ..core.errors import InputError
 from ..core.feedback import Feedback
+from ..core.options import RasterSource
 from .shared import parameters
 from .shared.base import COVER_TAGS, RESULTS, Algorithm
 from .shared.loading import Arrival, present, suffix_of
@@ -24,20 +26,28 @@ class Summarize(Algorithm):
         "The table has a row for each zone, with the zone's own fields, then the hectares of each class, such as "
         "<i>tree_ha</i>, and its percentage of what is mapped. <i>hectares_unmapped</i> is the part of a zone that is "
         "no-data or beyond the map. Save it as .csv for a spreadsheet.",
+        "A <b>series</b> gives a row for each zone and <i>date</i>, and <i>clear_pct</i> says how much of the zone was "
+        "clear. Compare the percentages of the dates that are mostly clear.",
     )
     TAGS = ("summarize", "summarise", "area", "zonal statistics", "district", "table", "dominant", *COVER_TAGS)
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         dominant = outputs.DOMINANT
         self.add(
-            parameters.raster("INPUT", "Abundances", "The result of unmixing, with one band per class."),
+            parameters.raster(
+                "INPUT",
+                "Abundances",
+                "The result of unmixing, with one band per class; or the layer of a series.",
+                optional=True,
+            ),
+            parameters.folder("SERIES", "Or the folder of a series", "For a row for each zone and date."),
             parameters.polygons("ZONES", "Zones", "Polygons, such as districts. If not set, the whole map is one."),
             parameters.table_output("OUTPUT", "Hectares", "A row for each zone, with a field for each class."),
             parameters.raster_output(dominant.name, dominant.title, dominant.meaning, optional=True, usual=False),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
-        from ..core import summarize
+        from ..core import Series, summarize
         from ..core.writing.styles import PLAIN, ZONES
 
         output, dominant, zones = (
@@ -45,8 +55,15 @@ class Summarize(Algorithm):
             values.layer_output("DOMINANT"),
             values.polygons.get("ZONES"),
         )
-        summarize(values.raster("INPUT"), output, zones, dominant=dominant, feedback=feedback)
-        arrivals = [Arrival("OUTPUT", output, lambda: ZONES if zones else PLAIN)]
+        folder = values.file("SERIES")
+        if not (source := RasterSource(folder) if folder else values.sources["INPUT"]):
+            raise InputError("Nothing was given to add up. Choose the abundances (INPUT), or a series (SERIES).")
+        if folder and values.sources["INPUT"]:
+            feedback.warn("The abundances are not used, since a series is given. Clear that to use them.")
+        found = summarize(
+            Series.open(folder) if folder else source, output, zones, dominant=dominant, feedback=feedback
+        )
+        arrivals = [Arrival("OUTPUT", output, lambda: ZONES if zones and not found.dates else PLAIN)]
         arrivals += [Arrival.of("DOMINANT", dominant, outputs.DOMINANT)] if dominant else []
-        present(values, arrivals, suffix_of(values.raster("INPUT")))
+        present(values, arrivals, " – by date" if found.dates else suffix_of(source))
         return {one.name: one.path for one in arrivals}

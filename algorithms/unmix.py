@@ -16,6 +16,26 @@ from .shared.unmix_base import UnmixAlgorithm
 from .shared.values import Values
 
 
+def learning_parameters() -> tuple[Parameter, ...]:
+    return parameters.advanced(
+        parameters.switch(
+            "LEARN",
+            "Learn from the scene's purest pixels",
+            "Adds them to the library, which helps most when that comes from elsewhere. Turn it off if no pixel is "
+            "pure. Powders never learn.",
+            default=AutomaticModel.learn,
+        ),
+        parameters.number(
+            "SEED",
+            "Random seed",
+            "For the simulated mixtures. The same seed gives the same maps, and another gives nearly the same.",
+            AutomaticModel.seed,
+            0,
+            decimals=0,
+        ),
+    )
+
+
 class Unmix(UnmixAlgorithm):
     TITLE = "Unmix"
     SUMMARY = "Maps how much of each material every pixel holds. Start here: it needs no settings."
@@ -43,25 +63,18 @@ class Unmix(UnmixAlgorithm):
     WITH_MATERIALS = (NDFI, APPLICABILITY)
 
     def model_parameters(self) -> tuple[Parameter, ...]:
-        return plots.plots_parameter(
-            "Places whose cover is known, to check the map and to correct it."
-        ), *parameters.advanced(
-            parameters.switch(
-                "LEARN",
-                "Learn from the scene's purest pixels",
-                "Adds them to the library, which helps most when that comes from elsewhere. Turn it off if no pixel "
-                "is pure, or if several images must be unmixed with the same spectra. Powders never learn.",
-                default=AutomaticModel.learn,
+        learn, seed = learning_parameters()
+        return (
+            plots.plots_parameter("Places whose cover is known, to check the map and to correct it."),
+            parameters.rasters(
+                "MORE_IMAGES",
+                "More images",
+                "Further tiles or flight lines, on any grids. They make one map with the image, and are blended where "
+                "they overlap.",
             ),
-            *mixing.mixing_parameters(),
-            parameters.number(
-                "SEED",
-                "Random seed",
-                "For the simulated mixtures. The same seed gives the same maps, and another gives nearly the same.",
-                AutomaticModel.seed,
-                0,
-                decimals=0,
-            ),
+            learn,
+            *parameters.advanced(*mixing.mixing_parameters()),
+            seed,
         )
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
@@ -79,7 +92,8 @@ class Unmix(UnmixAlgorithm):
         return bool(super().prepareAlgorithm(parameters, context, feedback))
 
     def options(self, values: Values) -> dict[str, Any]:
-        return {**super().options(values), "plots": self._plots.source(Feedback())}
+        own = {"plots": self._plots.source(Feedback()), "more_images": values.several["MORE_IMAGES"]}
+        return {**super().options(values), **own}
 
     def figures(self, summary: Summary) -> dict[str, Any]:
         checked = {} if summary.plot_mae is None else {"PLOT_MAE": summary.plot_mae}

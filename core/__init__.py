@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from .tasks.read_library import read_library
     from .tasks.sample_data import sample_data
     from .tasks.sample_endmembers import sample_endmembers
+    from .tasks.series.arrays import SeriesResult
     from .tasks.series.composite import composite
     from .tasks.series.monitor import monitor
     from .tasks.series.unmix_series import unmix_series

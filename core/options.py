@@ -37,6 +37,9 @@ PRUNED_COUNT = 5
 CLOUD_MARGIN = 60.0
 """A series widens flagged clouds by so many metres, since the haze at their rims is rarely flagged."""
 
+TIMELINE = "series.vrt"
+"""This file of a series shows all its dates as one layer."""
+
 FilePath = Union[str, "os.PathLike[str]"]
 
 

@@ -26,6 +26,7 @@ class Menu:
         self._menu.setObjectName("cdaMenu")
         self._menu.setIcon(QIcon(icon_path("cda")))
         self._add("Unmix…", lambda: self._dialogs.show("cda:unmix", {}))
+        self._add("Unmix a Series…", lambda: self._dialogs.show("cda:unmix_series", {}))
         self._add("Try with Sample Data…", self._try_sample)
         self._add("Speed Up…", lambda: speed_up(iface.mainWindow(), numba))
         self._add("Manual", lambda: QDesktopServices.openUrl(QUrl(page_url("tutorial"))))

@@ -26,7 +26,8 @@ from qgis.PyQt.QtWidgets import (
 
 from ..core.errors import UnmixingError
 from ..core.tasks.inspect_pixel import PixelFit
-from ..core.tasks.keep_pixel import add_to_library, as_table
+from ..core.tasks.keep_pixel import add_to_library, as_table, history_as_table
+from ..core.tasks.series.history import History
 from .plot import SpectrumPlot
 
 _HINT = "Click on a result of CDA Unmixing to plot that pixel's spectrum and its fit."
@@ -74,6 +75,8 @@ class Panel(QgsDockWidget):
     def _copy(self) -> None:
         if fit := self._plot.fit:
             QApplication.clipboard().setText(as_table(fit, QLocale.system().decimalPoint()))
+        elif history := self._plot.history:
+            QApplication.clipboard().setText(history_as_table(history, QLocale.system().decimalPoint()))
 
     def _add_to_library(self) -> None:
         if not (fit := self._plot.fit):
@@ -92,10 +95,11 @@ class Panel(QgsDockWidget):
             except UnmixingError as error:
                 self._text.setText(str(error))
 
-    def _display(self, fit: PixelFit | None) -> None:
-        self._plot.display(fit)
-        for button in self._buttons:
-            button.setEnabled(fit is not None)
+    def _display(self, shown: PixelFit | History | None) -> None:
+        self._plot.display(shown)
+        self._buttons[0].setEnabled(shown is not None)
+        self._buttons[1].setEnabled(isinstance(shown, PixelFit))
+        self._table.setHidden(isinstance(shown, History))
 
     def say(self, message: str) -> None:
         """Show a message, or else how to begin, in place of a fit."""
@@ -106,7 +110,11 @@ class Panel(QgsDockWidget):
     def wait(self, progress: float) -> None:
         self._text.setText(f"Fitting… {progress:.0%}. The first pixel of a map takes longest.")
 
-    def present(self, layer: str, fit: PixelFit) -> None:
+    def present(self, layer: str, fit: PixelFit | History) -> None:
+        if isinstance(fit, History):
+            self._text.setText(f"{layer}: {fit}")
+            self._display(fit)
+            return
         error = np.sqrt(np.mean((fit.measured - fit.fitted) ** 2))
         self._text.setText(
             f"{layer}: row {fit.row}, column {fit.column}, by {fit.model}. Brightness {fit.brightness:.2f}, "

@@ -1,7 +1,8 @@
-"""A pixel's spectra, drawn by Qt."""
+"""A pixel's spectra, or its history, drawn by Qt."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from qgis.PyQt.QtWidgets import QWidget
 from ..core.arrays import Array
 from ..core.report.chart import limits, ticks
 from ..core.tasks.inspect_pixel import PixelFit
+from ..core.tasks.series.history import History
 from ..core.writing.class_colours import for_lines
 from ..core.writing.colours import BLACK, BLUE, PALE, RED, YELLOW
 
@@ -30,14 +32,15 @@ class SpectrumPlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fit: PixelFit | None = None
+        self.history: History | None = None
         self.with_library = False
         self.setMinimumSize(420, 170)
 
     def sizeHint(self) -> QSize:
         return QSize(600, 230)
 
-    def display(self, fit: PixelFit | None) -> None:
-        self.fit = fit
+    def display(self, shown: PixelFit | History | None) -> None:
+        self.fit, self.history = (None, shown) if isinstance(shown, History) else (shown, None)
         self.update()
 
     def show_library(self, shown: bool) -> None:
@@ -50,6 +53,8 @@ class SpectrumPlot(QWidget):
             painter.fillRect(self.rect(), QColor("white"))
             if self.fit is not None:
                 self._draw(painter, self.fit)
+            elif self.history is not None:
+                self._draw_history(painter, self.history)
         finally:
             painter.end()
 
@@ -62,13 +67,11 @@ class SpectrumPlot(QWidget):
         )
         means = zip(fit.classes, fit.endmembers, fit.colours) if self.with_library else ()
         library = [Curve(name, values, QPen(QColor(for_lines(colour)), 1.5)) for name, values, colour in means]
-        line = self.fontMetrics().height()
-        frame = QRectF(self.rect()).adjusted(4.5 * line, 1.8 * line, -1.5 * line, -2.6 * line)
         across, up = (
             limits(fit.axis.values),
             limits(np.concatenate([[0], *(curve.values for curve in (*library, *curves))])),
         )
-        self._draw_axes(painter, frame, across, up, fit.axis.title)
+        frame = self._draw_axes(painter, across, up, fit.axis.title, "Reflectance")
 
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         xs = np.interp(fit.axis.values, across, (frame.left(), frame.right())).tolist()
@@ -77,6 +80,41 @@ class SpectrumPlot(QWidget):
             painter.setPen(curve.pen)
             for run in fit.axis.runs:
                 painter.drawPolyline(QPolygonF(list(map(QPointF, xs[run], ys[run]))))
+        self._draw_legend(painter, curves)
+
+    def _draw_history(self, painter: QPainter, history: History) -> None:
+        """The watched class has large dots, and its baseline, the start of monitoring and its loss are lines."""
+        curve = np.empty((2, 0)) if history.baseline is None else history.baseline
+        across, up = limits(np.r_[history.years, curve[0]]), limits(np.r_[0, 1, history.values.ravel()])
+        frame, legend = self._draw_axes(painter, across, up, "Year", "Abundance"), []
+
+        def points(years: Array, values: Array) -> QPolygonF:
+            xs, ys = (
+                np.interp(years, across, (frame.left(), frame.right())),
+                np.interp(values, up, (frame.bottom(), frame.top())),
+            )
+            return QPolygonF(list(map(QPointF, xs.tolist(), ys.tolist())))
+
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for name, colour, values in zip(history.names, history.colours, history.values.T):
+            pen = QPen(QColor(for_lines(colour)), 6 if name == history.watched else 3.5, cap=Qt.PenCapStyle.RoundCap)
+            painter.setPen(pen)
+            painter.drawPoints(points(history.years, values))
+            legend.append(Curve(name, values, pen))
+        lost = float(history.events.date) if history.events else np.nan
+        lines = (
+            Curve("Baseline", curve, QPen(QColor(BLACK), 1)),
+            Curve("Start", np.array([[history.start] * 2, up]), QPen(QColor(BLUE), 1, Qt.PenStyle.DashLine)),
+            Curve("Loss", np.array([[lost or np.nan] * 2, up]), QPen(QColor(RED), 2)),
+        )
+        for one in (one for one in lines if one.values.size and np.isfinite(one.values).all()):
+            painter.setPen(one.pen)
+            painter.drawPolyline(points(*one.values))
+            legend.append(one)
+        self._draw_legend(painter, legend)
+
+    def _draw_legend(self, painter: QPainter, curves: Sequence[Curve]) -> None:
+        line = self.fontMetrics().height()
         left = 0.5 * line
         for curve in curves:
             painter.setPen(curve.pen)
@@ -86,9 +124,11 @@ class SpectrumPlot(QWidget):
             left += 2.4 * line + self.fontMetrics().horizontalAdvance(curve.name)
 
     def _draw_axes(
-        self, painter: QPainter, frame: QRectF, across: tuple[float, float], up: tuple[float, float], title: str
-    ) -> None:
+        self, painter: QPainter, across: tuple[float, float], up: tuple[float, float], title: str, measure: str
+    ) -> QRectF:
+        """Return the frame that they enclose."""
         line = self.fontMetrics().height()
+        frame = QRectF(self.rect()).adjusted(4.5 * line, 1.8 * line, -1.5 * line, -2.6 * line)
         for value in ticks(*up, int(frame.height() / (1.3 * line))):
             y = float(np.interp(value, up, (frame.bottom(), frame.top())))
             painter.setPen(QColor(PALE))
@@ -103,5 +143,6 @@ class SpectrumPlot(QWidget):
         painter.drawRect(frame)
         painter.drawText(QRectF(frame.left(), frame.bottom() + 1.3 * line, frame.width(), line), _CENTRED, title)
         painter.rotate(-90)
-        painter.drawText(QRectF(-frame.bottom(), 0.2 * line, frame.height(), line), _CENTRED, "Reflectance")
+        painter.drawText(QRectF(-frame.bottom(), 0.2 * line, frame.height(), line), _CENTRED, measure)
         painter.resetTransform()
+        return frame

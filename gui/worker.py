@@ -11,6 +11,7 @@ from ..core.errors import Cancelled, InputError
 from ..core.feedback import Feedback
 from ..core.tasks.inspect_pixel import Inspector, PixelFit
 from ..core.tasks.origin import Origin
+from ..core.tasks.series.history import History, SeriesOrigin
 
 
 class Click(NamedTuple):
@@ -27,7 +28,7 @@ class Worker:
 
     def __init__(self) -> None:
         self.progress = 0.0
-        self.latest: Future[tuple[str, PixelFit]] | None = None
+        self.latest: Future[tuple[str, PixelFit | History]] | None = None
         self._pool, self._stop, self._inspector = ThreadPoolExecutor(1, "cda-inspect"), threading.Event(), Inspector()
 
     def request(self, clicks: Sequence[Click]) -> None:
@@ -39,7 +40,7 @@ class Worker:
         self._stop.set()
         self._pool.shutdown(cancel_futures=True)
 
-    def _first_fit(self, clicks: Sequence[Click]) -> tuple[str, PixelFit]:
+    def _first_fit(self, clicks: Sequence[Click]) -> tuple[str, PixelFit | History]:
         def advance(fraction: float) -> None:
             self.progress = fraction
 
@@ -47,7 +48,11 @@ class Worker:
         for click in clicks:
             if self._stop.is_set():
                 raise Cancelled
-            if origin := Origin.of(click.path):
+            if series := SeriesOrigin.of(click.path):
+                results.append(click.layer)
+                if history := series.history_at(click.x, click.y, feedback):
+                    return click.layer, history
+            elif origin := Origin.of(click.path):
                 results.append(click.layer)
                 if fit := self._inspector.fit_at(origin, click.x, click.y, feedback):
                     return click.layer, fit

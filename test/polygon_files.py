@@ -12,16 +12,16 @@ def _crs(epsg):
     return crs
 
 
-def on_the_ground(text, epsg=32633, transform=TRANSFORM):
+def on_the_ground(text, epsg=32633, transform=TRANSFORM, own=32633):
     shape = ogr.CreateGeometryFromWkt(text)
     for part in list(shape) or [shape]:
         for index, (column, row) in enumerate(part.GetPoints()):
             part.SetPoint_2D(index, transform[0] + column * transform[1], transform[3] + row * transform[5])
-    shape.Transform(osr.CoordinateTransformation(_crs(32633), _crs(epsg)))
+    shape.Transform(osr.CoordinateTransformation(_crs(own), _crs(epsg)))
     return shape
 
 
-def write_polygons(path, shapes, epsg=32633, transform=TRANSFORM):
+def write_polygons(path, shapes, epsg=32633, transform=TRANSFORM, own=32633):
     """``shapes`` is WKT by name."""
     dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     layer = dataset.CreateLayer(
@@ -31,7 +31,7 @@ def write_polygons(path, shapes, epsg=32633, transform=TRANSFORM):
     for name, text in shapes.items():
         feature = ogr.Feature(layer.GetLayerDefn())
         feature["name"] = name
-        feature.SetGeometry(on_the_ground(text, epsg, transform))
+        feature.SetGeometry(on_the_ground(text, epsg, transform, own))
         layer.CreateFeature(feature)
     return path
 

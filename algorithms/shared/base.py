@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
 )
@@ -89,11 +90,14 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         """Copy what the project knows about the rasters and polygons, on the thread that owns their layers."""
         values = Values(self, parameters, context)
-        kind = QgsProcessingParameterRasterLayer.typeName()
-        rasters = [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind]
+        rasters, lists = (
+            [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind.typeName()]
+            for kind in (QgsProcessingParameterRasterLayer, QgsProcessingParameterMultipleLayers)
+        )
         self._fault = ""
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
+            self._several = {name: values.raster_sources(name) for name in lists}
             areas = [name for name in _POLYGONS if self.parameterDefinition(name) and values.is_set(name)]
             self._polygons = {name: FeatureSource(values, name).polygons() for name in areas}
         except UnmixingError as error:  # raised here, its message would not reach a script
@@ -110,7 +114,7 @@ class Algorithm(QgsProcessingAlgorithm):
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
         before = HOLDER.set(ShownLayers(context))
         try:
-            return self.execute(Values(self, parameters, context, self._sources, self._polygons), relay)
+            return self.execute(Values(self, parameters, context, self._sources, self._polygons, self._several), relay)
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
             return str(error)
         except MemoryError:

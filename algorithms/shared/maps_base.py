@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from ...core.options import Materials, Resources
+from ...core.options import Materials
 from ...core.outputs import DOMINANT, NDFI, Output
 from ...core.solvers.model import Model
-from . import inputs, parameters
+from . import inputs, parameters, running
 from .base import UNMIXING, Algorithm
 from .loading import Arrival, present, suffix_of
 from .parameters import Parameter
@@ -39,23 +39,7 @@ class MapsAlgorithm(Algorithm):
                 "For spectra from the field or from another sensor: each class that has pure pixels in the image "
                 "is moved to their mean. Leave it off for spectra that already match, which it makes worse.",
             ),
-            parameters.number(
-                "THREADS",
-                "Threads (0 for all cores)",
-                "How many tiles are solved at once. The maps do not depend on it.",
-                Resources.threads,
-                least=0,
-                decimals=0,
-            ),
-            parameters.number(
-                "MEMORY",
-                "Memory budget (MB)",
-                "The most that the run may use beyond QGIS itself, whatever the size of the image. More lets more "
-                "threads work at once. It cannot be kept below about 256.",
-                Resources.memory,
-                least=1,
-                decimals=0,
-            ),
+            *running.resource_parameters(),
         )
 
     def file_parameters(self, report: str) -> tuple[Parameter, ...]:

@@ -9,12 +9,15 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterDateTime,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -35,6 +38,13 @@ class RasterInput(QgsProcessingParameterRasterLayer):
         return super().checkValueIsAcceptable(value, None)
 
 
+class RasterInputs(QgsProcessingParameterMultipleLayers):
+    """Accepts paths without loading them, as `RasterInput` does."""
+
+    def checkValueIsAcceptable(self, value: Any, context: QgsProcessingContext | None = None) -> bool:
+        return super().checkValueIsAcceptable(value, None)
+
+
 def advanced(*parameters: Parameter) -> tuple[Parameter, ...]:
     for parameter in parameters:
         parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
@@ -50,6 +60,16 @@ def added(*parameters: Parameter) -> tuple[Parameter, ...]:
 
 def raster(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     return _explained(RasterInput(name, title, optional=optional), explanation)
+
+
+def rasters(name: str, title: str, explanation: str) -> Parameter:
+    return _explained(RasterInputs(name, title, QgsProcessing.SourceType.TypeRaster, optional=True), explanation)
+
+
+def date(name: str, title: str, explanation: str) -> Parameter:
+    kind = QgsProcessingParameterDateTime.Type.Date
+    explanation += " In a script, write it as 2021-03-15."
+    return _explained(QgsProcessingParameterDateTime(name, title, kind, optional=True), explanation)
 
 
 def library(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
@@ -88,9 +108,9 @@ def switch(name: str, title: str, explanation: str, *, default: bool = False) ->
     return _explained(QgsProcessingParameterBoolean(name, title, default), explanation)
 
 
-def folder(name: str, title: str, explanation: str) -> Parameter:
+def folder(name: str, title: str, explanation: str, *, optional: bool = True) -> Parameter:
     behaviour = QgsProcessingParameterFile.Behavior.Folder
-    return _explained(QgsProcessingParameterFile(name, title, behaviour, optional=True), explanation)
+    return _explained(QgsProcessingParameterFile(name, title, behaviour, optional=optional), explanation)
 
 
 def text(name: str, title: str, explanation: str, *, optional: bool = True, lines: bool = False) -> Parameter:
@@ -145,6 +165,10 @@ def file_output(
 ) -> Parameter:
     """If it is ``usual``, the dialog makes it by default."""
     return _explained(QgsProcessingParameterFileDestination(name, title, files, None, optional, usual), explanation)
+
+
+def folder_output(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
+    return _explained(QgsProcessingParameterFolderDestination(name, title, None, optional, not optional), explanation)
 
 
 def report_output(explanation: str) -> Parameter:

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, Qgs
 from ...core.feedback import Feedback
 from ...core.outputs import APPLICABILITY, Output
 from ...core.summary import Summary
-from . import inputs, parameters
+from . import inputs, running
 from .base import COVER_TAGS
 from .maps_base import MapsAlgorithm
 from .parameters import Parameter
@@ -35,14 +35,7 @@ class UnmixAlgorithm(MapsAlgorithm):
             *inputs.image_parameters(),
             *self.model_parameters(),
             *self.run_parameters(),
-            *parameters.advanced(
-                parameters.text(
-                    "SCHEDULER",
-                    "Dask scheduler",
-                    "The address of a Dask scheduler that you trust, to solve the tiles on its workers. They must "
-                    "see the image at the same path. If not set, this computer does the work.",
-                ),
-            ),
+            running.scheduler_parameter(),
             *self.file_parameters("One page with the cover, the maps, the spectra, the fit and all that was assumed."),
         )
         self.addOutput(QgsProcessingOutputNumber("RE", "Reconstruction error"))

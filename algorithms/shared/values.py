@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -20,6 +21,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRectangle,
 )
+from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...core.errors import InputError
 from ...core.options import Polygons, RasterSource
@@ -38,6 +40,8 @@ class Values:
     sources: Mapping[str, RasterSource | None] = field(default_factory=dict)
     polygons: Mapping[str, Polygons] = field(default_factory=dict)
     """Likewise, the polygon inputs that are set."""
+    several: Mapping[str, tuple[RasterSource, ...]] = field(default_factory=dict)
+    """Likewise, the inputs that are lists of rasters."""
 
     def is_set(self, name: str) -> bool:
         value = self._given(name)
@@ -91,6 +95,13 @@ class Values:
             return sides
         return f"{sides} [{crs.authid() if crs.authid().startswith('EPSG:') else 'WKT:' + wkt_of(crs)}]"
 
+    def date(self, name: str) -> str:
+        """As YYYY-MM-DD, or empty."""
+        given = self._given(name)
+        if isinstance(given, (QDate, QDateTime)):
+            return str(given.toString("yyyy-MM-dd"))
+        return str(given) if self.is_set(name) else ""
+
     def file(self, name: str) -> str:
         return self.algorithm.parameterAsFile(self.parameters, name, self.context)
 
@@ -114,18 +125,30 @@ class Values:
         if not self.is_set(name):
             return None
         value = self._given(name)
+        is_text = isinstance(value, str)
+        return self._source(
+            name, value if is_text else self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
+        )
+
+    def raster_sources(self, name: str) -> tuple[RasterSource, ...]:
+        """The files behind a list of rasters. A text may have semicolons between its paths, as in the batch dialog."""
+        given = self._given(name) if self.is_set(name) else []
+        if isinstance(given, str) and not os.path.exists(given):
+            given = given.split(";")
+        return tuple(
+            self._source(name, one) for one in (given if isinstance(given, (list, tuple)) else [given]) if one != ""
+        )
+
+    def _source(self, name: str, value: object) -> RasterSource:
         if isinstance(value, str):
             # A layer that is already loaded, by id, name or path; or else just a path.
             layer = QgsProcessingUtils.mapLayerFromString(
                 value, self.context, False, QgsProcessingUtils.LayerHint.Raster
             )
-            if layer is None:
-                return RasterSource(gdal_path(value))
-        else:
-            layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
-        if layer is None:
+            return RasterSource(gdal_path(value)) if layer is None else _source_of(layer)
+        if not isinstance(value, QgsRasterLayer):
             raise InputError(f"The value of {name} is not a raster. Choose a raster layer or file.")
-        return _source_of(layer)
+        return _source_of(value)
 
     def _given(self, name: str) -> Any:
         value = self.parameters.get(name)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 
 DEVIATIONS = 2.5
-"""Noise between two dates has longer tails than the normal, and passes so many deviations in about one pixel of thirty."""
+"""A change is clear beyond so many deviations of the noise, whose tails are longer than the normal's."""
 _NEAR_ZERO, _FEW, _PRESENT, _USUAL_LIMIT = 0.15, 0.1, 0.02, 0.1
 """Ground is first taken as unchanged within that difference. If under that share of it is, or hardly a pixel has that
 much of the class, the last is the limit."""

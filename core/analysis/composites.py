@@ -13,7 +13,9 @@ def percentile_of(values: Array, percentile: float) -> Array:
     """Return that percentile (R, N) of ``values`` (T, R, N), with NaN for gaps. It lies between two dates' values."""
     places = (np.count_nonzero(~np.isnan(values), 0) - 1).clip(0) * (percentile / 100)
     ordered = np.sort(np.ascontiguousarray(np.moveaxis(values, 0, -1)))
-    low, high = (np.take_along_axis(ordered, end(places).astype(int)[..., None], -1)[..., 0] for end in (np.floor, np.ceil))
+    low, high = (
+        np.take_along_axis(ordered, end(places).astype(int)[..., None], -1)[..., 0] for end in (np.floor, np.ceil)
+    )
     return low + (high - low) * (places % 1)
 
 

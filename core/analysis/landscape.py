@@ -1,7 +1,11 @@
-"""A made-up valley to try the plugin on: a river and a lake, a town, fields, and wooded hills in a low sun."""
+"""A made-up valley to try the plugin on: a river and a lake, a town, fields, and wooded hills in a low sun.
+
+There is also a forest, which changes from date to date.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +49,29 @@ def landscape(kinds: Array, seed: int) -> Landscape:
     return Landscape(
         cube, shares, np.array([varied(pair, spread, generator.normal(size=len(spread))) for pair in kinds])
     )
+
+
+def forest_through_time(spectra: Array, years: Array, seed: int) -> Iterator[tuple[Array, Array]]:
+    """Yield the reflectance (side, side, L) and the cloud mask of a forest with a meadow, at each of the ``years``.
+
+    The ``spectra`` (3, L) are green, dry and bare. After two years a block is cleared, and later a strip is logged.
+    """
+    generator, side = np.random.default_rng([seed, 2]), SIDE // 2
+    y, x = np.mgrid[:side, :side] / side + 0.012 * np.array([_field(side, 3, generator) for _ in range(2)])
+    meadow, lush = _step(0.22 + 0.15 * y - x, 0.01), 0.02 * _field(side, 2, generator)
+    cleared, logged = np.hypot(x - 0.65, 1.3 * (y - 0.3)) < 0.17, (np.abs(y - 0.72) < 0.08) & (x > 0.5)
+    for year, since in zip(years, years - years[0]):
+        season = np.cos(2 * np.pi * (year - 0.55))
+        green = (
+            lush
+            + meadow * (0.45 + 0.25 * season)
+            + (1 - meadow) * (0.88 + 0.05 * season - 0.25 * logged * (since > 3.2))
+        )
+        bare = np.where(is_gone := cleared & (since > 2.4), 0.5, 0.02 + 0.1 * meadow)
+        green = np.where(is_gone, 0.1, green)
+        ground = np.stack([green, 1 - green - bare, bare], -1).clip(0) @ spectra * generator.normal(1, 0.03)
+        cloud = _field(side, 8, generator) > generator.normal(1.3, 1)
+        yield np.where(cloud[..., None], 0.5 + 0.2 * ground, ground) + generator.normal(0, _NOISE, ground.shape), cloud
 
 
 def _cover(generator: np.random.Generator) -> tuple[Array, Array]:

@@ -26,8 +26,9 @@ THRESHOLD = 1.9
 _EACH, _FIRST, _HIGHEST = 0.5, 0.8, 1.5
 """As shares of the threshold: the least score of each date of a run, and of its first; and the most that one date
 counts for, so that neither a missed cloud nor a cleared neighbour decides."""
-_LASTING = ((1 / 3, 0.7), (1.0, 0.5))
-"""Over each of these times in years, the mean score must stay above that share. A late spring does not."""
+_LASTING = ((0, 1 / 3, 0.7), (0, 1, 0.5), (1 / 3, 1, 0.25))
+"""From so many years after it begins to so many, a loss's mean score must stay above that share of the threshold. That
+of a late spring or a dry spell does not."""
 LEAST_LOSS = 0.05
 _USUAL_NOISE, _USUAL_WORTH, _LEAST_NOISE = 0.03, 4, 0.02
 """A pixel's variance is drawn towards the first as by so many dates, and then the last is added to it."""
@@ -91,7 +92,9 @@ def find_events(years: Array, values: Array, start: float, threshold: float = TH
     fit = fit_seasons(terms[:earlier], values[:earlier])
     residuals = values[earlier:] - np.tensordot(terms[earlier:], fit.coefficients, 1)
     scores, variance = _scores(residuals, fit)
-    widening = 1 + fit.leverage(terms[earlier:]) + _seasonal_variance(years, values[:earlier, 0], fit, variance) / variance
+    widening = (
+        1 + fit.leverage(terms[earlier:]) + _seasonal_variance(years, values[:earlier, 0], fit, variance) / variance
+    )
     scores /= threshold * np.sqrt(widening)
     is_known = (~np.isnan(values[:earlier, 0])).sum(0) >= LEAST_BASELINE
     scores[:, ~is_known] = np.nan
@@ -148,9 +151,9 @@ def _first_loss(years: Array, scores: Array, losses: Array) -> tuple[Array, Arra
     scores, is_clear = scores[:, some], ~np.isnan(scores[:, some])
     sums, counts = (np.pad(np.cumsum(one, 0), ((1, 0), (0, 0))) for one in (np.where(is_clear, scores, 0), is_clear))
     lasts = is_clear.copy()
-    for span, least in _LASTING:
-        ends = np.searchsorted(years, years + span)
-        lasts &= sums[ends] - sums[:-1] > least * (counts[ends] - counts[:-1])
+    for early, late, least in _LASTING:
+        starts, ends = np.searchsorted(years, (years + early, years + late))
+        lasts &= sums[ends] - sums[starts] >= least * (counts[ends] - counts[starts])
     # From here on, each pixel has its clear dates first, and NaN after them.
     order = np.argsort(~is_clear, 0, kind="stable")
     scores, losses, lasts = (np.take_along_axis(one, order, 0) for one in (scores, losses[:, some], lasts))

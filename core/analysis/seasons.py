@@ -60,7 +60,9 @@ def fit_seasons(terms: Array, values: Array) -> Fit:
         if left:
             sizes = np.where(is_clear, np.abs(residuals[:, 0]), np.inf)
             # The median residual of a fit is a little below that of the noise.
-            deviation = np.maximum(1.7 * np.sort(sizes.T.copy())[pixels, middle.clip(max=len(sizes) - 1)], _LEAST_DEVIATION)
+            deviation = np.maximum(
+                1.7 * np.sort(sizes.T.copy())[pixels, middle.clip(max=len(sizes) - 1)], _LEAST_DEVIATION
+            )
             weights = np.maximum(1 - np.square(sizes / (_TUKEY * deviation.clip(max=1))), 0) ** 2
     freedom = np.maximum(weights.sum(0) - np.einsum("npq,nqp->n", inverse, normal), 0)
     return Fit(coefficients, inverse, residuals * np.sqrt(weights)[:, None], freedom)

@@ -6,13 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextvars import copy_context
 from typing import Callable, TypeVar
 
 from ..feedback import POLL_SECONDS, Feedback
 from ..numerics.blas import on_calling_thread
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _LEAST_STEP = 0.005
 """Queued gains in progress are reported in steps of at least this share of the whole."""
@@ -69,7 +69,7 @@ def for_each(
     with on_calling_thread(), ThreadPoolExecutor(workers, "cda-tile") as pool:
         try:
             for task in tasks:
-                running.append((task, pool.submit(copy_context().run, solve, task)))
+                running.append((task, pool.submit(solve, task)))
                 if len(running) > workers:
                     finish_first()
             while running:

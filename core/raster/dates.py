@@ -65,7 +65,9 @@ def dating_of(raster: Raster) -> Dating | None:
     if not (stated := _in_metadata(raster)):
         return named
     if named and all(abs((stated - day).days) > 1 for day in named[:2] if day):
-        return Dating(stated, stated, f"The name of {raster.name} has another date than its metadata. {stated} is used.")
+        return Dating(
+            stated, stated, f"The name of {raster.name} has another date than its metadata. {stated} is used."
+        )
     return Dating(stated, stated)
 
 

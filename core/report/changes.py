@@ -25,7 +25,9 @@ def change_report(
     """``picture`` is the change in miniature, and ``titles`` are those of the two maps."""
     columns = {"Before": changes.before, "After": changes.after, "Net change": changes.after - changes.before}
     columns.update({"Gained": changes.gained, "Lost": changes.lost})
-    columns.update({"Clearly gained": cast(Array, changes.clearly_gained), "Clearly lost": cast(Array, changes.clearly_lost)})
+    columns.update(
+        {"Clearly gained": cast(Array, changes.clearly_gained), "Clearly lost": cast(Array, changes.clearly_lost)}
+    )
     noise = ", ".join(f"{short(name)} {100 * it:.0f}" for name, it in zip(changes.classes, cast(Array, changes.limits)))
     doubt = (
         "A pixel's change is clear where it is beyond the noise between the two dates, as the ground that changed "

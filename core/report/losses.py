@@ -17,7 +17,9 @@ from .sections import listed_messages, short, warnings
 from .thumbnails import shaded
 
 
-def losses_report(losses: Losses, picture: Array, span: Sequence[float], command: str, messages: Sequence[Message]) -> str:
+def losses_report(
+    losses: Losses, picture: Array, span: Sequence[float], command: str, messages: Sequence[Message]
+) -> str:
     """``picture`` is the map in miniature, and ``span`` has the decimal years of the first and the last date."""
     name, unit, total = short(losses.watched), "Hectares" if losses.unit == "ha" else "Pixels", losses.areas.sum()
     years, digits = np.array(losses.years), 1 if losses.monitored >= 10 else 4
@@ -32,8 +34,8 @@ def losses_report(losses: Losses, picture: Array, span: Sequence[float], command
         f"Losses of {name} since {losses.start}",
         tag(
             "p",
-            f"{total:,.{digits}f} of the {losses.monitored:,.{digits}f} {unit.lower()} that were monitored had a lasting "
-            f"loss ({total / max(losses.monitored, 1e-300):.1%}).",
+            f"{total:,.{digits}f} of the {losses.monitored:,.{digits}f} {unit.lower()} that were monitored had a "
+            f"lasting loss ({total / max(losses.monitored, 1e-300):.1%}).",
             class_="note",
         ),
         warnings(messages, quiet=True),
@@ -42,9 +44,10 @@ def losses_report(losses: Losses, picture: Array, span: Sequence[float], command
             row(chart.figure(f"{unit} lost, by the year in which it was first seen"), table(["Year", *columns], rows)),
             tag(
                 "p",
-                f"A loss is lasting if a pixel is clearly below its own seasons on {RUN} clear dates in a row, and over "
-                "the next months. The latest losses therefore show only after a few more dates, and the first and last "
-                "years may be partial. Drought, fire, a slow decline and a change of crop count as logging does.",
+                f"A loss is lasting if a pixel is clearly below its own seasons on {RUN} clear dates in a row, and "
+                "over the next months. The latest losses therefore show only after a few more dates, and the first "
+                "and last years may be partial. Drought, fire, a slow decline and a change of crop count as logging "
+                "does.",
             ),
         ),
         section(

@@ -35,8 +35,8 @@ def series_report(series: Series, command: str, messages: Sequence[Message]) -> 
             "Cover through time",
             tag(
                 "p",
-                "Each dot is the mean over the clear pixels of one date. Pale dots are dates that are less than half as "
-                "clear as the clearest, whose means may be of other ground.",
+                "Each dot is the mean over the clear pixels of one date. Pale dots are dates that are less than half "
+                "as clear as the clearest, whose means may be of other ground.",
             ),
             row(_chart(series, number) for number in range(min(len(names), _MOST_CHARTS))),
             tag(

@@ -15,6 +15,8 @@ from ..bands import Bands
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import LibraryOptions, Materials
+from ..raster.band_names import label_of
+from ..raster.sensors import sensor_of
 from ..spectra.library import Library
 from ..spectra.matching import match_bands
 from ..spectra.material_sets import library_to_read_by
@@ -48,7 +50,22 @@ def is_labelled(values: Any) -> bool:
 
 
 def unlabelled(cube: Any, lengths: Sequence[int] = ()) -> tuple[Array, Axes]:
-    """Return a DataArray's values with the bands last and its no-data masked, and its labels.
+    """Return a DataArray's values with the bands last and its no-data masked, and its `labels_of`."""
+    axes = labels_of(cube, lengths)
+    values = cube.transpose(*axes.names, ...).values
+    for fill in fills_of(cube):
+        values = np.ma.masked_equal(values, fill, copy=False)
+    return values, axes
+
+
+def fills_of(cube: Any) -> list[Any]:
+    """Return the values that a DataArray's attributes call no-data."""
+    given = (cube.attrs.get(key) for key in ("_FillValue", "nodata", "missing_value"))
+    return [fill for fill in given if isinstance(fill, (int, float, np.number)) and not np.isnan(fill)]
+
+
+def labels_of(cube: Any, lengths: Sequence[int] = ()) -> Axes:
+    """Return a DataArray's labels, without reading its values.
 
     The spectral axis is recognised by its name, by its coordinates, or by having one of the ``lengths``.
     """
@@ -71,14 +88,18 @@ def unlabelled(cube: Any, lengths: Sequence[int] = ()) -> tuple[Array, Axes]:
             centres = own.values.astype(float)
             counts = (centres == centres.round()).all() and centres.min() < 300  # these are band numbers
             wavelengths = None if counts else Bands.at(centres, str(own.attrs.get("units", ""))).wavelengths
+    if wavelengths is None and band in cube.coords and cube.coords[band].dtype.kind in "OU":
+        wavelengths = _by_names([str(name) for name in cube.coords[band].values])
     names = tuple(name for name in cube.dims if name != band)
     coordinates = {name: own.variable for name, own in cube.coords.items() if band not in own.dims}
     placing = {key: value for key, value in cube.attrs.items() if key in ("crs", "transform", "grid_mapping")}
-    values = cube.transpose(*names, band).values
-    for fill in (cube.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in cube.attrs):
-        if isinstance(fill, (int, float, np.number)) and not np.isnan(fill):
-            values = np.ma.masked_equal(values, fill, copy=False)
-    return values, Axes(names, coordinates, placing, wavelengths)
+    return Axes(names, coordinates, placing, wavelengths)
+
+
+def _by_names(names: Sequence[str]) -> Array | None:
+    """Return the wavelengths of bands whose ``names``, such as B04 and B8A, are surely all those of one sensor."""
+    (sensor, is_sure), labels = sensor_of(names), [label_of(name) for name in names]
+    return sensor.bands(labels).wavelengths if sensor and is_sure and all(map(sensor.own_label, labels)) else None
 
 
 def numbers(values: Any, name: str, shape: str, *dimensions: int) -> Array:

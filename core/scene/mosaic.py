@@ -13,7 +13,7 @@ from ..bands import Bands
 from ..raster.areas.averaging import averaged, placed
 from ..raster.areas.common_grid import footprint, has_same_pixels
 from ..raster.areas.cropping import in_memory
-from ..raster.description import Flag, Raster
+from ..raster.description import Flag
 from ..raster.flags import CLOUD, KEPT, MASKED, NO_DATA, REASONS, WEATHER, Sign
 from ..raster.grid import Grid
 from ..raster.reader import read_together

@@ -78,7 +78,7 @@ def part_of(whole: RasterScene, image: Image, resources: Resources, feedback: Fe
 
 
 def read_as(scene: RasterScene, image: Image) -> RasterScene:
-    """Return a scene of the ``image``, which is more or less of the same file, with the bands and scale of ``scene``."""
+    """Return the ``image``, a larger or smaller part of the same file, with the bands and scale of ``scene``."""
     coding = {name: getattr(scene.raster, name) for name in ("gain", "offset", "nodata", "settled", "shown")}
     return replace(scene, raster=replace(image.raster, **coding), mask=image.mask)
 

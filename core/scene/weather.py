@@ -58,12 +58,15 @@ class Weather:
         green, infrared, swir = (
             sum(float(row[band]) * spectra[band] for band in np.flatnonzero(row)) for row in self.windows
         )
-        return (green - swir > _SNOW_INDEX * (green + swir)) & (green > _SNOW_GREEN) & (infrared > _SNOW_INFRARED)
+        is_bright = np.logical_and(green > _SNOW_GREEN, infrared > _SNOW_INFRARED)
+        return np.asarray(is_bright & (green - swir > _SNOW_INDEX * (green + swir)))
 
 
 def with_snow_flags(raster: Raster) -> Raster:
     """Let the raster's flags hide what they call snow."""
-    signs = ((*flag.signs, _SNOW_SIGNS[flag.signs]) if flag.signs in _SNOW_SIGNS else flag.signs for flag in raster.flags)
+    signs = (
+        (*flag.signs, _SNOW_SIGNS[flag.signs]) if flag.signs in _SNOW_SIGNS else flag.signs for flag in raster.flags
+    )
     return replace(raster, flags=tuple(flag._replace(signs=own) for flag, own in zip(raster.flags, signs)))
 
 

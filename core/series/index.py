@@ -17,12 +17,11 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from ..options import MATERIALS, FilePath, Materials
+from ..options import MATERIALS, TIMELINE, FilePath, Materials
 from ..solvers.account import TRUSTS
 from ..version import VERSION
 
-INDEX, CALIBRATION, TIMELINE = "series.json", "calibration.cdacal", "series.vrt"
-"""The names of a series' files, besides its maps."""
+INDEX, CALIBRATION = "series.json", "calibration.cdacal"
 FORMAT, FORMAT_VERSION = "CDA Unmixing series", 1
 _LARGEST_BYTES = 64 * 2**20
 _OWN_FILE = re.compile(rf"{INDEX}|{TIMELINE}|\d{{4}}-\d\d-\d\d\.tif")
@@ -123,7 +122,9 @@ class Series:
         """How many dates have each level of trust, and the verdict on the clearest date that is typical."""
         trusts = [self.days[date].trust for date in self.dates]
         counts = ", ".join(f"{trust} on {trusts.count(trust)}" for trust in TRUSTS if trust in trusts)
-        text = f"Trust in this series is {self.trust}. Of its dates, it is {counts}. {self.verdicts.get(self.trust, '')}"
+        text = (
+            f"Trust in this series is {self.trust}. Of its dates, it is {counts}. {self.verdicts.get(self.trust, '')}"
+        )
         return text if self.trust else ""
 
     def path_of(self, date: datetime.date) -> Path:
@@ -165,7 +166,9 @@ def _parsed(contents: Any, folder: Path) -> Series:
     _require(materials is None or (materials[0] in MATERIALS and type(materials[1]) is int))
     days = {_date(date): Day(_named(images)) for date, images in contents["cloudy"].items()}
     for one in contents["dates"]:
-        day = Day(_named(one["images"]), float(one["clear"]), tuple(map(float, one["cover"])), one["trust"], one["size"])
+        day = Day(
+            _named(one["images"]), float(one["clear"]), tuple(map(float, one["cover"])), one["trust"], one["size"]
+        )
         _require(0 < day.clear <= 1 and len(day.cover) == len(classes) and all(map(math.isfinite, day.cover)))
         _require(day.trust in ("", *TRUSTS) and type(day.size) is int and _date(one["date"]) not in days)
         days[_date(one["date"])] = day

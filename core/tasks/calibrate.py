@@ -6,15 +6,19 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..calibration import fitting
 from ..calibration.calibration import Calibration
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import ImageOptions, LibraryOptions, RasterSource, Resources, as_source
+from ..scene.array_inputs import is_labelled
 from ..scene.cubes import Cube
 from ..solvers import as_model
 from ..solvers.model import Model
+from .series.arrays import TimeCube
 
 if TYPE_CHECKING:
     from ..plots.records import PlotSource
@@ -95,7 +99,11 @@ def calibrate(
             raise InputError(
                 "image_options, library_options, adapt and plots are for a raster. Leave them out for a cube."
             )
-        cube = Cube.of(image, mask, wavelengths, getattr(library, "shape", ())[-1:])
+        lengths = getattr(library, "shape", ())[-1:]
+        if is_labelled(image) and image.ndim == 4:
+            dated = TimeCube.of(image, mask, wavelengths, lengths)
+            image, mask, wavelengths = np.asarray(dated.sample()), None, dated.wavelengths
+        cube = Cube.of(image, mask, wavelengths, lengths)
         problem = cube.problem(library, classes, model, resources, feedback.part(0, 0.05))
         calibration = fitting.calibrate(problem, model, resources, feedback.part(0.05, 1))[0]
     feedback.advance(1)

@@ -82,7 +82,7 @@ def change(
         raise InputError("Only one uncertainty map was given. Give the uncertainty maps of both dates, or neither.")
     first, second, *_ = each = list(maps.values())
     classes = _all_classes(first, second, feedback)
-    bands = [_bands(one, own, classes) for one, own in zip(each, (first, second) * 2)]
+    bands = [_bands(one, classes, [it for it in first.classes if second.find(it) is not None]) for one in each]
     _warn_of_calibrations(first, second, feedback)
     base, weight = _coarser(each, feedback)
     grid, sizes = base.raster.grid, PixelAreas(base.raster.grid)
@@ -147,14 +147,14 @@ def _all_classes(before: ClassMap, after: ClassMap, feedback: Feedback) -> tuple
     return (*before.classes, *(name for band, name in enumerate(after.classes) if band not in paired))
 
 
-def _bands(values: ClassMap, shares: ClassMap, classes: Sequence[str]) -> list[int]:
-    """Return the band of ``values`` for each class, or −1 for one that the ``shares`` of its date lack."""
-    found = {name: values.find(name) for name in classes if shares.find(name) is not None}
-    for name in (name for name, band in found.items() if band is None):
+def _bands(values: ClassMap, classes: Sequence[str], shared: Sequence[str]) -> list[int]:
+    """Return the band of each class, or −1 for one that is lacking. The ``shared`` classes must be there."""
+    found = {name: values.find(name) for name in classes}
+    for name in (name for name in shared if found[name] is None):
         raise InputError(
             f"{values.name} has no band called {name}. Choose the uncertainty that was made with those abundances."
         )
-    return [-1 if (band := found.get(name)) is None else band for name in classes]
+    return [-1 if band is None else band for band in found.values()]
 
 
 def _warn_of_calibrations(before: ClassMap, after: ClassMap, feedback: Feedback) -> None:
@@ -177,7 +177,9 @@ def _sample(read: Callable[[Window], list[Array]], grid: Grid, feedback: Feedbac
             feedback.check()
             both = np.array(read(window)[:2])
             known = both[..., ~np.isnan(both[:, 0]).any(0)]
-            parts.append(known[..., :: 1 + known.shape[2] * count**2 // _MOST_SAMPLED] if window[2:] != grid.shape else known)
+            parts.append(
+                known[..., :: 1 + known.shape[2] * count**2 // _MOST_SAMPLED] if window[2:] != grid.shape else known
+            )
         if sum(part.shape[2] for part in parts) >= _ENOUGH or len(parts) == 1:
             break
     return np.concatenate(parts, 2)

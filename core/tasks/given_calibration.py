@@ -65,14 +65,16 @@ def carried_by(path: str) -> str:
 
 
 def maps_alike(first: str, second: str) -> bool:
-    """Say whether the texts of two calibrations give the same abundances, as those of a model that learns nothing do."""
+    """Say whether the texts of two calibrations give the same abundances, as they may if nothing was learned."""
     try:
         one, other = (Calibration.from_text(text, "") for text in (first, second))
     except InputError:
         return False
     if one.chosen.learns or one.plots or other.plots:
         return first == second
-    is_same_library = one.materials == other.materials if one.materials else np.array_equal(one.endmembers, other.endmembers)
+    is_same_library = (
+        one.materials == other.materials if one.materials else np.array_equal(one.endmembers, other.endmembers)
+    )
     return one.chosen == other.chosen and is_same_library
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..spectra.library import Library
 from ..spectra.reading import read_library
 from ..writing.staging import staged, write_text
 from .inspect_pixel import PixelFit
+from .series.history import History
 
 _BRIGHTEST = 3
 """A library is not in reflectance if it reaches this many times the larger of 1 and the pixel's highest value."""
@@ -24,20 +26,27 @@ _BRIGHTEST = 3
 
 def as_table(fit: PixelFit, decimal: str = ".") -> str:
     """Return the pixel's abundances and then its spectra as tab-separated text, with this ``decimal`` mark."""
-
-    def line(*cells: object) -> str:
-        texts = (
-            escape(" ".join(it.replace('"', "'").split())) if isinstance(it, str) else f"{it:.6g}".replace(".", decimal)
-            for it in cells
-        )
-        return "\t".join(texts)
-
+    line = partial(_line, decimal)
     doubt = [] if fit.uncertainty is None else [fit.uncertainty]
     spectra = zip(fit.axis.values, fit.measured, fit.fitted, fit.linear, fit.residual, *fit.endmembers)
     lines = [line("Material", "Abundance", *["Uncertainty"] * len(doubt))]
     lines += [line(*cells) for cells in zip(fit.classes, fit.abundances, *doubt)]
     lines += ["", line(fit.axis.title, "Measured", "Fit", "Linear part", "Residual", *fit.classes)]
     return "\n".join([*lines, *(line(*cells) for cells in spectra), ""])
+
+
+def history_as_table(history: History, decimal: str = ".") -> str:
+    """Return a row of tab-separated text for each clear date."""
+    rows = (_line(decimal, str(date), *values) for date, values in zip(history.dates, history.values))
+    return "\n".join([_line(decimal, "Date", *history.names), *rows, ""])
+
+
+def _line(decimal: str, *cells: object) -> str:
+    texts = (
+        escape(" ".join(it.replace('"', "'").split())) if isinstance(it, str) else f"{it:.6g}".replace(".", decimal)
+        for it in cells
+    )
+    return "\t".join(texts)
 
 
 def add_to_library(fit: PixelFit, label: str, path: FilePath) -> str:

@@ -34,7 +34,10 @@ class Origin:
         with opened(path, strict=False) as dataset:
             items, carried = dataset.GetMetadata(), str(dataset.GetMetadataItem(ITEM, DOMAIN) or "")
         algorithm = str(items.get("CDA_ALGORITHM", ""))  # GDAL gives bytes for what is not UTF-8
-        if not algorithm.startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS))):
+        if (
+            not algorithm.startswith(("cda:unmix", *(f"cda:{kind.algorithm}" for kind in MODELS)))
+            or "series" in algorithm
+        ):
             return None
         try:
             needed = _OF_THE_IMAGE if carried else _OF_THE_IMAGE + _OF_THE_CALIBRATION

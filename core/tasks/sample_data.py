@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from datetime import date, timedelta
+from pathlib import Path
+
 import numpy as np
 
-from ..analysis.landscape import CLASSES, SIDE, landscape
+from ..analysis.landscape import CLASSES, SIDE, forest_through_time, landscape
 from ..arrays import Array, Window
 from ..feedback import Feedback
 from ..options import FilePath, require_at_least
 from ..raster.grid import Grid
+from ..series.periods import decimal_years
 from ..spectra.band_lists import band_title
 from ..spectra.builtin import builtin_library
 from ..spectra.export import format_library
@@ -17,12 +21,15 @@ from ..writing.provenance import Provenance
 from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import RasterWriter
-from ..writing.staging import write_text
+from ..writing.staging import folder_for, write_text
 from ..writing.styles import style_of
 from ..writing.tables import Table, write_table
 from .simulate import DRAWN_AS, made_up_grid
 
 _PLOTS = 50
+_DATES = [date(2021, 1, 10) + timedelta(24 * number) for number in range(60)]
+_BANDS = {"B2": 492, "B3": 560, "B4": 665, "B8A": 865, "B11": 1614, "B12": 2202}
+_FOREST = ("vegetation", "dry grass", "soil")
 # A class varies between its main material and this blend of it with another.
 _MATERIALS = (
     ("vegetation", "dry grass", 0.15),
@@ -38,6 +45,7 @@ def sample_data(
     spectra: FilePath | None = None,
     plots: FilePath | None = None,
     truth: FilePath | None = None,
+    images: FilePath | None = None,
     seed: int = 0,
     feedback: Feedback | None = None,
 ) -> tuple[str, ...]:
@@ -53,6 +61,8 @@ def sample_data(
         A table or vector layer to write, with the true cover of 50 random pixels in percent.
     truth : path, optional
         A raster of the true abundances to write.
+    images : path, optional
+        A folder to fill with four years of small Sentinel-2 images of a forest, to try `unmix_series` on.
     seed : int, default 0
         The seed of the random numbers. The same seed gives the same landscape.
     feedback : Feedback, optional
@@ -77,7 +87,14 @@ def sample_data(
         "TRUTH": (scene.shares, Labels(CLASSES, None, made.metadata("TRUTH"))),
     }
     rasters = {name: path for name, path in files.items() if name in contents}
-    with staged_rasters(rasters, {name: files[name] for name in files if name not in rasters}, ()) as drafts:
+    dated = {str(day): Path(images, f"S2_sample_{day}.tif") for day in _DATES} if images else {}
+    others = {name: files[name] for name in files if name not in rasters}
+    with folder_for(images), staged_rasters({**rasters, **dated}, others, ()) as drafts:
+        forest = np.array([np.interp(list(_BANDS.values()), np.asarray(wavelengths), named[name]) for name in _FOREST])
+        for (name, file), (cube, cloud) in zip(dated.items(), forest_through_time(forest, decimal_years(_DATES), seed)):
+            window, stored = Window(0, 0, *cloud.shape), np.dstack([np.rint(1e4 * cube), np.where(cloud, 9, 4)])
+            with RasterWriter(drafts[name], file, grid.crop(window), Labels([*_BANDS, "SCL"]), feedback) as writer:
+                writer.write(window, np.moveaxis(stored, -1, 0))
         for name, path in rasters.items():
             with RasterWriter(drafts[name], path, grid, contents[name][1], feedback) as writer:
                 writer.write(Window(0, 0, SIDE, SIDE), np.moveaxis(contents[name][0], -1, 0).astype(np.float32))

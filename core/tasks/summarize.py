@@ -148,13 +148,18 @@ def _of_series(stack: Stack, output: FilePath | None, zones: Polygons | None, fe
         if output:
             write_table(drafts["OUTPUT"], output, _table(result, zones), feedback)
     _warn_of_crs(result.unit, stack.grid, name, zones, feedback)
-    feedback.info(f"The table has {result.mapped.size:,} rows, for {len(stack.dates)} dates. Compare those that are clear.")
+    feedback.info(
+        f"The table has {result.mapped.size:,} rows, for {len(stack.dates)} dates. Compare those that are clear."
+    )
     return result
 
 
 def _table(result: Areas, zones: Polygons | None) -> Table:
     """A series has a row for each zone and date, and no polygons."""
-    unit, classes = "hectares" if result.unit == "ha" else "pixels", distinct_fields(result.classes, ["clear"] * bool(result.dates))
+    unit, classes = (
+        "hectares" if result.unit == "ha" else "pixels",
+        distinct_fields(result.classes, ["clear"] * bool(result.dates)),
+    )
     own = [*(f"{name}_{result.unit}" for name in classes), f"{unit}_mapped", f"{unit}_unmapped"]
     own += [f"{name}_pct" for name in classes]
     mapped, unmapped = result.mapped[..., None], result.unmapped[..., None]
@@ -168,7 +173,9 @@ def _table(result: Areas, zones: Polygons | None) -> Table:
     fields = (*distinct_fields(fields, own), *own)
     if result.dates:
         by_zone = zip(rows, figures.swapaxes(0, 1).tolist())
-        return Table("hectares", fields, [[*row, str(day), *it] for row, all_ in by_zone for day, it in zip(result.dates, all_)])
+        return Table(
+            "hectares", fields, [[*row, str(day), *it] for row, all_ in by_zone for day, it in zip(result.dates, all_)]
+        )
     joined = [[*row, *more] for row, more in zip(rows, figures.tolist())]
     return Table("hectares", fields, joined, zones.shapes, zones.crs) if zones else Table("hectares", fields, joined)
 

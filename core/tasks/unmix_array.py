@@ -15,10 +15,13 @@ from ..calibration.fitting import calibrate, kernels_for
 from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, Resources
+from ..scene.array_inputs import is_labelled
 from ..scene.cubes import Cube
 from ..solvers.model import Model
-from .array_result import Result, apply_to_array
-from .given_calibration import model_and_calibration
+from .array_result import apply_to_array
+from .calibrate import calibrate as calibrate_image
+from .given_calibration import Given, model_and_calibration
+from .series.arrays import TimeCube
 
 
 def unmix(
@@ -35,14 +38,15 @@ def unmix(
     memory: float = Resources.memory,
     feedback: Feedback | None = None,
     calibration: Calibration | FilePath | None = None,
-) -> Result:
+) -> Any:
     """Unmix a cube in memory, with endmembers or with a calibration. No argument is changed.
 
     Parameters
     ----------
     cube : array_like
         The image as (rows, columns, L); or spectra as (pixels, L), which are not taken for neighbours; or an xarray
-        ``DataArray`` with its axes in any order.
+        ``DataArray`` with its axes in any order. That may also have a time axis. One calibration, from a sample of
+        all its dates, then serves them all, and nothing else is computed yet if Dask holds it.
     endmembers : array_like or Library or Materials or str or path-like, optional
         Spectra as (R, L) in the cube's units; or built-in materials, a library or its path, which are matched to the
         cube's bands and scale. They are required unless there is a calibration.
@@ -73,19 +77,34 @@ def unmix(
 
     Returns
     -------
-    Result
-        The maps, the cover of each class and the figures of the fit.
+    Result or SeriesResult
+        The maps, the cover of each class and the figures of the fit; or for a cube with a time axis, the maps.
     """
     resources, feedback = Resources(threads, memory), feedback or Feedback()
     model, given = model_and_calibration(None if model == "me" else model, calibration, endmembers, feedback)
     if uncertainty and outputs.UNCERTAINTY not in model.maps:
         raise InputError("A linear model gives no uncertainty, nor does SK-Hype. Choose auto, me, nl, ev or rca.")
     lengths = [len(given.calibration.profile.names)] if given else getattr(endmembers, "shape", ())[-1:]
+    if is_labelled(cube) and cube.ndim == 4:
+        model.require_saveable()
+        if reconstruction:
+            raise InputError("A cube with a time axis gets no reconstruction. Unmix one of its dates for that.")
+        dated = TimeCube.of(cube, mask, wavelengths, lengths)
+        own: dict[str, Any] = {
+            "classes": classes,
+            "mask": mask,
+            "wavelengths": wavelengths,
+            "feedback": feedback.part(0, 0.1),
+        }
+        given = given or Given(calibrate_image(cube, endmembers, model, **own, threads=threads, memory=memory))
+        return dated.unmixed(given.calibration, given.name, uncertainty, resources, feedback.part(0.1, 1))
     image, reading, rest = Cube.of(cube, mask, wavelengths, lengths), feedback.part(0, 0.05), feedback.part(0.05, 1)
     if given:
         used = given.calibration
         scene, sample = scene_of_cube(used, given.name, image, resources, reading)
-        kernels, rest = kernels_for(used.chosen, used.class_sizes, math.prod(scene.shape), sample.pixels.dtype.type, rest)
+        kernels, rest = kernels_for(
+            used.chosen, used.class_sizes, math.prod(scene.shape), sample.pixels.dtype.type, rest
+        )
     else:
         problem = image.problem(endmembers, classes, model, resources, reading)
         scene, (used, kernels, rest) = problem.scene, calibrate(problem, model, resources, rest)

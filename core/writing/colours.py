@@ -38,5 +38,6 @@ def channels(colour: str) -> tuple[int, ...]:
     """Red, green and blue, from 0 to 255."""
     return tuple(bytes.fromhex(colour[1:]))
 
+
 LOSSES = ("#ffd92f", "#f98e09", "#d7301f", "#7a0177")
 """From early to late, or from small to large. None of them is the green of what is lost."""

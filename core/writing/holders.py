@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Callable
@@ -21,3 +23,13 @@ class Holder:
 
 HOLDER = ContextVar("holder", default=Holder())  # noqa: B039 - it has no state
 """That of the runs which this thread starts."""
+
+
+@contextmanager
+def unheld(condition: bool = True) -> Iterator[None]:
+    """Spare the holder, which can be slow to ask, while writing files that it cannot have open."""
+    before = HOLDER.set(Holder() if condition else HOLDER.get())
+    try:
+        yield
+    finally:
+        HOLDER.reset(before)

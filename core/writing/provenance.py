@@ -64,7 +64,9 @@ class Provenance:
     def command(self, files: Mapping[str, FilePath], *, windows: bool = os.name == "nt") -> str:
         """The command that makes the output ``files`` again, for a POSIX shell or for the OSGeo4W Shell."""
         values = {**self.parameters, **{name: os.path.abspath(path) for name, path in files.items()}}
-        pairs = ((name, one) for name, value in values.items() for one in (value if isinstance(value, list) else [value]))
+        pairs = (
+            (name, one) for name, value in values.items() for one in (value if isinstance(value, list) else [value])
+        )
         words = (f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in pairs)
         return " ".join(["qgis_process run", self.algorithm, "--", *map(_cmd_quote if windows else shlex.quote, words)])
 

@@ -88,7 +88,10 @@ def ramp(
     shader = _element(
         "colorrampshader",
         _element("colorramp", gradient, type="gradient", name="[source]"),
-        *(_element("item", value=value, color=colour, alpha=255, label=f"{value:.{digits}g}") for value, colour in values),
+        *(
+            _element("item", value=value, color=colour, alpha=255, label=f"{value:.{digits}g}")
+            for value, colour in values
+        ),
         colorRampType="INTERPOLATED",
         classificationMode=1,
         minimumValue=low,

@@ -67,6 +67,23 @@ def staged(targets: Mapping[str, FilePath], inputs: Iterable[FilePath]) -> Itera
         _discard(drafts)
 
 
+@contextmanager
+def folder_for(path: FilePath | None) -> Iterator[None]:
+    """Make an output that is a folder, if one is given, and remove it again if it stays empty."""
+    is_new = bool(path) and not os.path.exists(path or "")
+    try:
+        if path:
+            os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise unwritable(path or "", error.strerror) from error
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            if path and is_new:
+                os.rmdir(path)
+
+
 def refuse_clashes(targets: Mapping[str, FilePath], inputs: Sequence[FilePath]) -> list[Path]:
     """Refuse targets that would spoil an input, another file or each other. Returns all that they would replace."""
     paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}

@@ -120,7 +120,9 @@ def events_style(path: FilePath, first: float, last: float) -> Style:
     steepest = max(0.01, *map(abs, robust_range(coarse_values(path, 3))))
     each = {
         "Date of the loss": qml.ramp(1, first, last, LOSSES, is_clipped=True, digits=6),
-        "Size of the loss": qml.ramp(2, 0.01, max(1.0, float(np.nan_to_num(coarse_values(path, 2)).max())), LOSSES, is_clipped=True),
+        "Size of the loss": qml.ramp(
+            2, 0.01, max(1.0, float(np.nan_to_num(coarse_values(path, 2)).max())), LOSSES, is_clipped=True
+        ),
         "Trend": qml.ramp(3, -steepest, steepest, DIVERGING),
     }
     return Style(each["Date of the loss"], each)

@@ -177,7 +177,9 @@ class _ClusterMonitor:
         ``busy`` has the worker's address for each task that is under way.
         """
         workers, first = list(self.threads), turn % max(len(self.threads), 1)
-        return min(workers[first:] + workers[:first], key=lambda worker: busy.count(worker) / self.threads[worker], default="")
+        return min(
+            workers[first:] + workers[:first], key=lambda worker: busy.count(worker) / self.threads[worker], default=""
+        )
 
     def result_of(self, future: Any) -> Any:
         """Return a task's result or, after a short wait, None if it is not ready. Raise if the cluster has failed."""

@@ -26,11 +26,15 @@ def strays(rasters: Sequence[Raster]) -> dict[int, str]:
     first = max(counts, key=lambda grid: (counts[grid], bool(grid.transform)))
     boxes = {grid: footprint(grid, first) for grid in counts if grid.coincides_with(first) or _is_placed(grid, first)}
     near = sorted((grid for grid in boxes if all(boxes[grid][2:])), key=lambda grid: math.hypot(*boxes[grid][:2]))
-    while math.prod(_around([boxes[it] for it in near])[2:]) > _MOST_EMPTY * sum(math.prod(boxes[it][2:]) for it in near):
+    while math.prod(_around([boxes[it] for it in near])[2:]) > _MOST_EMPTY * sum(
+        math.prod(boxes[it][2:]) for it in near
+    ):
         near.pop()
     for number, raster in enumerate(rasters):
         if raster.grid not in boxes:
-            reasons[number] = f"{raster.name} and the other images are not all georeferenced, and differ in their grids."
+            reasons[number] = (
+                f"{raster.name} and the other images are not all georeferenced, and differ in their grids."
+            )
         elif raster.grid not in near:
             reasons[number] = f"{raster.name} lies far from the other images. Check its CRS, or map it on its own."
     return reasons
@@ -46,7 +50,9 @@ def common_grid(rasters: Sequence[Raster]) -> Grid:
         return first
     sizes = {grid: pixels_per_pixel(grid, first) for grid in counts}
     coarse = sorted(sizes[raster.grid] for raster in rasters)[-math.ceil(_FEW * len(rasters))]
-    base = next(grid for grid, _ in counts.most_common() if 1 / _CLEARLY_COARSER < sizes[grid] / coarse < _CLEARLY_COARSER)
+    base = next(
+        grid for grid, _ in counts.most_common() if 1 / _CLEARLY_COARSER < sizes[grid] / coarse < _CLEARLY_COARSER
+    )
     box = _around([footprint(grid, base) for grid in counts])
     require_size("The area of all the images", box.rows, box.columns, 1)
     return base.crop(box)

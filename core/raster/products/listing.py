@@ -89,7 +89,7 @@ def _files_of(source: RasterSource, apart_from: str) -> Iterator[RasterSource]:
 
 
 def _images_in(folder: str) -> list[str]:
-    paths, chosen = vsi.files_in(folder), {}
+    paths, chosen = vsi.files_in(folder), dict[object, str]()
     for pattern in (KEYS, CONTAINERS, RASTERS):
         for path in (path for path in paths if re.fullmatch(pattern, os.path.basename(path), re.I)):
             chosen.setdefault(loose_bands.family_of(path), path)

@@ -98,8 +98,8 @@ def _require_one_scene(file: Container, array: str, axes: tuple[int, ...], chose
     for axis, (name, side) in enumerate(zip(file.axes(array), file.shape(array))):
         if side > 1 and axis not in axes:
             raise InputError(
-                f"{chosen.name} holds {side} scenes, along its axis {name.strip('/')}. Save the one that you want in a "
-                "file of its own."
+                f"{chosen.name} holds {side} scenes, along its axis {name.strip('/')}. If they are dates, give it to "
+                "'Unmix a series'. Or else save the one that you want in a file of its own."
             )
 
 

@@ -102,10 +102,12 @@ def composite(
         styles = {name: style_of(kinds[name], drafts[name], cover.tolist()).file for name in rasters}
         keep_styles(styles, drafts, rasters, feedback)
     what = "medoid" if percentile is None else f"percentile {percentile:g}"
-    feedback.info(f"The composite is the {what} of {len(stack.dates)} dates, from {stack.dates[0]} to {stack.dates[-1]}.")
+    feedback.info(
+        f"The composite is the {what} of {len(stack.dates)} dates, from {stack.dates[0]} to {stack.dates[-1]}."
+    )
     if (few := tally[1:-1].sum() / max(tally[1:].sum(), 1)) > _MANY_PIXELS:
         feedback.warn(
-            f"{few:.0%} of its pixels were clear on under {_FEW_DATES} dates, so any haze stays in them. A longer period "
-            "would do better."
+            f"{few:.0%} of its pixels were clear on under {_FEW_DATES} dates, so any haze stays in them. A longer "
+            "period would do better."
         )
     return stack.dates

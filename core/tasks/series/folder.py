@@ -25,7 +25,7 @@ from ...writing.class_colours import class_colours
 from ...writing.provenance import Provenance
 from ...writing.qml import keep_styles
 from ...writing.staging import staged, write_text
-from ...writing.styles import timeline_style
+from ...writing.styles import Style, timeline_style
 from ..given_calibration import Given
 from ..recipe import Recipe
 from .images import Found
@@ -78,7 +78,9 @@ class Folder:
         try:
             self.calibration = Calibration.load(path / CALIBRATION)
         except InputError as error:
-            raise InputError(f"No date can be added to the series in {path}. Choose an empty folder. {error}") from error
+            raise InputError(
+                f"No date can be added to the series in {path}. Choose an empty folder. {error}"
+            ) from error
         ignored = list(settings)[:3] if given and self._holds(given) else []
         for name in (name for name in settings if name not in ignored):
             if settings[name] != self.series.settings.get(name):
@@ -151,12 +153,13 @@ class Folder:
             for name, text in texts.items():
                 write_text(drafts[name], paths[name], text)
             if feedback:
-                keep_styles({TIMELINE: timeline_style(*shown_first(series)).file}, drafts, paths, feedback)
+                keep_styles({TIMELINE: style_of_series(series).file}, drafts, paths, feedback)
 
 
-def shown_first(series: Series) -> tuple[int, Sequence[str], Sequence[str], int]:
-    """Return the clearest date's place among the dates, the classes, their colours, and the class to show first."""
-    return int(series.clear.argmax()), series.classes, series.colours, int((series.clear @ series.cover).argmax())
+def style_of_series(series: Series) -> Style:
+    """Show the commonest class on the clearest date."""
+    first = int((series.clear @ series.cover).argmax())
+    return timeline_style(int(series.clear.argmax()), series.classes, series.colours, first)
 
 
 def _is_ours(path: Path) -> bool:

@@ -117,7 +117,7 @@ def _in_turn(count: int, first: int) -> list[int]:
 
 def _typical(images: Sequence[Image], feedback: Feedback) -> Image:
     """Choose an image of the commonest kind that is fairly clear, and is neither the brightest nor the darkest."""
-    kinds, tried, reasons = [kind_of(image) for image in images], [], {}
+    kinds, tried, reasons = [kind_of(image) for image in images], list[tuple[int, float, Image]](), {}
     counts = {kind: kinds.count(kind) for kind in set(kinds)}
     for number in sorted(_in_turn(len(images), _COMPARED), key=lambda number: -counts[kinds[number]]):
         if len(tried) == _COMPARED or (tried and kinds[number] != kind_of(tried[0][2])):

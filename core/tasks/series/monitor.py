@@ -81,9 +81,11 @@ def monitor(
     with staged_rasters({"OUTPUT": output}, {"REPORT": report} if report else {}, stack.files) as drafts:
         with RasterWriter(drafts["OUTPUT"], output, stack.grid, labels, feedback) as writer:
             stack.for_each_tile(watch.events, deliver, feedback)
-        result = Losses(watch.name, watch.start, tuple(years), lost[0], lost[1], seen[0], seen[1], "ha" if sizes.known else "px")
+        result = Losses(
+            watch.name, watch.start, tuple(years), lost[0], lost[1], seen[0], seen[1], "ha" if sizes.known else "px"
+        )
         _tell(result, feedback)
-        style = events_style(drafts["OUTPUT"], watch.start.year, later[-1].year + 1)
+        style = events_style(drafts["OUTPUT"], years[0], years[-1] + 1)
         keep_styles({"OUTPUT": style.file}, drafts, {"OUTPUT": output}, feedback)
         if report:
             command = made.command({"OUTPUT": output, "REPORT": report})

@@ -19,9 +19,9 @@ from ...raster.gdal_calls import gdal, opened, setting
 from ...raster.grid import Grid
 from ...raster.metadata import describe
 from ...scene.budget import count_cores
-from ...writing.raster_writer import BLOCK
 from ...series.index import CALIBRATION, INDEX, TIMELINE, Series
 from ...series.periods import Period
+from ...writing.raster_writer import BLOCK
 
 Result = TypeVar("Result")
 
@@ -73,7 +73,11 @@ class Stack:
         return values
 
     def for_each_tile(
-        self, work: Callable[[Window], Result], deliver: Callable[[Window, Result], None], feedback: Feedback, is_wanted: Callable[[Window], object] = bool
+        self,
+        work: Callable[[Window], Result],
+        deliver: Callable[[Window, Result], None],
+        feedback: Feedback,
+        is_wanted: Callable[[Window], object] = bool,
     ) -> None:
         """Do the ``work`` for windows that cover the maps, on threads, and ``deliver`` the results here in order."""
         pixels = max(1, _TILE_VALUES // (len(self.dates) * len(self.series.classes)))

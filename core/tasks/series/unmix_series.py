@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import groupby
@@ -38,8 +37,9 @@ from ...series.index import CALIBRATION, INDEX, TIMELINE, Series
 from ...series.periods import DateLike, Period
 from ...solvers import as_model
 from ...spectra.library import listed
+from ...writing.holders import unheld
 from ...writing.provenance import Provenance
-from ...writing.staging import refuse_clashes, staged, unwritable, write_text
+from ...writing.staging import folder_for, refuse_clashes, staged, write_text
 from ..given_calibration import model_and_calibration
 from ..recipe import Recipe
 from ..run_recipe import cluster_of
@@ -127,18 +127,19 @@ def unmix_series(
     chosen = chosen if given else as_model(model)
     chosen.require_saveable()
     options = image_options or ImageOptions()
-    options = replace(options, area=None if options.area is None else as_polygons(options.area))
+    area = None if options.area is None else as_polygons(options.area)
+    options = replace(options, area=area)
     recipe = Recipe(sources[0], None if given else endmembers, chosen, options, library_options or LibraryOptions())
     recipe = replace(recipe, memory=memory, calibration=given and given.path)
     folder = Folder(Path(os.path.abspath(output)), settings_of(recipe, given, cloud_margin), given)
     found = Images.open(sources, str(folder.path), period, options, feedback.part(0, 0.03))
     days = {day: list(own) for day, own in groupby(found.found, lambda one: one.date)}
     missing = {day: own for day, own in days.items() if folder.needs(day, own, feedback)}
-    inputs = [*found.files, *(os.fspath(one) for one in (endmembers, recipe.calibration) if _is_path(one))]
+    inputs = [*found.files, *(one for one in (endmembers, recipe.calibration) if isinstance(one, (str, os.PathLike)))]
     reports = {"REPORT": report} if report else {}
     refuse_clashes({**reports, **{name: folder.path / name for name in (INDEX, TIMELINE, CALIBRATION)}}, ())
 
-    with cluster_of(client, ()) as cluster, _made_if_needed(folder.path), staged(reports, inputs) as drafts:
+    with cluster_of(client, ()) as cluster, folder_for(folder.path), staged(reports, inputs) as drafts:
         if len(missing) < len(days):
             feedback.info(f"{len(days) - len(missing)} dates are in the series already, and {len(missing)} are to do.")
         margin = cloud_margin * options.clouds
@@ -149,7 +150,7 @@ def unmix_series(
         kernels, rest = kernels_for(settled.chosen, settled.class_sizes, pixels, np.float32, feedback.part(0.1, 1))
         weather = Weather.of(margin, settled.profile) if options.clouds else Weather()
         made = _provenance(recipe, sources, period, cloud_margin)
-        mapper = DateMapper(settled, kernels, grid, options.area and as_polygons(options.area), weather, made, resources)
+        mapper = DateMapper(settled, kernels, grid, area, weather, made, resources)
         passed_over = dict(found.passed_over)
         for reason in passed_over.values():
             feedback.warn(f"Passed over: {reason}")
@@ -170,26 +171,6 @@ def unmix_series(
             page = series_report(series, made.command({"OUTPUT": folder.path, **reports}), messages)
             write_text(drafts["REPORT"], report, page)
     return series
-
-
-def _is_path(given: object) -> bool:
-    return isinstance(given, (str, os.PathLike))
-
-
-@contextmanager
-def _made_if_needed(folder: Path) -> Iterator[None]:
-    """Make the folder, and remove it again if it stays empty."""
-    is_new = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(folder, error.strerror) from error
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            if is_new:
-                folder.rmdir()
 
 
 def _provenance(recipe: Recipe, sources: Sequence[RasterSource], period: Period, margin: float) -> Provenance:
@@ -215,8 +196,10 @@ def _map_dates(
 
     def work(day: date, own: Feedback) -> Made:
         runner = cluster and cluster.reading([file for one in missing[day] for file in one.image.files], turns[day])
-        made = mapper.make(day, missing[day], folder.path / f"{day}.tif", runner, own)
-        folder.add(day, made)
+        with unheld(not (path := folder.path / f"{day}.tif").exists()):
+            made = mapper.make(day, missing[day], path, runner, own)
+        with unheld():
+            folder.add(day, made)
         return made
 
     def deliver(day: date, made: Made) -> None:
@@ -234,8 +217,11 @@ def _map_dates(
         for name in () if made.day.clear else made.day.images:
             feedback.info(f"Passed over: {_cloudy(name)}")
 
-    at_once = min(cluster.threads + 1, _MOST_AT_ONCE) if cluster else 1
-    for_each(list(missing), work, deliver, at_once, feedback)
+    if cluster:
+        for_each(list(missing), work, deliver, min(cluster.threads + 1, _MOST_AT_ONCE), feedback)
+        return
+    for day, turn in turns.items():
+        deliver(day, work(day, feedback.step(turn, len(turns))))
 
 
 def _cloudy(name: str) -> str:
@@ -243,7 +229,6 @@ def _cloudy(name: str) -> str:
 
 
 def _tell(series: Series, feedback: Feedback) -> None:
-    count = len(series.passed_over)
-    feedback.info(f"The series has {len(series.dates)} dates. {count or 'No'} image{'s were' if count != 1 else ' was'} passed over.")
+    feedback.info(f"Dates in the series: {len(series.dates)}. Images passed over: {len(series.passed_over)}.")
     if series.trust:
         (feedback.info if series.trust == "good" else feedback.warn)(series.verdict)

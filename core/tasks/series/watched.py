@@ -45,7 +45,9 @@ class Watched:
         """By default the green class is watched, after a baseline of two years or of half the series."""
         series, dates = stack.series, stack.dates
         first = as_date(start, "start") or dates[0] + timedelta(min(_BASELINE_DAYS, (dates[-1] - dates[0]).days // 2))
-        matches = [own for own in series.classes if own == name] or [it for it in series.classes if folded(it) == folded(name)]
+        matches = [own for own in series.classes if own == name] or [
+            it for it in series.classes if folded(it) == folded(name)
+        ]
         if not matches and folded(name) == folded(NDFI):
             if not series.materials or series.materials.name != "forest_damage":
                 raise InputError(
@@ -54,7 +56,9 @@ class Watched:
                 )
             return cls(stack, NDFI, (), first)
         if name.strip() and not matches:
-            raise InputError(f"The series in {series.folder} has no class '{name}'. Choose from: {listed(series.classes)}.")
+            raise InputError(
+                f"The series in {series.folder} has no class '{name}'. Choose from: {listed(series.classes)}."
+            )
         band = series.classes.index(matches[0] if matches else _green(series))
         others = [int(other) for other in np.argsort(-(series.clear @ series.cover), kind="stable") if other != band]
         return cls(stack, series.classes[band], (band, *others[:_OTHER_CLASSES]), first)
@@ -94,7 +98,9 @@ class Watched:
             around = block.grown(1).meet(outer)
             if not np.isnan(own := values[(..., *around.within(outer).slices)] / scale).all():
                 found, coefficients = find_events(years, own, start)
-                maps[(..., *block.within(window).slices)] = np.vstack([found, coefficients])[(..., *block.within(around).slices)]
+                maps[(..., *block.within(window).slices)] = np.vstack([found, coefficients])[
+                    (..., *block.within(around).slices)
+                ]
         maps[1:] *= scale
         is_clear = ~np.isnan(values[(slice(None), 0, *window.within(outer).slices)])
         return maps[: len(Events._fields)], maps[len(Events._fields) :], is_clear.sum(0)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import series_files
 from distributed import Client
 
 from cda_unmixing.core import Cancelled, Feedback, ImageOptions, InputError, UnmixingError, unmix_raster
@@ -203,3 +204,16 @@ def test_without_dask_only_a_cluster_is_refused(files, monkeypatch):
     assert np.isfinite(files.unmix(client=" ")).all()
     with pytest.raises(UnmixingError, match=r"needs Dask.*pip install distributed"):
         files.unmix(client="tcp://127.0.0.1:8786")
+
+
+def test_the_workers_share_the_dates_of_a_series(cluster, tmp_path):
+    for name in ("here", "there"):
+        series_files.images(tmp_path / name, 5)
+    series_files.sentinel(tmp_path / "there" / "images" / "S2_20210101.tif", series_files.shares(), 9)
+    here = series_files.unmixed(tmp_path / "here", "me")
+    there = series_files.unmixed(
+        tmp_path / "there", "auto", calibration=here.folder / "calibration.cdacal", client=cluster.address
+    )
+    assert there.dates == here.dates
+    for day in here.dates:
+        np.testing.assert_allclose(read_raster(there.path_of(day)), read_raster(here.path_of(day)), atol=1e-5)

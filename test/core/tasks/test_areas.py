@@ -167,9 +167,11 @@ def test_change_by_name_and_beyond_the_uncertainty(shares, tmp_path, log):
         **paths,
         feedback=log.feedback,
     )
-    expected = (after - before)[..., :3]
-    clear = np.sign(expected) * (np.abs(expected) > 1.96 * np.hypot(*doubts)[..., :3])
-    assert band_names(tmp_path / "c.tif") == NAMES[:3]
+    expected = np.dstack([(after - before)[..., :3], -before[..., 3], after[..., 3] + 0 * before[..., 3]])
+    both = np.dstack([np.hypot(*doubts), np.zeros((20, 24))])
+    limits = np.maximum(found.limits, np.maximum(np.minimum(0.05, 1.96 * both), 0.4 * both))
+    clear = np.sign(expected) * (np.abs(expected) > limits)
+    assert band_names(tmp_path / "c.tif") == (*NAMES, "ice")
     np.testing.assert_allclose(read_raster(tmp_path / "c.tif"), expected, atol=1e-6)
     np.testing.assert_array_equal(read_raster(paths["significant"]), clear)
     np.testing.assert_allclose(found.clearly_gained, 0.09 * np.nansum(expected * (clear > 0), (0, 1)))
@@ -177,6 +179,21 @@ def test_change_by_name_and_beyond_the_uncertainty(shares, tmp_path, log):
     assert "a + &quot;b&quot;" in paths["report"].read_text()
     with pytest.raises(InputError, match="both dates"):
         change(path, other, tmp_path / "c.tif", before_uncertainty=first)
+
+
+@pytest.mark.parametrize(("model", "is_alike"), [("auto", False), ("fcls", True)])
+def test_change_warns_of_different_calibrations(files, log, model, is_alike):
+    first, second, later = (
+        files.folder / "1.tif",
+        files.folder / "2.tif",
+        files.raster("later.tif", files.cube[::-1] * 1.1),
+    )
+    unmix_raster(files.image, files.library, first, model)
+    unmix_raster(later, files.library, second, model)
+    change(first, second, files.folder / "c.tif", feedback=log.feedback)
+    assert ["different calibrations" in text for text in log.warnings] == [True] * (not is_alike)
+    unmix_raster(later, None, second, calibration=first)
+    change(first, second, files.folder / "c.tif", feedback=Feedback(warn=pytest.fail))
 
 
 def test_change_between_grids(shares, tmp_path):
