@@ -48,11 +48,11 @@ find_peers() {
     peers=${CDA_PEERS:-$cache/peers-$(python3 --version | cksum | cut -d' ' -f1)}
 }
 
-# Install such a module there, from the package and version that follow its name.
+# Install such a module there, from the packages and versions that follow its name.
 require_peer() {
     [ ! -d "$peers/$1" ] || return 0
     require python3-pip ca-certificates
-    python3 -m pip install --quiet --no-deps --target "$peers" "$2" >&2
+    python3 -m pip install --quiet --no-deps --target "$peers" "${@:2}" >&2
 }
 
 require_mesma() {

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.landscape import CLASSES, SIDE, forest_through_time, landscape
 from ..arrays import Array, Window
 from ..feedback import Feedback
+from ..materials.statistics import statistics_of
 from ..options import FilePath, require_at_least
 from ..raster.grid import Grid
 from ..series.periods import decimal_years
@@ -29,7 +30,6 @@ from .simulate import DRAWN_AS, made_up_grid
 _PLOTS = 50
 _DATES = [date(2021, 1, 10) + timedelta(24 * number) for number in range(60)]
 _BANDS = {"B2": 492, "B3": 560, "B4": 665, "B8A": 865, "B11": 1614, "B12": 2202}
-_FOREST = ("vegetation", "dry grass", "soil")
 # A class varies between its main material and this blend of it with another.
 _MATERIALS = (
     ("vegetation", "dry grass", 0.15),
@@ -90,7 +90,7 @@ def sample_data(
     dated = {str(day): Path(images, f"S2_sample_{day}.tif") for day in _DATES} if images else {}
     others = {name: files[name] for name in files if name not in rasters}
     with folder_for(images), staged_rasters({**rasters, **dated}, others, ()) as drafts:
-        forest = np.array([np.interp(list(_BANDS.values()), np.asarray(wavelengths), named[name]) for name in _FOREST])
+        forest = _forest_spectra()
         for (name, file), (cube, cloud) in zip(dated.items(), forest_through_time(forest, decimal_years(_DATES), seed)):
             window, stored = Window(0, 0, *cloud.shape), np.dstack([np.rint(1e4 * cube), np.where(cloud, 9, 4)])
             with RasterWriter(drafts[name], file, grid.crop(window), Labels([*_BANDS, "SCL"]), feedback) as writer:
@@ -107,6 +107,15 @@ def sample_data(
         keep_styles({name: style_of(DRAWN_AS[name], drafts[name]).file for name in rasters}, drafts, rasters, feedback)
         feedback.advance(1)
     return CLASSES
+
+
+def _forest_spectra() -> Array:
+    """Return green, dry and bare in the `_BANDS`, as typical of the built-in materials."""
+    known = statistics_of(1)
+    means = {group.name: np.exp(group.mean) for group in known.groups}
+    return np.array(
+        [np.interp([*_BANDS.values()], known.wavelengths, means[name]) for name in ("forest", "dry grass", "soil")]
+    )
 
 
 def _plots(shares: Array, grid: Grid, seed: int) -> Table:

@@ -9,17 +9,32 @@ import tempfile
 from pathlib import Path
 
 from ...core import ResidualComponentModel, UnmixingError
-from . import built_in, endmembers, field_plots, libraries, programs, real, real_speed, solvers, suite, synthetic, trust
+from . import (
+    built_in,
+    endmembers,
+    field_plots,
+    libraries,
+    programs,
+    real,
+    real_speed,
+    series,
+    series_speed,
+    solvers,
+    suite,
+    synthetic,
+    trust,
+)
 from .targets import Targets
 from .workloads import Workloads
 
-_ON_REAL_DATA = ("suite", "further", "trust", "plots", "real", "libraries", "endmembers", "materials")
+_ON_REAL_DATA = ("suite", "further", "trust", "plots", "real", "libraries", "endmembers", "materials", "series")
 _ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
     "threads": solvers.print_threads,
     "default": real_speed.print_default,
     "growth": real_speed.print_growth,
+    "series": series_speed.print_long_series,
     "orfeo": programs.print_orfeo,
     "scale": programs.print_scale,
     "start": programs.print_start,
@@ -100,6 +115,8 @@ def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -
             trust.print_trust(data, Path(folder))
         if "materials" in parts:
             built_in.print_built_in(data, Path(folder))
+        if "series" in parts:
+            series.print_series(data, Path(folder), arguments.seeds)
         if "plots" in parts:
             field_plots.print_plots(data, Path(folder))
         if "real" in parts:

@@ -37,6 +37,8 @@ BEST_SPECTRUM = Target("The best spectrum per class against Orfeo, on Berlin", 0
 WITHOUT_NUMBA = Target("Unmix without Numba against itself with it", 0.25, 0.5)
 USUAL_OUTPUTS = Target("Unmix with the dialog's outputs against abundances alone", 0.8, 0.9)
 TENFOLD = Target("Time of Unmix at ten times the pixels", 11, at_most=True)
+SERIES = Target("Time of a series, against applying its calibration to each image", 1.3, at_most=True)
+MONITORING = Target("Time of monitoring, against that of the series", 1, at_most=True)
 SMALL_WAIT = Target("Added to the first run on a small scene", 1, unit="s", at_most=True)
 MEMORY = Target("Peak memory beyond QGIS, as a share of MEMORY", 100, unit="%", at_most=True)
 GROWTH = Target("Time per pixel at ten times the pixels", 1.25, at_most=True)

@@ -72,7 +72,7 @@ def test_more_images_from_the_command_line(files):
 
 @needs_shared
 def test_the_reference_series_from_the_command_line(tmp_path):
-    subprocess.run([sys.executable, "-B", SHARED / "tools" / "series.py", tmp_path, "--size=40"], check=True)
+    subprocess.run([sys.executable, "-B", SHARED / "tools" / "series.py", tmp_path], check=True)
     made = qgis_process(
         "cda:unmix_series", FOLDER=tmp_path / "images", ENDMEMBERS=tmp_path / "library.csv", OUTPUT=tmp_path / "s"
     )

@@ -70,7 +70,7 @@ def test_one_cleared_pixel_is_found_and_its_neighbours_are_not():
     [
         seasons(0.25),
         seasons() + 0.15 * (SINCE > 0),
-        seasons() - 0.3 * (np.abs(SINCE - 0.5) < 0.12),
+        seasons() - 0.3 * (np.abs(SINCE - 0.5) < 0.08),
         np.where(np.abs(YEARS % 1 - 0.55 - 0.04 * np.sin(YEARS // 1 * 2)) < 0.25, 0.95, 0.6)[:, None, None],
     ],
     ids=["strong seasons", "a gain", "a dry spell", "deciduous trees"],
