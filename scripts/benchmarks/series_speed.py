@@ -17,15 +17,16 @@ from .targets import MEMORY, MONITORING, SERIES, Targets
 from .workloads import Workloads
 
 _START = """
-import resource, sys, time
+import re, sys, time
 from pathlib import Path
 from cda_unmixing import core
 folder, quiet = Path(sys.argv[1]), {"feedback": core.Feedback(len, len)}
 images, library = folder / 'images', folder / 'library.csv'
 core.unmix_series, core.monitor, core.composite, core.summarize, core.unmix_raster
-before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+peak = lambda: int(re.search(r'VmHWM:.*?([0-9]+)', Path('/proc/self/status').read_text())[1])
+before, start = peak(), time.perf_counter()
 """
-_END = "\nprint(time.perf_counter() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)"
+_END = "\nprint(time.perf_counter() - start, (peak() - before) / 1024)"
 _RUNS = {
     "The first half year": "core.unmix_series(images, library, folder / 'few', end='2019-06', **quiet)",
     "Unmix a series": "core.unmix_series(images, library, folder / 'series', **quiet)",
