@@ -23,6 +23,7 @@ from pathlib import Path
 import calibration_files
 import numpy as np
 import raster_files
+import series_files
 from damage import damaged, pick, rearrange
 from osgeo import gdal
 
@@ -32,7 +33,9 @@ from cda_unmixing.core import (
     Feedback,
     ImageOptions,
     LibraryOptions,
+    Series,
     UnmixingError,
+    composite,
     merge_classes,
     unmix_raster,
 )
@@ -44,6 +47,7 @@ from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.mask import apply_flags
 from cda_unmixing.core.raster.reader import read_strips
 from cda_unmixing.core.scene.image import Image
+from cda_unmixing.core.series.periods import Period
 from cda_unmixing.core.spectra import band_lists
 from cda_unmixing.core.spectra.naming import typed_names
 from cda_unmixing.core.spectra.reading import read_library
@@ -162,6 +166,17 @@ def named_bands(*names, **items):
     return write
 
 
+def stored_series(folder):
+    with tempfile.TemporaryDirectory() as inputs:
+        series_files.images(Path(inputs), 2)
+        return shutil.copytree(series_files.unmixed(Path(inputs)).folder, folder / "series") / "series.json"
+
+
+def as_series(path):
+    composite(path, path.parent.with_name("composite.tif"), feedback=QUIET)
+    assert Series.open(path).verdict is not None
+
+
 def as_groups(folder, text):
     shares = write_raster(folder / "a.tif", raster_files.CUBE[..., :4], names=["roof", "paved, old", "tree", "C3+C4"])
     merge_classes(shares, text, folder / "merged.tif", feedback=QUIET)
@@ -186,6 +201,10 @@ PARSERS = {
     "plots in x and y": (
         lines("plot,x,y,soil,grass", "a,400045,5799950,20,80", "b,400100,5799900,55.5,44.5"),
         as_plots,
+    ),
+    "index of a series": (stored_series, as_series),
+    "months and dates": typed(
+        "2021-03-15|2022|Jun to Aug; 11-2, 5", lambda _, text: Period.of(*(text.split("|") * 3)[:3])
     ),
     "plots in degrees": (lines("lat;lon;class", "52,3405;13,5325;soil", "52,3398;13,534;grass"), as_plots),
     "a library's style": (with_style, as_library),

@@ -16,6 +16,12 @@ def shares(seed=0, shape=(12, 18)):
     return np.random.default_rng(seed).dirichlet(np.ones(3), shape)
 
 
+def uneven(number):
+    """Shares that draw no random numbers, and that no model fits exactly."""
+    waves = np.cos(np.arange(12 * 18 * 3).reshape(12, 18, 3) ** 2 * 0.37 + number)
+    return (1 + waves) ** 2 / ((1 + waves) ** 2).sum(2, keepdims=True) * (1 + 0.2 * waves[..., :1])
+
+
 def sentinel(path, truth, scl=4, transform=None):
     cube = np.dstack([whole(mixed(MSI, TEN, truth)), np.broadcast_to(scl, truth.shape[:2]).astype("u2")])
     path.parent.mkdir(parents=True, exist_ok=True)

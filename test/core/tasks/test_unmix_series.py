@@ -12,7 +12,7 @@ import xarray
 from osgeo import gdal
 from polygon_files import write_polygons
 from product_files import MSI, at, library, mixed, whole
-from series_files import QUIET, TEN, dates, images, landsat, sentinel, shares, unmixed
+from series_files import QUIET, TEN, dates, images, landsat, sentinel, shares, uneven, unmixed
 
 from cda_unmixing.core import (
     Cancelled,
@@ -27,7 +27,7 @@ from cda_unmixing.core import (
 )
 from cda_unmixing.core.tasks.inspect_pixel import Inspector
 from cda_unmixing.core.tasks.origin import Origin
-from support import TRANSFORM, contents, read_raster, write_raster
+from support import ROOT, TRANSFORM, contents, read_raster, write_raster
 
 
 def stamps(folder):
@@ -259,3 +259,13 @@ def test_more_images_make_one_map_with_no_seam(files, model):
     np.testing.assert_allclose(part, joined[2:7, 16:21], atol=2e-3)
     with pytest.raises(OutputError, match="is an input"):
         unmix_raster(west, files.library, east, more_images=[east])
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "test" / "released").glob("stored_*")), ids=lambda path: path.name)
+def test_a_stored_series_and_its_calibration_still_give_their_maps(tmp_path, stored):
+    then = Series.open(shutil.copytree(stored, tmp_path / "series"))
+    for number, day in enumerate(then.dates):
+        sentinel(tmp_path / "images" / f"S2_{day:%Y%m%d}.tif", uneven(number))
+    now = unmixed(tmp_path, "auto", calibration=stored / "calibration.cdacal")
+    assert (now.dates, now.classes, now.trust) == (then.dates, then.classes, then.trust)
+    np.testing.assert_allclose([read_raster(now.path_of(day)).mean((0, 1)) for day in now.dates], then.cover, atol=1e-4)
