@@ -56,13 +56,13 @@ class ReadyModel(QgsProcessingModelAlgorithm):
         """Each step guards its own inputs, but only the first is given the features."""
         kind = QgsProcessingParameterFeatureSource.typeName()
         if sources := [one.name() for one in self.parameterDefinitions() if one.type() == kind]:
-            from ..core.writing.staging import refuse_clashes
+            from ..core.writing.staging import file_of, refuse_clashes
 
             targets = {}
             for name in (one.name() for one in self.destinationParameterDefinitions()):
                 given = values.parameters.get(name)
                 path = given.sink.staticValue() if isinstance(given, QgsProcessingOutputLayerDefinition) else given
-                if isinstance(path, str) and os.path.lexists(path):
+                if isinstance(path, str) and os.path.lexists(file_of(path)):
                     targets[name] = path
             refuse_clashes(
                 targets, [file for name in filter(values.is_set, sources) for file in FeatureSource(values, name).files]

@@ -108,9 +108,10 @@ class Algorithm(QgsProcessingAlgorithm):
             return self._fault
         qgis = feedback or QgsProcessingFeedback()
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
-        before = HOLDER.set(ShownLayers(context))
+        before = HOLDER.set(shown := ShownLayers(context))
         try:
-            return self.execute(Values(self, parameters, context, self._sources, self._polygons), relay)
+            results = self.execute(Values(self, parameters, context, self._sources, self._polygons), relay)
+            return {name: shown.source_of(one) if isinstance(one, str) else one for name, one in results.items()}
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
             return str(error)
         except MemoryError:

@@ -25,6 +25,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QUrl
 from ...core.errors import InputError
 from ...core.feedback import Feedback
 from ...core.options import Polygons
+from ...core.writing.targets import Target
 from .values import Values, wkt_of
 
 if TYPE_CHECKING:
@@ -39,10 +40,20 @@ def names_of(layer: QgsMapLayer) -> list[str]:
     return [name for name in dict.fromkeys([path, whole]) if name]
 
 
+def _as_input(layer: QgsVectorLayer) -> list[str]:
+    """Name what a layer is read from. In a GeoPackage that is the layer alone, so that others may be written."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    is_query = layer.subsetString().lstrip().lower().startswith("select")
+    if layer.providerType() != "ogr" or not Target(parts.get("path") or "").is_geopackage or is_query:
+        return names_of(layer)
+    own = f"layername={parts['layerName']}" if parts.get("layerName") else f"layerid={parts.get('layerId') or 0}"
+    return [f"{layer.source().partition('|')[0]}|{own}"]
+
+
 def _files_with_links(layer: QgsVectorLayer, seen: set[str]) -> Iterator[str]:
     """With those of the layers that are joined to it, or that it is a query of."""
     seen.add(layer.id())
-    yield from names_of(layer)
+    yield from _as_input(layer)
     linked = [join.joinLayer() for join in layer.vectorJoins()]
     if layer.providerType() == "virtual":
         project = layer.project() or QgsProject.instance()
@@ -64,7 +75,7 @@ class FeatureSource:
         self._source = values.algorithm.parameterAsSource(values.parameters, name, values.context)
         self._transforms, self.name = values.context.transformContext(), layer.name() if layer else str(given)
         self.files = () if layer is None else tuple(_files_with_links(layer, set()))
-        file = next((path for path in self.files if os.path.exists(path)), "")
+        self.file = file = next(filter(os.path.exists, (Target.of(name).file for name in self.files)), "")
         self.origin = layer.source() if file and layer.providerType() == "ogr" else file or self.name
         """What GDAL would open it by. It holds no password."""
         is_part = isinstance(given, QgsProcessingFeatureSourceDefinition) and (

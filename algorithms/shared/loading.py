@@ -24,6 +24,7 @@ from qgis.PyQt.QtCore import QTimer
 
 from ...core.options import RasterSource
 from ...core.outputs import CARRIED_STYLES, Output
+from ...core.writing.holders import HOLDER
 from .values import Values
 
 if TYPE_CHECKING:
@@ -77,9 +78,9 @@ def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> No
     """Arrange for those that are to be loaded to arrive styled, named by title and ``suffix``, the first on top."""
     loaded: dict[int, str] = {}
     for rank, arrival in enumerate(arrivals):
-        if not values.context.willLoadLayerOnCompletion(arrival.path):
+        if not values.context.willLoadLayerOnCompletion(source := HOLDER.get().source_of(arrival.path)):
             continue
-        details = values.context.layerToLoadOnCompletionDetails(arrival.path)
+        details = values.context.layerToLoadOnCompletionDetails(source)
         title = values.algorithm.parameterDefinition(arrival.name).description()
         if details.name in ("", title, arrival.name):  # else a model or a script has named it
             details.name, details.forceName = title + suffix, True

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessing,
     QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
@@ -22,6 +23,8 @@ from qgis.core import (
     QgsProcessingParameterVectorDestination,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+from ...core.writing.targets import Target
 
 
 class RasterInput(QgsProcessingParameterRasterLayer):
@@ -126,18 +129,24 @@ def raster_output(name: str, title: str, explanation: str, *, optional: bool = F
     return _explained(destination, explanation)
 
 
+class _LayerOutput(QgsProcessingParameterVectorDestination):
+    def isSupportedOutputValue(self, value: Any, context: QgsProcessingContext) -> tuple[bool, str]:
+        """Ask QGIS about the file alone, or the dialog would take a layer's name for a part of its extension."""
+        given = value.sink.staticValue() if isinstance(value, QgsProcessingOutputLayerDefinition) else value
+        is_layer = isinstance(given, str) and Target.of(given).layer
+        return super().isSupportedOutputValue(Target.of(given).file if is_layer else value, context)
+
+
 def points_output(name: str, title: str, explanation: str) -> Parameter:
     """Optional, and made by default in the dialog."""
     kind = QgsProcessing.SourceType.TypeVectorPoint
-    return _explained(QgsProcessingParameterVectorDestination(name, title, kind, optional=True), explanation)
+    return _explained(_LayerOutput(name, title, kind, optional=True), explanation)
 
 
 def table_output(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:
     """A layer, which may have no geometry."""
     kind = QgsProcessing.SourceType.TypeVector
-    return _explained(
-        QgsProcessingParameterVectorDestination(name, title, kind, None, optional, not optional), explanation
-    )
+    return _explained(_LayerOutput(name, title, kind, None, optional, not optional), explanation)
 
 
 def file_output(

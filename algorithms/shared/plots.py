@@ -66,9 +66,9 @@ class GivenPlots:
             return self._path or None
         source, self._features = features.opened(), None  # it holds the file open, and a dialog may keep the algorithm
         if source.wkbType() == QgsWkbTypes.Type.NoGeometry:
-            if not features.files or not os.path.isfile(features.files[0]):
+            if not os.path.isfile(features.file):
                 raise InputError(f"{features.name} has no geometry. Save it as a CSV with x and y, or lon and lat.")
-            return features.files[0]
+            return features.file
         rows, geometries = [], []
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         for feature in source.getFeatures(QgsFeatureRequest(), unchecked):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import gc
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -28,6 +28,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, QObject, Qt, QThread, pyqtSlot
 
 from ...core.errors import OutputError
+from ...core.paths import real_path
 from ...core.writing.holders import Holder
 from .features import names_of
 from .loading import adopt_styles
@@ -41,6 +42,16 @@ class ShownLayers(Holder):
 
     def __init__(self, context: QgsProcessingContext | None = None) -> None:
         self._context = context
+        self._sources: dict[str, str] = {}
+
+    def written(self, sources: Mapping[str, str]) -> None:
+        self._sources.update(sources)
+        if (context := self._context) is not None and any(target != source for target, source in sources.items()):
+            waiting = context.layersToLoadOnCompletion()
+            context.setLayersToLoadOnCompletion({sources.get(key, key): details for key, details in waiting.items()})
+
+    def source_of(self, target: str) -> str:
+        return self._sources.get(target, target)
 
     def check(self, paths: Collection[Path]) -> None:
         def refuse_edited() -> None:
@@ -96,7 +107,7 @@ def _showing(layers: Iterable[QgsMapLayer], paths: Collection[Path]) -> list[Qgs
 
     def shows(names: list[str]) -> bool:
         # A layer may outlive its file. But most outputs are new, and should not wait for the disk of every layer.
-        files = map(os.path.realpath, files_behind(names, opening=False)) if present else map(os.path.abspath, names)
+        files = map(real_path, files_behind(names, opening=False)) if present else map(os.path.abspath, names)
         return not wanted.isdisjoint(map(os.path.normcase, files))
 
     return [

@@ -13,7 +13,7 @@ from .. import limits
 from ..errors import InputError
 from ..feedback import Feedback
 from ..raster.description import Raster
-from ..raster.gdal_calls import checked, decoded, files_of, gdal, ogr
+from ..raster.gdal_calls import checked, decoded, files_of_layer, gdal, ogr
 from ..raster.grid import Grid
 from ..raster.metadata import describe
 from ..spectra.formats.delimited import Row, Table
@@ -121,5 +121,5 @@ def _read_layer(source: str, feedback: Feedback) -> Records | None:
             geometries,
             "" if crs is None else decoded(crs.ExportToWkt(["FORMAT=WKT2_2018"])),
             source,
-            files_of(dataset) or (path,),
+            files_of_layer(dataset, path, layer.GetName()),
         )

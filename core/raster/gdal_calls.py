@@ -51,6 +51,13 @@ def files_of(dataset: gdal.Dataset) -> tuple[str, ...]:
     return tuple(map(os.fsdecode, dataset.GetFileList() or ()))
 
 
+def files_of_layer(dataset: gdal.Dataset, path: str, layer: str) -> tuple[str, ...]:
+    """Name what a vector ``layer`` is read from. In a GeoPackage that is the layer alone, so others may be written."""
+    if dataset.GetDriver().ShortName == "GPKG" and path.lower().endswith(".gpkg"):
+        return (f"{path}|layername={layer}",)
+    return (path, *files_of(dataset))
+
+
 @contextmanager
 def setting(key: str, value: str) -> Iterator[None]:
     """A GDAL configuration option, for this thread and this block."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Callable
@@ -17,6 +17,13 @@ class Holder:
     def without(self, paths: Collection[Path], action: Callable[[], None]) -> None:
         """Close these files, call ``action`` on any thread, and open whatever is then in their place."""
         action()
+
+    def written(self, sources: Mapping[str, str]) -> None:
+        """Note what each target of a run is now opened by. One that joined other layers in a file names its own."""
+
+    def source_of(self, target: str) -> str:
+        """Return what was noted for a target, or else the target."""
+        return target
 
 
 HOLDER = ContextVar("holder", default=Holder())  # noqa: B039 - it has no state

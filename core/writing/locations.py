@@ -14,11 +14,17 @@ from ..raster.areas.polygons import spatial_reference
 from ..raster.gdal_calls import checked, gdal, ogr
 from ..raster.grid import Grid
 from ..raster.scratch import contents_of, scratch_folder
+from .geopackage import OUR_DESCRIPTION
 from .staging import unwritable, write_bytes
+from .targets import Target
 
 _FIELDS = {"class": ogr.OFTString, "row": ogr.OFTInteger, "column": ogr.OFTInteger, "pixels": ogr.OFTInteger}
 # A shapefile gets an index so that none is left from an earlier file.
-_OPTIONS = {"csv": ["GEOMETRY=AS_XY"], "shp": ["SPATIAL_INDEX=YES", "ENCODING=UTF-8"]}
+_OPTIONS = {
+    "csv": ["GEOMETRY=AS_XY"],
+    "shp": ["SPATIAL_INDEX=YES", "ENCODING=UTF-8"],
+    "gpkg": [f"DESCRIPTION={OUR_DESCRIPTION}"],
+}
 
 
 class Location(NamedTuple):
@@ -41,7 +47,7 @@ class Location(NamedTuple):
 
 
 def vector_ending(target: FilePath) -> str:
-    if (ending := Path(target).suffix.lower()[1:]) not in VECTOR_FORMATS:
+    if (ending := Path(Target.of(target).file).suffix.lower()[1:]) not in VECTOR_FORMATS:
         raise OutputError(
             f"Cannot write {target}: its ending is not that of a format for points or tables. End the name with "
             f".{', .'.join(VECTOR_FORMATS)}."
@@ -53,7 +59,7 @@ def write_locations(
     draft: Path, target: FilePath, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]
 ) -> None:
     """Fill the draft of ``target`` with the centres of some pixels."""
-    write_layer(draft, target, lambda path: _create(path, vector_ending(target), grid, locations, metadata))
+    write_layer(draft, target, lambda path: _create(path, target, grid, locations, metadata))
 
 
 def write_layer(draft: Path, target: FilePath, create: Callable[[str], None]) -> None:
@@ -67,11 +73,22 @@ def write_layer(draft: Path, target: FilePath, create: Callable[[str], None]) ->
         write_bytes(draft if own == ending else draft.with_suffix(f".{own}"), target, contents)
 
 
-def _create(path: str, ending: str, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]) -> None:
-    crs = spatial_reference(grid.crs) if grid.crs else None
+def new_layer(
+    path: str, target: FilePath, name: str, crs: str, kind: int, options: Sequence[str] = ()
+) -> tuple[gdal.Dataset, ogr.Layer]:
+    """Create a file in the format of ``target``, with a layer that has the ``name`` unless the target gives one."""
+    ending = vector_ending(target)
     dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
-    layer = dataset.CreateLayer("locations", crs, ogr.wkbPoint, _OPTIONS.get(ending, []))
-    if ending == "gpkg":  # the others have no place for it
+    name = Target.of(target).layer or name if ending == "gpkg" else name
+    own = spatial_reference(crs) if crs else None
+    return dataset, dataset.CreateLayer(name, own, kind, [*_OPTIONS.get(ending, ()), *options])
+
+
+def _create(
+    path: str, target: FilePath, grid: Grid, locations: Sequence[Location], metadata: Mapping[str, str]
+) -> None:
+    _dataset, layer = new_layer(path, target, "locations", grid.crs, ogr.wkbPoint)
+    if vector_ending(target) == "gpkg":  # the others have no place for it
         layer.SetMetadata(dict(metadata))
     for name, kind in _FIELDS.items():
         layer.CreateField(ogr.FieldDefn(name, kind))

@@ -15,7 +15,8 @@ from ..feedback import Feedback
 from ..options import FilePath
 from ..outputs import CARRIED_STYLES
 from .colours import VIRIDIS, channels
-from .staging import write_bytes
+from .staging import file_of, write_bytes
+from .targets import Target
 
 _LARGEST_BYTES = 2**20
 # Files that may share a layer's name without taking its style.
@@ -132,7 +133,7 @@ def keep_styles(
     styles: Mapping[str, str], drafts: Mapping[str, Path], targets: Mapping[str, FilePath], feedback: Feedback
 ) -> None:
     """Put each named style beside its draft, unless it would replace somebody's own, or restyle another layer."""
-    paths = {name: Path(os.path.realpath(targets[name])) for name in styles}
+    paths = {name: file_of(targets[name]) for name in styles if not Target.of(targets[name]).layer}
     for name, path in paths.items():
         sidecar = path.with_suffix(".qml")
         if _is_ours(sidecar, path) or not (os.path.lexists(sidecar) or _has_namesake(path, paths.values())):

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from ..errors import InputError
 from ..options import FilePath
+from ..paths import real_path
 from ..raster.gdal_calls import checked, files_of, gdal
 from ..raster.isolation import apart, fragile_among
 from ..raster.vsi import split_source
@@ -47,7 +48,7 @@ def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]
             waiting.extend(_mentioned(name, ""))
             continue
         # VRTs that name each other would do so by ever longer paths.
-        key = os.path.realpath(name) if os.path.isfile(name) else os.path.normpath(name)
+        key = real_path(name) if os.path.isfile(name) else os.path.normpath(name)
         if _REMOTE.search(name) or (key, os.path.basename(name)) in seen:
             continue
         seen.add((key, os.path.basename(name)))
@@ -68,6 +69,17 @@ def files_behind(names: Iterable[FilePath], *, opening: bool = True) -> set[str]
             elif opening:
                 waiting.extend(apart(fragile_among([split_source(name)[0]]), _listed, name))
     return files
+
+
+def identity(path: FilePath) -> object:
+    """The same for every name of a file. Some network drives number no files."""
+    status = os.stat(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real_path(path))
+
+
+def files_read(names: Iterable[FilePath]) -> set[object]:
+    """Return the `identity` of every file that is behind some of GDAL's ``names``."""
+    return {identity(path) for path in files_behind(names) if os.path.exists(path)}
 
 
 def _file_in(name: str, folder: str) -> tuple[int, int] | None:

@@ -8,14 +8,20 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from ..errors import OutputError
 from ..options import RASTER_FORMATS, FilePath
+from ..paths import real_path, with_room
 from ..raster.remedies import remedy_for
-from .publishing import SIDECARS, arrivals, hidden_beside, publish, require_replaceable
+from .holders import HOLDER
+from .publishing import SIDECARS, Addition, arrivals, hidden_beside, publish, require_replaceable, rescue
+from .targets import Target
 
 _ABANDONED_SECONDS = 7 * 24 * 3600
+_DRAFTS = re.compile(r"\.cda-([0-9a-f]{6}|[0-9a-f]{12}\.part)")  # the longer name is that of earlier versions
+_SQLITE = b"SQLite format 3"
 # The files that are written with one of each ending, and have their own in its place.
 _COMPANIONS = {
     **{f".{ending}": (".hdr",) for ending, driver in RASTER_FORMATS.items() if driver == "ENVI"},
@@ -25,6 +31,7 @@ _COMPANIONS = {
 _REMEDIES = {
     r"\bPROJ:|proj\.db|\bproj_\w+:": remedy_for("proj.db", ""),
     r"name too long|filename or extension is too long": "Choose a shorter name, or a folder with a shorter path.",
+    r"layer name": "Choose another name for the layer.",
     r"invalid argument|syntax is incorrect": 'Choose a name without any of < > : " | ? *.',
     r"out of memory|cannot allocate": "Close other programs, or lower the memory budget.",
     r"too many open files": "Close some layers, or restart QGIS.",
@@ -40,45 +47,69 @@ def staged(targets: Mapping[str, FilePath], inputs: Iterable[FilePath]) -> Itera
 
     The drafts exist from the start, so a target that cannot be written is refused before any work is done. Each is in a
     hidden folder of its own, and ends in .part, so that what a killed run leaves does not look like a result. Other
-    files that are put in that folder move with it.
+    files that are put in that folder move with it. Those with the draft's stem get the target's.
 
-    No file that the ``inputs`` are read from is replaced or deleted. They may be any names that GDAL opens.
+    A target may name a layer, in any form that `Target` reads. A GeoPackage that exists keeps its other layers.
+
+    No file or layer that the ``inputs`` are read from is replaced or deleted. They may be any names that GDAL opens.
     """
-    paths, inputs = {name: Path(os.path.realpath(path)) for name, path in targets.items()}, list(inputs)
+    paths, inputs = {name: file_of(target) for name, target in targets.items()}, list(inputs)
     foreseen = refuse_clashes(targets, inputs)
     drafts: dict[str, Path] = {}
     try:
         for name, path in paths.items():
             drafts[name] = _start_draft(path)
-        require_replaceable(foreseen)
+        require_replaceable(foreseen, [path for path in paths.values() if _is_database(path)])
         yield drafts
-        others = [(name, path) for name in paths for path in arrivals(drafts[name], paths[name])]
+        files = {name: path for name, path in paths.items() if not _is_database(path)}
+        others = [(name, path) for name in files for path in arrivals(drafts[name], paths[name])]
         _spare_inputs([(name, path) for name, path in others if path not in foreseen and path.suffix != ".qml"], inputs)
     except BaseException:
         _discard(drafts)
         raise
+    moves, sources = {drafts[name]: path for name, path in paths.items()}, {}
     try:
-        stale = [path for target in targets.values() for path in _sidecars(target)]
-        publish({drafts[name]: path for name, path in paths.items()}, stale)
+        additions = {}
+        for name, target in targets.items():
+            own = Target.of(target)
+            if name not in files:
+                try:
+                    own, additions[drafts[name]] = _addition(name, own, drafts[name], inputs)
+                except OutputError as error:
+                    raise OutputError(f"{error} {rescue(moves)}") from error
+            sources[os.fspath(target)] = own.source
+        publish(moves, [path for name in files for path in _sidecars(targets[name])], additions)
     except OutputError:  # it has said where the finished files are
         drafts = {}
         raise
     finally:
         _discard(drafts)
+    HOLDER.get().written(sources)
+
+
+def file_of(target: FilePath) -> Path:
+    """Return the file that a target is, or is a layer of."""
+    return Path(real_path(Target.of(target).file))
 
 
 def refuse_clashes(targets: Mapping[str, FilePath], inputs: Sequence[FilePath]) -> list[Path]:
     """Refuse targets that would spoil an input, another file or each other. Returns all that they would replace."""
-    paths = {name: Path(os.path.realpath(path)) for name, path in targets.items()}
+    paths = {name: file_of(target) for name, target in targets.items()}
+    databases = {name: path for name, path in paths.items() if _is_database(path)}
+    for name, path in databases.items():
+        from .geopackage import GeoPackage  # which needs GDAL, as saving the calibration of an array must not
+
+        GeoPackage.open(path, inputs).require_free(name, Target.of(targets[name]).layer)
+    files = {name: path for name, path in paths.items() if name not in databases}
     companions = [
         (name, path.with_suffix(ending))
-        for name, path in paths.items()
+        for name, path in files.items()
         for ending in _COMPANIONS.get(path.suffix.lower(), ())
     ]
-    touched = [*paths.items(), *companions, *((name, path) for name in paths for path in _sidecars(targets[name]))]
+    touched = [*files.items(), *companions, *((name, path) for name in files for path in _sidecars(targets[name]))]
     _spare_inputs(touched, inputs)
     taken: dict[str, str] = {}
-    for name, path in touched:
+    for name, path in (*databases.items(), *touched):
         if (first := taken.setdefault(os.path.normcase(path), name)) != name:
             raise OutputError(f"{first} and {name} would both write {path}. Give each its own name.")
     for name, path in companions:
@@ -108,42 +139,68 @@ def unwritable(target: FilePath, cause: str | None) -> OutputError:
     return OutputError(f"Cannot write {target}: {cause}. {remedy}")
 
 
+def _is_database(path: Path) -> bool:
+    """Say whether it is a GeoPackage that exists. One that cannot be read must not be taken for anything less."""
+    if path.suffix.lower() != ".gpkg" or not os.path.isfile(path):
+        return False
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE)) == _SQLITE
+    except OSError:
+        return True
+
+
+def _addition(name: str, target: Target, draft: Path, inputs: Sequence[FilePath]) -> tuple[Target, Addition]:
+    """Return how the draft's layer will be named in the GeoPackage that is its target, and what puts it there."""
+    from .geopackage import GeoPackage, adding, layer_in
+
+    package = GeoPackage.open(file_of(target.file), inputs)
+    package.require_free(name, target.layer)
+    layer = target.layer or package.name_for(layer_in(draft))
+    if package.holds_more_than(layer):
+        target = target._replace(layer=layer)
+    if target.layer:  # QGIS would give that style to every layer in the file
+        draft.with_suffix(".qml").unlink(missing_ok=True)
+    return target, partial(adding, draft, package.path, layer)
+
+
 def _sidecars(target: FilePath) -> list[Path]:
     """GDAL would show those of an earlier file as the new one's. A link has its own."""
-    folder, name = os.path.split(os.path.abspath(target))
-    names = dict.fromkeys([os.path.realpath(target), os.path.join(os.path.realpath(folder), name)])
+    folder, name = os.path.split(os.path.abspath(Target.of(target).file))
+    names = dict.fromkeys([str(file_of(target)), os.path.join(real_path(folder), name)])
     return [Path(name + ending) for name in names for ending in SIDECARS]
 
 
 def _spare_inputs(touched: Sequence[tuple[str, Path]], inputs: Sequence[FilePath]) -> None:
     if inputs and (present := [(name, path) for name, path in touched if os.path.exists(path)]):
-        from .sources import files_behind  # which needs GDAL, as saving the calibration of an array must not
+        from .sources import files_read, identity  # which need GDAL
 
-        read = {_identity(path) for path in files_behind(inputs) if os.path.exists(path)}
+        read = files_read(inputs)
         for name, path in present:
-            if _identity(path) in read:
+            if identity(path) in read:
                 raise OutputError(
                     f"{name} would overwrite {path}, which is an input or a part of one. Choose another file name."
                 )
-
-
-def _identity(path: FilePath) -> object:
-    """The same for every name of a file. Some network drives number no files."""
-    status = os.stat(path)
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))
 
 
 def _start_draft(path: Path) -> Path:
     if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):
         raise OutputError(f"Cannot write {path}: it is read-only or not a plain file. Choose another file name.")
     _clear_abandoned(path.parent)
-    draft = hidden_beside(path, "part") / f"{path.stem}.part"
+    # A large ERDAS Imagine file records the name of the second file that holds its pixels.
+    name = f"{path.stem if path.suffix.lower() == '.img' else '_'}.part"
+    draft = with_room(hidden_beside(path) / name, len(".aux.xml"))
     try:
+        with suppress(FileNotFoundError):  # the draft's short name would hide that this one is too long
+            os.lstat(path)
         draft.parent.mkdir()
+    except OSError as error:
+        raise unwritable(path, error.strerror if os.path.isdir(path.parent) else "its folder does not exist") from error
+    try:
         draft.touch()
     except OSError as error:
         shutil.rmtree(draft.parent, ignore_errors=True)
-        raise unwritable(path, error.strerror if os.path.isdir(path.parent) else "its folder does not exist") from error
+        raise unwritable(path, error.strerror) from error
     return draft
 
 
@@ -155,6 +212,6 @@ def _discard(drafts: Mapping[str, Path]) -> None:
 def _clear_abandoned(folder: Path) -> None:
     """Delete the drafts that killed runs left long ago."""
     with suppress(OSError):
-        for drafts in folder.glob(f".cda-{'[0-9a-f]' * 12}.part"):
+        for drafts in {draft.parent for draft in folder.glob(".cda-*/*.part") if _DRAFTS.fullmatch(draft.parent.name)}:
             if time.time() - max(file.stat().st_mtime for file in (drafts, *drafts.iterdir())) > _ABANDONED_SECONDS:
                 shutil.rmtree(drafts)

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..feedback import Feedback
-from ..options import VECTOR_FORMATS, FilePath
-from ..raster.areas.polygons import spatial_reference
-from ..raster.gdal_calls import gdal, ogr
+from ..options import FilePath
+from ..raster.gdal_calls import ogr
 from ..spectra.formats.source import escape
-from .locations import vector_ending, write_layer
+from .locations import new_layer, vector_ending, write_layer
 from .staging import write_text
 
 _SHAPEFILE_BYTES = 10
@@ -55,16 +54,14 @@ def write_table(draft: Path, target: FilePath, table: Table, feedback: Feedback)
         return
     if ending == "shp" and any(len(name.encode()) > _SHAPEFILE_BYTES for name in table.fields):
         feedback.warn(f"A shapefile cuts the names of fields to 10 letters. For whole names, end {target} with .gpkg.")
-    write_layer(draft, target, lambda path: _create(path, ending, table, rows))
+    write_layer(draft, target, lambda path: _create(path, target, table, rows))
 
 
-def _create(path: str, ending: str, table: Table, rows: Sequence[Sequence[object]]) -> None:
-    key, column = distinct_fields(["fid", "geom"], table.fields)
-    options = {"gpkg": [f"FID={key}", f"GEOMETRY_NAME={column}"], "shp": ["SPATIAL_INDEX=YES", "ENCODING=UTF-8"]}
-    dataset = gdal.GetDriverByName(VECTOR_FORMATS[ending]).Create(path, 0, 0, 0, gdal.GDT_Unknown)
+def _create(path: str, target: FilePath, table: Table, rows: Sequence[Sequence[object]]) -> None:
+    ending, (key, column) = vector_ending(target), distinct_fields(["fid", "geom"], table.fields)
+    options = [f"FID={key}", f"GEOMETRY_NAME={column}"] if ending == "gpkg" else []
     kind = ogr.wkbMultiPolygon if table.shapes or ending == "shp" else ogr.wkbNone
-    crs = spatial_reference(table.crs) if table.crs else None
-    layer = dataset.CreateLayer(table.name, crs, kind, options.get(ending, []))
+    _dataset, layer = new_layer(path, target, table.name, table.crs, kind, options)
     types = [_type_of([row[index] for row in rows]) for index in range(len(table.fields))]
     for name, own in zip(table.fields, types):
         layer.CreateField(ogr.FieldDefn(name, own))

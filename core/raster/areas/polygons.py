@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...feedback import Feedback
 from ...options import FilePath, Polygons
-from ..gdal_calls import checked, decoded, files_of, gdal, ogr, osr
+from ..gdal_calls import checked, decoded, files_of_layer, gdal, ogr, osr
 from ..grid import Grid, wkt_of
 from .coverage import Outline
 
@@ -46,7 +46,7 @@ def as_polygons(given: FilePath | Polygons) -> Polygons:
             shapes.append(b"" if geometry is None else bytes(geometry.ExportToIsoWkb()))
             rows.append(tuple(map(feature.GetField, range(len(fields)))))
         source = (os.path.abspath(path) if os.path.exists(path) else path) + marker + wanted
-        files = (path, *files_of(dataset))
+        files = files_of_layer(dataset, path, layer.GetName())
         return Polygons(
             name, tuple(shapes), decoded(crs.ExportToWkt()) if crs else "", fields, tuple(rows), files, source
         )

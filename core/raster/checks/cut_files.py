@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Callable
 
 from ...errors import InputError
+from ...paths import real_path
 from .. import vsi
 from ..envi_header import Header, as_number, header_beside, read_any_header
 from ..gdal_calls import gdal, opened, xml_of
@@ -31,7 +32,7 @@ def require_whole(file: str) -> list[str]:
     while waiting:
         path = waiting.pop()
         # Virtual rasters that name each other would do so by ever longer paths.
-        key = os.path.realpath(path) if os.path.exists(path) else os.path.normpath(path)
+        key = real_path(path) if os.path.exists(path) else os.path.normpath(path)
         if os.path.isdir(folder := re.sub(r'^ZARR:"(.*)"(?::.*)?$', r"\1", path)):
             _require_chunks(folder)
         if key in seen or not vsi.size_of(path):
@@ -174,11 +175,7 @@ def _file_of(path: str, source: Element) -> str:
     name = source.text[6:].partition("?")[0] if source.text.startswith("vrt://") else source.text
     name = vsi.split_source(name)[0]
     is_relative = source.attribute("relativeToVRT") == "1" and not os.path.isabs(name)
-    return (
-        vsi.joined(os.path.dirname(os.path.realpath(path) if os.path.islink(path) else path), name)
-        if is_relative
-        else name
-    )
+    return vsi.joined(os.path.dirname(real_path(path) if os.path.islink(path) else path), name) if is_relative else name
 
 
 def _raw_ends(path: str, found: list[Element]) -> Iterator[tuple[str, int]]:
