@@ -17,8 +17,8 @@ class Figures:
     iterations: int
     converged: bool
     backend: str
-    model: str
-    plot_mae: float | None
+    model: str = ""
+    plot_mae: float | None = None
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,14 @@ from hypothesis import settings
 
 _SCRATCH = Path(tempfile.mkdtemp(prefix="cda-test-"))
 atexit.register(shutil.rmtree, _SCRATCH, ignore_errors=True)
-(_SCRATCH / "plugins").mkdir()
-(_SCRATCH / "plugins" / "cda_unmixing").symlink_to(Path(__file__).resolve().parents[1])
-sys.path.insert(0, str(_SCRATCH / "plugins"))
+_PLUGINS = Path(os.environ.get("CDA_PLUGINS") or _SCRATCH / "plugins")  # scripts/test-windows makes the link itself
+if "CDA_PLUGINS" not in os.environ:
+    _PLUGINS.mkdir()
+    (_PLUGINS / "cda_unmixing").symlink_to(Path(__file__).resolve().parents[1])
+sys.path.insert(0, str(_PLUGINS))
 sys.path += filter(None, [os.environ.get("CDA_PEERS")])  # where scripts/test has installed the mesma package
 os.environ.update(
-    PYTHONPATH=str(_SCRATCH / "plugins"),
+    PYTHONPATH=str(_PLUGINS),
     XDG_CACHE_HOME=str(_SCRATCH / "cache"),
     QGIS_CUSTOM_CONFIG_PATH=str(_SCRATCH / "qgis"),
     HYPOTHESIS_STORAGE_DIRECTORY=str(_SCRATCH / "hypothesis"),

@@ -4,7 +4,6 @@ import importlib.util
 import itertools
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -271,6 +270,7 @@ def refused_in_little_memory(message):
 @contextmanager
 def files_limited_to(size):
     """Writes past so many bytes fail, as on a full disk."""
+    resource = pytest.importorskip("resource", reason="only POSIX limits the size of files")
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:

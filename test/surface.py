@@ -20,18 +20,25 @@ def of_algorithm(algorithm):
 
 
 def of_export(value):
-    """Each argument's place, unless it is keyword-only or a result's field, and its default.
+    """The fields of a result, and the arguments of whatever a script can call.
 
-    A result's field is internal if neither its repr nor its docstring shows it.
+    A result's field is internal if neither its repr nor its docstring shows it. No script makes a result that has one.
     """
     if isinstance(value, type) and issubclass(value, Exception):
         return {f"is {base.__name__}": True for base in value.__mro__}
     given = value.__module__.endswith(("options", "feedback")) or value in MODELS
     if dataclasses.is_dataclass(value) and not given:
-        fields = (one for one in dataclasses.fields(value) if one.repr or re.search(rf"\b{one.name} :", value.__doc__))
-        return {field.name: "field" for field in fields} or {"is exported": True}
+        fields = [one for one in dataclasses.fields(value) if one.repr or re.search(rf"\b{one.name} :", value.__doc__)]
+        arguments = of_call(value) if len(fields) == len(dataclasses.fields(value)) else {}
+        facts = {field.name: "field" for field in fields} | {f"{name}=": fact for name, fact in arguments.items()}
+        return facts or {"is exported": True}
     if hasattr(value, "_fields"):  # a named tuple, which callers may unpack
         return {name: f"field {place}" for place, name in enumerate(value._fields)}
+    return of_call(value)
+
+
+def of_call(value):
+    """Each argument's place, unless it is keyword-only, and its default."""
     return {
         name: [
             "keyword" if one.kind is one.KEYWORD_ONLY else place,

@@ -6,6 +6,7 @@ file may be for the version after that in metadata.txt, and collects names until
 
 import json
 
+import numpy as np
 import pytest
 from qgis.core import (
     QgsProcessingModelAlgorithm,
@@ -30,16 +31,31 @@ def released_by(version):
     return {name: fact for path in paths for name, fact in json.loads(path.read_text("utf-8")).items()}
 
 
+def is_kept(then, now):
+    """What was required may become optional, and what was promised by keyword may have any place."""
+    if not (isinstance(then, list) and isinstance(now, list)):
+        return then == now
+    is_loosened = (then[1], now[1]) == ("required", "optional") and then[2] in (None, now[2])
+    return then[0] in (now[0], "keyword") and (then[1:] == now[1:] or is_loosened)
+
+
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
 def test_nothing_that_was_released_has_changed(qgis, path):
     then, now = released_by(path.stem), surface(qgis, core)
-    # What was required may become optional.
-    loosened = {name for name, fact in then.items() if isinstance(fact, list) and "required" in fact}
-    loosened = {name for name in loosened if now.get(name) == [then[name][0], "optional", then[name][2]]}
-    assert {name: then[name] if name in loosened else now.get(name) for name in then} == then
+    assert {name: fact if is_kept(fact, now.get(name)) else now.get(name) for name, fact in then.items()} == then
     parts = {name.rpartition(": ")[0] for name in then}
     added = {name: fact for name, fact in now.items() if name not in then and name.rpartition(": ")[0] in parts}
     assert not [name for name, fact in added.items() if isinstance(fact, list) and "required" in fact]
+
+
+def test_results_are_made_as_in_either_release():
+    figures = ("a",), (1.0,), 4, 0.1, 0.2, 3, True, "numpy"
+    maps = {name: np.zeros(4) for name in ("abundances", "residual", "departure", "fit")}
+    assert core.Summary(*figures).backend == core.Result(*figures, **maps).backend == "numpy"
+    assert core.Result(*figures, "me", None, *maps.values()).fit is maps["fit"]
+    for wrong in ((), [*maps.values()] * 2):
+        with pytest.raises(TypeError, match="by keyword"):
+            core.Result(*figures, *wrong)
 
 
 def test_all_of_this_version_is_on_record(qgis, tmp_path):

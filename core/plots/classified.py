@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array, Window, lottery
 from ..errors import InputError
 from ..feedback import Feedback
+from ..raster.areas.averaging import placed as placed_on
 from ..raster.description import Raster
 from ..raster.gdal_calls import gdal, opened
 from ..raster.grid import Grid
@@ -78,7 +79,7 @@ def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Fe
         table = dict(zip(names, numbered(list(names.values()), classes, raster.name, feedback)))
 
         def paint(block: Window) -> Array:
-            own = grid.crop(block)
+            own = grid.crop(block).beside(raster.grid)
             canvas = gdal.GetDriverByName("MEM").Create("", _FINE * own.columns, _FINE * own.rows, 1, gdal.GDT_Float32)
             steps = tuple(np.divide(own.transform or (), (1, _FINE, _FINE) * 2).tolist())
             replace(own, transform=steps).apply_to(canvas)
@@ -98,16 +99,18 @@ def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Fe
             return numbers[places].reshape(own.rows, _FINE, own.columns, _FINE)
 
         nodata = dataset.GetRasterBand(1).GetNoDataValue()
-        return _gathered(raster.name, _blocks(_reach(dataset, raster, grid), grid), paint, classes, feedback)
+        return _gathered(raster.name, _blocks(_reach(raster, grid), grid), paint, classes, feedback)
 
 
-def _reach(dataset: gdal.Dataset, raster: Raster, grid: Grid) -> Window:
+def _reach(raster: Raster, grid: Grid) -> Window:
     """The pixels of the ``grid`` that the ``raster`` may cover."""
-    own = raster.grid
-    if not own.shares_crs(grid):
-        own = Grid.of(gdal.AutoCreateWarpedVRT(dataset, own.crs, grid.crs))
-    corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * (own.columns, own.rows)
-    return box_around(grid.to_pixels(own.to_map(corners)))
+    own, lattice = raster.grid, np.stack(np.meshgrid(*[np.linspace(0, 1, 41)] * 2), -1).reshape(-1, 2)
+    places = placed_on(lattice * own.shape[::-1], own, grid)
+    if len(places) < len(lattice):  # it reaches beyond the grid's CRS, as a map of the world does
+        return Window(0, 0, *grid.shape)
+    box = box_around(places)
+    # Between two points of the lattice, an edge may bulge or cross the antimeridian.
+    return box if own.shares_crs(grid) and not grid.period else box.grown(1 + max(box[2:]) // 40)
 
 
 def _class_names(band: gdal.Band) -> dict[int, str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
+from .antimeridian import brought_near, period_of, shift_towards
 from .gdal_calls import checked, decoded, gdal, metadata_in, opened, osr
 from .remedies import NO_PROJ_DATA, Unreadable, remedy_for
 from .vsi import split_source
@@ -115,6 +116,27 @@ class Grid:
         origin, steps = self._affine()
         return np.linalg.solve(steps, (points - origin).T).T
 
+    @property
+    def period(self) -> float:
+        """Return what x gains in one trip round the Earth, or 0 in a CRS where x does not come round again."""
+        return period_of(self.crs) if self.crs else 0.0
+
+    @property
+    def middle(self) -> float:
+        """Return x at the centre of the grid."""
+        return float(self.to_map(np.array([(self.columns / 2, self.rows / 2)]))[0, 0])
+
+    def locate(self, points: Array) -> Array:
+        """Return (column, row) of separate points, on whichever side of the antimeridian their x is counted."""
+        return self.to_pixels(brought_near(points, self.middle, self.period) if self.period else points)
+
+    def beside(self, other: Grid) -> Grid:
+        """Return the same pixels with their longitudes counted as the ``other`` counts them, if it has the same CRS."""
+        if not (self.transform and self.period and self.shares_crs(other)):
+            return self
+        x, *rest = self.transform
+        return replace(self, transform=(x + float(shift_towards(self.middle, other.middle, self.period)), *rest))
+
     def _affine(self) -> tuple[Array, Array]:
         matrix = np.reshape(self.transform or (0.0, 1, 0, 0, 0, -1), (2, 3))
         return matrix[:, 0], matrix[:, 1:]
@@ -148,7 +170,8 @@ class Grid:
             equal_area.ImportFromEPSG(6933)
             own.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
             corners = np.array(osr.CoordinateTransformation(own, equal_area).TransformPoints(corners.tolist()))[:, :2]
-            if np.isfinite(corners).all() and np.ptp(corners[:, 0]) < 1e7:  # or it straddles the date line
+            if np.isfinite(corners).all():
+                corners = brought_near(corners, corners[0, 0], period_of(equal_area.ExportToWkt()))
                 areas.append(abs(np.linalg.det(corners[1:] - corners[0])))
         return float(areas[0] if math.isclose(areas[0], areas[-1], rel_tol=0.01) else areas[-1]) if areas else None
 

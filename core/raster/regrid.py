@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Window
+from .antimeridian import shift_towards
 from .description import Raster
 from .gdal_calls import gdal, opened, setting
 from .grid import Grid
@@ -21,20 +22,17 @@ def read_on(raster: Raster, grid: Grid, window: Window, bands: Array, *, mean: b
 
     A pixel takes the value under its centre; or with ``mean``, that of all the finer pixels that make it up.
     """
-    if raster.grid == grid or raster.grid.coincides_with(grid):
+    if raster.grid == grid or raster.grid.coincides_with(grid := grid.beside(raster.grid)):
         return read_stored(raster, window, bands)
     own, other = raster.grid.transform or (), grid.transform or ()
     finer = abs(other[1] / own[1]) if own[1] else np.inf
     if any((own[2], own[4], other[2], other[4], not own[5], finer > _MOST_FINER)) or not raster.grid.shares_crs(grid):
         return apart(raster.fragile, _warped, raster, grid, window, bands)
     parts = max(1, round(finer)) if mean else 1
-    rows, columns = (
-        np.floor((other[origin] - own[origin] + other[step] * centres) / own[step] + 1e-9).clip(-1, 2**31).astype(int)
-        for origin, step, centres in (
-            (3, 5, window.top + (np.arange(window.rows * parts) + 0.5) / parts),
-            (0, 1, window.left + (np.arange(window.columns * parts) + 0.5) / parts),
-        )
-    )
+    down = other[3] - own[3] + other[5] * (window.top + (np.arange(window.rows * parts) + 0.5) / parts)
+    across = other[0] - own[0] + other[1] * (window.left + (np.arange(window.columns * parts) + 0.5) / parts)
+    across += shift_towards(own[0] + across, raster.grid.middle, raster.grid.period)
+    rows, columns = (np.floor(it + 1e-9).clip(-1, 2**31).astype(int) for it in (down / own[5], across / own[1]))
     box = Window(0, 0, *raster.grid.shape).meet(
         Window(int(rows.min()), int(columns.min()), int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1)
     )

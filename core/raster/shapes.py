@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Window
 from ..errors import InputError
+from .antimeridian import mended, shift_towards
 from .gdal_calls import checked, gdal, ogr
 from .grid import Grid
 
@@ -91,9 +92,11 @@ def in_pixels(geometry: ogr.Geometry, grid: Grid, source: str) -> tuple[list[Arr
         if part.GetDimension() == 1:
             raise InputError(f"{source} holds lines. Use points or polygons; Buffer makes polygons of lines.")
         if part.GetDimension() == 0:
-            points.append(grid.to_pixels(np.array(part.GetPoints(2)))[0])
+            points.append(grid.locate(np.array(part.GetPoints(2)))[0])
         else:
-            polygons.append([grid.to_pixels(np.array(ring.GetPoints(2))) for ring in part if ring.GetPoints()])
+            rings = mended([np.array(ring.GetPoints(2)) for ring in part if ring.GetPoints()], grid.period)
+            shift = shift_towards(rings[0][0, 0], grid.middle, grid.period) if grid.period else 0
+            polygons.append([grid.to_pixels(ring + np.array([shift, 0])) for ring in rings])
     return points, [(_polygon(rings), rings[0]) for rings in polygons if np.isfinite(rings[0]).all()]
 
 

@@ -23,13 +23,16 @@ from ..scene.pixel_source import ArrayScene
 from ..solvers import maps_of
 from ..summary import Figures, Summary
 
+_REQUIRED: Any = None
+"""It stands for no default, which Python 3.9 does not allow after a field that has one."""
+
 
 @dataclass(frozen=True)
 class _Maps(Figures):
-    abundances: Array
-    residual: Array
-    departure: Array
-    fit: Array
+    abundances: Array = _REQUIRED
+    residual: Array = _REQUIRED
+    departure: Array = _REQUIRED
+    fit: Array = _REQUIRED
     illumination: Array | None = None
     brightness: Array | None = None
     reconstruction: Array | None = None
@@ -39,6 +42,11 @@ class _Maps(Figures):
     spectrum: Array | None = None
     axes: Axes | None = None
     nonlinearity: Array | None = None
+
+    def __post_init__(self) -> None:
+        maps = self.abundances, self.residual, self.departure, self.fit
+        if not isinstance(self.model, str) or any(one is _REQUIRED for one in maps):
+            raise TypeError("A Result needs abundances, residual, departure and fit. Give its maps by keyword.")
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Inspector:
     def fit_at(self, origin: Origin, x: float, y: float, feedback: Feedback) -> PixelFit | None:
         """Return the fit at a place in the map's CRS, or None if the map has no value there."""
         result = describe(origin.path)
-        column, row = np.floor(result.grid.to_pixels(np.array([[x, y]]))[0]).tolist()
+        column, row = np.floor(result.grid.locate(np.array([[x, y]]))[0]).tolist()
         if not (0 <= row < result.grid.rows and 0 <= column < result.grid.columns):
             return None
         pixel = Window(int(row), int(column), 1, 1)

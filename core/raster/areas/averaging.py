@@ -24,7 +24,7 @@ def placed(points: Array, own: Grid, other: Grid) -> Array:
         with checked(_fault) as failures:
             points = moved(points, transformation(own.crs, other.crs))
             failures.clear()
-    return other.to_pixels(points[np.isfinite(points).all(1)])
+    return other.locate(points[np.isfinite(points).all(1)])
 
 
 def pixels_per_pixel(own: Grid, other: Grid) -> float:
@@ -35,7 +35,7 @@ def pixels_per_pixel(own: Grid, other: Grid) -> float:
 
 def averaged(read: Callable[[Window], Array], own: Grid, grid: Grid, window: Window) -> Array:
     """A ``window`` of the ``grid`` as (bands, rows, columns), from a map on its ``own`` grid that is ``read`` so."""
-    if own.coincides_with(grid):
+    if (own := own.beside(grid)).coincides_with(grid):
         return read(window)
     across, down = (np.linspace(part.start, part.stop, 9) for part in reversed(window.slices))
     places = placed(np.stack(np.meshgrid(across, down), -1).reshape(-1, 2), grid, own)

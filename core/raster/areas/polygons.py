@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +16,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...feedback import Feedback
 from ...options import FilePath, Polygons
+from ..antimeridian import brought_near, is_torn, mended, period_of, unwrapped
 from ..gdal_calls import checked, decoded, files_of_layer, gdal, ogr, osr
 from ..grid import Grid, wkt_of
 from .coverage import Outline
@@ -83,19 +85,21 @@ def outlines_on(polygons: Polygons, grid: Grid, feedback: Feedback) -> list[Outl
         true_area = None
         with suppress(RuntimeError):  # a local CRS, or another planet's
             true_area = transformation(polygons.crs, wkt_of(_EQUAL_AREA)) if near else None
+        own_period, area_period = period_of(polygons.crs or grid.crs), period_of(wkt_of(_EQUAL_AREA)) if near else 0
         for shape in polygons.shapes:
             feedback.check()
             rings, beyond = [], 0.0
-            for part in _sound_parts(ogr.CreateGeometryFromWkb(shape), polygons.name) if shape else ():
+            for part in _sound_parts(ogr.CreateGeometryFromWkb(shape), polygons.name, own_period) if shape else ():
                 if near is None or near.Contains(part):
-                    rings += _rings([part], move, bends=bool(move or grid.control_points))
+                    rings += _rings([part], move, grid.period, bends=bool(move or grid.control_points))
                     continue
-                rings += _rings(_polygons_in(part.Intersection(near)), move)
+                rings += _rings(_polygons_in(part.Intersection(near)), move, grid.period)
                 if true_area and pixel:
-                    beyond += _outline(_rings(_polygons_in(part.Difference(near)), true_area)).area / pixel
+                    beyond += _outline(_rings(_polygons_in(part.Difference(near)), true_area, area_period)).area / pixel
             failures.clear()  # those of a polygon that was mended, or lies beyond the CRS
             own = _outline(rings, grid.to_pixels)
-            outlines.append(replace(own, area=own.area + beyond))
+            drawn = _outline(_repeated(rings, grid), grid.to_pixels) if grid.period and own.area else own
+            outlines.append(replace(drawn, area=own.area + beyond))
         failures.clear()
     return outlines
 
@@ -117,8 +121,9 @@ def geometries_in(features: Polygons, crs: str, feedback: Feedback) -> list[byte
 
 
 def _rings(
-    parts: Iterable[ogr.Geometry], move: osr.CoordinateTransformation | None, *, bends: bool = True
+    parts: Iterable[ogr.Geometry], move: osr.CoordinateTransformation | None, period: float, *, bends: bool = True
 ) -> list[tuple[Array, bool]]:
+    """Return each ring, moved to a CRS with that ``period``, and whether it is a hole."""
     rings = []
     for part in parts:
         if bends:
@@ -126,8 +131,21 @@ def _rings(
             part.Segmentize(max(right - left, top - bottom) / _STEPS)
         for number, ring in enumerate(part):
             points = np.array(ring.GetPoints(2))
-            rings.append((moved(points, move) if move else points, number > 0))
+            rings.append((unwrapped(moved(points, move), period) if move else points, number > 0))
     return rings
+
+
+def _repeated(rings: list[tuple[Array, bool]], grid: Grid) -> list[tuple[Array, bool]]:
+    """Return each ring at every whole period from its place at which it meets the grid. A world map may need two."""
+    sides = grid.to_map(np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * grid.shape[::-1])[:, 0]
+    return [
+        (points + np.array([turns * grid.period, 0]), is_hole)
+        for points, is_hole in rings
+        for turns in range(
+            max(-2, math.ceil((sides.min() - points[:, 0].max()) / grid.period)),
+            min(2, math.floor((sides.max() - points[:, 0].min()) / grid.period)) + 1,
+        )
+    ]
 
 
 def _outline(rings: list[tuple[Array, bool]], place: Callable[[Array], Array] = np.asarray) -> Outline:
@@ -136,15 +154,19 @@ def _outline(rings: list[tuple[Array, bool]], place: Callable[[Array], Array] = 
 
 
 def _surroundings(grid: Grid, crs: str) -> ogr.Geometry | None:
-    """A box in that ``crs`` which holds the grid with a wide margin, if all of it has a place there."""
+    """Return a box in that ``crs`` which holds the grid with a wide margin, at each period, if it has a place there."""
     lattice = np.stack(np.meshgrid(np.linspace(0, grid.columns, 21), np.linspace(0, grid.rows, 21)), -1).reshape(-1, 2)
     points = moved(grid.to_map(lattice), transformation(grid.crs, crs))
     if not np.isfinite(points).all():
         return None
-    if spatial_reference(crs).IsGeographic() and np.abs(points[:, 0]).max() > 180:  # counted from 0 to 360
-        return None
+    points = brought_near(points, points[len(points) // 2, 0], period := period_of(crs))
     (left, bottom), (right, top) = points.min(0) - np.ptp(points, 0) / 2, points.max(0) + np.ptp(points, 0) / 2
-    return _box(*map(float, (left, right, bottom, top)))
+    if not 0 < right - left < period:
+        return _box(*map(float, (left - period, right + period, bottom, top)))
+    boxes = ogr.Geometry(ogr.wkbMultiPolygon)
+    for shift in (-period, 0, period):
+        boxes.AddGeometry(_box(*map(float, (left + shift, right + shift, bottom, top))))
+    return boxes
 
 
 def _box(left: float, right: float, bottom: float, top: float) -> ogr.Geometry:
@@ -187,7 +209,7 @@ def _using(polygons: Polygons) -> AbstractContextManager[list[str]]:
     return checked(lambda cause: InputError(f"Cannot use {polygons.name}: {cause.rstrip('.')}. {remedy}."))
 
 
-def _sound_parts(geometry: ogr.Geometry, name: str) -> list[ogr.Geometry]:
+def _sound_parts(geometry: ogr.Geometry, name: str, period: float) -> list[ogr.Geometry]:
     """Polygons that neither cross themselves nor overlap."""
     if geometry.IsEmpty():
         return []
@@ -197,13 +219,25 @@ def _sound_parts(geometry: ogr.Geometry, name: str) -> list[ogr.Geometry]:
     geometry.FlattenTo2D()
     geometry.CloseRings()
     parts = list(_polygons_in(geometry))
-    if geometry.GetGeometryName() != "GEOMETRYCOLLECTION" and geometry.IsValid():
+    torn = [part for part in parts if period and _mend(part, period)]
+    if not torn and geometry.GetGeometryName() != "GEOMETRYCOLLECTION" and geometry.IsValid():
         return parts
     whole = ogr.Geometry(ogr.wkbMultiPolygon)
     for part in parts:
         for piece in _polygons_in(part.MakeValid()):
             whole.AddGeometry(piece)
     return [] if whole.IsEmpty() else list(_polygons_in(whole.UnionCascaded()))
+
+
+def _mend(polygon: ogr.Geometry, period: float) -> bool:
+    """Put all of a polygon that is torn at the antimeridian on one side of it, and say whether it was."""
+    rings = [ring for ring in polygon if not ring.IsEmpty()]
+    if not is_torn(np.array(rings[0].GetPoints(2)), period):
+        return False
+    for ring, points in zip(rings, mended([np.array(ring.GetPoints(2)) for ring in rings], period)):
+        for index, point in enumerate(points.tolist()):
+            ring.SetPoint_2D(index, *point)
+    return True
 
 
 def _polygons_in(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
