@@ -13,6 +13,7 @@ from ... import limits
 from ...errors import InputError
 from ...feedback import Feedback
 from ...options import RasterSource
+from ...paths import real_path
 from .. import vsi
 from ..dates import Dating, dating_of, settled
 from ..description import Raster
@@ -43,14 +44,14 @@ def dated_images(
     files = [file for source in sources for file in _files_of(source, apart_from)]
     for done, source in enumerate(files):
         feedback.advance(done / len(files))
-        if (path := os.path.realpath(vsi.on_disk(vsi.split_source(source.path)[0]))) in taken:
+        if (path := real_path(vsi.on_disk(vsi.split_source(source.path)[0]))) in taken:
             continue
         taken.add(path)
         try:
             if steps := steps_of(source):
                 found += [(Dating(time.date(), time.date()), raster, time.isoformat()) for time, raster in steps]
             elif not _is_map(raster := describe_image(source)):
-                taken.update(map(os.path.realpath, raster.files))
+                taken.update(map(real_path, raster.files))
                 found.append((_dating(raster), raster, ""))
         except InputError as error:
             refused[source.path] = str(error)
@@ -78,10 +79,10 @@ def _files_of(source: RasterSource, apart_from: str) -> Iterator[RasterSource]:
     if not os.path.isdir(source.path):
         yield source
         return
-    seen = {os.path.realpath(apart_from)} - {os.path.realpath(source.path)}
+    seen = {real_path(apart_from)} - {real_path(source.path)}
     for folder, inner, _ in os.walk(source.path, followlinks=True):
-        is_new = os.path.realpath(folder) not in seen
-        seen.add(os.path.realpath(folder))
+        is_new = real_path(folder) not in seen
+        seen.add(real_path(folder))
         is_one_image = folder.lower().endswith(".zarr") or sentinel2.metadata_above(folder)
         inner[:] = sorted(name for name in inner if is_new and not (is_one_image or name.startswith((".", "__"))))
         if is_new:

@@ -85,7 +85,7 @@ class SeriesOrigin:
     def history_at(self, x: float, y: float, feedback: Feedback) -> History | None:
         """Return the history of a place in the series' CRS, or None if it was never clear."""
         stack = Stack.of(self.folder, Period(), feedback)
-        column, row = np.floor(stack.grid.to_pixels(np.array([[x, y]]))[0]).tolist()
+        column, row = np.floor(stack.grid.locate(np.array([[x, y]]))[0]).tolist()
         if not (0 <= row < stack.grid.rows and 0 <= column < stack.grid.columns):
             return None
         pixel, names, colours = Window(int(row), int(column), 1, 1), stack.series.classes, stack.series.colours

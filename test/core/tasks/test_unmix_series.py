@@ -265,7 +265,7 @@ def test_more_images_make_one_map_with_no_seam(files, model):
 def test_a_stored_series_and_its_calibration_still_give_their_maps(tmp_path, stored):
     then = Series.open(shutil.copytree(stored, tmp_path / "series"))
     for number, day in enumerate(then.dates):
-        sentinel(tmp_path / "images" / f"S2_{day:%Y%m%d}.tif", uneven(number))
+        uneven(tmp_path / "images" / f"S2_{day:%Y%m%d}.tif", number)
     now = unmixed(tmp_path, "auto", calibration=stored / "calibration.cdacal")
     assert (now.dates, now.classes, now.trust) == (then.dates, then.classes, then.trust)
     np.testing.assert_allclose([read_raster(now.path_of(day)).mean((0, 1)) for day in now.dates], then.cover, atol=1e-4)
