@@ -15,6 +15,7 @@ from .change import Change
 from .composite import Composite
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
+from .find_images import FindImages
 from .merge_classes import MergeClasses
 from .monitor import Monitor
 from .open_product import OpenProduct
@@ -31,7 +32,7 @@ from .unmix_table import UnmixTable
 
 _TOOLS = (
     *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
-    *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess, UnmixSeries, Composite, Monitor),
+    *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess, FindImages, UnmixSeries, Composite, Monitor),
 )
 
 

@@ -78,6 +78,8 @@ class ReadyModel(QgsProcessingModelAlgorithm):
         return [*COMMON_TAGS, *COVER_TAGS]
 
     def helpUrl(self) -> str:
+        if self.parameterDefinition("CATALOGUE"):
+            return page_url("catalogues")
         return page_url("areas" if self.parameterDefinition("ZONES") else "endmembers")
 
     def groupId(self) -> str:

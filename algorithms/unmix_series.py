@@ -40,7 +40,8 @@ class UnmixSeries(Algorithm):
             parameters.folder(
                 "FOLDER", "Folder of images", "Products as they were downloaded, or stacks, at any depth."
             ),
-            parameters.rasters("IMAGES", "Or images", "Several images, or one netCDF cube with a time axis."),
+            parameters.rasters("IMAGES", "Or images", "Several images, a netCDF cube with a time axis, or STAC items."),
+            parameters.file("LIST", "Or a list of images", "As Find images wrote it.", "Lists of images (*.json)"),
             inputs.endmembers_parameter(optional=True),
             *inputs.materials_parameters(),
             *inputs.library_parameters(),
@@ -72,8 +73,13 @@ class UnmixSeries(Algorithm):
         from ..core import unmix_series
         from ..core.tasks.series.folder import style_of_series
 
-        folder, output, report = values.file("FOLDER"), values.file_output("OUTPUT"), values.file_output("REPORT")
-        if not (images := [*[RasterSource(folder)] * bool(folder), *values.several["IMAGES"]]):
+        output, report = values.file_output("OUTPUT"), values.file_output("REPORT")
+        if not (
+            images := [
+                *map(RasterSource, filter(None, map(values.file, ("FOLDER", "LIST")))),
+                *values.several["IMAGES"],
+            ]
+        ):
             raise InputError("No images were given. Choose a folder of images (FOLDER), or some images (IMAGES).")
         made = unmix_series(
             images,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .analysis.monitoring import Losses
     from .bands import Bands
     from .calibration.calibration import Calibration
-    from .errors import Cancelled, InputError, OutputError, UnmixingError
+    from .errors import Cancelled, InputError, NetworkError, OutputError, UnmixingError
     from .feedback import Feedback
     from .options import (
         ExtractionOptions,
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from .tasks.diagnose import diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
+    from .tasks.find_images import find_images
     from .tasks.merge_classes import merge_classes
     from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library

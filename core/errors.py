@@ -17,6 +17,10 @@ class OutputError(UnmixingError):
     """A result cannot be written."""
 
 
+class NetworkError(UnmixingError):
+    """A server cannot be reached, or keeps failing. The same run may succeed later."""
+
+
 class Cancelled(UnmixingError):
     """The user stopped the run.
 

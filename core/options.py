@@ -34,6 +34,15 @@ NEWEST_MATERIALS = 1
 PRUNED_COUNT = 5
 """By default, pruning keeps at most this many spectra of each class."""
 
+CATALOGUES = {
+    "Earth Search": ("https://earth-search.aws.element84.com/v1", "sentinel-2-c1-l2a, sentinel-2-l2a"),
+    "Planetary Computer": ("https://planetarycomputer.microsoft.com/api/stac/v1", "sentinel-2-l2a, landsat-c2-l2"),
+}
+"""The catalogues that are known by name, each with its address and its collections that need no account."""
+
+MAX_CLOUD = 70.0
+"""By default a search keeps the images of which at most this percentage is cloud."""
+
 CLOUD_MARGIN = 60.0
 """A series widens flagged clouds by so many metres, since the haze at their rims is rarely flagged."""
 

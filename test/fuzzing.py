@@ -46,6 +46,11 @@ from cda_unmixing.core.raster import isolation
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.mask import apply_flags
 from cda_unmixing.core.raster.reader import read_strips
+from cda_unmixing.core.raster.remote import items as stac
+from cda_unmixing.core.raster.remote.links import Link
+from cda_unmixing.core.raster.remote.search import without_twins
+from cda_unmixing.core.raster.remote.tiff import CACHE, RemoteTiff, headers_of
+from cda_unmixing.core.raster.remote.web import Reply
 from cda_unmixing.core.scene.image import Image
 from cda_unmixing.core.series.periods import Period
 from cda_unmixing.core.spectra import band_lists
@@ -177,6 +182,69 @@ def as_series(path):
     assert Series.open(path).verdict is not None
 
 
+def stac_list(folder):
+    band = {
+        "eo:bands": [{"name": "B04", "center_wavelength": 0.665}],
+        "raster:bands": [{"scale": 1e-4, "offset": -0.1}],
+    }
+    assets = {key: {"href": f"./{key}.tif", "gsd": 10, **band} for key in ("red", "nir08", "swir16", "scl")}
+    outline = {"type": "Polygon", "coordinates": [[[1, 2], [2, 2], [2, 3], [1, 2]]]}
+    said = {
+        "datetime": "2021-03-15T10:00:00Z",
+        "platform": "sentinel-2a",
+        "s2:processing_baseline": "05.00",
+        "eo:cloud_cover": 3,
+    }
+    links = [{"rel": name, "href": "http://127.0.0.1/api/stac/v1/a/b"} for name in ("self", "root")]
+    items = [
+        {"id": f"S2A_33UUU_20210315_{n}", "geometry": outline, "properties": said, "assets": assets, "links": links}
+        for n in (0, 1)
+    ]
+    (folder / "a.json").write_text(json.dumps({"cda:bbox": [1, 2, 3, 4], "features": items}))
+    return folder / "a.json"
+
+
+def as_stac_list(path):
+    """Most damage spoils the JSON, so each case also tries a whole list with some values of the wrong kind."""
+    random, odd = (
+        np.random.default_rng(zlib.crc32(path.read_bytes())),
+        [None, True, -1, 1e308, "", "http://[", "x" * 999, [], [[]], {}, {"href": 1}],
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        forged = json.loads(stac_list(Path(folder)).read_text())
+    for _ in range(3):
+        parent, value = None, forged
+        while isinstance(value, (dict, list)) and value and (parent is None or random.random() < 0.8):
+            keys = list(value) if isinstance(value, dict) else range(len(value))
+            parent, value = value, value[key := keys[random.integers(len(keys))]]
+        parent[key] = odd[random.integers(len(odd))]
+    for contents in (lambda: forged, lambda: stac.load(str(path))):
+        with suppress(*[UnmixingError] * (contents() is forged)):
+            for item in without_twins([item.checked() for item in stac.items_in(contents(), "a.json")]):
+                assert item.is_level_1 in (True, False)
+                assert len(item.coding or item.bands) == len(item.bands)
+
+
+def remote_tiff(folder):
+    options = ["TILED=YES", "BLOCKXSIZE=16", "BLOCKYSIZE=16", "COMPRESS=DEFLATE", "PREDICTOR=2"]
+    source = write_raster("/vsimem/a.tif", np.arange(400, dtype="u2").reshape(20, 20), nodata=0)
+    gdal.Translate(str(folder / "a.tif"), source, creationOptions=options)
+    return folder / "a.tif"
+
+
+def as_remote_tiff(path):
+    class OnDisk(Link):
+        def fetch(self, start, length):
+            return Reply(data[start : start + length], len(data))
+
+    data, file = path.read_bytes(), RemoteTiff(OnDisk("a.tif"))
+    try:
+        if (header := headers_of([file])[0]).bands == 1:
+            file.read(Window(0, 0, 20, 20).meet(Window(0, 0, *header.grid.shape)), np.zeros(1))
+    finally:
+        CACHE.clear()
+
+
 def as_groups(folder, text):
     shares = write_raster(folder / "a.tif", raster_files.CUBE[..., :4], names=["roof", "paved, old", "tree", "C3+C4"])
     merge_classes(shares, text, folder / "merged.tif", feedback=QUIET)
@@ -202,6 +270,8 @@ PARSERS = {
         lines("plot,x,y,soil,grass", "a,400045,5799950,20,80", "b,400100,5799900,55.5,44.5"),
         as_plots,
     ),
+    "STAC items": (stac_list, as_stac_list),
+    "remote GeoTIFF": (remote_tiff, as_remote_tiff),
     "index of a series": (stored_series, as_series),
     "months and dates": typed(
         "2021-03-15|2022|Jun to Aug; 11-2, 5", lambda _, text: Period.of(*(text.split("|") * 3)[:3])

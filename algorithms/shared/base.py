@@ -23,6 +23,7 @@ from ...core.writing.holders import HOLDER
 from .failing import failing_with_message
 from .features import FeatureSource
 from .manual import page_url
+from .proxy import follow_proxy
 from .shown import ShownLayers
 from .values import Values
 
@@ -95,6 +96,7 @@ class Algorithm(QgsProcessingAlgorithm):
             for kind in (QgsProcessingParameterRasterLayer, QgsProcessingParameterMultipleLayers)
         )
         self._fault = ""
+        follow_proxy()
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
             self._several = {name: values.raster_sources(name) for name in lists}

@@ -127,7 +127,7 @@ def column(name: str, title: str, explanation: str) -> Parameter:
     return parameter
 
 
-def choice(name: str, title: str, explanation: str, labels: Sequence[str], default: int) -> Parameter:
+def choice(name: str, title: str, explanation: str, labels: Sequence[str], default: int | None) -> Parameter:
     return _explained(QgsProcessingParameterEnum(name, title, list(labels), defaultValue=default), explanation)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
 import qgis.utils
 from qgis.PyQt.QtCore import QThread
@@ -32,5 +33,5 @@ def suffix_of_series(folder: str) -> str:
     return "" if name == "OUTPUT" else f" – {name}"
 
 
-def period(values: Values) -> dict[str, str]:
+def period(values: Values) -> dict[str, Any]:
     return {"start": values.date("START"), "end": values.date("END")}

@@ -10,6 +10,7 @@ from typing import Callable, TypeVar
 
 from ..feedback import POLL_SECONDS, Feedback
 from ..numerics.blas import on_calling_thread
+from ..raster.remote.web import interruptible
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -46,7 +47,8 @@ def for_each(
                 gains.append(share * (fraction - reached))
                 reached = fraction
 
-        result = work(task, Feedback(progress=progress, cancelled=stop.is_set))
+        with interruptible(own := Feedback(progress=progress, cancelled=stop.is_set)):
+            result = work(task, own)
         progress(1)
         return result
 

@@ -18,7 +18,7 @@ from ..errors import InputError
 from .gdal_calls import checked, osr
 
 _LEAST_JUMP, _MOST_HEIGHT = 300 / 360, 20 / 360
-"""In periods. A ring that is this low, with an edge this long, crosses the antimeridian and does not circle the Earth."""
+"""In periods. A ring this low, with an edge this long, crosses the antimeridian and does not circle the Earth."""
 
 
 @lru_cache(maxsize=64)

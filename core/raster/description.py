@@ -109,6 +109,10 @@ class Raster:
     """What the product stores in every band of a pixel that it lacks, though in one band it is a measurement."""
     saturated: float = np.nan
     """A stored value that is no measurement either."""
+    is_remote: bool = False
+    """Whether each block must be fetched, so that as few as possible are to be read."""
+    usual_extent: str = ""
+    """The part to use if the user gives none, where the whole would be a very large download."""
 
     @classmethod
     def blank(cls, source: RasterSource, name: str, grid: Grid, bands: Bands, **known: Any) -> Raster:

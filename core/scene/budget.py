@@ -28,4 +28,6 @@ def count_cores(resources: Resources) -> int:
 
 def count_readers(storage: Storage, resources: Resources) -> int:
     """Return how many threads may read the sample at once within the memory budget."""
+    if storage.is_remote:  # its blocks are fetched together, and only the run's own thread can be cancelled
+        return 1
     return max(1, min(count_cores(resources), int(spare_bytes(resources) / storage.bytes_held)))

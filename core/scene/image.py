@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from ..feedback import Feedback
@@ -18,6 +19,8 @@ from ..raster.stacks import with_sensor
 from ..raster.vsi import on_disk
 from ..spectra.band_lists import typed_bands
 from ..spectra.library import listed
+
+_FEW_PIXELS = 2**18
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,9 @@ class Image:
             raster = replace(raster, bands=typed_bands(options.wavelengths, raster), has_own_wavelengths=True)
         raster = with_sensor(raster, options.sensor.strip())
         require_upright(raster)
+        if raster.usual_extent and options.area is None and not options.extent.strip():
+            raster = raster.noting("No study area is given, so only the area that was searched is used.")
+            options = replace(options, extent=raster.usual_extent)
         if not options.clouds:
             own = (flag._replace(signs=tuple(it for it in flag.signs if it.reason == NO_DATA)) for flag in raster.flags)
             raster = replace(raster, flags=tuple(flag for flag in own if flag.signs))
@@ -55,6 +61,12 @@ class Image:
         part = cropped(part, window, grid)
         mask = replace(mask, raster=cropped(mask.raster, window, grid), image=part) if mask else None
         return cls(part, mask, replace(options, area=area), whole, window[:2])
+
+    @property
+    def to_learn_from(self) -> Image:
+        """The whole image, so that what is learned does not depend on the study area, unless that must be fetched."""
+        is_dear = self.raster.is_remote and self.whole and math.prod(self.whole.raster.grid.shape) > _FEW_PIXELS
+        return self if is_dear or not self.whole else self.whole
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -157,5 +157,6 @@ def mosaic(scenes: Sequence[RasterScene], profile: ImageProfile, grid: Grid, wea
         flags=(flags,),
         block_shape=(max(rows, 64), grid.columns if width >= first.grid.columns else width),
         interleave="BAND",
+        is_remote=any(scene.raster.is_remote for scene in scenes),
     )
     return RasterScene(raster, None, profile.used, None, Fills(), profile.unit)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
+from ..materials.broad_bands import window_means
 from ..options import ImageOptions
 from ..raster.description import Raster
 from ..raster.sensors import OLI, SENTINEL_2
@@ -26,6 +27,10 @@ _LOWEST = -0.05
 
 For an image, the limit is half the offset if that is lower.
 """
+_MANY_NEGATIVE = 0.1
+"""A declared offset is wrong if it takes more than this share of the pixels so low."""
+_GREEN_EDGE = 0.25
+"""Only green plants are so much brighter in the near infrared than in red."""
 _BETTER, _CLEAR, _BEYOND_DOUBT = 1.2, 1.5, 3.0
 """A coding must fit the library so many times better than any other to be better, clearly so, or beyond doubt.
 
@@ -50,6 +55,8 @@ def settle_offset(
     pixels = few(pixels).astype(float)
     if options.offset is not None:
         return _as_set(raster, bands, pixels, options, feedback)
+    if corrected := _rechecked(raster, bands, pixels, feedback):
+        return corrected
     codings, is_usual = _codings(raster, bands, pixels)
     if len(codings) < 2:
         return None
@@ -81,6 +88,36 @@ def settle_offset(
             "Sentinel-2 files since 2022 have -0.1, which Earth Engine removes; Landsat Collection 2 has -0.2."
         )
     return with_zero_as_fill(settled)
+
+
+def _rechecked(raster: Raster, bands: Array, pixels: Array, feedback: Feedback) -> Raster | None:
+    """Return the raster with another offset than it declares, if its ``pixels`` leave no doubt that this is wrong."""
+    offset = raster.offset[bands]
+    if len(bands) > _MOST_BANDS or np.ptp(offset) or not -0.5 < offset[0] <= 0:
+        return None
+    # Over water, atmospheric correction can leave a band or two below zero, but not by half of an offset.
+    negative = float((pixels < max(_LOWEST, offset[0] / 2)).any(1).mean())
+    if offset[0] and negative > _MANY_NEGATIVE and (pixels - offset).min() >= 0:
+        why, other = f"it would make {negative:.0%} of the pixels clearly negative", 0.0
+    elif not offset[0] and raster.is_remote and raster.settled and _is_lifted(raster, bands, pixels):
+        why, other = "even its green plants are nowhere darker than 0.1", SENTINEL_2.codings[0][1]
+    else:
+        return None
+    feedback.warn(
+        f"{raster.name} is said to have the offset {offset[0]:g}, but {why}. The offset {other:g} is used. If that is "
+        "wrong, set the image offset."
+    )
+    return raster.rescaled(raster.gain, other)
+
+
+def _is_lifted(raster: Raster, bands: Array, pixels: Array) -> bool:
+    """Say whether Sentinel-2's ``pixels`` have many green plants, whose red would be dark only with its offset."""
+    if raster.sensor != SENTINEL_2:
+        return False
+    red, infrared = window_means(np.asarray(raster.bands.wavelengths)[bands], ("red", "near infrared")) @ pixels.T
+    plants, offset = red[infrared - red > _GREEN_EDGE], SENTINEL_2.codings[0][1]
+    is_possible = np.percentile(pixels, 2, 0).min() + offset > _DARKEST
+    return bool(is_possible and len(plants) > len(red) / 4 and 0 < np.percentile(plants, 10) + offset < 2 * _DARK)
 
 
 def with_zero_as_fill(raster: Raster) -> Raster:

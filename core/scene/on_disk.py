@@ -47,7 +47,9 @@ class RasterScene(Scene):
 
     @property
     def storage(self) -> Storage:
-        return Storage(*read_together(self.raster), bytes_held(self.raster), is_direct(self.raster))
+        return Storage(
+            *read_together(self.raster), bytes_held(self.raster), is_direct(self.raster), self.raster.is_remote
+        )
 
     @cached_property
     def pixel_hectares(self) -> float | None:

@@ -22,6 +22,8 @@ _MOST_PATCHES = 1024
 """The search stops at this many patches, even if they hold too few valid pixels to fill the sample."""
 _READ_WIDTH = 64 * PATCH
 """A scene that is not stored in tiles is searched in windows of this many columns."""
+_FEW_BLOCKS, _PROBES, _ENOUGH_PROBED = 36, (4, 7), 1000
+"""A remote scene of more blocks is sampled in so many places each way, unless that finds too few pixels."""
 
 
 def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_THREAD, thinning: int = 1) -> Block:
@@ -34,6 +36,10 @@ def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_T
     rows, columns = scene.shape
     if rows * columns <= SAMPLE_PIXELS:
         return scene.read(Window(0, 0, rows, columns), feedback)
+    if scene.storage and scene.storage.is_remote and rows * columns > _FEW_BLOCKS * math.prod(scene.storage[:2]):
+        for count in _PROBES:
+            if len(sample := _probed(scene, count, feedback)) >= _ENOUGH_PROBED:
+                return sample
     strips = list(Window(0, 0, rows, columns).strips(PATCH))
     size = SAMPLE_PIXELS // thinning
     quota = max(_PATCHES_PER_ROW // thinning, math.ceil(size / PATCH / rows))
@@ -144,3 +150,17 @@ def _search(scene: Scene, rows: list[_PatchRow], feedback: Feedback) -> None:
         if unmasked := [row for row, wanted in masks.items() if wanted.any()]:
             for row, values in zip(unmasked, scene.stored([row.part(columns) for row in unmasked], feedback)):
                 row.offer(scene, columns, values, masks[row])
+
+
+def _probed(scene: Scene, count: int, feedback: Feedback) -> Block:
+    """Return ``count`` squares each way, from as few of a remote file's blocks, stacked as patches are."""
+    (rows, columns), side = scene.shape, (PATCH + 1) * max(1, int(SAMPLE_PIXELS**0.5) // count // (PATCH + 1)) - 1
+    masks, pixels = [], []
+    for done, (down, across) in enumerate(np.ndindex(count, count)):
+        top, left = (
+            max(0, int((step + 0.5) * length / count) - side) for step, length in ((down, rows), (across, columns))
+        )
+        own = scene.read(Window(top, left, side, side).meet(Window(0, 0, rows, columns)), feedback.step(done, count**2))
+        masks.append(np.pad(own.valid, [(0, side + 1 - len(own.valid)), (0, side - own.valid.shape[1])]))
+        pixels.append(own.pixels)
+    return Block(np.vstack(masks), np.vstack(pixels))

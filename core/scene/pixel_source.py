@@ -34,6 +34,7 @@ class Storage(NamedTuple):
     """The memory that one thread uses while it reads such a block."""
     is_direct: bool = False
     """Whether part of a row can be read without the cost of reading the rest."""
+    is_remote: bool = False
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ class Inputs:
 
     @property
     def _calibrated_on(self) -> Image:
-        return (self.recipe.model.ignores_selection and self.image.whole) or self.image
+        return self.image.to_learn_from if self.recipe.model.ignores_selection else self.image
 
     def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
         """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
@@ -138,7 +138,7 @@ class Inputs:
         ready, image = self._ready(resources, feedback), self.image
         if self.more:
             image = Image.open(ready.scene.raster, ImageOptions(area=image.options.area, extent=image.options.extent))
-        if not image.whole or not (self.more or self.recipe.model.ignores_selection):
+        if not image.whole or (not self.more and self._calibrated_on is image):
             return ready
         grid = image.raster.grid
         feedback.info(

@@ -15,8 +15,10 @@ from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import RasterWriter
 from ..writing.styles import style_of
+from .fetching import fetching
 
 
+@fetching
 def open_product(
     product: FilePath | RasterSource,
     output: FilePath,

@@ -12,11 +12,13 @@ from ..plots.records import PlotSource
 from ..report.unmixing import unmixing_report
 from ..solvers.model import Model
 from ..summary import Summary
+from .fetching import fetching
 from .given_calibration import model_and_calibration
 from .recipe import Recipe
 from .run_recipe import run_recipe
 
 
+@fetching
 def unmix_raster(
     image: FilePath | RasterSource,
     endmembers: FilePath | Materials | None = None,

@@ -116,17 +116,18 @@ def _at_like_rates(places: Sequence[_Place], false_rate: float) -> Iterator[list
     try:
         for name, values in _PEERS.items():
             kind, trials[name] = getattr(importlib.import_module(f"nrt.monitor.{name.lower()}"), name), []
+            own = {"threshold_outlier": 1000} if name == "EWMA" else {}  # or it takes a clearing for cloud
             for value in values:
                 trials[name].append(
-                    _scores(places, [_by_peer(kind(trend=False, sensitivity=value), it) for it in places])
+                    _scores(places, [_by_peer(kind(trend=False, sensitivity=value, **own), it) for it in places])
                 )
                 if trials[name][-1][2] <= false_rate:
                     break
     except ImportError:
         print("\nnrt is not installed, so its monitors are left out.")
     for most in (false_rate, _MOST_FALSE):
-        for name, own in trials.items():
-            if (kept := [scores for scores in own if scores[2] <= most]) and (name != "Ours" or most == _MOST_FALSE):
+        for name, tried in trials.items():
+            if (kept := [scores for scores in tried if scores[2] <= most]) and (name != "Ours" or most == _MOST_FALSE):
                 yield [f"{name}, at most {100 * most:.2g} % false", *_cells(max(kept, key=lambda it: it[0] + it[1]))]
 
 

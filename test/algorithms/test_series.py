@@ -3,15 +3,18 @@
 import csv
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pytest
+from catalogues import Server
 from polygon_files import write_polygons
 from product_files import library
-from qgis.core import QgsProcessingException
-from series_files import images
+from qgis.core import QgsProcessingException, QgsSettings
+from series_files import images, sentinel, shares
 
+from cda_unmixing.algorithms.shared.proxy import follow_proxy
 from cda_unmixing.core import Series
 from desktop import run_in_desktop
 from support import SHARED, TRANSFORM, needs_shared, qgis_process, read_raster, run_algorithm
@@ -86,3 +89,48 @@ def test_the_reference_series_from_the_command_line(tmp_path):
     assert is_found[kind == 3].mean() >= 0.6
     assert (date[kind < 2] > 0).mean() <= 0.01
     assert np.median(trend[kind == 4]) == pytest.approx(-0.04, abs=0.01)
+
+
+def test_from_an_area_and_two_dates_to_losses(qgis, tmp_path):
+    run_algorithm(qgis, "cda:sample_data", OUTPUT=tmp_path / "scene.tif", IMAGES=tmp_path / "images")
+    shape = {"farm": "POLYGON((44.5 18.5,59.5 18.5,59.5 44.5,44.5 44.5,44.5 18.5))"}
+    area = write_polygons(tmp_path / "a.gpkg", shape, 4326, (500_000, 30, 0, 5_000_000, 0, -30), 32631)
+    with Server(tmp_path / "served", is_signed=True) as server:
+        for path in sorted((tmp_path / "images").iterdir())[::2]:
+            server.add(path, date.fromisoformat(path.stem[-10:]))
+        outputs = {
+            "series:SERIES": tmp_path / "s",
+            "monitor:LOSSES": tmp_path / "l.tif",
+            "table:HECTARES": tmp_path / "t.csv",
+        }
+        process = qgis_process(
+            "cda:area_to_losses", CATALOGUE=server.address, AREA=area, START="2021-01-01", END="2024-11-01", **outputs
+        )
+    assert process.returncode == 0, process.stderr
+    losses = read_raster(tmp_path / "l.tif")[..., 0]
+    assert losses.shape == (27, 16)
+    assert (losses[2:10].astype(int) == 2023).all()
+    assert not losses[20:].any()
+    assert len((tmp_path / "t.csv").read_text().splitlines()) == 1 + len(Series.open(tmp_path / "s").dates)
+
+
+def test_find_images_needs_a_choice_and_follows_the_proxy(qgis, tmp_path, monkeypatch):
+    place = {"EXTENT": "13,14,52,53 [EPSG:4326]", "OUTPUT": tmp_path / "a.json"}
+    with pytest.raises(QgsProcessingException, match="Choose a catalogue"):
+        run_algorithm(qgis, "cda:find_images", **place)
+    monkeypatch.setattr("urllib.request.proxy_bypass", lambda host: False)
+    with Server(tmp_path / "a") as proxy, Server(tmp_path / "b") as server:
+        proxy.items = [server.add(sentinel(tmp_path / "S2.tif", shares()), date(2021, 5, 1))]
+        for name, value in {
+            "Enabled": True,
+            "Host": "127.0.0.1",
+            "Port": proxy.server_port,
+            "Type": "HttpProxy",
+        }.items():
+            QgsSettings().setValue(f"proxy/proxy{name}", value)
+        try:
+            assert run_algorithm(qgis, "cda:find_images", CATALOGUE=f"{server.address}/search", **place)["COUNT"] == 1
+        finally:
+            QgsSettings().remove("proxy")
+            follow_proxy()
+    assert not server.paths

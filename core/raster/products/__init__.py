@@ -16,6 +16,7 @@ from ..cubes import container, driver_of
 from ..description import Raster
 from ..isolation import apart, fragile_among
 from ..metadata import describe
+from ..remote.images import describe_remote
 from ..vsi import split_source
 from . import dlr, emit, landsat, loose_bands, matlab, neon, netcdf, pace, prisma, sentinel2, tanager, virtual, wyvern
 from .parts import Chosen
@@ -37,7 +38,8 @@ def describe_image(source: FilePath | RasterSource) -> Raster:
 
     Its paths are absolute.
     """
-    source = absolute(as_source(source))
+    if remote := describe_remote(source := absolute(as_source(source))):
+        return remote
     file, part = split_source(source.path)
     if vsi.on_disk(file) != file:
         require_whole_archive(vsi.on_disk(file))

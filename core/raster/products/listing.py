@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 from ... import limits
@@ -18,7 +19,10 @@ from .. import vsi
 from ..dates import Dating, dating_of, settled
 from ..description import Raster
 from ..metadata import metadata_of
-from . import CONTAINERS, KEYS, RASTERS, describe_image, loose_bands, sentinel2
+from ..remote.images import image_of, items_of
+from ..remote.items import Item
+from ..remote.web import shown, together
+from . import CONTAINERS, KEYS, RASTERS, absolute, describe_image, loose_bands, sentinel2
 from .time_axis import steps_of
 
 
@@ -28,7 +32,7 @@ class Dated(NamedTuple):
     date: date
     raster: Raster
     time: str = ""
-    """Its place on the time axis of a cube, if it is from one."""
+    """Its place on the time axis of a cube, or its id in a catalogue, if it is from either."""
 
 
 def dated_images(
@@ -48,19 +52,30 @@ def dated_images(
             continue
         taken.add(path)
         try:
-            if steps := steps_of(source):
+            if items := items_of(source):
+                for item, own in zip(items, together(partial(_of_item, item, absolute(source)) for item in items)):
+                    found += [] if isinstance(own, str) else [own]
+                    refused.update({item.name: own} if isinstance(own, str) else {})
+            elif steps := steps_of(source):
                 found += [(Dating(time.date(), time.date()), raster, time.isoformat()) for time, raster in steps]
             elif not _is_map(raster := describe_image(source)):
                 taken.update(map(real_path, raster.files))
                 found.append((_dating(raster), raster, ""))
         except InputError as error:
-            refused[source.path] = str(error)
+            refused[shown(source.path)] = str(error)
     limits.require_within("The series", len(found), limits.DATES, "images", "Choose a folder with fewer")
     for doubt in (dating.doubt for dating, *_ in found if dating.doubt):
         feedback.warn(doubt)
     days = settled([one[0] for one in found], [one[1].name for one in found])
     images = sorted((Dated(day, *one[1:]) for day, one in zip(days, found)), key=lambda it: (it.date, it.raster.name))
     return images, refused
+
+
+def _of_item(item: Item, source: RasterSource) -> tuple[Dating, Raster, str] | str:
+    try:
+        return Dating(item.date, item.date), image_of(item, source), item.name
+    except InputError as error:
+        return str(error)
 
 
 def _dating(raster: Raster) -> Dating:

@@ -155,7 +155,7 @@ class Posterior:
             evidence.append(np.log(product(likelihoods, weights) / np.sum(weights[:, 0] / self.worth)).mean())
         odds = np.exp(constants.INDEPENDENT * (np.array(evidence) - max(evidence)))
         found = float(np.exp(np.average(np.log(trials), weights=odds)))
-        return constants.CONCENTRATION * max(1, found / constants.WELL_MIXED)
+        return constants.CONCENTRATION * float(np.clip(found / constants.WELL_MIXED, 1, constants.MOST_MIXED))
 
     def expected(self, quantities: Array, likelihoods: Array, cover: Array) -> Array:
         """Return each pixel's posterior mean (N, Q) of some ``quantities`` (C, Q) of the compositions."""

@@ -19,6 +19,7 @@ from ...feedback import Feedback
 from ...options import ImageOptions, RasterSource, Resources
 from ...raster.areas.common_grid import strays
 from ...raster.products.listing import dated_images
+from ...raster.remote.web import shown
 from ...scene.fills import Fills
 from ...scene.image import Image
 from ...scene.mosaic import mosaic
@@ -61,7 +62,7 @@ class Images:
         cls, sources: Sequence[RasterSource], output: str, period: Period, options: ImageOptions, feedback: Feedback
     ) -> Images:
         dated, refused = dated_images(sources, output, feedback.part(0, 0.6))
-        where = listed([source.path for source in sources], 3)
+        where = listed([shown(source.path) for source in sources], 3)
         if dated:
             period.require_any([one.date for one in dated], where)
         found = []
@@ -92,10 +93,10 @@ class Images:
         library = cast(Library, inputs.materials)
         learns = not built_in_model(recipe.model, library.materials, first.raster.bands.wavelengths)
         # What is learned must not depend on the study area. Otherwise only that area need be read.
-        first = (first.whole if learns or not first.raster.settled else None) or replace(first, whole=None)
+        first = replace(first.to_learn_from if learns or not first.raster.settled else first, whole=None)
         inputs = replace(inputs, image=on_shared_bands(first, images))
         problem = inputs.problem(library, resources, feedback.part(0.1, 0.2))
-        wanted = [(image.whole or image) for image in images] if learns else []
+        wanted = [image.to_learn_from for image in images] if learns else []
         if samples := _samples(problem, wanted, margin, resources, feedback.part(0.2, 0.7)):
             feedback.info(f"The calibration is drawn from {len(samples)} images, and serves every date.")
             problem = pooled(problem, samples)

@@ -106,7 +106,7 @@ class DateMapper:
     def _scene(self, found: Found, feedback: Feedback) -> RasterScene:
         """Return the whole image, whose clouds may reach into the study area. Its scale is found on all of it too."""
         image, whole = found.image, found.image.whole or found.image
-        sampled = image if image.raster.settled else whole
+        sampled = image if image.raster.settled else image.to_learn_from
         return read_as(read_alike(self.calibration, "the series", sampled, self.resources, feedback)[0], whole)
 
     def _written(

@@ -31,6 +31,7 @@ from ...options import (
 from ...raster.areas.common_grid import common_grid
 from ...raster.areas.polygons import as_polygons
 from ...raster.products import absolute
+from ...raster.remote.web import shown
 from ...report.series import series_report
 from ...scene.weather import Weather
 from ...series.index import CALIBRATION, INDEX, TIMELINE, Series
@@ -40,6 +41,7 @@ from ...spectra.library import listed
 from ...writing.holders import unheld
 from ...writing.provenance import Provenance
 from ...writing.staging import folder_for, refuse_clashes, staged, write_text
+from ..fetching import fetching
 from ..given_calibration import model_and_calibration
 from ..recipe import Recipe
 from ..run_recipe import cluster_of
@@ -59,6 +61,7 @@ _HARDLY_CLEAR = 0.05
 _NOT_IN_SERIES = ("INPUT", "ADAPT", "MIXING", "INCIDENCE", "EMERGENCE")
 
 
+@fetching
 def unmix_series(
     images: FilePath | RasterSource | Iterable[FilePath | RasterSource],
     endmembers: FilePath | Materials | None = None,
@@ -165,7 +168,7 @@ def unmix_series(
             passed_over.update({one.name: _cloudy(one.name) for day in cloudy for one in days[day]} | passed_over)
             folder.finish(passed_over, grid, made, replace(feedback, cancelled=lambda: False))
         if not (series := cast(Series, folder.series)).dates:
-            raise none_is_usable(listed([source.path for source in sources], 3), passed_over)
+            raise none_is_usable(listed([shown(source.path) for source in sources], 3), passed_over)
         _tell(series, feedback)
         if report:
             page = series_report(series, made.command({"OUTPUT": folder.path, **reports}), messages)

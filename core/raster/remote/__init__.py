@@ -1,0 +1,1 @@
+"""Images that a STAC catalogue lists, of which only the blocks that are needed are fetched."""
