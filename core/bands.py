@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,9 @@ _RARE_UNITS = {
     r"mm|millimet(er|re)s?": 1e6,
     r"[aå]|[aå]ngstr[oö]e?ms?": 0.1,
 }
+
+WATER_VAPOUR = ((1340, 1445), (1790, 1955))
+"""The ranges of nanometres in which water vapour absorbs nearly all sunlight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +112,8 @@ def runs_one_way(values: Array) -> bool:
     """Say whether the ``values`` only rise or only fall, apart from a few steps back where detectors overlap."""
     steps = np.diff(values)
     return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 0.9 * len(steps))
+
+
+def in_ranges(wavelengths: Array, ranges: Sequence[tuple[float, float]]) -> Array:
+    """Return a mask of the ``wavelengths`` that lie in one of the ``ranges``."""
+    return np.any([(wavelengths >= low) & (wavelengths <= high) for low, high in ranges], 0)

@@ -171,6 +171,10 @@ class ImageOptions:
         A study area in any CRS. Only the pixels that it covers or touches are used, and maps cover its bounding box.
     extent : str, optional
         A rectangle to use, as ``"xmin,xmax,ymin,ymax"``. Add a CRS such as ``[EPSG:4326]`` if it is not the image's.
+    dem : path or RasterSource, optional
+        Heights in metres, on any grid. The image is then corrected for slope, and the terrain's shadow is skipped.
+    sun_zenith, sun_azimuth : float, optional
+        The sun's angle from the vertical, and clockwise from north, in degrees. By default they are the product's own.
     """
 
     mask: FilePath | RasterSource | None = None
@@ -185,8 +189,15 @@ class ImageOptions:
     mask_band: int = 1
     area: FilePath | Polygons | None = None
     extent: str = ""
+    dem: FilePath | RasterSource | None = None
+    sun_zenith: float | None = None
+    sun_azimuth: float | None = None
 
     def __post_init__(self) -> None:
+        if not (0 <= (self.sun_zenith or 0) < 90 and -360 <= (self.sun_azimuth or 0) <= 360):
+            raise InputError(
+                "The sun's zenith must be from 0 to below 90 degrees, and its azimuth up to 360. Check both."
+            )
         require_positive("image scale", self.scale)
         if self.offset is not None and not math.isfinite(self.offset):
             raise InputError(f"The image offset is {self.offset:g}. Give a reflectance, such as -0.1.")

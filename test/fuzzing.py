@@ -1,6 +1,7 @@
 """Feeds damaged files to every parser, in child processes with a cap on memory and time. scripts/fuzz runs it."""
 
 import argparse
+import copy
 import faulthandler
 import json
 import mmap
@@ -217,7 +218,7 @@ def as_stac_list(path):
         while isinstance(value, (dict, list)) and value and (parent is None or random.random() < 0.8):
             keys = list(value) if isinstance(value, dict) else range(len(value))
             parent, value = value, value[key := keys[random.integers(len(keys))]]
-        parent[key] = odd[random.integers(len(odd))]
+        parent[key] = copy.deepcopy(odd[random.integers(len(odd))])
     for contents in (lambda: forged, lambda: stac.load(str(path))):
         with suppress(*[UnmixingError] * (contents() is forged)):
             for item in without_twins([item.checked() for item in stac.items_in(contents(), "a.json")]):

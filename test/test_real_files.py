@@ -86,7 +86,9 @@ def test_libraries(pattern):
     expected = plainly(path)
     expected = np.where(np.abs(expected) < 1e30, expected, np.nan)
     marked_bad = np.isnan(library.spectra).all(0) & ~np.isnan(expected).all(0)
-    assert marked_bad.any() == pattern.startswith(("roberts", "libraryWithBad"))
+    assert marked_bad.any() == pattern.startswith(("roberts", "libraryWithBad", "single/2505", "single/ribb"))
+    if pattern.startswith("single"):  # these two are wild where hardly any sunlight reaches the ground
+        assert (library.bands.wavelengths[marked_bad] > 1300).all()
     np.testing.assert_array_equal(library.spectra[:, ~marked_bad], expected[:, ~marked_bad])
 
 

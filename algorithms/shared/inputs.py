@@ -140,6 +140,21 @@ def image_parameters() -> tuple[Parameter, ...]:
                 "left out.",
             ),
             parameters.extent("EXTENT", "Extent", "A rectangle, in any CRS. Only that part of the image is read."),
+            parameters.raster(
+                "DEM",
+                "Heights (DEM)",
+                "In any CRS and at any resolution. The image is corrected for slope, and pixels in the shadow of the "
+                "terrain are skipped.",
+                optional=True,
+            ),
+            parameters.number(
+                "SUN_ZENITH",
+                "Sun's zenith angle (degrees)",
+                "For the DEM: 90 less the sun's elevation. If not set, the product's own is used.",
+                None,
+                least=0,
+            ),
+            parameters.number("SUN_AZIMUTH", "Sun's azimuth (degrees)", "For the DEM: clockwise from north.", None),
             parameters.number(
                 "NODATA",
                 "Undeclared no-data value",
@@ -164,7 +179,7 @@ def image_parameters() -> tuple[Parameter, ...]:
                 "SENSOR",
                 "Sensor",
                 "For a stack that does not say what its bands are: sentinel-2, landsat-4, landsat-5, landsat-7, "
-                "landsat-8, landsat-9, hls-s30, hls-l30, modis or micasense.",
+                "landsat-8, landsat-9, hls-s30, hls-l30, modis, planetscope, micasense, dji or sequoia.",
             ),
             *parameters.added(
                 parameters.number(
@@ -195,6 +210,9 @@ def image_options(values: Values) -> ImageOptions:
         mask_band=values.integer("MASK_BAND"),
         area=values.polygons.get("AREA"),
         extent=values.extent("EXTENT"),
+        dem=values.sources["DEM"],
+        sun_zenith=values.optional_number("SUN_ZENITH"),
+        sun_azimuth=values.optional_number("SUN_AZIMUTH"),
     )
 
 

@@ -13,6 +13,7 @@ from ..scene.offsets import formula, settle_offset, with_zero_as_fill
 from ..scene.on_disk import RasterScene
 from ..scene.preparation import in_units, prepare_bands, rescaled
 from ..scene.problem import Problem
+from ..scene.slopes import with_terrain
 from ..scene.units import settle_scales
 from .bands import find_bands, lacking
 from .calibration import Calibration
@@ -54,6 +55,8 @@ def scene_for(
     for doubt in (message.text for message in doubts if message.is_warning):
         feedback.warn(doubt)
     unit = np.full(len(bands), profile.unit)
-    scene, sample = in_units(*rescaled(scene, sample, inferred), unit, profile.brightest_flat)
+    scene, sample = with_terrain(
+        *in_units(*rescaled(scene, sample, inferred), unit, profile.brightest_flat), image, feedback
+    )
     warn_if_unlike(profile, name, raster.name, few(sample.pixels), feedback)
     return scene, sample

@@ -16,6 +16,7 @@ from ..raster.areas.averaging import placed as placed_on
 from ..raster.description import Raster
 from ..raster.gdal_calls import gdal, opened
 from ..raster.grid import Grid
+from ..raster.regrid import warp_into
 from ..raster.shapes import box_around, burn
 from ..spectra.library import listed
 from .covers import plain
@@ -84,7 +85,9 @@ def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Fe
             steps = tuple(np.divide(own.transform or (), (1, _FINE, _FINE) * 2).tolist())
             replace(own, transform=steps).apply_to(canvas)
             canvas.GetRasterBand(1).Fill(math.nan)
-            gdal.ReprojectImage(dataset, canvas, raster.grid.crs or grid.crs, grid.crs or raster.grid.crs)
+            canvas.SetProjection(grid.crs or raster.grid.crs)
+            source = gdal.Translate("", dataset, format="VRT", outputSRS=raster.grid.crs or grid.crs or None)
+            warp_into(canvas, source, raster.grid, ["-r", "near", "-ovr", "NONE"], exact=False)
             values, places = np.unique(
                 np.nan_to_num(np.frombuffer(canvas.ReadRaster(), np.float32), nan=-1), return_inverse=True
             )

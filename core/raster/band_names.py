@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from . import flags
 from .flags import Sign
@@ -10,32 +11,40 @@ from .flags import Sign
 _COLOURS = {
     "COASTAL": r"(?:coastal(?: ?aerosol| ?blue)?|ultra ?blue|aerosols?)",
     "BLUE": "blue",
-    "GREEN": "green",
+    "GREEN1": r"green ?(?:i|1)",
+    "GREEN": r"green(?: ?(?:ii|2))?",
+    "YELLOW": "yellow",
     **{f"REDEDGE{n}": rf"(?:(?:vegetation )?red ?edge|v?re) ?{n}" for n in range(1, 5)},
     "REDEDGE": r"(?:red ?edge|re|reg)",
     "RED": "red",
     "NIR2": r"(?:nir ?(?:08|2|narrow)|narrow ?nir)",
     "VAPOUR": r"(?:nir ?09|(?:water ?)?vapou?r)",
-    "NIR": r"(?:nir(?: ?1| ?broad)?|near ?(?:infra ?red|ir))",
+    "NIR": r"(?:nir(?: ?1| ?broad)?|broad ?nir|near ?(?:infra ?red|ir))",
     "SWIR1": r"(?:swir|short ?wave infra ?red) ?(?:1|16|1 6)",
     "SWIR2": r"(?:swir|short ?wave infra ?red) ?(?:2|22|2 2)",
 }
 _PADDING = r"(?:sr|toa|boa|band|refl|reflectance|surface|mean|median|\d+ ?(?:nm|m)|\d{3,4})"
-_COLOUR = {label: re.compile(rf"(?:{_PADDING} )*{name}(?: {_PADDING})*") for label, name in _COLOURS.items()}
+_PREFIX = r"(?!(?:std|sd|var|unc|err|count|coastal|ultra|narrow|deep|dark|light|far)\w* )[a-z][a-z\d]{0,10}"
+"""A product may put any one word of its own before a colour, such as nbart."""
+_COLOUR = {
+    label: re.compile(rf"(?:{_PREFIX} )?(?:{_PADDING} )*{name}(?: {_PADDING})*") for label, name in _COLOURS.items()
+}
 # A plain "Band 4" is what many programs call the fourth band of anything.
 _CODE = re.compile(r"(?<![a-z0-9])(?:b|(?:(?<=sr )|(?<=toa )|(?<=reflectance ))band)0?(8a|1[0-2]|[1-9])(?![a-z0-9])")
 _NO_REFLECTANCE = re.compile(
-    r"alpha|(?:data ?|cloud ?|f)?mask|scl|aot|wvp|cld|snw|cl[mp]|bqa|qa ?\d*|(?:qa|qc|msk|tci|st) .*"
-    r"|.* (?:qa|qc)(?: .*)?"
+    r"alpha|.*mask|.*quality.*|udm ?\d?|qai|state(?: ?qa)?|scl|aot|wvp|cld|snw|cl[mp]|bqa|qa ?\d*"
+    r"|(?:qa|qc|msk|tci|st) .*|scene classification.*|clouds?|.* (?:qa|qc)(?: .*)?"
     r"|sr atmos opacity|thermal.*|lwir.*|tirs? ?\d*|pan(?:chro(?:matic)?)?|cirrus|[sv][za]a|(?:nd[a-z]{2}|evi|savi|nbr)"
-    r"|(?:sur refl )?state \d+k?m|(?:sun|solar|sensor|view) ?(?:zenith|azimuth).*|scene classification.*|clouds?"
+    r"|(?:sur refl )?state \d+k?m(?: \d)?|(?:sun|solar|sensor|view) ?(?:zenith|azimuth).*"
 )
 _SIGNS = {
     r"scl|scene classification.*": flags.SCL,
     r"qa pixel": flags.QA_PIXEL,
     r"qa ?60": flags.QA60,
-    r"fmask": flags.FMASK,
-    r"(?:sur refl )?state \d+k?m": flags.MODIS_STATE,
+    r"pixel qa": flags.PIXEL_QA,
+    r"qai": flags.QAI,
+    r"(?:\w+ )?c?fmask": flags.FMASK,
+    r"(?:sur refl )?state(?: \d+k?m(?: \d)?| ?qa)?": flags.MODIS_STATE,
     r"cld|msk cldprb": flags.CLOUD_CHANCE,
     r"clm|msk classi opaque": flags.any_value(flags.CLOUD),
     r"msk classi cirrus": flags.any_value(flags.CIRRUS),
@@ -56,6 +65,14 @@ def label_of(name: str) -> str:
         return f"B{codes.pop().upper()}"
     words = re.sub(r"^band ?\d\d? ", "", words)
     return next((label for label, pattern in _COLOUR.items() if pattern.fullmatch(words)), "")
+
+
+def labels_of(names: Sequence[str]) -> list[str]:
+    """Return each band's label. Beside a broad near infrared, a plain one is the narrow."""
+    has_broad = any(label_of(name) == "NIR" and "broad" in name.lower() for name in names)
+    return [
+        "NIR2" if has_broad and label_of(it) == "NIR" and "broad" not in it.lower() else label_of(it) for it in names
+    ]
 
 
 def codes_in(file: str, count: int) -> tuple[str, ...]:
@@ -82,7 +99,7 @@ def signs_of(name: str) -> tuple[Sign, ...]:
 _COLOUR_IN_FILE = r"coastal|blue|green|red[ _-]?edge[1-4]?|red|nir(?:0[89])?|swir(?:16|22|[12])"
 _IN_FILE = re.compile(
     r"(?<![a-z0-9])(?:(?:s[rt]_|sur_refl_)?b(?:0?8a|\d\d?)|(?:sr|toa)_band\d\d?|nadir_reflectance_band\d|"
-    rf"{_COLOUR_IN_FILE}|scl|qa_pixel|qa60|fmask|(?:sur_refl_)?state_\d+k?m|[sv][za]a|aot|wvp)(?:_[126]0m)?(?![a-z0-9])",
+    rf"{_COLOUR_IN_FILE}|scl|qa_pixel|pixel_qa|qa60|c?fmask|(?:sur_refl_)?state_\d+k?m|[sv][za]a|aot|wvp)(?:_[126]0m)?(?![a-z0-9])",
     re.I,
 )
 

@@ -89,6 +89,8 @@ class Raster:
     """A warning that holds only if its wavelengths, which are a guess, are used."""
     order_is_guessed: bool = False
     """Whether that guess rests only on its name and its number of bands."""
+    order_is_assumed: bool = False
+    """Whether its bands have no names, and are taken to be in the usual order of a sensor."""
     has_own_wavelengths: bool = False
     """Whether they are in its metadata, and not worked out from its names or found in another file."""
     dataset: str = ""
@@ -109,6 +111,10 @@ class Raster:
     """What the product stores in every band of a pixel that it lacks, though in one band it is a measurement."""
     saturated: float = np.nan
     """A stored value that is no measurement either."""
+    sun: tuple[float, float] | None = None
+    """The zenith and the azimuth of the sun in degrees, if it gives them."""
+    lacks_area: bool = False
+    """Whether part of the study area lies beyond it."""
     is_remote: bool = False
     """Whether each block must be fetched, so that as few as possible are to be read."""
     usual_extent: str = ""

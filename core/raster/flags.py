@@ -20,8 +20,9 @@ REASONS = (
     "cloud shadow",
     "faulty",
     "snow",
+    "in the shadow of the terrain",
 )
-KEPT, MASKED, NO_DATA, FILL, NEGATIVE, CLOUD, CIRRUS, SHADOW, FAULTY, SNOW = range(len(REASONS))
+KEPT, MASKED, NO_DATA, FILL, NEGATIVE, CLOUD, CIRRUS, SHADOW, FAULTY, SNOW, HILL_SHADOW = range(len(REASONS))
 WEATHER = (CLOUD, CIRRUS, SHADOW)
 SKIPPED = "Pixels skipped: "
 """How the message starts that counts them."""
@@ -56,6 +57,12 @@ QA_PIXEL = (Sign(NO_DATA, 1), Sign(CLOUD, 8), Sign(CIRRUS, 4), Sign(SHADOW, 16),
 """Bit 1 is the margin that is drawn around clouds."""
 QA60 = (Sign(CLOUD, 1 << 10), Sign(CIRRUS, 1 << 11))
 FMASK = (Sign(NO_DATA, codes=(255,)), Sign(CLOUD, 2), Sign(CIRRUS, 1), Sign(SHADOW, 8), Sign(CLOUD, 4))
+FMASK_CLASSES = (Sign(NO_DATA, codes=(255,)), Sign(CLOUD, codes=(4,)), Sign(SHADOW, codes=(2,)))
+"""Those of Zhu's own program, in which 0 is land, 1 water and 3 snow."""
+FMASK_FROM_1 = (Sign(NO_DATA, codes=(0, 255)), Sign(CLOUD, codes=(2,)), Sign(SHADOW, codes=(3,)))
+"""Those of python-fmask and Digital Earth Australia, in which 1 is land, 4 snow and 5 water."""
+PIXEL_QA = (Sign(NO_DATA, 1), Sign(CLOUD, 32), Sign(SHADOW, 8), Sign(CIRRUS, 1 << 9))
+QAI = (Sign(NO_DATA, 1), Sign(CLOUD, 6), Sign(SHADOW, 8))
 MODIS_STATE = (Sign(CLOUD, 1 << 10), Sign(CLOUD, 3, unless=3), Sign(SHADOW, 4), Sign(CIRRUS, 1 << 9))
 CLOUD_CHANCE = (Sign(CLOUD, least=50, most=100),)
 ALPHA = (Sign(NO_DATA, codes=(0,)),)

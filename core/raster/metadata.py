@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
@@ -101,7 +102,8 @@ def _open(source: RasterSource, file: str, path: Path | None, header: Header | N
 def _reflective(raster: Raster, dataset: gdal.Dataset, metadata: BandMetadata) -> Raster:
     """Without alpha, flags and the like, which have no wavelengths and would hide those of the other bands."""
     names = ["alpha" if _is_alpha(dataset, index, name) else name for index, name in enumerate(raster.band_names)]
-    if len(kept := reflective(names)) == len(names):
+    kept = reflective(names)
+    if len(kept := kept[metadata.only(kept).with_wavelengths()]) == len(names):
         return raster
     fewer, metadata = only(replace(raster, band_names=tuple(names)), kept), metadata.only(kept)
     bands = replace(metadata.bands(), numbers=fewer.bands.numbers)
@@ -170,9 +172,20 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
         notes=notes,
         warnings=grid.cautions(name, dataset),
         has_own_wavelengths=not np.isnan(metadata.numbers("wavelength")).any(),
+        sun=_sun_in({**items_of(dataset), **header.items}),
         settled=dataset.GetMetadataItem("CDA_ALGORITHM") == "cda:open_product",
     )
     return raster, metadata
+
+
+def _sun_in(items: Mapping[str, str]) -> tuple[float, float] | None:
+    def angle(word: str) -> float:
+        return as_number(
+            next((it for key, it in items.items() if re.fullmatch(rf"(mean_)?(sun|solar)_{word}(_angle)?", key)), "")
+        )
+
+    zenith = np.nan_to_num(angle("zenith"), nan=90 - angle("elevation"))
+    return None if np.isnan(zenith + angle("azimuth")) else (float(zenith), angle("azimuth"))
 
 
 class _Described(NamedTuple):

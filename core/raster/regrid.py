@@ -58,10 +58,23 @@ def _warped(raster: Raster, grid: Grid, window: Window, bands: Array) -> Array:
         target.SetProjection(grid.crs or raster.grid.crs)
         for number in range(len(bands)):
             target.GetRasterBand(number + 1).Fill(np.nan)
-        gdal.Warp(target, chosen, options=["-r", "near", "-et", "0", "-ovr", "NONE"])
+        warp_into(target, chosen, raster.grid, ["-r", "near", "-ovr", "NONE"])
         values = np.frombuffer(target.ReadRaster()).reshape(-1, window.rows, window.columns).transpose(1, 2, 0).copy()
     blank_nodata(values, raster, bands)
     return values
+
+
+def warp_into(target: gdal.Dataset, source: gdal.Dataset, grid: Grid, options: list[str], exact: bool = True) -> None:
+    """Warp a ``source`` in memory, which is on that ``grid``, across the antimeridian too."""
+    (x, *rest), options = source.GetGeoTransform(), [*options, "-et", "0" if exact else "0.125"]
+    shifts = [0.0]
+    if 0 < grid.period < 2 * (abs(grid.middle) + abs(grid.middle - x)):
+        # A transformation gives x on the usual side, and GDAL's few probes of an edge would miss where it jumps.
+        shifts.append(-np.copysign(grid.period, grid.middle))
+        options += ["-wo", f"SAMPLE_STEPS={4 * max(target.RasterXSize, target.RasterYSize)}", "-wo", "SOURCE_EXTRA=4"]
+    for shift in shifts:
+        source.SetGeoTransform((x + shift, *rest))
+        gdal.Warp(target, source, options=options)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..bands import Bands
 from ..errors import InputError
-from .band_names import label_of
+from .band_names import labels_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Sensor:
     unfit: tuple[str, ...] = ()
     """Its bands that do not see the ground, or are not reflectance."""
     fill: float = np.nan
+    has_flags: bool = True
+    """Whether its images usually come with cloud flags, as those of a satellite do."""
 
     def _rows(self) -> list[tuple[list[str], float, float]]:
         rows = (row.split() for row in self.table.split(","))
@@ -60,6 +62,7 @@ _MSI_STACKS = tuple(
     for first, last in (("B1", "B9 B10 B11 B12"), ("B1", "B9 B11 B12"), ("B1", "B11 B12"), ("", "B11 B12"))
     for stack in (f"{first} B2 B3 B4 B5 B6 B7 B8 B8A {last}", f"{first} B2 B3 B4 B5 B6 B7 B8 {last} B8A")
 )
+_OTHER_MSI_STACKS = "B2 B3 B4 B8 B5 B6 B7 B8A B11 B12", "B1 B2 B3 B4 B5 B6 B7 B8 B9 B11 B12"
 _WHOLE, _LANDSAT = ((1e-4, 0.0),), ((2.75e-5, -0.2), (1e-4, 0.0))
 _START = r"(?<![a-z0-9])"
 
@@ -68,8 +71,8 @@ SENTINEL_2 = Sensor(
     "Sentinel-2",
     _MSI,
     r"(sentinel2?|s2)[abcd]?(msi)?(l2a)?|msi",
-    rf"sentinel\W?_?2|{_START}s2[abcd]?(?![a-z0-9])|msil[12]|{_START}t\d\d[a-z]{{3}}_\d{{8}}t",
-    (*_MSI_STACKS, "B2 B3 B4 B5 B6 B7 B8A B11 B12", "B2 B3 B4 B8 B11 B12", "B2 B3 B4 B8"),
+    rf"sentinel\W?_?2|{_START}s(en)?2[abcd]?(?![a-z0-9])|msil[12]|{_START}t\d\d[a-z]{{3}}_\d{{8}}t",
+    (*_MSI_STACKS, *_OTHER_MSI_STACKS, "B2 B3 B4 B5 B6 B7 B8A B11 B12", "B2 B3 B4 B8 B11 B12", "B2 B3 B4 B8"),
     ((1e-4, -0.1), *_WHOLE),
     ("B10",),
 )
@@ -79,7 +82,7 @@ OLI = Sensor(
     "B1/COASTAL 443 16, B2/BLUE 482 60, B3/GREEN 561 57, B4/RED 655 37, B5/NIR/NIR2 865 28, B6/SWIR1 1609 85, "
     "B7/SWIR2 2201 187",
     r"(landsat|l[co]?)0?(8|9|89)(oli)?|(landsat)?oli2?",
-    rf"{_START}(l[co]0?[89]|landsat\W?_?[89]|l[89]|oli)(?![a-z0-9])|st_b10|qa_aerosol",
+    rf"{_START}(l[co]0?[89](\d{{13}}[a-z\d]{{5}})?|landsat\W?_?[89]|l[89]|oli)(?![a-z0-9])|st_b10|qa_aerosol",
     ("B1 B2 B3 B4 B5 B6 B7", "B2 B3 B4 B5 B6 B7", "B2 B3 B4 B5"),
     _LANDSAT,
     ("B8", "B9", "B10", "B11"),
@@ -89,7 +92,7 @@ TM = Sensor(
     "Landsat 4 or 5",
     "B1/BLUE 486 66, B2/GREEN 570 81, B3/RED 660 66, B4/NIR/NIR2 840 128, B5/SWIR1 1676 216, B7/SWIR2 2222 252",
     r"(landsat|lt?)0?(4|5|45)(tm)?|(landsat)?tm",
-    rf"{_START}(lt0?[45]|landsat\W?_?[45]|l[45]|tm)(?![a-z0-9])",
+    rf"{_START}(lt0?[45](\d{{13}}[a-z\d]{{5}})?|landsat\W?_?[45]|l[45]|tm)(?![a-z0-9])",
     ("B1 B2 B3 B4 B5 B7", "B1 B2 B3 B4 B5 B6 B7", "B1 B2 B3 B4"),
     _LANDSAT,
     ("B6", "B8"),
@@ -100,10 +103,18 @@ ETM = replace(
     title="Landsat 7",
     table="B1/BLUE 478 73, B2/GREEN 560 82, B3/RED 661 61, B4/NIR/NIR2 835 126, B5/SWIR1 1648 202, B7/SWIR2 2205 281",
     spelling=r"(landsat|le?)0?7(etm)?|(landsat)?etm(plus)?",
-    trace=rf"{_START}(le0?7|landsat\W?_?7|l7|etm)(?![a-z0-9])",
+    trace=rf"{_START}(le0?7(\d{{13}}[a-z\d]{{5}})?|landsat\W?_?7|l7|etm)(?![a-z0-9])",
 )
 HLS_S30 = replace(
-    SENTINEL_2, key="hls-s30", title="HLS S30", spelling="(hls)?s30", trace=r"hls\W?_?s30", codings=_WHOLE, fill=-9999
+    SENTINEL_2,
+    key="hls-s30",
+    title="HLS S30",
+    table=_MSI.replace("B9/VAPOUR 945 20, ", ""),
+    unfit=("B9", "B10", "VAPOUR"),
+    spelling="(hls)?s30",
+    trace=r"hls\W?_?s30",
+    codings=_WHOLE,
+    fill=-9999,
 )
 HLS_L30 = replace(
     OLI, key="hls-l30", title="HLS L30", spelling="(hls)?l30", trace=r"hls\W?_?l30", codings=_WHOLE, fill=-9999
@@ -123,22 +134,61 @@ MICASENSE = Sensor(
     "micasense",
     "MicaSense",
     "BLUE 475 32, GREEN 560 27, RED 668 14, REDEDGE/REDEDGE1 717 12, NIR 842 57",
-    r"micasense\w*|rededge(m|mx|p)?|altum(pt)?",
+    r"micasense\w*|rededge(m|mx)?|altum(pt)?",
     r"micasense|altum",
-    (*_FIVE, *(f"{five} THERMAL" for five in _FIVE)),
+    (*_FIVE, *(f"{five} THERMAL" for five in _FIVE), *(five.replace("GREEN", "GREEN PAN") for five in _FIVE)),
     ((1 / 32768, 0.0), (1 / 65535, 0.0), *_WHOLE),
-    ("THERMAL",),
+    ("THERMAL", "PAN"),
+    has_flags=False,
+)
+REDEDGE_P = replace(
+    MICASENSE,
+    key="rededge-p",
+    title="MicaSense RedEdge-P",
+    spelling=r"(micasense)?rededgep",
+    trace=r"red_?edge\W?_?p(?![a-z])",
+    stacks=(*_FIVE, *MICASENSE.stacks[4:], *(f"{five} PAN" for five in _FIVE)),
+)
+DJI = replace(
+    MICASENSE,
+    key="dji",
+    title="DJI's multispectral camera",
+    table="BLUE 450 32, GREEN 560 32, RED 650 32, REDEDGE/REDEDGE1 730 32, NIR 850 52",
+    spelling=r"dji\w*|p4m|m3m|(mavic3|phantom4)m(ultispectral)?",
+    trace=rf"{_START}(dji|p4m|m3m|mavic|phantom)",
+    stacks=(*_FIVE, "GREEN RED REDEDGE NIR", "GREEN RED NIR REDEDGE"),
+    codings=MICASENSE.codings[1:],
+)
+SEQUOIA = replace(
+    DJI,
+    key="sequoia",
+    title="Parrot Sequoia",
+    table="GREEN 550 40, RED 660 40, REDEDGE/REDEDGE1 735 10, NIR 790 40",
+    spelling=r"(parrot)?sequoia",
+    trace="sequoia|parrot",
+    stacks=DJI.stacks[2:],
+)
+PLANETSCOPE = Sensor(
+    "planetscope",
+    "PlanetScope",
+    "COASTAL 443 20, BLUE 490 50, GREEN1 531 36, GREEN 565 36, YELLOW 610 20, RED 665 31, REDEDGE/REDEDGE1 705 15, "
+    "NIR/NIR2 865 40",
+    r"planet(scope)?|(super)?dove",
+    r"analyticms|planetscope|superdove|psscene",
+    ("COASTAL BLUE GREEN1 GREEN YELLOW RED REDEDGE NIR", "BLUE GREEN RED NIR"),
+    _WHOLE,
 )
 BROAD = Sensor(
     "broad",
     "a typical sensor",
-    "COASTAL 443 20, BLUE 485 60, GREEN 560 55, RED 660 45, NIR 845 80, SWIR1 1615 90, SWIR2 2200 180",
+    "COASTAL 443 20, BLUE 485 60, GREEN 560 55, RED 660 45, NIR 845 80, NIR2 865 30, SWIR1 1615 90, SWIR2 2200 180",
     "",
     "",
+    has_flags=False,
 )
 """For names of colours that say no more."""
 
-SENSORS = (HLS_S30, HLS_L30, SENTINEL_2, OLI, ETM, TM, MODIS, MICASENSE)
+SENSORS = (HLS_S30, HLS_L30, SENTINEL_2, OLI, ETM, TM, MODIS, PLANETSCOPE, REDEDGE_P, MICASENSE, DJI, SEQUOIA)
 CHOICES = ", ".join(sorted(sensor.key for sensor in SENSORS))
 
 
@@ -156,7 +206,7 @@ def sensor_called(text: str, count: int = 0) -> Sensor:
 
 def sensor_of(names: Sequence[str], files: Sequence[str] = ()) -> tuple[Sensor | None, bool]:
     """The sensor that bands with these ``names``, from these ``files``, are from; and whether that is sure."""
-    labels, words = set(map(label_of, names)) - {""}, " ".join([*names, *files]).lower()
+    labels, words = set(labels_of(names)) - {""}, " ".join([*names, *files]).lower()
     if len(labels) < 2:
         return None, False
     for sensor in SENSORS:
@@ -171,7 +221,12 @@ def sensor_of(names: Sequence[str], files: Sequence[str] = ()) -> tuple[Sensor |
     if re.search(r"sr_b|qa_pixel|landsat", words) and max(numbers) <= 11:
         if re.search("st_b6|atmos_opacity|sr_cloud_qa", words) or numbers == {1, 2, 3, 4, 5, 7}:
             return TM, True
-        return (OLI, True) if 6 in numbers else (TM if 1 in numbers else OLI, False)
+        # Landsat 5 has seven bands too, of which the sixth is thermal.
+        return (
+            (OLI, bool(re.search("sr_b|qa_pixel", words)) or numbers != set(range(1, 8)))
+            if 6 in numbers
+            else (TM if 1 in numbers else OLI, False)
+        )
     if not counted and max(numbers) <= 12 and (12 in numbers or (8 in numbers and not numbers & {1, 10})):
         return SENTINEL_2, True
     usual = {(1, 2, 3, 4, 5, 7): TM, (2, 3, 4, 5, 6, 7): OLI, (1, 2, 3, 4, 5, 6, 7, 9, 10, 11): OLI}
@@ -179,15 +234,19 @@ def sensor_of(names: Sequence[str], files: Sequence[str] = ()) -> tuple[Sensor |
 
 
 def _by_colours(labels: set[str]) -> tuple[Sensor | None, bool]:
-    if "REDEDGE" in labels:
-        return MICASENSE, len(labels) == 5
+    if "GREEN1" in labels:
+        return PLANETSCOPE, True
+    if "REDEDGE" in labels:  # many drones have the same five names
+        return MICASENSE if "BLUE" in labels else DJI, False
     return (None if labels <= {"BLUE", "GREEN", "RED"} else BROAD), False
 
 
 def sensor_at(centres: Array) -> tuple[Sensor, Bands] | None:
     """The sensor that has a band of its own at each of these wavelengths, and those bands."""
     fits = []
-    for sensor in (SENTINEL_2, OLI, TM, ETM, MODIS, MICASENSE) if 4 <= len(centres) <= 12 else ():
+    for sensor in (
+        (SENTINEL_2, OLI, TM, ETM, MODIS, MICASENSE, PLANETSCOPE, DJI, SEQUOIA) if 4 <= len(centres) <= 12 else ()
+    ):
         own = sensor.all_bands()
         distances = np.abs(np.subtract.outer(centres, np.asarray(own.wavelengths)))
         nearest = own.take(distances.argmin(1))

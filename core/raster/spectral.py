@@ -16,7 +16,14 @@ from .gdal_calls import decoded, gdal, metadata_in
 
 Items = dict[str, str]
 
-_WAVELENGTH_KEYS = ("wavelength", "central_wavelength", "centralwavelength", "wavelengths")
+_WAVELENGTH_KEYS = (
+    "wavelength",
+    "central_wavelength",
+    "centralwavelength",
+    "center_wavelength",
+    "centre_wavelength",
+    "wavelengths",
+)
 _NUMBER = r"\d{1,6}(?:[.,]\d{1,20})?"
 _BARE = re.compile(rf".*\( ?(?P<last>{_NUMBER}) ?\)|(?:x|wl|wvl|b|band)?[ _]?(?P<only>\d[\d.e+-]{{0,30}})", re.I)
 
@@ -34,7 +41,7 @@ class BandMetadata:
 
     def __init__(self, dataset: gdal.Dataset, header: Header, overruled: Collection[str]) -> None:
         self._bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-        found = ({**items_of(band, "ENVI"), **items_of(band)} for band in self._bands)
+        found = ({**items_of(band, "ENVI"), **items_of(band, "FORCE"), **items_of(band)} for band in self._bands)
         self._own = [{key: value for key, value in own.items() if key not in overruled} for own in found]
         self._shared = Header({**items_of(dataset), **header.items})
         self._stored, self._kept = len(self._bands), list(range(len(self._bands)))
@@ -51,10 +58,23 @@ class BandMetadata:
 
     def numbers(self, key: str) -> Array:
         """A number for each band, from its own metadata or else from a list of them all; NaN where there is none."""
-        listed = self._shared.texts(key)
+        lists = (Header({key: items.get(key, "")}).texts(key) for items in (self._shared.items, self._own[0]))
+        listed = next(
+            (own for own in lists if len(own) in (self._stored, len(self._own)) and len(own) > 1),
+            self._shared.texts(key),
+        )
         listed = [listed[index] for index in self._kept] if len(listed) == self._stored else listed
         fallback = listed if len(listed) == len(self._own) else [""] * len(self._own)
-        return np.array([as_number(own.get(key, text)) for own, text in zip(self._own, fallback)])
+        # Some programs copy the list for all the bands into each band.
+        texts = (
+            text if own.get(key, "").count(",") > 1 else own.get(key, text) for own, text in zip(self._own, fallback)
+        )
+        return np.array(list(map(as_number, texts)))
+
+    def with_wavelengths(self) -> Array:
+        """Return the indices of the bands that give a wavelength, if most but not all do; or else of all."""
+        given = (np.flatnonzero(~np.isnan(self.numbers(key))) for key in _WAVELENGTH_KEYS)
+        return next((own for own in given if len(own) >= max(4, 0.7 * len(self._own))), np.arange(len(self._own)))
 
     def bands(self) -> Bands:
         bands = next((bands for bands in self._candidates() if bands.wavelengths is not None), Bands(len(self.names)))

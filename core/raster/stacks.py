@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import HUGE, Array
 from ..errors import InputError
 from . import sensors
-from .band_names import codes_in, is_no_reflectance, label_of, signs_of
+from .band_names import codes_in, is_no_reflectance, labels_of, signs_of
 from .description import Flag, Raster
 from .reader import probes, read_strips
 from .sensors import Sensor
@@ -42,16 +42,28 @@ def with_sensor(raster: Raster, given: str) -> Raster:
     elif own.wavelengths is not None:
         return replace(_by_wavelengths(raster, []), sensor=sensor)
     elif given or _orders(sensor, raster.band_count):
-        labels, sure = _usual_order(raster, sensor), bool(given)
+        (labels, *rivals), sure = _likely_orders(raster, sensor), bool(given)
+        if rivals:
+            taken, other = zip(*(pair for pair in zip(labels, rivals[0]) if pair[0] != pair[1]))
+            raster = raster.warning(
+                f"{raster.name} does not name its bands, and it is not clear whether those that are taken for "
+                f"{', '.join(taken)} are {', '.join(other)}. If they are, enter the image's wavelengths."
+            )
         said = f"The bands of {raster.name} are taken to be {sensor.title}'s, in this order"
-        raster = replace(raster, band_names=tuple(labels) if given else raster.band_names, order_is_guessed=not given)
+        raster = replace(
+            raster,
+            band_names=tuple(labels) if given else raster.band_names,
+            order_is_guessed=not given,
+            order_is_assumed=True,
+        )
     else:
         return raster
     raster = only(raster, np.flatnonzero([bool(sensor.own_label(label)) for label in labels]))
     bands = sensor.bands([label for label in labels if sensor.own_label(label)])
     nodata = np.where(np.isnan(raster.nodata), sensor.fill, raster.nodata)
     raster = replace(raster, bands=replace(bands, numbers=raster.bands.numbers), sensor=sensor, nodata=nodata)
-    if not raster.settled and (_LEVEL_1.search(" ".join(files)) or (sensor == sensors.SENTINEL_2 and "B10" in labels)):
+    is_level_1 = _LEVEL_1.search(words := " ".join([*files, *names])) and not re.search(r"_sr_|sr_b", words, re.I)
+    if not raster.settled and (is_level_1 or (sensor == sensors.SENTINEL_2 and "B10" in labels)):
         raster = not_at_the_surface(raster, "what looks like Level-1 data", "Level-2")
     said = f"{said}: {', '.join(bands.names)}."
     doubt = (
@@ -70,7 +82,7 @@ def not_at_the_surface(raster: Raster, quantity: str, better: str) -> Raster:
 
 def _labels(names: Sequence[str]) -> list[str]:
     """Empty unless most of the bands are named like a sensor's, each in its own way."""
-    labels = [label_of(name) for name in names]
+    labels = labels_of(names)
     usable = [label for label in labels if label]
     counts_on = any(re.fullmatch(r"b0*13", name, re.I) for name in names)
     return labels if len(usable) == len(set(usable)) >= max(2, len(names) / 2) and not counts_on else []
@@ -90,7 +102,7 @@ def _names_fit(sensor: Sensor, names: Sequence[str]) -> bool:
     counted, orders = [f"B{number + 1}" for number in range(len(names))], _orders(sensor, len(names))
     if [name.upper() for name in names] == counted and orders and counted not in orders:
         return False
-    return all(sensor.own_label(label) or label in (*sensor.unfit, "") for label in map(label_of, names))
+    return all(sensor.own_label(label) or label in (*sensor.unfit, "") for label in labels_of(names))
 
 
 def _by_wavelengths(raster: Raster, labels: Sequence[str]) -> Raster:
@@ -105,8 +117,11 @@ def _by_wavelengths(raster: Raster, labels: Sequence[str]) -> Raster:
     return raster.noting(f"The wavelengths of {raster.name} are those of {sensor.title}, whose widths are used.")
 
 
-def _usual_order(raster: Raster, sensor: Sensor) -> list[str]:
-    """Of the orders that are usual for so many bands, the first, unless the spectra are clearly smoother in another."""
+def _likely_orders(raster: Raster, sensor: Sensor) -> list[list[str]]:
+    """Return the first order that is usual for so many bands, unless the spectra are clearly smoother in another.
+
+    After it come those with other bands in them that are about as smooth, and so cannot be ruled out.
+    """
     orders = _orders(sensor, raster.band_count)
     if not orders:
         counts = sorted({len(stack.split()) for stack in sensor.stacks})
@@ -115,19 +130,29 @@ def _usual_order(raster: Raster, sensor: Sensor) -> list[str]:
             f"has {' or '.join(map(str, counts))}. Leave the sensor empty, and enter the image's wavelengths."
         )
     if len(orders) == 1:
-        return orders[0]
+        return orders
     every = np.arange(raster.band_count)
     strips = (strip for window in probes(raster.grid.shape, 3) for strip in read_strips(raster, window, every))
     pixels = np.concatenate([strip.reshape(-1, raster.band_count) for strip in strips])
     pixels = pixels[(np.abs(pixels) < HUGE).all(1)].astype(float)
 
     def roughness(order: list[str]) -> float:
+        # A panchromatic band lies among the others, and counting it keeps the orders' sums comparable.
+        order = [{"PAN": "RED"}.get(label, label) for label in order]
         known = np.flatnonzero([bool(sensor.own_label(label)) for label in order])
-        rising = known[np.argsort(np.asarray(sensor.bands([order[index] for index in known]).wavelengths))]
+        rising = known[np.argsort(np.asarray(sensor.bands([order[it] for it in known]).wavelengths), kind="stable")]
         return float(np.abs(np.diff(pixels[:, rising])).sum())
 
     smoothest = min(orders, key=roughness)
-    return smoothest if roughness(smoothest) < _CLEARLY_SMOOTHER * roughness(orders[0]) else orders[0]
+    best = smoothest if roughness(smoothest) < _CLEARLY_SMOOTHER * roughness(orders[0]) else orders[0]
+
+    def is_smooth(order: list[str]) -> bool:
+        return _CLEARLY_SMOOTHER * roughness(order) <= roughness(best)
+
+    return [
+        best,
+        *(it for it in orders if set(it) != set(best) and ("PAN" in it or is_smooth(it))),
+    ]
 
 
 def reflective(names: Sequence[str]) -> Array:

@@ -16,6 +16,7 @@ _ARCHIVES = {"/vsizip/": (".zip",), "/vsitar/": (".tar", ".tar.gz", ".tgz")}
 _INSIDE = re.compile(r"(?:/vsi(?:zip|tar)/\{?)+(.+?\.(?:zip|tar|tar\.gz|tgz))(?=[}/\\]|$)", re.I)
 _DEEPEST = 6
 _SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(?P<quoted>.+)"|(?P<plain>.+)):(?P<array>[^:]*)', re.I)
+_IN_HDF4 = re.compile(r'HDF4_\w+:\w+:(?:"(?P<quoted>.+)"|(?P<plain>.+?\.hdf)):(?P<array>.*)', re.I)
 _SENTINEL_2 = re.compile(
     r'SENTINEL2_L\w+:(?:"(?P<quoted>.+)"|(?P<plain>.+?)):(?P<array>\d\dm|TCI|PREVIEW)(?::EPSG_\d+)?'
 )
@@ -23,7 +24,7 @@ _SENTINEL_2 = re.compile(
 
 def split_source(path: str) -> tuple[str, str]:
     """The file that a layer's source names, and which of its sub-layers, if any."""
-    found = _SUBDATASET.fullmatch(path) or _SENTINEL_2.fullmatch(path)
+    found = _SUBDATASET.fullmatch(path) or _SENTINEL_2.fullmatch(path) or _IN_HDF4.fullmatch(path)
     return (found["quoted"] or found["plain"], found["array"]) if found else (path, "")
 
 

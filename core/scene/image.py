@@ -6,11 +6,13 @@ import math
 from dataclasses import dataclass, replace
 
 from ..feedback import Feedback
-from ..options import FilePath, ImageOptions, RasterSource
+from ..options import FilePath, ImageOptions, RasterSource, as_source
 from ..raster.areas.cropping import cropped, study_area
 from ..raster.areas.polygons import as_polygons
 from ..raster.axes import require_upright
+from ..raster.declared import with_sound_scale
 from ..raster.description import Raster
+from ..raster.flag_checks import with_checked_flags, with_snow_flags
 from ..raster.flags import NO_DATA, WEATHER
 from ..raster.mask import Mask
 from ..raster.metadata import describe
@@ -38,13 +40,15 @@ class Image:
     """The indices of the bands that are left out because other images of the run lack them."""
 
     @classmethod
-    def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions) -> Image:
-        """Open an image and its mask, and apply the ``options``."""
+    def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions, *, snow: bool = False) -> Image:
+        """Open an image and its mask, and apply the ``options``. With ``snow``, its flags hide that too."""
         raster = source if isinstance(source, Raster) else describe_image(source)
         if options.wavelengths.strip():
             raster = replace(raster, bands=typed_bands(options.wavelengths, raster), has_own_wavelengths=True)
-        raster = with_sensor(raster, options.sensor.strip())
+        raster = with_sound_scale(with_sensor(raster, options.sensor.strip()))
         require_upright(raster)
+        raster = with_checked_flags(raster)
+        raster = with_snow_flags(raster) if snow else raster
         if raster.usual_extent and options.area is None and not options.extent.strip():
             raster = raster.noting("No study area is given, so only the area that was searched is used.")
             options = replace(options, extent=raster.usual_extent)
@@ -72,11 +76,19 @@ class Image:
     def files(self) -> tuple[str, ...]:
         """Return the paths of all the files of the image, its study area and its mask."""
         area = () if self.options.area is None else as_polygons(self.options.area).files
-        return (*self.raster.files, *area, *map(on_disk, self.mask.raster.files if self.mask else ()))
+        dem = describe(self.options.dem).files if self.options.dem else ()
+        return (
+            *self.raster.files,
+            *area,
+            *map(on_disk, dem),
+            *map(on_disk, self.mask.raster.files if self.mask else ()),
+        )
 
     def anchored(self) -> tuple[RasterSource, ImageOptions]:
         """Return the source and the options with absolute paths, which open the image again from any folder."""
-        return self.raster.source, replace(self.options, mask=absolute(self.mask.raster.source) if self.mask else None)
+        mask = absolute(self.mask.raster.source) if self.mask else None
+        dem = absolute(as_source(self.options.dem)) if self.options.dem else None
+        return self.raster.source, replace(self.options, mask=mask, dem=dem)
 
     def introduce(self, feedback: Feedback, *, uses_wavelengths: bool) -> None:
         """Log the image's size and bands, any warnings about it, and whether its clouds are skipped."""
@@ -91,4 +103,8 @@ class Image:
         if clouds := [flag.raster.name for flag in raster.flags if any(it.reason in WEATHER for it in flag.signs)]:
             feedback.info(f"Clouds are skipped by the flags in {listed(list(dict.fromkeys(clouds)))}.")
         elif self.options.clouds and not self.mask and (raster.sensor or raster.settled or raster.pixels):
-            feedback.info(f"No cloud flags were found with {raster.name}, so any clouds in it are not skipped.")
+            text = f"No cloud flags were found with {raster.name}, so any clouds in it are not skipped."
+            if raster.sensor and raster.sensor.has_flags and not (raster.settled and raster.driver):
+                feedback.warn(f"{text} Add the product's flags or a mask; or if it has no cloud, turn off Skip clouds.")
+            else:
+                feedback.info(text)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..materials.broad_bands import window_means
 from ..options import ImageOptions
+from ..raster.dates import dating_of
 from ..raster.description import Raster
 from ..raster.sensors import OLI, SENTINEL_2
 from ..spectra.library import Library
@@ -29,6 +32,7 @@ For an image, the limit is half the offset if that is lower.
 """
 _MANY_NEGATIVE = 0.1
 """A declared offset is wrong if it takes more than this share of the pixels so low."""
+_FIRST_WITH_OFFSET = date(2022, 1, 25)
 _GREEN_EDGE = 0.25
 """Only green plants are so much brighter in the near infrared than in red."""
 _BETTER, _CLEAR, _BEYOND_DOUBT = 1.2, 1.5, 3.0
@@ -43,6 +47,10 @@ class Coding(NamedTuple):
 
     gain: float
     offset: float
+
+
+_FULL_RANGE, _BRIGHTEST = Coding(1 / 65535, 0.0), 1.15
+"""This coding is used if the usual ones would make the median pixel brighter than that in some band."""
 
 
 def settle_offset(
@@ -65,10 +73,23 @@ def settle_offset(
     possible = [one for one in codings if darkest * one.gain + one.offset > min(_LOWEST, one.offset / 2)] or codings[
         -1:
     ]
+    brightest = np.median(pixels.max(1))
+    if is_usual and brightest > 2:
+        possible = [one for one in possible if brightest * one.gain + one.offset <= _BRIGHTEST] or [_FULL_RANGE]
     costs = (
         {one: _library_misfit(pixels * one.gain + one.offset, library, feedback) for one in possible} if library else {}
     )
     best, why, is_clear = _choose(possible, costs, darkest, is_usual, bool(raster.sensor))
+    if best == _FULL_RANGE:
+        why = "it fills the range of 16 bits, and would be brighter than snow otherwise"
+    elif raster.sensor == SENTINEL_2 and is_usual and possible[0].offset and _is_all_bright(raster, bands, pixels):
+        if (has_offset := _offset_by_name(raster)) is None or len(possible) == 1:
+            is_sure = not best.offset or all(
+                costs and costs[one] >= _BEYOND_DOUBT * costs[best] for one in possible if one != best
+            )
+            is_clear = is_clear and is_sure
+        else:
+            best, why, is_clear = possible[not has_offset], "nothing in it is dark, and its name shows its age", True
     if best == codings[0] and not is_usual and is_clear:
         return None
     gain, offset = best.gain * raster.gain, np.full(raster.band_count, best.offset)
@@ -108,6 +129,20 @@ def _rechecked(raster: Raster, bands: Array, pixels: Array, feedback: Feedback) 
         "wrong, set the image offset."
     )
     return raster.rescaled(raster.gain, other)
+
+
+def _is_all_bright(raster: Raster, bands: Array, pixels: Array) -> bool:
+    """Say whether Sentinel-2's stored ``pixels`` have no plants, water or shade, whose red would show an offset."""
+    red = pixels @ window_means(np.asarray(raster.bands.wavelengths)[bands], ("red",))[0]
+    return bool(np.percentile(red, 2) * SENTINEL_2.codings[0][0] + SENTINEL_2.codings[0][1] > 1.5 * _DARK)
+
+
+def _offset_by_name(raster: Raster) -> bool | None:
+    """Say whether Sentinel-2's baseline or date shows an offset. A late date does not, as it may be gone."""
+    if baseline := re.search(r"_N(\d\d)\d\d_", " ".join([raster.name, *raster.traces])):
+        return int(baseline[1]) >= 4
+    dating = dating_of(raster)
+    return False if dating and dating.date and dating.date < _FIRST_WITH_OFFSET else None
 
 
 def _is_lifted(raster: Raster, bands: Array, pixels: Array) -> bool:
@@ -171,6 +206,8 @@ def _codings(raster: Raster, bands: Array, pixels: Array) -> tuple[list[Coding],
         return [Coding(1, 0), *(Coding(1, one.offset) for one in shifted)], False
     if size <= 255 or (raster.gain[bands] != 1).any():
         return [], False
+    if "_(Raw)" in " ".join([raster.name, *raster.traces]):  # a download from the Copernicus Browser
+        return [_FULL_RANGE, Coding(1e-4, 0)], True
     return (known, True) if own else ([Coding(1e-4, 0), *shifted], False)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from ..arrays import Array, Window
 from ..bands import Bands
 from ..feedback import Feedback
 from ..raster.description import Raster
+from ..raster.flags import HILL_SHADOW, KEPT
 from ..raster.mask import Mask, apply_flags
 from ..raster.products import absolute
 from ..raster.reader import bytes_held, is_direct, read_strips, read_together
+from ..raster.terrain import Terrain
 from .fills import Fills
 from .pixel_source import Scene, Storage
 
@@ -36,6 +39,10 @@ class RasterScene(Scene):
     gaps: bool = False
     whole: RasterScene | None = None
     corner: tuple[int, int] = (0, 0)
+    terrain: Terrain | None = None
+    """Its shadow is skipped."""
+    diffuse: Array | None = None
+    """The C of each band, (L,), if the scene is corrected for slope. `slopes.py` has the method."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +83,8 @@ class RasterScene(Scene):
     def hidden(self, window: Window) -> Array:
         reasons = self.mask.read(window) if self.mask else np.zeros((window.rows, window.columns), np.uint8)
         apply_flags(reasons, self.raster.flags, self.raster.grid, window)
+        if self.terrain and not reasons.all():
+            reasons[self.terrain.shadow(self.raster.grid, window) & (reasons == KEPT)] = HILL_SHADOW
         return reasons
 
     def account_for(self, counts: Array, fills: frozenset[float], feedback: Feedback) -> None:
@@ -83,9 +92,28 @@ class RasterScene(Scene):
         super().account_for(counts, fills - {self.raster.fill}, feedback)
 
     def strips(self, window: Window) -> Generator[Array, None, None]:
-        if (np.diff(self.bands) > 0).all():
-            return read_strips(self.raster, window, self.bands, self.nodata)
-        return self._reordered(window)
+        is_in_order = (np.diff(self.bands) > 0).all()
+        strips = read_strips(self.raster, window, self.bands, self.nodata) if is_in_order else self._reordered(window)
+        return strips if self.diffuse is None else self._levelled(strips, window)
+
+    def _levelled(self, strips: Generator[Array, None, None], window: Window) -> Generator[Array, None, None]:
+        """Yield the values that would be stored if the ground were level. Fill stays as it is."""
+        light, zero, top = (
+            cast(Terrain, self.terrain).light(self.raster.grid, window),
+            -self.scale[1] / self.scale[0],
+            0,
+        )
+        with closing(strips):
+            for strip in strips:
+                upright, incidence = (
+                    own[top : top + len(strip), :, None] for own in (light.upright, light.incidence.clip(0))
+                )
+                with np.errstate(over="ignore", invalid="ignore"):
+                    level = (strip - zero) * ((upright + self.diffuse) / (incidence + self.diffuse)) + zero
+                yield np.where(self.usable(strip, np.ones(strip.shape[:2], bool))[..., None], level, strip).astype(
+                    strip.dtype
+                )
+                top += len(strip)
 
     def _reordered(self, window: Window) -> Generator[Array, None, None]:
         """Read the bands in the file's order, as some formats need, and then put them in ours."""

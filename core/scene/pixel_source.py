@@ -133,7 +133,7 @@ class Scene(ABC):
             feedback.warn(
                 f"Pixels that are negative in every band are taken as fill, and left as no-data: {counts[NEGATIVE]:,}."
             )
-        if (weather := counts[list(WEATHER)].sum()) > 9 * counts[KEPT]:
+        if (weather := counts[list(WEATHER)].sum()) > counts[KEPT]:
             feedback.warn(
                 f"Clouds and their shadows hide {weather / (weather + counts[KEPT]):.0%} of the scene. If the flags "
                 "take snow, salt or sand for cloud, turn off Skip clouds."

@@ -22,12 +22,14 @@ from .brightness import few
 from .budget import count_readers
 from .fills import Fills, absurd_size, highest_flat_spectrum, peaks_of, zero_of
 from .image import Image
+from .image_faults import warn_of_faults
 from .mask_checks import advice_on
 from .offsets import library_as_stored, settle_offset
 from .on_disk import RasterScene
 from .patches import draw_sample
 from .problem import Problem, require_pixels
 from .profile import ImageProfile
+from .slopes import with_terrain
 from .units import settle_image_scale, settle_scales
 
 _ENOUGH_TO_VARY = 8
@@ -56,7 +58,8 @@ def prepare(
     )
     positions = band_positions(matched.bands.wavelengths, raster.band_count)[scene.bands]
     flat = highest_flat_spectrum(scaled.spectra)
-    scene, sample = in_units(scene, sample, multiplier, flat)
+    scene, sample = with_terrain(*in_units(scene, sample, multiplier, flat), image, feedback)
+    warn_of_faults(scene, sample, scaled, feedback)
     profile = ImageProfile.of(raster.bands, raster.band_names, scene.bands, scene.scale, 1.0, sample.pixels, flat)
     return Problem(scene, sample, scaled, positions, profile)
 
@@ -95,7 +98,7 @@ def prepare_alone(image: Image, feedback: Feedback) -> tuple[RasterScene, Block]
     if not is_known:
         multiplier = settle_image_scale(image.raster, scene.bands, sample.pixels, image.options.scale, feedback)
     bright = np.percentile(sample.pixels[:: len(sample) // 500 + 1], [98], 0) * multiplier
-    return in_units(scene, sample, multiplier, highest_flat_spectrum(bright))
+    return with_terrain(*in_units(scene, sample, multiplier, highest_flat_spectrum(bright)), image, feedback)
 
 
 def prepare_bands(

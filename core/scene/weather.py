@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, Window
 from ..materials.broad_bands import window_means
-from ..raster import flags
-from ..raster.description import Raster
-from ..raster.flags import CLOUD, KEPT, SNOW, WEATHER, Sign
+from ..raster.flags import CLOUD, KEPT, WEATHER
 from .on_disk import RasterScene
 from .profile import ImageProfile
 
-_SNOW_SIGNS = {flags.SCL: Sign(SNOW, codes=(11,)), flags.QA_PIXEL: Sign(SNOW, 1 << 5), flags.FMASK: Sign(SNOW, 1 << 4)}
 _SNOW_INDEX, _SNOW_GREEN, _SNOW_INFRARED = 0.15, 0.1, 0.2
 """The least NDSI, green and near infrared of snow. The first two are those of Fmask, which find snow under trees. The
 last is higher than Fmask's, so as to keep turbid water."""
@@ -60,14 +57,6 @@ class Weather:
         )
         is_bright = np.logical_and(green > _SNOW_GREEN, infrared > _SNOW_INFRARED)
         return np.asarray(is_bright & (green - swir > _SNOW_INDEX * (green + swir)))
-
-
-def with_snow_flags(raster: Raster) -> Raster:
-    """Let the raster's flags hide what they call snow."""
-    signs = (
-        (*flag.signs, _SNOW_SIGNS[flag.signs]) if flag.signs in _SNOW_SIGNS else flag.signs for flag in raster.flags
-    )
-    return replace(raster, flags=tuple(flag._replace(signs=own) for flag, own in zip(raster.flags, signs)))
 
 
 def _widened(mask: Array, width: int) -> Array:

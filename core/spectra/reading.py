@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, LibraryOptions
 from .class_columns import colours_of, columns_of, sensible_column, spelled_alike, styled_colours
+from .field_faults import warn_of_steps, without_wild_values
 from .formats.delimited import typed_cells
 from .formats.source import Spectrum
 from .gathering import gather
@@ -61,7 +62,9 @@ def read_library(
     kept = _chosen(
         name, [entry.label for entry in entries], [entry.spectrum.name for entry in entries], options.classes
     )
-    entries = [entries[index] for index in kept]
+    mended = without_wild_values(name, [entries[index].spectrum for index in kept], feedback)
+    entries = [entries[index]._replace(spectrum=one) for index, one in zip(kept, mended)]
+    warn_of_steps(name, mended, feedback)
     for entry in entries:
         if not entry.label:
             raise InputError(

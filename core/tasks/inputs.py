@@ -138,6 +138,11 @@ class Inputs:
         ready, image = self._ready(resources, feedback), self.image
         if self.more:
             image = Image.open(ready.scene.raster, ImageOptions(area=image.options.area, extent=image.options.extent))
+        if image.raster.lacks_area:
+            feedback.warn(
+                f"Part of the study area lies beyond {image.raster.name}, and is not mapped. If it is on another tile, "
+                "give that to Unmix under More images."
+            )
         if not image.whole or (not self.more and self._calibrated_on is image):
             return ready
         grid = image.raster.grid

@@ -15,7 +15,7 @@ from ..writing.provenance import Provenance
 from .given_calibration import DOMAIN, ITEM
 from .recipe import Recipe
 
-_OF_THE_IMAGE, _OF_THE_CALIBRATION = ("INPUT", "MASK", "AREA"), ("ENDMEMBERS", "PLOTS", "CALIBRATION")
+_OF_THE_IMAGE, _OF_THE_CALIBRATION = ("INPUT", "MASK", "AREA", "DEM"), ("ENDMEMBERS", "PLOTS", "CALIBRATION")
 
 
 @dataclass(frozen=True)

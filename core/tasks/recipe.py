@@ -64,7 +64,12 @@ class Recipe:
             made.raster("INPUT"),
             os.fspath(given["ENDMEMBERS"]) if "ENDMEMBERS" in given else materials,
             kind(**{name: kind.choices[name][it] if name in kind.choices else it for name, it in settings.items()}),
-            ImageOptions(made.raster("MASK") if "MASK" in given else None, **image, area=made.polygons("AREA")),
+            ImageOptions(
+                made.raster("MASK") if "MASK" in given else None,
+                **image,
+                area=made.polygons("AREA"),
+                dem=made.raster("DEM") if "DEM" in given else None,
+            ),
             LibraryOptions(**library),
             bool(given.get("ADAPT")),
             float(given["MEMORY"]),

@@ -19,6 +19,7 @@ IMAGE_NAMES = {
         name: name.upper()
         for name in ("exclude", "nodata", "wavelengths", "sensor", "clouds", "mask_rule", "mask_band", "extent")
     },
+    **{name: name.upper() for name in ("sun_zenith", "sun_azimuth")},
     **{name: f"IMAGE_{name.upper()}" for name in ("scale", "offset")},
 }
 LIBRARY_NAMES = {"class_field": "CLASS_FIELD", "classes": "CLASSES", "scale": "LIBRARY_SCALE"}
@@ -104,7 +105,13 @@ def image_parameters(image: RasterSource, given: ImageOptions) -> dict[str, Any]
     }
     if "MASK_RULE" in chosen:
         chosen["MASK_RULE"] = options.MASK_RULES.index(given.mask_rule)
-    return {"INPUT": image, "MASK": mask, "AREA": given.area, **chosen}
+    return {
+        "INPUT": image,
+        "MASK": mask,
+        "AREA": given.area,
+        "DEM": given.dem and options.as_source(given.dem),
+        **chosen,
+    }
 
 
 def library_parameters(path: FilePath | Materials | None, given: LibraryOptions) -> dict[str, Any]:

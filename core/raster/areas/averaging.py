@@ -11,6 +11,7 @@ from ...arrays import Array, Window
 from ...errors import InputError
 from ..gdal_calls import checked, gdal
 from ..grid import Grid
+from ..regrid import warp_into
 from .polygons import moved, transformation
 
 _LEAST_KNOWN = 0.75
@@ -56,7 +57,7 @@ def averaged(read: Callable[[Window], Array], own: Grid, grid: Grid, window: Win
             _blank(one, part, len(padded), own.crs or grid.crs) for one, part in ((own, box), (grid, window))
         )
         source.WriteRaster(0, 0, box.columns, box.rows, padded.tobytes())
-        gdal.Warp(target, source, options=["-r", "average", "-et", "0"])
+        warp_into(target, source, own.crop(box), ["-r", "average"])
         sums = np.frombuffer(target.ReadRaster(), np.float32).reshape(-1, window.rows, window.columns)
     return sums[:-1] / np.where(sums[-1] >= _LEAST_KNOWN, sums[-1], np.nan)
 

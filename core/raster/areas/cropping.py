@@ -19,6 +19,9 @@ from ..reader import read_stored
 from .coverage import Outlines
 from .polygons import crs_doubt, outlines_on, rectangle
 
+_SPILL = 2
+"""A study area that passes the edge of an image by no more pixels was probably traced along it."""
+
 
 @dataclass(frozen=True)
 class _Shifted:
@@ -55,6 +58,8 @@ def study_area(raster: Raster, area: Polygons | None, extent: str) -> tuple[Rast
     outlines, window = _span(area, raster, window)
     if doubt := crs_doubt(area, raster.grid, raster.name):
         raster = raster.warning(doubt)
+    whole = Window(0, 0, *raster.grid.shape).grown(_SPILL)
+    raster = replace(raster, lacks_area=any(one.area and one.box.meet(whole) != one.box for one in outlines.each))
     inside = in_memory(area.name, raster.grid, Bands(1), _Touched(outlines))
     raster = raster.noting(f"Only the pixels that {area.name} covers or touches are used.")
     return replace(raster, flags=(Flag.of(inside, (Sign(MASKED, codes=(0,)),)), *raster.flags)), window

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 STUCK_SECONDS, _BYTES_A_SECOND = 20.0, 5e6
 """Of the processor, in one call to GDAL. A large file gets more, since it may be unpacked whole for one call."""
-_HDF4, _PCIDSK = b"\x0e\x03\x13\x01", b"PCIDSK  "
+HDF4, _PCIDSK = b"\x0e\x03\x13\x01", b"PCIDSK  "
 _kept: dict[str, Any] = {}
 
 
@@ -27,7 +27,7 @@ def fragile_among(paths: Iterable[str]) -> str:
     """The first of the files that is in such a format, or empty."""
     for path in paths:
         start = vsi.read_bytes(path, 0, 516)
-        if vsi.is_hdf5(start) or start.startswith((_HDF4, _PCIDSK)):
+        if vsi.is_hdf5(start) or start.startswith((HDF4, _PCIDSK)):
             return path
     return ""
 

@@ -18,12 +18,28 @@ from ..isolation import apart, fragile_among
 from ..metadata import describe
 from ..remote.images import describe_remote
 from ..vsi import split_source
-from . import dlr, emit, landsat, loose_bands, matlab, neon, netcdf, pace, prisma, sentinel2, tanager, virtual, wyvern
+from . import (
+    dlr,
+    emit,
+    landsat,
+    loose_bands,
+    matlab,
+    modis,
+    neon,
+    netcdf,
+    pace,
+    prisma,
+    sentinel2,
+    tanager,
+    virtual,
+    wyvern,
+)
+from .flag_files import with_flags_beside
 from .parts import Chosen
 
 # Each has `read`, which gives None for a file that is not its own; and `KEY`, a pattern for the name of a file that
 # stands for one product in a folder.
-_OF_FILES = (sentinel2, landsat, dlr, wyvern, matlab, loose_bands)
+_OF_FILES = (sentinel2, landsat, dlr, wyvern, matlab, modis, loose_bands)
 # Each has `read`, for an HDF5 or netCDF file that is open.
 _OF_CONTAINERS = (neon, emit, prisma, pace, tanager, netcdf)
 
@@ -51,6 +67,7 @@ def describe_image(source: FilePath | RasterSource) -> Raster:
         raster = replace(describe(replace(source, path=found), as_image=True), source=source, dataset=found)
     else:
         raster = describe(source, as_image=True)
+    raster = with_flags_beside(raster, found)
     if raster.driver == "VRT":
         raster = virtual.described_by_sources(raster, lambda path: _product(Chosen(RasterSource(path), path, "")))
     if (archive := vsi.on_disk(found)) != found and _is_slow(archive, raster):
@@ -88,6 +105,11 @@ def _by_its_reader(chosen: Chosen) -> Raster | None:
 
 def _key_file(place: str, depth: int = 0) -> str:
     """The file that stands for the one product in a folder or an archive."""
+    if os.path.isdir(os.path.join(place, "measurements", "reflectance")) or re.search(r"S2\w+\.zarr(\.zip)?$", place):
+        raise InputError(
+            f"{place} is Sentinel-2 as Zarr, which the plugin does not read. Download it as a SAFE product, or get it "
+            "with 'Find images'."
+        )
     if os.path.isdir(place) and not sentinel2.metadata_above(place):
         with suppress(InputError):  # some formats are folders
             if vsi.files_in(place, r"hdr\.adf|zarr\.json") or place.lower().endswith(".zarr"):

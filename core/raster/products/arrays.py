@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...arrays import Array, batches
-from ...bands import Bands
+from ...bands import WATER_VAPOUR, Bands
 from ...errors import InputError
 from ..cubes import Container, Cube
 from ..description import Flag, Raster
@@ -20,7 +20,6 @@ from ..metadata import require_size
 from .parts import Chosen, bare
 
 _BLOCK_BYTES = 32 * 2**20
-_WATER_VAPOUR = ((1340, 1445), (1790, 1955))
 
 
 def image_in(file: Container, chosen: Chosen, arrays: tuple[str, ...], axes: tuple[int, ...]) -> Raster:
@@ -59,7 +58,7 @@ def listed(file: Container, path: str, count: int) -> Array:
     return file.per_band(path, min(max(shape), limits.IMAGE_BANDS + 1) if shape else count)
 
 
-def without_vapour(raster: Raster, windows: tuple[tuple[float, float], ...] = _WATER_VAPOUR) -> Raster:
+def without_vapour(raster: Raster, windows: tuple[tuple[float, float], ...] = WATER_VAPOUR) -> Raster:
     """With the bands marked as bad in which the air lets next to no light through."""
     good, nm = raster.good.copy(), raster.bands.wavelengths
     for low, high in windows if nm is not None else ():

@@ -14,8 +14,9 @@ from ..description import Raster
 from ..flags import CIRRUS, CLOUD, FAULTY, any_value
 from ..grid import is_usable, wkt_of
 from ..stacks import not_at_the_surface
+from ..vsi import files_in
 from .arrays import by_coordinates, image_in, listed, looked_up, with_bands, with_flag, without_vapour
-from .parts import Chosen, damaged_flags, first_in, read_as
+from .parts import Chosen, damaged_flags, read_as
 
 _NAME = re.compile(r"EMIT_L2A_(RFL|RFLUNCERT|MASK)_\d+_(\d{8}T\d{6})\w*\.nc", re.I)
 _BANDS, _LOOKUP = "/sensor_band_parameters/", ("/location/glt_y", "/location/glt_x")
@@ -25,12 +26,14 @@ _MASKS = {
     "dilated cloud flag": CLOUD,
     "spacecraft flag": FAULTY,
 }
+_NEWER = "spectf-cloud flag", "spacecraft flag"
 _FIRST_MASKS = ["cloud flag", "cirrus flag", "water flag", "spacecraft flag", "dilated cloud flag"]
 
 
 def _beside(chosen: Chosen, kind: str) -> str | None:
+    """Return the newest version of that kind of file."""
     named = _NAME.fullmatch(chosen.name)
-    return first_in(chosen.folder, rf"EMIT_L2A_{kind}_\d+_{named[2]}\w*\.nc") if named else None
+    return max(files_in(chosen.folder, rf"EMIT_L2A_{kind}_\d+_{named[2]}\w*\.nc"), default=None) if named else None
 
 
 def reflectance_beside(chosen: Chosen) -> Chosen:
@@ -78,7 +81,8 @@ def _with_masks(raster: Raster, path: str) -> Raster:
     try:
         with container(path) as file:
             names = [name.lower() for name in file.texts(f"{_BANDS}mask_bands")] or _FIRST_MASKS
-            for name in (name for name in _MASKS if name in names):
+            # The older flags of cloud also fire on desert and snow.
+            for name in (name for name in (_NEWER if _NEWER[0] in names else _MASKS) if name in names):
                 raster = with_flag(raster, file, "/mask", any_value(_MASKS[name]), names.index(name))
     except InputError as error:
         raise damaged_flags(error) from error

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class Metadata(NamedTuple):
     """The gain and the offset of each band."""
     is_surface: bool
     files: dict[str, str]
+    sun: tuple[float, float] | None = None
 
 
 def _groups(path: str) -> Groups:
@@ -81,7 +83,9 @@ def read_metadata(path: str) -> Metadata:
             codings[label] = gain, offset
     if not codings:
         raise InputError(f"{path} gives no scale for reflectance. Download the scene from Collection 2, at Level 2.")
-    return Metadata(sensor, codings, is_surface, {it: first.get(f"FILE_NAME_BAND_{it[1:]}", "") for it in codings})
+    height, azimuth = (as_number(first.get(f"SUN_{name}")) for name in ("ELEVATION", "AZIMUTH"))
+    files = {it: first.get(f"FILE_NAME_BAND_{it[1:]}", "") for it in codings}
+    return Metadata(sensor, codings, is_surface, files, None if np.isnan(height + azimuth) else (90 - height, azimuth))
 
 
 def _is_of_a_product(name: str) -> bool:
@@ -120,7 +124,7 @@ def read(chosen: Chosen) -> Raster | None:
             "under the names that they came with, or choose the .tar that holds them."
         )
     raster = stacked(scene or chosen.name, parts, next(iter(parts.values())), metadata.sensor)
-    raster = raster.rescaled(*np.transpose([metadata.codings[label] for label in parts]))
+    raster = replace(raster, sun=metadata.sun).rescaled(*np.transpose([metadata.codings[label] for label in parts]))
     stem = re.sub(r"_(?:SR_)?B\d\.\w+$", "", next(iter(parts.values())).name, flags=re.I)
     raster = with_flags(raster, first_in(chosen.folder, rf"{re.escape(stem)}_QA_PIXEL\.tiff?"), {0: flags.QA_PIXEL})
     if missing := [label for label in found if label not in parts]:

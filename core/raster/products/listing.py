@@ -25,6 +25,9 @@ from ..remote.web import shown, together
 from . import CONTAINERS, KEYS, RASTERS, absolute, describe_image, loose_bands, sentinel2
 from .time_axis import steps_of
 
+_FLAGS = re.compile(r"_(QAI|udm2?\w*)\.\w+$", re.I)
+"""These are tried last, by when an image has usually claimed them as its flags."""
+
 
 class Dated(NamedTuple):
     """An image and the day on which it was taken."""
@@ -99,7 +102,9 @@ def _files_of(source: RasterSource, apart_from: str) -> Iterator[RasterSource]:
         is_new = real_path(folder) not in seen
         seen.add(real_path(folder))
         is_one_image = folder.lower().endswith(".zarr") or sentinel2.metadata_above(folder)
-        inner[:] = sorted(name for name in inner if is_new and not (is_one_image or name.startswith((".", "__"))))
+        inner[:] = sorted(
+            name for name in inner if is_new and not (is_one_image or name.startswith((".", "__", "MASKS")))
+        )
         if is_new:
             yield from (replace(source, path=path) for path in ([folder] if is_one_image else _images_in(folder)))
 
@@ -109,4 +114,4 @@ def _images_in(folder: str) -> list[str]:
     for pattern in (KEYS, CONTAINERS, RASTERS):
         for path in (path for path in paths if re.fullmatch(pattern, os.path.basename(path), re.I)):
             chosen.setdefault(loose_bands.family_of(path), path)
-    return [*chosen.values(), *filter(vsi.is_archive, paths)]
+    return [*sorted(chosen.values(), key=lambda path: bool(_FLAGS.search(path))), *filter(vsi.is_archive, paths)]

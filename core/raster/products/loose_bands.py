@@ -33,7 +33,9 @@ def read(chosen: Chosen) -> Raster | None:
     family, ending = family_of(chosen.file), re.escape(os.path.splitext(chosen.name)[1])
     paths = [path for path in vsi.files_in(chosen.folder, f".*{ending}") if family_of(path) == family]
     names = {path: split_file_name(os.path.splitext(os.path.basename(path))[0])[1] for path in paths}
-    sensor = sensor_of(list(names.values()), [chosen.name, os.path.basename(chosen.folder)])[0]
+    # A folder's name is evidence only if it is a product's own, which has its date.
+    traces = [chosen.name, *filter(re.compile(r"\d{7}").search, [os.path.basename(chosen.folder)])]
+    sensor = sensor_of(list(names.values()), traces)[0]
     files: dict[str, str] = {}
     for path, name in names.items():  # of one band at several resolutions, the finest comes first
         if label_of(name) and (sensor is None or sensor.own_label(label_of(name))):
@@ -50,6 +52,6 @@ def read(chosen: Chosen) -> Raster | None:
     raster = stacked(before.strip(" ._-") or os.path.basename(chosen.folder), parts, finest)
     for path, name in names.items():
         raster = with_flags(raster, path if signs_of(name) else None, {0: signs_of(name)})
-    raster = replace(raster, traces=(chosen.name, os.path.basename(chosen.folder), *names.values()))
+    raster = replace(raster, traces=(*traces, *names.values()), sun=finest.sun)
     what = f"one image of {len(parts)} files, those beside {chosen.name} that are named like it"
     return read_as(raster, what, *paths)

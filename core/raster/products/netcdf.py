@@ -35,6 +35,12 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
     shapes = {path: file.shape(path) for path in file.arrays()}
     cubes = [path for path, shape in shapes.items() if sum(side > 1 for side in shape) >= 3 and file.is_numeric(path)]
     planes = [path for path, shape in shapes.items() if len(shape) >= 2 and label_of(path.rpartition("/")[2])]
+    centres = {} if len(planes) >= 3 else _by_wavelength(file, shapes)
+    if len(centres) >= 3 and not cubes:
+        raster = _of_planes(file, chosen, list(centres), shapes)
+        raster = with_bands(raster, np.array(list(centres.values())), np.full(len(centres), np.nan))
+        is_toa = _is(r"(rhot|toa).*", next(iter(centres)))
+        return not_at_the_surface(raster, "top-of-atmosphere reflectance", "Level-2") if is_toa else raster
     if len(planes) >= 3 and not set(cubes) - set(planes) - {it for it in cubes if signs_of(it.rpartition("/")[2])}:
         return _of_planes(file, chosen, planes, shapes)
     asked = [path for path in cubes if path.strip("/").replace(" ", "_") == chosen.part.strip("/").replace(" ", "_")]
@@ -56,6 +62,18 @@ def read(file: Container, chosen: Chosen) -> Raster | None:
         raster = without_vapour(raster)
     raster = read_as(_with_flags(raster, file, shapes), "AVIRIS" if is_aviris else f"the cube {array.strip('/')}")
     return not_at_the_surface(raster, "radiance", "L2A") if _is("radiance", array) else raster
+
+
+def _by_wavelength(file: Container, shapes: dict[str, tuple[int, ...]]) -> dict[str, float]:
+    """Find variables such as rhos_665, of one quantity, by rising wavelength. Surface reflectance is preferred."""
+    groups: dict[str, dict[str, float]] = {}
+    for path in (path for path, shape in shapes.items() if len(shape) >= 2 and file.is_numeric(path)):
+        named = re.fullmatch(r"(.*?)(\d{3,4}(?:\.\d+)?)?(?:_?nm)?\d*", path.rpartition("/")[2], re.S)
+        centre = file.number(path, "wavelength", float((named and named[2]) or "nan"))
+        if named and (0.3 < centre < 2.6 or 300 < centre < 2600):
+            groups.setdefault(named[1].rstrip("_").lower(), {})[path] = centre
+    best = max(groups, key=lambda name: (bool(re.fullmatch(_REFLECTANCE, name)), len(groups[name])), default="")
+    return dict(sorted(groups.get(best, {}).items(), key=lambda one: one[1]))
 
 
 def _of_planes(file: Container, chosen: Chosen, planes: list[str], shapes: dict[str, tuple[int, ...]]) -> Raster:

@@ -91,6 +91,7 @@ def image_of(item: Item, source: RasterSource) -> Raster:
         interleave="BAND",
         sensor=sensor,
         is_remote=True,
+        sun=item.sun,
         usual_extent=item.searched if math.prod(grid.shape) > _MANY_PIXELS else "",
         notes=(f"{item.name} is read from the web, with the bands {', '.join(assets)}.",),
     )

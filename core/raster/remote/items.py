@@ -19,7 +19,7 @@ from ...errors import InputError
 from ..band_names import label_of, signs_of
 from ..flags import Sign
 from ..remedies import unreadable
-from ..sensors import ETM, OLI, SENSORS, SENTINEL_2, TM, Sensor
+from ..sensors import ETM, HLS_S30, OLI, SENSORS, SENTINEL_2, TM, Sensor
 from . import web
 from .links import Link
 
@@ -103,6 +103,11 @@ class Item:
             self.text("s2:processing_baseline", "processing:version") or (named and ".".join(named.groups()))
         )
 
+    @property
+    def sun(self) -> tuple[float, float] | None:
+        height, azimuth = (_number(self.properties.get(f"view:sun_{name}")) for name in ("elevation", "azimuth"))
+        return None if math.isnan(height + azimuth) else (90 - height, azimuth)
+
     def link(self, relation: str) -> str:
         """Return the web address of a link, or an empty text."""
         links = self.contents.get("links")
@@ -129,7 +134,7 @@ class Item:
                 found.setdefault(next(filter(None, labels), ""), asset)
             elif 0.3 < _number(band.get("center_wavelength")) < 2.6:
                 found[key[:80]] = asset
-        skipped = ("", *_FOR_THE_AIR) if sensor and sensor.table == SENTINEL_2.table else ("",)
+        skipped = ("", *_FOR_THE_AIR) if sensor in (SENTINEL_2, HLS_S30) else ("",)
         assets = {label: self._asset(asset) for label, asset in found.items() if label not in skipped}
         if len(assets) < 2:
             raise InputError(

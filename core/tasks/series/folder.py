@@ -46,7 +46,7 @@ def settings_of(recipe: Recipe, given: Given | None, margin: float) -> dict[str,
         materials = endmembers.name
     else:
         materials = fingerprints.of_files([os.fspath(endmembers or "")], _WHOLE_LIBRARY)
-    reading = asdict(replace(options, mask=None, area=None, extent=""))
+    reading = asdict(replace(options, mask=None, area=None, extent="", dem=None))
     settings = {
         "library, materials or calibration": materials,
         "choice of classes, or library scale": None if given else asdict(recipe.library_options),
@@ -54,6 +54,7 @@ def settings_of(recipe: Recipe, given: Given | None, margin: float) -> dict[str,
         "study area": area and fingerprints.of_bytes(*sorted(area.shapes)),
         "extent": options.extent,
         "mask": mask and (fingerprints.of_files(mask.files) or mask.name),
+        "DEM": options.dem and fingerprints.of_files(describe(options.dem).files),
         "way of reading the images": {name: it for name, it in reading.items() if it != getattr(ImageOptions, name)},
         "margin around clouds": margin,
     }

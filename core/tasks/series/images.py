@@ -26,7 +26,7 @@ from ...scene.mosaic import mosaic
 from ...scene.on_disk import RasterScene
 from ...scene.patches import draw_sample
 from ...scene.problem import Problem
-from ...scene.weather import Weather, with_snow_flags
+from ...scene.weather import Weather
 from ...series import fingerprints
 from ...series.periods import Period
 from ...solvers import built_in_model
@@ -70,7 +70,7 @@ class Images:
             feedback.advance(0.6 + 0.4 * done / len(dated))
             try:
                 if one.date in period:
-                    image = Image.open(with_snow_flags(one.raster) if options.clouds else one.raster, options)
+                    image = Image.open(one.raster, options, snow=True)
                     found.append(Found(one.date, image, fingerprints.of_image(one)))
             except InputError as error:
                 refused[one.raster.name] = str(error)

@@ -149,6 +149,7 @@ def test_a_virtual_raster_in_any_order_has_the_scale_and_the_flags_of_its_files(
         ("HLS.L30.T33UUU.2023233T101601.v2.0.{}.tif", write.OLI, (1e-4, 0), "Fmask", (64, 66, 72)),
         ("{}.tif", write.MSI, (1e-4, -0.1), "SCL", (4, 9, 3)),
         ("2023-08-21_Sentinel-2_L2A_{}_(Raw).tiff", write.MSI, (1e-4, 0), "SCL", (4, 9, 3)),
+        ("2023-08-21_Sentinel-2_L2A_{}_(Raw).tiff", write.MSI, (1 / 65535, 0), "SCL", (4, 9, 3)),
         ("MOD09A1.061_sur_refl_{}_doy2023233.tif", write.MODIS, (1e-4, 0), "state_500m", (11, 9, 12)),
         ("field_transparent_reflectance_{}.tif", write.DRONE, (1 / 32768, 0), "", ()),
     ],
@@ -163,7 +164,7 @@ def test_a_file_for_each_band(tmp_path, log, name, bands, coding, flag, codes):
         found = unmixed(tmp_path, pick, log)
         assert error(found) < 0.3
         assert np.isnan(found[..., 0]).sum() == 36 * bool(flag)
-    assert not log.warnings
+    assert all(bands is write.DRONE and "That is a guess" in text for text in log.warnings)
 
 
 def test_what_is_not_one_whole_product_is_refused(safe, tmp_path):

@@ -84,7 +84,8 @@ def test_names_that_are_no_band_of_a_sensor(name):
 def test_a_sensor_and_its_offset_are_recognised(tmp_path, log, bands, coding, names, file):
     order = np.random.default_rng(0).permutation(list(bands)).tolist()
     assert error(unmixed(tmp_path, stack(tmp_path, bands, coding, names, order, file), log)) < 0.7
-    assert not log.warnings
+    assert len(log.warnings) == 1
+    assert ("That is a guess" if bands is DRONE else "No cloud flags were found") in log.warnings[0]
     assert ("The offset is taken to be still in" in log.text) == bool(coding[1])
 
 
@@ -148,7 +149,7 @@ def test_a_stack_with_no_names_needs_its_sensor_or_its_wavelengths(tmp_path, ban
 )
 def test_the_name_of_a_stack_shows_its_bands(tmp_path, log, file, bands, order, names, guessed):
     image = write_raster(tmp_path / file, whole(mixed(bands, order)), names=names)
-    assert error(unmixed(tmp_path, image, log)) < 0.3
+    assert error(unmixed(tmp_path, image, log, clouds=False)) < 0.3
     assert ["That is a guess" in text for text in log.warnings] == [True] * guessed
 
 
@@ -156,7 +157,7 @@ def test_a_library_made_for_a_stack_overrules_its_name(tmp_path, log):
     own = ["B05", "B06", "B07", "B8A", "B11", "B12"]
     library = write_csv(tmp_path / "a.csv", seen(MSI, own), [MSI[it][0] for it in own])
     image = stack(tmp_path, names=None, order=own, file="S2_20m.tif")
-    assert (error(unmixed(tmp_path, image, log, library)) < 0.2, log.warnings) == (True, [])
+    assert (error(unmixed(tmp_path, image, log, library, clouds=False)) < 0.2, log.warnings) == (True, [])
 
 
 def test_a_stack_of_level_1_is_warned_of(tmp_path, log):
@@ -166,7 +167,7 @@ def test_a_stack_of_level_1_is_warned_of(tmp_path, log):
 
 def test_a_sensor_that_does_not_fit_is_refused(tmp_path):
     image = stack(tmp_path, names=None, order=TEN[:5])
-    for sensor, message in ("spot", "not known. Choose one of hls-l30"), ("s2", "usually has 4 or 6 or 9"):
+    for sensor, message in ("spot", "not known. Choose one of dji, hls-l30"), ("s2", "usually has 4 or 6 or 9"):
         with pytest.raises(InputError, match=message):
             unmixed(tmp_path, image, sensor=sensor)
 
@@ -202,7 +203,7 @@ def test_bands_are_matched_by_name(tmp_path, log, layout, bands, own, names):
 
 def test_the_names_of_another_sensor_are_matched_by_wavelength(tmp_path, log):
     library = in_rows(tmp_path, seen(OLI), [f"SR_{it}" for it in OLI])
-    assert error(unmixed(tmp_path, stack(tmp_path), log, library)) < 1
+    assert error(unmixed(tmp_path, stack(tmp_path), log, library, clouds=False)) < 1
     assert "has the bands of Landsat 8 or 9" in log.warnings[0]
 
 
@@ -225,12 +226,12 @@ def test_an_offset_that_the_fit_shows_is_found_with_no_names_and_in_floats(tmp_p
 def test_a_bright_scene_is_decided_by_the_fit(tmp_path, log, offset):
     image = write_raster(tmp_path / "a.tif", whole(mixed(MSI) + 0.1, offset=offset), names=list(MSI))
     library = write_csv(tmp_path / "desert.csv", write.SPECTRA + 0.1, write.FINE)
-    assert (error(unmixed(tmp_path, image, log, library)) < 0.2, log.warnings) == (True, [])
+    assert (error(unmixed(tmp_path, image, log, library, clouds=False)) < 0.2, log.warnings) == (True, [])
 
 
 def test_an_unclear_offset_names_both_choices_and_each_can_be_set(tmp_path, log):
     image = write_raster(tmp_path / "a.tif", whole(mixed(MSI) + 0.15), names=list(MSI))
-    unmixed(tmp_path, image, log, write_csv(tmp_path / "a.csv", write.SPECTRA + 0.1, write.FINE))
+    unmixed(tmp_path, image, log, write_csv(tmp_path / "a.csv", write.SPECTRA + 0.1, write.FINE), clouds=False)
     choices = re.findall(r"IMAGE_SCALE=([\d.]+) IMAGE_OFFSET=([-\d.]+)", log.warnings[0])
     assert sorted(choices) == [("10000", "-0.1"), ("10000", "0")]
     for scale, offset in np.array(choices, float):
