@@ -18,7 +18,7 @@ from .further import CITY, California
 from .suite import suite_cases
 from .tables import cell, print_table
 
-_TUNED_SEED, _UNTUNED_SEEDS, _DRAWS_SEED = 100, (3031, 3032), 3031
+_TUNED_SEED, _UNTUNED_SEEDS, _DRAWS_SEED = 100, (4041, 4042), 4041
 _DRAWS, _CLOUDED, _FAR_OFF, _NEAR = 20, 0.05, 0.25, 0.08
 _CLOUD = ((400, 1200, 1650, 2200, 2500), (0.75, 0.7, 0.5, 0.35, 0.25))
 """A thick cloud's reflectance, by wavelength."""

@@ -52,9 +52,10 @@ BANDWIDTH = 0.15
 
 CONCENTRATION = 1.2
 """The concentration of a pixel's shares about the scene's cover."""
-WELL_MIXED, MOST_MIXED, INDEPENDENT = 3.0, 3.0, 30
+WELL_MIXED, MOST_MIXED, INDEPENDENT = 3.0, 2.0, 30
 """It rises in proportion where the likeliest one is above the first, by at most the second, with the sample counting
-as so many pixels. That gains 8 % on green, dry and bare ground in six bands, and costs 1 % on the landscapes."""
+as so many pixels. That gains 7 % on green, dry and bare ground in six bands, and costs 1 % on Berlin with libraries
+from elsewhere."""
 SHORE, OPEN_WATER = 0.2, 0.7
 """The prior of a pixel that is partly of dark classes is multiplied by the first. They count towards the cover only
 where they have the second (4 %, and 30 % on Berlin's random libraries)."""

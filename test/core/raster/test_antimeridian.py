@@ -102,5 +102,5 @@ def test_rasters_on_both_sides_meet(tmp_path, name, other):
     classes = np.tile(1 + np.arange(120, dtype="u1") // 60, (80, 1))
     fine = write_raster(tmp_path / "f.tif", classes, transform=(x, width / 2, 0, y, 0, height / 2), epsg=epsg)
     accuracy = assess(first, fine)
-    assert accuracy.pixels > 1800
+    assert accuracy.pixels >= 52 * 34  # as many as the smallest of the maps covers wholly
     assert accuracy.mae < 0.01
