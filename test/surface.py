@@ -43,7 +43,7 @@ def of_call(value):
         name: [
             "keyword" if one.kind is one.KEYWORD_ONLY else place,
             "required" if one.default is one.empty else "optional",
-            None if one.default is one.empty or callable(one.default) else json.loads(json.dumps(one.default)),
+            None if one.default is one.empty else json.loads(json.dumps(one.default, default=lambda _: None)),
         ]
         for place, (name, one) in enumerate(inspect.signature(value).parameters.items())
     }
