@@ -36,11 +36,13 @@ class Plugin:
         if self._iface is not None:
             from .gui import batch_reports
             from .gui.action import InspectAction
+            from .gui.class_column import ClassColumns
             from .gui.menu import Menu
             from .gui.results import Results
             from .gui.timeline import Timelines
 
             self._desktop.callback(InspectAction(self._iface).remove)
+            self._desktop.callback(ClassColumns().remove)
             self._desktop.callback(Menu(self._iface, self._numba).remove)
             self._desktop.callback(Results(self._iface).remove)
             self._desktop.callback(Timelines(self._iface).remove)

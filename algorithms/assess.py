@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber
+from qgis.core import QgsProcessingOutputNumber
 
 from ..core.feedback import Feedback
 from .shared import parameters, plots
@@ -36,6 +36,12 @@ class Assess(Algorithm):
                 "REFERENCE", "Reference", "The true fractions on the same grid, or a classified raster.", optional=True
             ),
             plots.plots_parameter("In place of a reference raster: places whose cover is known."),
+            parameters.text(
+                "GROUPS",
+                "Classes to match",
+                "Where the map and the reference differ in their classes, those of either that count as one, such as: "
+                "impervious = roof + road; vegetation = tree + grass",
+            ),
             parameters.report_output("The errors of each class, and a plot of its estimates against the reference."),
             parameters.table_output(
                 "TABLE",
@@ -48,23 +54,18 @@ class Assess(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("RMSE", "Root mean square error"))
         self.addOutput(QgsProcessingOutputNumber("MAE", "Mean absolute error"))
 
-    def prepareAlgorithm(
-        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> bool:
-        self._plots = plots.GivenPlots(Values(self, parameters, context))
-        return bool(super().prepareAlgorithm(parameters, context, feedback))
-
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core.tasks.assess import assess
 
         report, table = values.file_output("REPORT"), values.layer_output("TABLE")
-        given = self._plots.source(feedback)
+        given = self.plots(feedback)
         accuracy = assess(
             values.raster("INPUT"),
             values.sources["REFERENCE"],
             plots=given,
             report=report,
             table=table,
+            groups=values.text("GROUPS"),
             feedback=feedback,
         )
         files = {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}

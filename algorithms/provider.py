@@ -13,6 +13,7 @@ from ..core.solvers.model import Model
 from .assess import Assess
 from .change import Change
 from .composite import Composite
+from .design_plots import DesignPlots
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .find_images import FindImages
@@ -33,6 +34,7 @@ from .unmix_table import UnmixTable
 _TOOLS = (
     *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
     *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess, FindImages, UnmixSeries, Composite, Monitor),
+    DesignPlots,
 )
 
 

@@ -8,7 +8,7 @@ from ..core import outputs
 from ..core.errors import InputError
 from ..core.feedback import Feedback
 from ..core.options import RasterSource
-from .shared import parameters
+from .shared import parameters, plots
 from .shared.base import COVER_TAGS, RESULTS, Algorithm
 from .shared.loading import Arrival, present, suffix_of
 from .shared.values import Values
@@ -26,6 +26,9 @@ class Summarize(Algorithm):
         "The table has a row for each zone, with the zone's own fields, then the hectares of each class, such as "
         "<i>tree_ha</i>, and its percentage of what is mapped. <i>hectares_unmapped</i> is the part of a zone that is "
         "no-data or beyond the map. Save it as .csv for a spreadsheet.",
+        "<i>tree_low</i> and <i>tree_high</i> say how far the hectares may be off, and <i>interval</i> says what that "
+        "rests on: your <b>field plots</b>, or else the verdict of Unmix. With plots, <i>tree_best</i> is the area "
+        "less the bias that they show.",
         "A <b>series</b> gives a row for each zone and <i>date</i>, and <i>clear_pct</i> says how much of the zone was "
         "clear. Compare the percentages of the dates that are mostly clear.",
     )
@@ -42,13 +45,21 @@ class Summarize(Algorithm):
             ),
             parameters.folder("SERIES", "Or the folder of a series", "For a row for each zone and date."),
             parameters.polygons("ZONES", "Zones", "Polygons, such as districts. If not set, the whole map is one."),
+            plots.plots_parameter("A random sample of places whose cover is known, for 95 % confidence intervals."),
+            *parameters.advanced(
+                parameters.raster(
+                    "UNCERTAINTY", "Uncertainty", "The run's map of it, for ranges without plots.", optional=True
+                )
+            ),
             parameters.table_output("OUTPUT", "Hectares", "A row for each zone, with a field for each class."),
             parameters.raster_output(dominant.name, dominant.title, dominant.meaning, optional=True, usual=False),
         )
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ..core import Series, summarize
-        from ..core.writing.styles import PLAIN, ZONES
+        from ..core.scene.class_maps import ClassMap
+        from ..core.tasks.summarize import zone_style
+        from ..core.writing.styles import PLAIN
 
         output, dominant, zones = (
             values.layer_output("OUTPUT"),
@@ -61,9 +72,20 @@ class Summarize(Algorithm):
         if folder and values.sources["INPUT"]:
             feedback.warn("The abundances are not used, since a series is given. Clear that to use them.")
         found = summarize(
-            Series.open(folder) if folder else source, output, zones, dominant=dominant, feedback=feedback
+            Series.open(folder) if folder else source,
+            output,
+            zones,
+            dominant=dominant,
+            plots=self.plots(feedback),
+            uncertainty=values.sources["UNCERTAINTY"],
+            feedback=feedback,
         )
-        arrivals = [Arrival("OUTPUT", output, lambda: ZONES if zones and not found.dates else PLAIN)]
+        style = (
+            zone_style(found, ClassMap.open(source, "abundances", "change").colours, output)
+            if zones and not found.dates
+            else PLAIN
+        )
+        arrivals = [Arrival("OUTPUT", output, lambda: style)]
         arrivals += [Arrival.of("DOMINANT", dominant, outputs.DOMINANT)] if dominant else []
         present(values, arrivals, " – by date" if found.dates else suffix_of(source))
         return {one.name: one.path for one in arrivals}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingOutputString
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core.feedback import Feedback
 from ..core.outputs import APPLICABILITY, NDFI
@@ -85,14 +85,8 @@ class Unmix(UnmixAlgorithm):
         self.addOutput(QgsProcessingOutputString("TRUST", "Verdict (good, doubtful or poor)"))
         self.addOutput(QgsProcessingOutputNumber("PLOT_MAE", "Mean absolute error at the plots, cross-validated"))
 
-    def prepareAlgorithm(
-        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> bool:
-        self._plots = plots.GivenPlots(Values(self, parameters, context))
-        return bool(super().prepareAlgorithm(parameters, context, feedback))
-
     def options(self, values: Values) -> dict[str, Any]:
-        own = {"plots": self._plots.source(Feedback()), "more_images": values.several["MORE_IMAGES"]}
+        own = {"plots": self.plots(Feedback()), "more_images": values.several["MORE_IMAGES"]}
         return {**super().options(values), **own}
 
     def figures(self, summary: Summary) -> dict[str, Any]:

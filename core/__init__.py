@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from .tasks.assess import assess
     from .tasks.calibrate import calibrate
     from .tasks.change import change
+    from .tasks.design_plots import Plot, design_plots
     from .tasks.diagnose import diagnose
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Callable, NamedTuple
 
@@ -74,3 +77,17 @@ class Feedback:
     def step(self, done: int, count: int) -> Feedback:
         """Return feedback for the next of ``count`` equal stages, of which ``done`` are finished."""
         return self.part(done / count, (done + 1) / count)
+
+
+WAITING = ContextVar("waiting", default=Feedback())  # noqa: B039 - it has no state
+"""The feedback that can cancel this thread's waits for a server or for another process."""
+
+
+@contextmanager
+def interruptible(feedback: Feedback) -> Iterator[None]:
+    """Make the ``feedback`` that of `WAITING` within the block."""
+    before = WAITING.set(feedback)
+    try:
+        yield
+    finally:
+        WAITING.reset(before)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from .options import FilePath
 
@@ -29,3 +30,9 @@ def with_room(path: Path, room: int = 0) -> Path:
     if os.name != "nt" or len(text) + room <= _LONGEST_PLAIN or text.startswith(_EXTENDED):
         return path
     return Path(_EXTENDED + (f"UNC{text[1:]}" if text.startswith("\\\\") else text))
+
+
+def sqlite_address(path: PurePath, query: str) -> str:
+    """Return the URI of an absolute path. SQLite takes no host, so a network share's name stays in the path."""
+    text = path.as_posix()
+    return f"file://{'' if text[0] == '/' else '/'}{quote(text)}?{query}"

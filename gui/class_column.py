@@ -8,18 +8,15 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingParameterDefinition
-from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsGui, QgsProcessingGui
+from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
+from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsGui, QgsProcessingParameterWidgetFactoryInterface
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QComboBox, QWidget
 
+from ..algorithms.shared.parameters import COLUMN_WIDGET
 from ..core.errors import UnmixingError
 from ..core.feedback import Feedback
-
-try:
-    from processing.gui.wrappers import WidgetWrapper
-except ImportError:  # it is deprecated, and the text box will do where it has gone
-    WidgetWrapper = object
 
 _LARGEST_BYTES, _MOST_CLASSES, _SETTLING_MILLISECONDS = 50 * 2**20, 100, 300
 
@@ -38,42 +35,56 @@ def columns_in(path: str) -> dict[str, list[str]]:
     return {title: values for title, values in columns_of(spectra).items() if 1 < len(values) <= _MOST_CLASSES}
 
 
-class ClassColumn:
-    """What Processing calls to get the parameter's widget. The modeler and a batch get QGIS's own text box."""
+class ClassColumns(QgsProcessingParameterWidgetFactoryInterface):
+    """Gives Processing the widget of each parameter that asks for this kind."""
 
-    def __new__(cls, parameter: QgsProcessingParameterDefinition, dialog: QWidget, *_: int) -> Any:
-        registry, kind = QgsGui.processingGuiRegistry(), type(dialog).__name__
-        if kind == "ModelerParametersDialog":
-            wrapper = registry.createModelerParameterWidget(dialog.model, dialog.childId, parameter, dialog.context)
-        elif kind == "BatchAlgorithmDialog":
-            wrapper = registry.createParameterWidgetWrapper(parameter, QgsProcessingGui.WidgetType.Batch)
-        elif WidgetWrapper is object:
-            wrapper = registry.createParameterWidgetWrapper(parameter, QgsProcessingGui.WidgetType.Standard)
-        else:
-            return _ColumnList(parameter, dialog)
-        wrapper.setDialog(dialog)
-        return wrapper
+    def __init__(self) -> None:
+        super().__init__()
+        self._made: list[_ColumnList] = []
+        QgsGui.processingGuiRegistry().addParameterWidgetFactory(self)
+
+    def remove(self) -> None:
+        QgsGui.processingGuiRegistry().removeParameterWidgetFactory(self)
+
+    def parameterType(self) -> str:
+        return COLUMN_WIDGET
+
+    def createWidgetWrapper(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> _ColumnList:
+        # Unless Python still refers to a wrapper, PyQt forgets its methods.
+        self._made = [*(one for one in self._made if not sip.isdeleted(one.widget)), _ColumnList(parameter, kind)]
+        return self._made[-1]
+
+    def compatibleParameterTypes(self) -> list[str]:
+        return ["string", "field", "enum"]
+
+    def compatibleOutputTypes(self) -> list[str]:
+        return ["outputString"]
+
+    def compatibleDataTypes(self, *_: object) -> list[int]:
+        return []
 
 
-class _ColumnList(WidgetWrapper):
-    """Any other name may still be typed.
+class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
+    """Any other name may still be typed."""
 
-    It is of Processing's older kind of wrapper. With the newer, PyQt loses track of a widget that is made in Python.
-    """
-
-    def createWidget(self) -> QWidget:
-        box = QComboBox()
+    def __init__(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> None:
+        super().__init__(parameter, kind)
+        self.widget = box = QComboBox()
         box.setEditable(True)
         box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         box.lineEdit().setPlaceholderText("Automatic")
+        box.setToolTip(parameter.toolTip())
+        box.editTextChanged.connect(self._announce)
         self._library: QgsAbstractProcessingParameterWidgetWrapper | None = None
         self._listed, self._timer = "", QTimer(box)  # it waits for the end of a path that is being typed
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._list_columns)
-        return box
 
-    def wrappedWidget(self) -> QWidget:
+    def createWidget(self) -> QWidget:
         return self.widget
+
+    def _announce(self) -> None:
+        self.widgetValueHasChanged.emit(self)
 
     def postInitialize(self, wrappers: Sequence[QgsAbstractProcessingParameterWidgetWrapper]) -> None:
         for wrapper in wrappers:
@@ -81,10 +92,10 @@ class _ColumnList(WidgetWrapper):
                 self._library = wrapper
                 wrapper.widgetValueHasChanged.connect(self._library_changed)
 
-    def setValue(self, value: Any) -> None:
+    def setWidgetValue(self, value: Any, context: QgsProcessingContext) -> None:
         self.widget.setEditText(value if isinstance(value, str) else "")
 
-    def value(self) -> str:
+    def widgetValue(self) -> str:
         return str(self.widget.currentText())
 
     def _library_changed(self) -> None:

@@ -31,6 +31,11 @@ def released_by(version):
     return {name: fact for path in paths for name, fact in json.loads(path.read_text("utf-8")).items()}
 
 
+def part_of(name):
+    """A result's arguments are a part of their own, since the first record has only its fields."""
+    return name.rpartition(": ")[0], name.endswith("=")
+
+
 def is_kept(then, now):
     """What was required may become optional, and what was promised by keyword may have any place."""
     if not (isinstance(then, list) and isinstance(now, list)):
@@ -43,8 +48,8 @@ def is_kept(then, now):
 def test_nothing_that_was_released_has_changed(qgis, path):
     then, now = released_by(path.stem), surface(qgis, core)
     assert {name: fact if is_kept(fact, now.get(name)) else now.get(name) for name, fact in then.items()} == then
-    parts = {name.rpartition(": ")[0] for name in then}
-    added = {name: fact for name, fact in now.items() if name not in then and name.rpartition(": ")[0] in parts}
+    parts = set(map(part_of, then))
+    added = {name: fact for name, fact in now.items() if name not in then and part_of(name) in parts}
     assert not [name for name, fact in added.items() if isinstance(fact, list) and "required" in fact]
 
 

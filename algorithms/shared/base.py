@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -18,14 +18,18 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import UnmixingError
-from ...core.feedback import Feedback
+from ...core.feedback import Feedback, interruptible
 from ...core.writing.holders import HOLDER
 from .failing import failing_with_message
 from .features import FeatureSource
 from .manual import page_url
+from .plots import GivenPlots, takes_plots
 from .proxy import follow_proxy
 from .shown import ShownLayers
 from .values import Values
+
+if TYPE_CHECKING:
+    from ...core.plots.records import PlotSource
 
 # The toolbox sorts groups by their titles, and the algorithms in each by theirs.
 UNMIXING = ("unmixing", "1. Unmixing")
@@ -74,6 +78,10 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do the work, off the main thread, and return the results as plain Python values."""
         raise NotImplementedError
 
+    def plots(self, feedback: Feedback) -> PlotSource | None:
+        """Read the field plots, if any were given."""
+        return self._plots.source(feedback) if self._plots else None
+
     def add(self, *parameters: QgsProcessingParameterDefinition) -> None:
         for parameter in parameters:
             self.addParameter(parameter)
@@ -95,7 +103,7 @@ class Algorithm(QgsProcessingAlgorithm):
             [parameter.name() for parameter in self.parameterDefinitions() if parameter.type() == kind.typeName()]
             for kind in (QgsProcessingParameterRasterLayer, QgsProcessingParameterMultipleLayers)
         )
-        self._fault = ""
+        self._fault, self._plots = "", GivenPlots(values) if takes_plots(self) else None
         follow_proxy()
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
@@ -116,9 +124,9 @@ class Algorithm(QgsProcessingAlgorithm):
         relay = Feedback(qgis.pushInfo, qgis.pushWarning, lambda done: qgis.setProgress(100 * done), qgis.isCanceled)
         before = HOLDER.set(shown := ShownLayers(context))
         try:
-            results = self.execute(
-                Values(self, parameters, context, self._sources, self._polygons, self._several), relay
-            )
+            with interruptible(relay):
+                values = Values(self, parameters, context, self._sources, self._polygons, self._several)
+                results = self.execute(values, relay)
             return {name: shown.source_of(one) if isinstance(one, str) else one for name, one in results.items()}
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1
             return str(error)
@@ -129,6 +137,10 @@ class Algorithm(QgsProcessingAlgorithm):
             return f"The computer ran out of memory. Close other programs{budget}."
         finally:
             HOLDER.reset(before)
+
+    def hasHtmlOutputs(self) -> bool:
+        """Keep the dialog from saying that a report has been made, which it would do after a failure too."""
+        return False
 
     def createInstance(self) -> Algorithm:
         return type(self)()

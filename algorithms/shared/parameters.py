@@ -29,6 +29,8 @@ from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from ...core.writing.targets import Target
 
+COLUMN_WIDGET = "cda_class_column"
+
 
 class RasterInput(QgsProcessingParameterRasterLayer):
     """Accepts a path without loading it as a layer.
@@ -123,7 +125,7 @@ def text(name: str, title: str, explanation: str, *, optional: bool = True, line
 def column(name: str, title: str, explanation: str) -> Parameter:
     """Text, which a dialog offers as a list of the columns of the library."""
     parameter = text(name, title, explanation)
-    parameter.setMetadata({"widget_wrapper": {"class": f"{__name__.rsplit('.', 3)[0]}.gui.class_column.ClassColumn"}})
+    parameter.setMetadata({"widget_wrapper": {"widget_type": COLUMN_WIDGET}})
     return parameter
 
 
@@ -157,10 +159,10 @@ class _LayerOutput(QgsProcessingParameterVectorDestination):
         return super().isSupportedOutputValue(Target.of(given).file if is_layer else value, context)
 
 
-def points_output(name: str, title: str, explanation: str) -> Parameter:
-    """Optional, and made by default in the dialog."""
+def points_output(name: str, title: str, explanation: str, *, optional: bool = True) -> Parameter:
+    """The dialog makes it by default."""
     kind = QgsProcessing.SourceType.TypeVectorPoint
-    return _explained(_LayerOutput(name, title, kind, optional=True), explanation)
+    return _explained(_LayerOutput(name, title, kind, optional=optional), explanation)
 
 
 def table_output(name: str, title: str, explanation: str, *, optional: bool = False) -> Parameter:

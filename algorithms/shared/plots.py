@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import (
     QgsFeatureRequest,
     QgsProcessing,
+    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSource,
     QgsProcessingParameterFeatureSource,
@@ -42,6 +43,10 @@ def plots_parameter(explanation: str) -> Parameter:
     parameter = _PlotsInput("PLOTS", "Field plots", [QgsProcessing.SourceType.TypeVector], optional=True)
     parameter.setHelp(explanation)
     return parameter
+
+
+def takes_plots(algorithm: QgsProcessingAlgorithm) -> bool:
+    return (parameter := algorithm.parameterDefinition("PLOTS")) is not None and not parameter.isDestination()
 
 
 class GivenPlots:

@@ -66,11 +66,12 @@ class Errors:
         self._sample: Array = np.empty((2, 0, len(classes)))
         self._tickets: Array = np.empty(0)
 
-    def add(self, found: Array, truth: Array, places: Array) -> None:
-        """Both are (N, R). ``places`` (N,) number the pixels."""
+    def add(self, found: Array, truth: Array, places: Array, weights: Array | None = None) -> None:
+        """Both are (N, R). ``places`` (N,) number the pixels, and their ``weights`` have a mean of 1."""
         found, truth, tickets = found.astype(float), truth.astype(float), lottery(places, 0)
         error = found - truth
-        self._sums += [it.sum(0) for it in (error**2, np.abs(error), error, truth, truth**2, found**2, found * truth)]
+        terms = error**2, np.abs(error), error, truth, truth**2, found**2, found * truth
+        self._sums += [it.sum(0) if weights is None else weights @ it for it in terms]
         self.pixels += len(error)
         hopeful = tickets < (self._tickets[-1] if len(self._tickets) == _SAMPLED else 1)
         kept = np.argsort(tickets := np.concatenate([self._tickets, tickets[hopeful]]))[:_SAMPLED]
@@ -84,21 +85,8 @@ class Errors:
         return Accuracy(self.classes, self.pixels, np.sqrt(squared), absolute, bias, r2, cover, self._sample)
 
 
-def accuracy_at(classes: Sequence[str], found: Array, truth: Array) -> Accuracy:
-    """At some plots. Both are (n, C)."""
+def accuracy_at(classes: Sequence[str], found: Array, truth: Array, weights: Array | None = None) -> Accuracy:
+    """Return the errors at n plots, which count by their ``weights``. The two covers are (n, C)."""
     errors = Errors(classes)
-    errors.add(found, truth, np.arange(len(found)))
+    errors.add(found, truth, np.arange(len(found)), None if weights is None else weights / weights.mean())
     return errors.accuracy()
-
-
-def estimated_cover(mapped: Array, found: Array, truth: Array) -> Array | None:
-    """(3, C): the mean cover ``mapped`` less its mean error at random plots, and the ends of a 95 % interval.
-
-    That is the difference estimator of survey sampling. It needs four plots.
-    """
-    if (freedom := len(found) - 1) < 3:
-        return None
-    errors, z = found - truth, 1.959964
-    student = z + (z**3 + z) / 4 / freedom + (5 * z**5 + 16 * z**3 + 3 * z) / 96 / freedom**2 + 2.56 / freedom**3
-    margin = (student + 1.9 / freedom**4) * errors.std(0, ddof=1) / len(found) ** 0.5
-    return (mapped - errors.mean(0) + np.outer([0, -1, 1], margin)).clip(0, 1)

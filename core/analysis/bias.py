@@ -30,14 +30,17 @@ class Shift(NamedTuple):
         return self.offset + (self.slope - 1) * abundances
 
 
-def fit_shift(mapped: Array, truth: Array, folds: Sequence[Fold]) -> tuple[Shift, Array] | None:
+def fit_shift(
+    mapped: Array, truth: Array, folds: Sequence[Fold], worth: Array | float = 1.0
+) -> tuple[Shift, Array] | None:
     """Return the shift, and its change to each plot (n, C) with that plot's fold left out; or None for no sure bias.
 
     Each fold counts once in judging the bias, since plots that lie together tend to share their error.
     """
     if len(folds) < _FEWEST_PLACES:
         return None
-    errors, freedom = np.array([(truth - mapped)[fold.left_out].mean(0) for fold in folds]), len(folds) - 1
+    weights, freedom = np.broadcast_to(worth, len(truth)), len(folds) - 1
+    errors = np.array([((truth - mapped) * weights[:, None])[fold.left_out].mean(0) for fold in folds])
     student = 2.576 + 4.92 / freedom + 8.9 / freedom**2 + 18 / freedom**3  # at 99 %, to within 1 %
     sure = np.maximum(np.abs(errors.mean(0)) - student * errors.std(0, ddof=1) / len(folds) ** 0.5, 0)
     if not sure.any():
@@ -47,7 +50,7 @@ def fit_shift(mapped: Array, truth: Array, folds: Sequence[Fold]) -> tuple[Shift
     def fitted(kept: Array) -> Shift:
         own, true = (values[kept] - values[kept].mean(0) for values in (mapped, truth))
         slope = float(np.clip((own * true).sum() / max((own**2).sum(), 1e-12), 0, 1)) if is_gross else 1.0
-        return Shift((truth - slope * mapped)[kept].mean(0), slope)
+        return Shift(np.average((truth - slope * mapped)[kept], 0, weights[kept]), slope)
 
     changes = np.empty(truth.shape)
     for left_out, kept in folds:

@@ -169,11 +169,20 @@ class Learned(NamedTuple):
     """Whether the plots would match the map much better with two of their classes exchanged."""
 
 
-def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Array, feedback: Feedback) -> Learned:
+def learn(
+    mapped: Array,
+    features: Array,
+    truth: Array,
+    places: Array,
+    cover: Array,
+    feedback: Feedback,
+    worth: Array | float = 1.0,
+) -> Learned:
     """Learn a correction from the ``mapped`` abundances (n, R) at the plots and their measured cover, ``truth``.
 
     ``truth`` (n, R) is NaN for a class that the plots do not give. ``features`` describe the plots' pixels, ``places``
-    (n, 2) are their positions in pixels, and ``cover`` (R,) is the map's mean.
+    (n, 2) are their positions in pixels, and ``cover`` (R,) is the map's mean. Each plot's error counts by its
+    ``worth``, whose mean is 1.
     """
     given = ~np.isnan(truth[0])
     if (np.abs(truth[:, given].sum(1) - 1) < 0.02).all():  # the given classes sum to 1, so the others are 0
@@ -186,10 +195,10 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
     plain = Correction(anchors, np.empty((0, len(anchors), known.sum())), reach, known, cover)
 
     def errors(abundances: Array) -> Array:
-        return np.abs(abundances - truth)[:, given].mean(1)
+        return worth * np.abs(abundances - truth)[:, given].mean(1)
 
     changes, weights = _candidates(
-        squares, _squared_distances(anchors, anchors), (truth - mapped)[:, known], folds, feedback
+        squares, _squared_distances(anchors, anchors), (truth - mapped)[:, known], folds, feedback, worth
     )
     best = np.argsort([errors(plain.added(mapped, change)).mean() for change in changes], kind="stable")[:_AVERAGED]
     change = changes[best].mean(0)
@@ -204,7 +213,7 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
         left_out = plain.added(mapped, share * change)
     swapped = swapped_columns(mapped[:, given], truth[:, given])
     is_swapped = swapped is not None and _permutation_z_score(mapped[:, given], swapped) > max(agreement, _AGREES) + 1
-    if not is_swapped and (bias := fit_shift(mapped[:, known], truth[:, known], folds)):
+    if not is_swapped and (bias := fit_shift(mapped[:, known], truth[:, known], folds, worth)):
         shifted = plain.added(mapped, bias[1])
         if _t_statistic(errors(left_out) - errors(shifted)) > _AGREES:
             correction, left_out = replace(plain, shift=bias[0]), shifted
@@ -217,7 +226,7 @@ def learn(mapped: Array, features: Array, truth: Array, places: Array, cover: Ar
 
 
 def _candidates(
-    squares: Array, among: Array, errors: Array, folds: Sequence[Fold], feedback: Feedback
+    squares: Array, among: Array, errors: Array, folds: Sequence[Fold], feedback: Feedback, worth: Array | float
 ) -> tuple[Array, Array]:
     """Fit and cross-validate a regression of the ``errors`` (n, C) for every length scale and ridge penalty.
 
@@ -229,10 +238,11 @@ def _candidates(
         values, vectors = np.linalg.eigh(length**2 * np.exp(-among / 2 / length**2) + 1)
         root = (vectors / np.sqrt(np.abs(values) + 1e-300))[:, values > 1e-9 * values[-1]]
         terms = product(length**2 * np.exp(-squares / 2 / length**2) + 1, root)
-        gram, targets = band_products(terms), product(terms.T, errors)
+        weighed, wanted = (own * np.sqrt(np.reshape(worth, (-1, 1))) for own in (terms, errors))
+        gram, targets = band_products(weighed), product(weighed.T, wanted)
         weights += [product(root, solution) for solution in _ridge_solutions(gram, targets)]
         for done, (left_out, kept) in enumerate(folds):
-            rest = gram - band_products(terms[~kept]), targets - product(terms[~kept].T, errors[~kept])
+            rest = gram - band_products(weighed[~kept]), targets - product(weighed[~kept].T, wanted[~kept])
             changes[number][:, left_out] = [product(terms[left_out], one) for one in _ridge_solutions(*rest)]
             feedback.step(number, len(LENGTHS)).advance((done + 1) / len(folds))
     return changes.reshape(-1, *errors.shape), np.array(weights)

@@ -59,8 +59,11 @@ def correct(
     truth = np.full(mapped.shape, np.nan)
     truth[:, given] = plots.cover
     at_plots = features(mapped, found[:, len(names) :])
-    learned = learn(mapped, at_plots, truth, plots.places, usual.mean(0), feedback.part(0.5, 1))
-    before, after = (accuracy_at(plots.classes, own[:, given], plots.cover) for own in (mapped, learned.left_out))
+    weights = plots.design.weights / plots.design.weights.mean()
+    learned = learn(mapped, at_plots, truth, plots.places, usual.mean(0), feedback.part(0.5, 1), weights)
+    before, after = (
+        accuracy_at(plots.classes, own[:, given], plots.cover, weights) for own in (mapped, learned.left_out)
+    )
     check = PlotCheck(plots, before, after, learned.left_out[:, given], learned.correction.is_made)
     if learned.is_swapped:
         feedback.warn(

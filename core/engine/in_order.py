@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Callable, TypeVar
 
-from ..feedback import POLL_SECONDS, Feedback
+from ..feedback import POLL_SECONDS, Feedback, interruptible
 from ..numerics.blas import on_calling_thread
-from ..raster.remote.web import interruptible
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -10,7 +10,7 @@ import ctypes
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from ..arrays import Array
 _COLUMN_MAJOR, _NO_TRANSPOSE, _TRANSPOSE = 102, 111, 112
 """These are the values of CBLAS's own enums."""
 _ROUTINES = {"d": ("cblas_dgemm", ctypes.c_double), "f": ("cblas_sgemm", ctypes.c_float)}
-_OPENBLAS = ("openblas_{}", "openblas_{}64_", "scipy_openblas_{}64_")
+_OPENBLAS = ("openblas_{}", "openblas_{}64_", "scipy_openblas_{}64_", "scipy_openblas_{}")
 _WITH_OPENMP = 2
 _LOCK = threading.Lock()
 _earlier_threads: list[int] = []
@@ -62,10 +62,22 @@ def _operand(matrix: Array) -> tuple[Array, int, int]:
 def _routine(name: str) -> Any:
     """Look up a C function in the libraries that NumPy has loaded. Return None if it is not there."""
     module = sys.modules.get("numpy._core._multiarray_umath") or sys.modules.get("numpy.core._multiarray_umath")
-    try:
-        return getattr(ctypes.CDLL(getattr(module, "__file__", "")), name)
-    except (OSError, AttributeError):
-        return None
+    for path in (getattr(module, "__file__", ""), *_loaded_openblas()):
+        with suppress(OSError, AttributeError):
+            return getattr(ctypes.CDLL(path), name)
+    return None
+
+
+def _loaded_openblas() -> list[str]:
+    """List the OpenBLAS libraries in this process on Windows, which looks for a name in one library only."""
+    paths: list[str] = []
+    if sys.platform == "win32":
+        kernel, handles, size = ctypes.WinDLL("kernel32"), (ctypes.c_void_p * 4096)(), ctypes.c_ulong()
+        kernel.K32EnumProcessModules(ctypes.c_void_p(-1), handles, ctypes.sizeof(handles), ctypes.byref(size))
+        for handle in filter(None, handles):
+            kernel.GetModuleFileNameW(ctypes.c_void_p(handle), text := ctypes.create_unicode_buffer(1024), len(text))
+            paths += [text.value] * ("openblas" in text.value.rpartition("\\")[2].lower())
+    return sorted(paths, key=lambda path: "numpy" not in path.lower())
 
 
 def of_numpy() -> Blas | None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Callable
 
 import numpy as np
 
+from ..analysis.survey import Design
 from ..arrays import Array, Window, lottery
 from ..errors import InputError
 from ..feedback import Feedback
@@ -25,15 +26,28 @@ from .records import Footprints, Plots
 
 _FINE, _SIDE = 15, 32
 _LEAST_COVERED = 0.95
+_UNLABELLED = {"", "unclassified", "nodata", "background", "unknown", "undefined", "none", "masked"}
+MANY_STRANGERS = 0.01
+"""If more than this share of a reference is of classes that the map lacks, the rest is taken to be biased."""
 _MOST_PIXELS, _LEAST_PER_BLOCK = 20_000, 8
 
 
-def numbered(labels: Sequence[str], classes: Sequence[str], source: str, feedback: Feedback) -> list[int]:
-    """Each label's class, from 1, or 0 if it is none of them."""
+def numbered(
+    labels: Sequence[str], classes: Sequence[str], aliases: Mapping[str, str], source: str, feedback: Feedback
+) -> tuple[list[int], tuple[str, ...]]:
+    """Return each label's class from 1, and the labels that are none of them. Those get the next number.
+
+    A label such as "unclassified" gets 0.
+    """
     numbers = {plain(name): number for number, name in enumerate(classes, 1)}
-    if strangers := [label for label in dict.fromkeys(labels) if label and plain(label) not in numbers]:
-        feedback.warn(f"{source} has classes that the map lacks, and their places are left out: {listed(strangers)}.")
-    return [numbers.get(plain(label), 0) for label in labels]
+    numbers.update({plain(name): numbers[plain(own)] for name, own in aliases.items() if own in classes})
+    found = [numbers.get(own, 0 if own in _UNLABELLED else len(classes) + 1) for own in map(plain, labels)]
+    if strangers := tuple(dict.fromkeys(label for label, number in zip(labels, found) if number > len(classes))):
+        feedback.warn(
+            f"{source} has classes that the map lacks, and their places are left out: {listed(strangers)}. 'Assess "
+            f"accuracy' can match them, with Classes to match such as: {classes[0]} = {strangers[0]}"
+        )
+    return found, strangers
 
 
 def from_polygons(
@@ -42,6 +56,7 @@ def from_polygons(
     numbers: Sequence[int],
     grid: Grid,
     classes: Sequence[str],
+    strangers: tuple[str, ...],
     feedback: Feedback,
 ) -> Plots:
     shapes = [
@@ -52,7 +67,9 @@ def from_polygons(
         for block in _blocks(box, grid):
             blocks.setdefault(block, []).append((number, wkb))
     with checking(source):
-        return _gathered(source, list(blocks), lambda block: burn(blocks[block], block, _FINE), classes, feedback)
+        return _gathered(
+            source, list(blocks), lambda block: burn(blocks[block], block, _FINE), classes, strangers, feedback
+        )
 
 
 def is_classified(raster: Raster, grid: Grid) -> bool:
@@ -65,7 +82,15 @@ def is_classified(raster: Raster, grid: Grid) -> bool:
         return bool(_class_names(band)) or (is_whole and not raster.grid.coincides_with(grid))
 
 
-def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Feedback) -> Plots:
+def labels_in(raster: Raster) -> list[str]:
+    """Return the names of a raster's bands, and of its categories."""
+    with opened(raster.source.path) as dataset:
+        return [*raster.band_names, *_class_names(dataset.GetRasterBand(1)).values()]
+
+
+def from_raster(
+    raster: Raster, grid: Grid, classes: Sequence[str], aliases: Mapping[str, str], feedback: Feedback
+) -> Plots:
     if raster.band_count > 1 or not (raster.grid.transform and grid.transform):
         raise InputError(
             f"{raster.name} is not a map of classes. That has one band of whole numbers, and both it and the image "
@@ -73,11 +98,12 @@ def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Fe
         )
     with opened(raster.source.path) as dataset:
         names = _class_names(dataset.GetRasterBand(1))
-        if not (named := any(plain(name) in map(plain, classes) for name in names.values())):
+        if not (named := any(plain(name) in map(plain, [*classes, *aliases]) for name in names.values())):
             names = dict(enumerate(classes, 1))
             key = listed([f"{value} {name}" for value, name in names.items()])
             feedback.warn(f"{raster.name} does not name the map's classes, so its values are taken as {key}.")
-        table = dict(zip(names, numbered(list(names.values()), classes, raster.name, feedback)))
+        found, strangers = numbered(list(names.values()), classes, aliases, raster.name, feedback)
+        table = dict(zip(names, found))
 
         def paint(block: Window) -> Array:
             own = grid.crop(block).beside(raster.grid)
@@ -102,7 +128,7 @@ def from_raster(raster: Raster, grid: Grid, classes: Sequence[str], feedback: Fe
             return numbers[places].reshape(own.rows, _FINE, own.columns, _FINE)
 
         nodata = dataset.GetRasterBand(1).GetNoDataValue()
-        return _gathered(raster.name, _blocks(_reach(raster, grid), grid), paint, classes, feedback)
+        return _gathered(raster.name, _blocks(_reach(raster, grid), grid), paint, classes, strangers, feedback)
 
 
 def _reach(raster: Raster, grid: Grid) -> Window:
@@ -138,15 +164,21 @@ def _blocks(box: Window, grid: Grid) -> list[Window]:
 
 
 def _gathered(
-    source: str, blocks: Sequence[Window], paint: Callable[[Window], Array], classes: Sequence[str], feedback: Feedback
+    source: str,
+    blocks: Sequence[Window],
+    paint: Callable[[Window], Array],
+    classes: Sequence[str],
+    strangers: tuple[str, ...],
+    feedback: Feedback,
 ) -> Plots:
     """``paint`` gives the class of each part of a block's pixels. Of a large map, it takes pixels from all over."""
-    places, covers, count = [], [], 0
+    places, covers, count, tally = [], [], 0, np.zeros(2)
     quota = max(_LEAST_PER_BLOCK, _MOST_PIXELS // max(len(blocks), 1))
     for index in np.argsort(lottery(np.arange(len(blocks)), 0)):
         feedback.check()
         fine, block = paint(blocks[index]), blocks[index]
         shares = np.stack([(fine == number).mean((1, 3)) for number in range(1, len(classes) + 1)], 2)
+        tally += np.count_nonzero(fine > len(classes)), np.count_nonzero(fine)
         covered = np.argwhere(shares.sum(2) >= _LEAST_COVERED)
         covered = covered[np.argsort(lottery(np.arange(len(covered)), int(index)))[:quota]]
         places.append(covered + block[:2])
@@ -165,4 +197,5 @@ def _gathered(
     )
     names = [f"row {row + 1}, column {column + 1}" for row, column in pixels.tolist()]
     footprints = Footprints(np.arange(count), pixels, np.ones(count))
-    return Plots(source, names, tuple(classes), cover / cover.sum(1, keepdims=True), footprints)
+    cover, strangers = cover / cover.sum(1, keepdims=True), strangers * bool(tally[0] > MANY_STRANGERS * tally[1])
+    return Plots(source, names, tuple(classes), cover, footprints, Design.simple(count), strangers)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.survey import Design
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
@@ -66,6 +67,28 @@ def plot_names(records: Records) -> list[str]:
     titles = list(map(plain, records.titles))
     column = next((titles.index(title) for title in _NAMES if title in titles), None)
     return [("" if column is None else row.cells[column]) or f"{records.unit} {row.line}" for row in records.table.rows]
+
+
+def design_of(records: Records, classes: Sequence[str], feedback: Feedback) -> Design:
+    """Read the fields stratum and weight. Without the first, a weight may be of anything, such as a harvest."""
+    titles, table = [plain(title) * (title not in classes) for title in records.titles], records.table
+    column = next((titles.index(title) for title in ("samplingweight", "weight") if title in titles), None)
+    if column is None or (titles[column] == "weight" and "stratum" not in titles):
+        if column is not None:
+            feedback.warn(
+                f"The weights in {table.name} are not used, since it has no field called stratum. If they are the "
+                "area that each plot stands for, rename their field to sampling_weight."
+            )
+        return Design.simple(len(table.rows))
+    weights = table.numbers(table.rows, [column])[:, 0]
+    if len(odd := np.flatnonzero(~((weights > 0) & (weights < np.inf)))):
+        raise InputError(
+            f"{table.name}, {records.unit} {table.rows[odd[0]].line} has no weight above 0. A plot that was added to a "
+            "designed sample is not part of it: remove that plot, or else the field of weights."
+        )
+    strata = [row.cells[titles.index("stratum")] if "stratum" in titles else "" for row in table.rows]
+    feedback.info(f"The plots of {table.name} count by their weights, in {len(set(strata))} strata.")
+    return Design(weights, np.unique(strata, return_inverse=True)[1])
 
 
 def fractions(records: Records, columns: dict[str, int], feedback: Feedback) -> Array:

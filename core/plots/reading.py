@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
@@ -42,35 +42,63 @@ class Survey:
     def files(self) -> tuple[str, ...]:
         return self.content.files
 
-    def on(self, grid: Grid, classes: Sequence[str], feedback: Feedback) -> Plots:
-        """Those that lie on the ``grid`` and have a cover, for those of the ``classes`` that they give."""
+    @property
+    def labels(self) -> list[str]:
+        """The words in it that may be the names of classes."""
         if isinstance(records := self.content, Raster):
-            return classified.from_raster(records, grid, classes, feedback)
+            return classified.labels_in(records)
+        columns = (dict.fromkeys(row.cells[n] for row in records.table.rows) for n in range(len(records.titles)))
+        return [
+            *records.titles,
+            *(cell for own in columns if len(own) <= limits.CLASSES for cell in own if _is_word(cell)),
+        ]
+
+    def on(
+        self, grid: Grid, classes: Sequence[str], feedback: Feedback, aliases: Mapping[str, str] | None = None
+    ) -> Plots:
+        """Return those that lie on the ``grid`` and have a cover, for those of the ``classes`` that they give.
+
+        The ``aliases`` are other names that count for some of the classes.
+        """
+        aliases = {name: own for name, own in (aliases or {}).items() if own in classes}
+        if isinstance(records := self.content, Raster):
+            return classified.from_raster(records, grid, classes, aliases, feedback)
         source, rows = records.table.name, records.table.rows
         if not rows:
             raise InputError(f"{source} has no plot. Check its filter and its selection.")
         limits.require_within(source, len(rows), MOST_PLOTS, "plots", "Keep those on the image")
-        columns = covers.cover_columns(records, classes)
-        label = None if columns else covers.label_column(records, classes)
+        columns = covers.cover_columns(records, names := list(dict.fromkeys([*classes, *aliases])))
+        label = None if columns else covers.label_column(records, names)
+        if label is None and not columns and set(classes) <= set(records.titles):
+            raise InputError(f"The cover of every plot in {source} is still empty. Fill it in, and save your edits.")
         if not columns and label is None:
             raise InputError(
                 f"No field of {source} ({listed([title for title in records.titles if title])}) is named for a class "
                 f"of the map ({listed(classes)}), and none holds those names. Give each class a field with its cover."
             )
-        placed = place(records, grid, feedback)
+        placed, strangers = place(records, grid, feedback), tuple[str, ...]()
         if label is None:
-            given, cover = tuple(columns), covers.fractions(records, columns, feedback)
-            if missing := [name for name in classes if name not in columns]:
+            given = tuple(name for name in classes if name in (aliases.get(own, own) for own in columns))
+            parts = covers.fractions(records, columns, feedback)
+            cover = np.transpose([parts[:, [aliases.get(it, it) == name for it in columns]].sum(1) for name in given])
+            if missing := [name for name in classes if name not in given]:
                 feedback.warn(f"{source} has no field for {listed(missing)}. Only the other classes are compared.")
         else:
             feedback.info(f"{source}: the field {records.titles[label]} names the class of each feature.")
-            numbers = classified.numbered([row.cells[label] for row in rows], classes, source, feedback)
+            labels = [row.cells[label] for row in rows]
+            numbers, strangers = classified.numbered(labels, classes, aliases, source, feedback)
             if any(one.polygons for one in placed):
-                return classified.from_polygons(source, placed, numbers, grid, classes, feedback)
-            given, cover = tuple(classes), np.vstack([np.full(len(classes), np.nan), np.eye(len(classes))])[numbers]
-        plots = Plots(source, covers.plot_names(records), given, cover, footprints(placed, grid, source, feedback))
-        plots = plots.inside(feedback)
-        return plots.keep(np.isfinite(plots.cover).all(1), "have a blank cover", feedback)
+                return classified.from_polygons(source, placed, numbers, grid, classes, strangers, feedback)
+            blank = np.full(len(classes), np.nan)
+            given, cover = tuple(classes), np.vstack([blank, np.eye(len(classes)), blank])[numbers]
+            strangers *= numbers.count(len(classes) + 1) > classified.MANY_STRANGERS * len(numbers)
+        under, design = footprints(placed, grid, source, feedback), covers.design_of(records, classes, feedback)
+        plots = Plots(source, covers.plot_names(records), given, cover, under, design, strangers).inside(feedback)
+        return plots.keep(np.isfinite(plots.cover).all(1), "have a blank cover", feedback, are_missed=True)
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell))
 
 
 def _read_layer(source: str, feedback: Feedback) -> Records | None:

@@ -9,6 +9,7 @@ from typing import Callable, NamedTuple, Union
 import numpy as np
 
 from ..analysis.accuracy import Accuracy
+from ..analysis.survey import Design
 from ..arrays import Array, Window
 from ..errors import InputError
 from ..feedback import Feedback
@@ -58,6 +59,9 @@ class Plots:
     cover: Array
     """(n, C), from 0 to 1."""
     footprints: Footprints
+    design: Design
+    strangers: tuple[str, ...] = ()
+    """The classes of the reference that the map lacks, if their places were many. The rest is then no random sample."""
 
     @property
     def places(self) -> Array:
@@ -68,8 +72,15 @@ class Plots:
             / np.bincount(owners, shares)[:, None]
         )
 
-    def keep(self, chosen: Array, why: str, feedback: Feedback) -> Plots:
-        """Without the others, which the log counts and names."""
+    @property
+    def why_no_estimate(self) -> str:
+        return (
+            f"No area is estimated from {self.source}, because the places of {listed(self.strangers)} were left out, "
+            "and the rest is not a random sample. Match those classes with the map's."
+        )
+
+    def keep(self, chosen: Array, why: str, feedback: Feedback, *, are_missed: bool = False) -> Plots:
+        """Drop the others, which the log names. If they ``are_missed``, the rest of their strata stand for them."""
         if chosen.all():
             return self
         lost = listed([name for name, kept in zip(self.names, chosen) if not kept], 10)
@@ -85,6 +96,7 @@ class Plots:
             names=[name for name, kept in zip(self.names, chosen) if kept],
             cover=self.cover[chosen],
             footprints=Footprints((np.cumsum(chosen) - 1)[owners], pixels, shares),
+            design=self.design.without_the_rest(chosen) if are_missed else self.design.of(chosen),
         )
 
     def sampled(

@@ -159,7 +159,7 @@ def container(path: str) -> Iterator[Container]:
         # Without the prefix a .nc goes to the netCDF library, which prints errors from any thread but the first.
         dataset = gdal.OpenEx(f"HDF5:{path}" if driver == "HDF5" else path, gdal.OF_MULTIDIM_RASTER, [driver])
         if dataset is None or dataset.GetRootGroup() is None:
-            raise unreadable(path, failures[-1] if failures else "GDAL cannot open it as HDF5 or netCDF")
+            raise unreadable(path, failures[-1] if failures else f"GDAL cannot open it as {driver}", driver=driver)
         file = Container(path, dataset.GetRootGroup(), failures)
         try:
             yield file

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 
 from ..errors import InputError
 
 NO_PROJ_DATA = re.compile(r"proj\.db|no database context", re.I)
+IS_WINDOWS = os.name == "nt"
+_ENDINGS = {"HDF4": "hdf4?|he?4", "HDF5": "hdf5|he?5", "netCDF": "nc4?", "PCRaster": "map"}
 DOWNLOAD = "Check that the file is complete, or download it again."
 
 # By the words of the system, of GDAL or of SQLite. The first that fits holds.
@@ -46,12 +49,31 @@ def remedy_for(cause: str, otherwise: str) -> str:
     return next((remedy for words, remedy in _REMEDIES.items() if re.search(words, cause, re.I)), otherwise)
 
 
-def unreadable(path: object, cause: object, otherwise: str = DOWNLOAD) -> Unreadable:
+def unreadable(path: object, cause: object, otherwise: str = DOWNLOAD, driver: str = "") -> Unreadable:
     """With the way out that fits the ``cause``, which may be an exception; ``otherwise`` where none does."""
     words = str(getattr(cause, "strerror", None) or cause).strip().rstrip(".")
     # A name such as "timed out.tif" is no cause.
     remedy = remedy_for(words.replace(str(path), "").replace(os.path.basename(str(path)) or "\0", ""), otherwise)
+    if remedy == otherwise:
+        remedy = _fault_of_the_build(str(path), driver) or remedy
     return Unreadable(f"Cannot read {path}: {words}. {remedy}")
+
+
+def _fault_of_the_build(path: str, driver: str) -> str:
+    """Say why GDAL may be unable to read even a sound file of this kind and name, if there is such a reason."""
+    named = (kind for kind, endings in _ENDINGS.items() if re.search(rf'\.(?:{endings})(?:$|[":])', path, re.I))
+    kind = driver or next(named, "")
+    if (gdal := sys.modules.get("osgeo.gdal")) and kind and not gdal.GetDriverByName(kind):
+        return (
+            f"The file may be sound, but this QGIS has no {kind} driver. On Windows, install qgis-full with OSGeo4W "
+            "Setup, or use the standalone installer. Or have the file saved as a GeoTIFF."
+        )
+    if kind and IS_WINDOWS and (letters := "".join(dict.fromkeys(it for it in path if not it.isascii()))):
+        return (
+            f"On Windows, {kind} files may not open from a path with letters such as {letters[:5]}. Copy it, and any "
+            "file that belongs with it, to a folder such as C:\\data, under a name without them."
+        )
+    return ""
 
 
 def cut_short(path: str, detail: str) -> Unreadable:

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.accuracy import Accuracy, estimated_cover
+from ..analysis.accuracy import Accuracy
+from ..analysis.survey import estimated_cover
 from ..arrays import Array
 from ..feedback import Message
+from ..plots.records import Plots
 from ..raster.grid import Grid
 from . import plots, sections
 from .page import Content, document, row, section, table, tag
@@ -69,10 +71,13 @@ def scatters(accuracy: Accuracy, unit: str) -> Content:
 
 
 def estimated_areas(
-    classes: Sequence[str], mapped: Array, found: Array, truth: Array, grid: Grid, pixels: int
+    sample: Plots, mapped: Array, found: Array, grid: Grid, pixels: int, chosen: Array | slice = slice(None)
 ) -> Content:
-    """From the mean cover that is ``mapped`` over so many ``pixels``, and what is ``found`` at the plots, (n, C)."""
-    if (estimates := estimated_cover(mapped, found, truth)) is None:
+    """Estimate them from the mean cover that is ``mapped`` over so many ``pixels``, and what is ``found`` at plots."""
+    classes, found, truth, design = sample.classes, found[chosen], sample.cover[chosen], sample.design.of(chosen)
+    if sample.strangers:
+        return section("Area of each class, from the plots", tag("p", sample.why_no_estimate, class_="note warning"))
+    if (estimates := estimated_cover(mapped, found, truth, design)) is None:
         return None
     heading = sections.areas_on(grid, pixels, [])[0]
     own, best, low, high = (
@@ -84,8 +89,9 @@ def estimated_areas(
         "Area of each class, from the plots",
         tag(
             "p",
-            "The mapped area, less the mean error at the plots. This assumes that the plots are a random sample of the "
-            "mapped area. If they were chosen by eye, along roads or in clusters, the true interval is wider.",
+            f"The mapped area, less the {'weighted ' * bool(np.ptp(design.weights))}mean error at the plots. This "
+            "assumes that the plots are a random sample of the mapped area. If they were chosen by eye, along roads "
+            "or in clusters, the true interval is wider.",
         ),
         table(
             ["Class", f"{heading} on the map", "Estimate", "95 % confidence interval"],

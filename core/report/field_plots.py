@@ -38,11 +38,6 @@ def field_plots(record: Record) -> Content:
             row(shaded(outputs.UNLIKE_PLOTS.title, unlike, 0, 1, 420)),
         ),
         accuracy.estimated_areas(
-            classes,
-            mapped,
-            check.left_out[check.is_mapped],
-            check.plots.cover[check.is_mapped],
-            record.raster.grid,
-            summary.pixels,
+            check.plots, mapped, check.left_out, record.raster.grid, summary.pixels, check.is_mapped
         ),
     )

@@ -45,13 +45,11 @@ def areas(record: Record, pixels: list[float]) -> tuple[str, list[str]]:
 
 
 def areas_on(grid: Grid, mapped: int, pixels: list[float]) -> tuple[str, list[str]]:
-    """A heading and a cell for each number of ``pixels``, in a unit that suits a scene with so many ``mapped``."""
+    """Return a heading and the hectares of each number of ``pixels``, with more decimals where few are ``mapped``."""
     if (size := grid.pixel_area()) is None:
         return "Area (pixels)", [f"{count:,.1f}" for count in pixels]
-    total = size * mapped
-    unit, factor = ("km²", 1e6) if total >= 1e8 else ("ha", 1e4) if total >= 1e5 else ("m²", 1)
-    digits = 2 if total / factor >= 1 else 6
-    return f"Area ({unit})", [f"{count * size / factor:,.{digits}f}" for count in pixels]
+    digits = int(np.clip(4 - np.log10(max(size * mapped / 1e4, 1e-9)) // 1, 0, 8))
+    return "Area (ha)", [f"{count * size / 1e4:,.{digits}f}" for count in pixels]
 
 
 def percent(share: float, colour: str = BLUE) -> tuple[str, Html]:

@@ -14,7 +14,7 @@ from .profile import ImageProfile
 
 _SNOW_INDEX, _SNOW_GREEN, _SNOW_INFRARED = 0.15, 0.1, 0.2
 """The least NDSI, green and near infrared of snow. The first two are those of Fmask, which find snow under trees. The
-last is higher than Fmask's, so as to keep turbid water."""
+last is higher than Fmask's, so as to keep turbid water. Snow is white, so red stands for green where it is darker."""
 _USUAL_HECTARES, _WIDEST_MARGIN = 0.09, 100
 """The area that is assumed for pixels with no size on the ground, and the widest margin in pixels."""
 
@@ -26,14 +26,14 @@ class Weather:
     margin: float = 0.0
     """How far clouds and their shadows are widened, in metres."""
     windows: Array | None = None
-    """The weights (3, L) that give the reflectance in green, near infrared and SWIR 1, if snow is to be skipped."""
+    """The weights (4, L) that give green, red, near infrared and SWIR 1, if snow is to be skipped."""
 
     @classmethod
     def of(cls, margin: float, profile: ImageProfile) -> Weather:
         """Widen clouds by the ``margin``, and skip snow if the profile's bands can show it."""
         if profile.wavelengths is None:
             return cls(margin)
-        windows = window_means(profile.wavelengths[profile.used], ("green", "near infrared", "SWIR 1"))
+        windows = window_means(profile.wavelengths[profile.used], ("green", "red", "near infrared", "SWIR 1"))
         return cls(margin, windows / profile.unit if windows.any(1).all() else None)
 
     def hidden(self, scene: RasterScene, window: Window) -> Array:
@@ -52,9 +52,10 @@ class Weather:
         """Return a mask of the ``spectra`` (L, ...) that look like snow."""
         if self.windows is None:
             return np.zeros(spectra.shape[1:], bool)
-        green, infrared, swir = (
+        green, red, infrared, swir = (
             sum(float(row[band]) * spectra[band] for band in np.flatnonzero(row)) for row in self.windows
         )
+        green = np.minimum(green, red)
         is_bright = np.logical_and(green > _SNOW_GREEN, infrared > _SNOW_INFRARED)
         return np.asarray(is_bright & (green - swir > _SNOW_INDEX * (green + swir)))
 

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
 
 TRUSTS = ("good", "doubtful", "poor")
 """The values of `Account.trust`, from the best."""
@@ -40,6 +46,20 @@ class ClassFit:
         return 1 / _FAIR_BRIGHTNESS <= self.brightness <= _FAIR_BRIGHTNESS
 
 
+class Doubt(NamedTuple):
+    """A class may be off by that ``part`` of what it and its ``rival``, the class most like it, cover together."""
+
+    rival: int
+    part: float
+
+
+def ranges_of(cover: Array, doubts: Sequence[Doubt]) -> Array:
+    """Return the least and the most (2, ..., R) that each class may have of some ``cover`` (..., R)."""
+    both = cover + cover[..., [one.rival for one in doubts]]
+    margins = both * [one.part for one in doubts]
+    return np.clip([cover - margins, cover + margins], 0, both)
+
+
 @dataclass(frozen=True)
 class Account:
     """Says in plain words how far a run's maps can be trusted, and what the model did."""
@@ -52,3 +72,5 @@ class Account:
     converged: bool = True
     trust: str = ""
     """The verdict in a word: ``good``, ``doubtful`` or ``poor``. It is empty for a model that gives none."""
+    doubts: tuple[Doubt, ...] = ()
+    """One for each class, if the model says how far its cover may be off."""

@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from html import unescape
 from pathlib import Path
 
+from ..paths import sqlite_address
 from .formats.source import Spectrum
 
 _CLASS_LIKE = re.compile(
@@ -124,7 +125,7 @@ def _styles(library: Path) -> Iterator[str]:
         if (beside := library.with_suffix(".qml")).is_file() and beside.stat().st_size < _LARGEST_BYTES:
             yield beside.read_text("utf-8", "replace")
     if library.suffix.lower() == ".gpkg":
-        address = f"file://{library.absolute().as_uri()[5:].removeprefix('//')}?immutable=1"
+        address = sqlite_address(library.absolute(), "immutable=1")
         with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as base:
             rows = base.execute("SELECT styleQML FROM layer_styles ORDER BY useAsDefault DESC LIMIT 20").fetchall()
             yield from (str(text)[:_LARGEST_BYTES] for (text,) in rows)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
 from ..plots.classified import is_classified
+from ..plots.matching import Matching
 from ..plots.reading import Survey
 from ..plots.records import Plots, PlotSource
 from ..raster.description import Raster
@@ -20,6 +21,7 @@ from ..raster.metadata import describe
 from ..raster.reader import read_together, read_values
 from ..report.accuracy import accuracy_report, estimated_areas
 from ..report.page import Content
+from ..scene.class_groups import Groups
 from ..spectra.band_lists import band_title
 from ..spectra.library import listed
 from ..writing.locations import vector_ending
@@ -34,6 +36,7 @@ def assess(
     plots: PlotSource | None = None,
     report: FilePath | None = None,
     table: FilePath | None = None,
+    groups: Groups = "",
     feedback: Feedback | None = None,
 ) -> Accuracy:
     """Compare an abundance map with a reference raster or with field plots.
@@ -51,6 +54,8 @@ def assess(
         An HTML report to write, with each class's errors and a plot of its estimates against the reference.
     table : path, optional
         A table to write, with a row for each plot, or for each class if the reference holds fractions.
+    groups : str or mapping of str to sequence of str, optional
+        Classes of the map or of the reference that count as one, such as ``"impervious = roof + road"``.
     feedback : Feedback, optional
         Receives the messages and the progress, and can cancel the run.
 
@@ -66,15 +71,16 @@ def assess(
     own, (feedback, messages) = describe(estimate), (feedback or Feedback()).recorded()
     other = Survey.open(plots, feedback) if plots else Survey(describe(reference or ""))
     content, targets = other.content, {name: path for name, path in (("REPORT", report), ("TABLE", table)) if path}
+    matching = Matching.of(groups, _class_names(own), other.labels if groups else (), "The map or its reference")
     with staged(targets, [*own.files, *other.files]) as drafts:
         if isinstance(content, Raster) and not is_classified(content, own.grid):
-            accuracy, unit, areas = compare(own, content, feedback), "pixel", None
+            accuracy, unit, areas = compare(own, content, feedback, matching if groups else None), "pixel", None
             rows, title = _class_rows(accuracy), content.source.title or content.name
         else:
-            placed, found = _at_plots(own, other, feedback.part(0, 0.5))
-            accuracy, unit = accuracy_at(placed.classes, found, placed.cover), "plot"
+            placed, found = at_plots(own, other, matching, feedback.part(0, 0.5))
+            accuracy, unit = accuracy_at(placed.classes, found, placed.cover, placed.design.weights), "plot"
             rows, title = _plot_rows(placed, found, own.grid), placed.source
-            areas = _areas(own, placed, found, feedback.part(0.5, 1)) if report else None
+            areas = _areas(own, placed, found, matching, feedback.part(0.5, 1)) if report else None
         if report:
             page = accuracy_report(accuracy, own.source.title or own.name, title, messages, unit, areas)
             write_text(drafts["REPORT"], report, page)
@@ -94,13 +100,15 @@ def _class_names(raster: Raster) -> list[str]:
     return [name or band_title(band, None) for band, name in enumerate(raster.band_names)]
 
 
-def _at_plots(estimate: Raster, survey: Survey, feedback: Feedback) -> tuple[Plots, Array]:
-    names = _class_names(estimate)
-    plots = survey.on(estimate.grid, names, feedback)
-    bands = np.array([names.index(name) for name in plots.classes])
-    return plots.sampled(
-        lambda window, places: read_values(estimate, window, bands)[tuple(places.T)], read_together(estimate), feedback
-    )
+def at_plots(estimate: Raster, survey: Survey, matching: Matching, feedback: Feedback) -> tuple[Plots, Array]:
+    """Return the plots that lie on the map, and its shares (n, C) at them of the classes that they give."""
+    plots = survey.on(estimate.grid, matching.classes, feedback, matching.aliases)
+    bands, sums = matching.bands_for(plots.classes)
+
+    def read(window: Window, places: Array) -> Array:
+        return read_values(estimate, window, bands)[tuple(places.T)] @ sums
+
+    return plots.sampled(read, read_together(estimate), feedback)
 
 
 def _strips(raster: Raster, bands: Array, feedback: Feedback) -> Iterator[tuple[Window, Array]]:
@@ -110,12 +118,12 @@ def _strips(raster: Raster, bands: Array, feedback: Feedback) -> Iterator[tuple[
         feedback.advance((strip.top + strip.rows) / rows)
 
 
-def _areas(estimate: Raster, plots: Plots, found: Array, feedback: Feedback) -> Content:
-    bands, sums, pixels = np.array(list(map(_class_names(estimate).index, plots.classes))), np.zeros(found.shape[1]), 0
+def _areas(estimate: Raster, plots: Plots, found: Array, matching: Matching, feedback: Feedback) -> Content:
+    (bands, sums), totals, pixels = matching.bands_for(plots.classes), np.zeros(found.shape[1]), 0
     for _, values in _strips(estimate, bands, feedback):
         valid = values[np.isfinite(values).all(2)]
-        sums, pixels = sums + valid.sum(0, dtype=float), pixels + len(valid)
-    return estimated_areas(plots.classes, sums / pixels, found, plots.cover, estimate.grid, pixels)
+        totals, pixels = totals + valid.sum(0, dtype=float) @ sums, pixels + len(valid)
+    return estimated_areas(plots, totals / pixels, found, estimate.grid, pixels)
 
 
 def _plot_rows(plots: Plots, found: Array, grid: Grid) -> Iterator[Sequence[object]]:
@@ -133,7 +141,7 @@ def _class_rows(accuracy: Accuracy) -> Iterator[Sequence[object]]:
     yield from ([name, *own] for name, own in zip(accuracy.classes, figures.round(6).tolist()))
 
 
-def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy:
+def compare(estimate: Raster, reference: Raster, feedback: Feedback, matching: Matching | None = None) -> Accuracy:
     """Compare two abundance rasters on one grid, a strip at a time. The ``estimate`` may be of a part."""
     if not (place := estimate.grid.place_in(reference.grid)):
         raise InputError(
@@ -141,8 +149,13 @@ def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy
             f"({reference.grid.columns} × {reference.grid.rows}) differ in size, position or CRS. "
             "Warp the reference to the grid of the abundances."
         )
-    own, other = _pair_bands(estimate, reference, feedback)
-    errors = Errors([_class_names(estimate)[band] for band in own])
+    if matching:
+        classes, other, their_sums = matching.shared_with(reference.band_names, reference.name, feedback)
+        own, sums = matching.bands_for(classes)
+    else:
+        own, other = _pair_bands(estimate, reference, feedback)
+        classes, sums, their_sums = [_class_names(estimate)[band] for band in own], np.eye(len(own)), np.eye(len(own))
+    errors = Errors(classes)
     whole = _value_for_all(reference, other, feedback.part(0, 0.3))
     for strip, found in _strips(estimate, own, feedback.part(0.3, 1)):
         truth = read_values(reference, strip._replace(top=place.top + strip.top, left=place.left), other) / whole
@@ -154,7 +167,7 @@ def compare(estimate: Raster, reference: Raster, feedback: Feedback) -> Accuracy
                 f"{reference.name} holds the value {wild[0] * whole:g}, and a reference must be all fractions from 0 "
                 "to 1, or all percentages. Declare the value as no-data."
             )
-        errors.add(found, truth, strip.places(both, estimate.grid.columns))
+        errors.add(found @ sums, truth @ their_sums, strip.places(both, estimate.grid.columns))
     if not errors.pixels:
         raise InputError(f"{estimate.name} and {reference.name} have no valid pixel in common. Check their no-data.")
     return errors.accuracy()
@@ -183,7 +196,7 @@ def _pair_bands(estimate: Raster, reference: Raster, feedback: Feedback) -> tupl
         first, second = (listed([name or "unnamed" for name in raster.band_names]) for raster in (estimate, reference))
         raise InputError(
             f"The bands of {estimate.name} ({first}) do not match those of {reference.name} ({second}). "
-            "Give them the same names, or the same number and order."
+            "Give them the same names, or the same number and order; or match their classes."
         )
     feedback.warn(
         f"The bands of {estimate.name} and {reference.name} are not named alike, so they are paired in order."

@@ -5,15 +5,14 @@ from __future__ import annotations
 from functools import wraps
 from typing import Any, Callable, TypeVar, cast
 
-from ..feedback import Feedback
+from ..feedback import Feedback, interruptible
 from ..raster.remote.tiff import CACHE
-from ..raster.remote.web import interruptible
 
 Task = TypeVar("Task", bound=Callable[..., Any])
 
 
 def fetching(task: Task) -> Task:
-    """Let a task's ``feedback`` cancel its waits for a server, and free the blocks that it has fetched when it ends."""
+    """Let a task's ``feedback`` cancel its waits, and free the blocks that it has fetched when it ends."""
 
     @wraps(task)
     def wrapped(*arguments: Any, **keywords: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..feedback import Feedback
+from ..feedback import Feedback, interruptible
 from ..options import CATALOGUES, MAX_CLOUD, FilePath, Polygons
 from ..raster.areas.polygons import as_polygons, geometries_in, rectangle
 from ..raster.gdal_calls import checked, ogr
@@ -87,7 +87,7 @@ def find_images(
         first, last = period.start and f"{period.start}T00:00:00Z", period.end and f"{period.end}T23:59:59Z"
         query["datetime"] = f"{first or '..'}/{last or '..'}"
     files = {"OUTPUT": output, **({"FOOTPRINTS": footprints} if footprints else {})}
-    with staged(files, polygons.files if polygons else ()) as drafts, web.interruptible(feedback):
+    with staged(files, polygons.files if polygons else ()) as drafts, interruptible(feedback):
         found = [item for item in search(address, query, feedback) if _meets(item, shape)]
         usable = [item for item in _readable(found, feedback) if item.date in period]
         distinct = without_twins(usable)

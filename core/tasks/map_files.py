@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -29,12 +30,13 @@ from ..outputs import (
 )
 from ..scene.on_disk import RasterScene
 from ..solvers import maps_of
+from ..solvers.account import Account
 from ..solvers.model import Model
 from ..spectra.band_lists import band_title
 from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance
 from ..writing.qml import keep_styles
-from ..writing.raster_formats import Labels
+from ..writing.raster_formats import DOUBTS_ITEM, Labels
 from ..writing.raster_writer import RasterWriter
 from ..writing.staging import write_text
 from ..writing.styles import style_of
@@ -138,6 +140,12 @@ class MapFiles:
         if output == SPECTRUM and self.numbers is not None:
             values = np.where(np.isnan(values), np.nan, self.numbers[np.nan_to_num(values).astype(int)])
         self.writers[output].write(window, values)
+
+    def note_verdict(self, account: Account | None) -> None:
+        """Let the abundances carry the verdict's doubts, from which a table of hectares gets its ranges."""
+        if account and account.doubts and ABUNDANCES in self.writers:
+            doubts = [[one.rival, round(min(one.part, 1), 4)] for one in account.doubts]
+            self.writers[ABUNDANCES].add_metadata(DOUBTS_ITEM, json.dumps(doubts))
 
     def skip(self, window: Window) -> None:
         """Do nothing, because a window that is never written reads as no-data."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
 from ..raster.products import absolute
+from ..scene.class_groups import as_text, parse_groups
 from ..scene.class_maps import ClassMap, folded
 from ..spectra.library import listed
 from ..writing.class_colours import class_colours
@@ -20,10 +20,6 @@ from ..writing.qml import keep_styles
 from ..writing.raster_formats import Labels, staged_rasters
 from ..writing.raster_writer import RasterWriter
 from ..writing.styles import style_of
-
-_EXAMPLE = "Write groups like this: impervious = roof + paved; green = tree + grass"
-_QUOTED = r"""\s*(?:"((?:[^"]|"")*)"|[“„]([^“”]*)[”“]|['‘]([^'’]*)['’](?=\s*(?:[+,;=\n]|$)))"""
-_GAP = r"[^\S\n]*"
 
 
 def merge_classes(
@@ -53,9 +49,8 @@ def merge_classes(
         The names of the new raster's classes, in order.
     """
     feedback, shares = feedback or Feedback(), ClassMap.open(abundances, "abundances")
-    if not isinstance(groups, str):
-        groups = "; ".join(f"{_quoted(name)} = {' + '.join(map(_quoted, own))}" for name, own in groups.items())
-    members = _parse(groups, shares)
+    named = parse_groups(groups := as_text(groups), shares.classes, shares.name)
+    members = {name: list(map(shares.classes.index, own)) for name, own in named.items()}
     grouped = {band for bands in members.values() for band in bands}
     rest = {name: [band] for band, name in enumerate(shares.classes) if band not in grouped}
     if clash := [name for name in rest if folded(name) in map(folded, members)]:
@@ -80,49 +75,3 @@ def merge_classes(
     if rest:
         feedback.info(f"These classes are in no group, and stay as they are: {listed(list(rest))}.")
     return classes
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
-def _parse(text: str, shares: ClassMap) -> dict[str, list[int]]:
-    """The bands of each group."""
-    groups: dict[str, list[int]] = {}
-    rest = text.replace("\r", "\n")
-    while rest := re.sub(r"^[\s;\ufeff]+", "", rest):
-        name, after = _unquoted(rest) or (re.split("[=;\n]", rest)[0], rest[len(re.split("[=;\n]", rest)[0]) :])
-        name, after = " ".join(name.split()), after.lstrip()
-        if not (name and after.startswith("=")):
-            raise InputError(f"Cannot read '{rest[:60]}' in the groups: it needs a name and then =. {_EXAMPLE}.")
-        if folded(name) in map(folded, groups):
-            raise InputError(f"Two groups are called {name}. Join them, or rename one.")
-        groups[name], rest = [], after
-        while rest[:1] in ("+", ",") or (rest[:1] == "=" and not groups[name]):
-            band, rest = _member(rest[1:].lstrip(), shares)
-            if any(band in bands for bands in groups.values()):
-                raise InputError(f"{shares.classes[band]} is in the groups twice, and would be counted so. Remove one.")
-            groups[name].append(band)
-    if not groups:
-        raise InputError(f"No group was given. {_EXAMPLE}. The classes of {shares.name} are: {listed(shares.classes)}.")
-    return groups
-
-
-def _unquoted(text: str) -> tuple[str, str] | None:
-    """The name between the quotes that the text starts with, and what follows."""
-    found = re.match(_QUOTED, text)
-    return ((found[1] or "").replace('""', '"') or found[2] or found[3] or "", text[found.end() :]) if found else None
-
-
-def _member(text: str, shares: ClassMap) -> tuple[int, str]:
-    """The class that the text starts with, and what follows. The longest fits, since a name may hold + or a comma."""
-    reach = 2 * max(map(len, shares.classes)) + 80
-    ends = [found.start() for found in re.finditer(r"[+,;\n]|$", text) if found.start() <= reach]
-    readings = [*filter(None, [_unquoted(text)]), *((text[:end].strip(), text[end:]) for end in reversed(ends))]
-    for name, rest in readings:
-        if (band := shares.find(name)) is not None:
-            return band, re.sub(f"^{_GAP}", "", rest)
-    unknown = readings[0 if _unquoted(text) else -1][0] if readings else text[:60]
-    raise InputError(
-        f"{shares.name} has no class called '{unknown}'. Choose from: {listed(shares.classes, 40)}. {_EXAMPLE}."
-    )

@@ -54,6 +54,7 @@ def run_recipe(
                     cluster,
                     previewed=REPORT in to.others,
                 )
+                sink.note_verdict(None if calibration.plots else outcome.account)
         to.style(drafts, outcome.summary.cover, feedback)
         if path := to.others.get(REPORT):
             record = record_of(ready, outcome, inputs.provenance, {**to.rasters, **to.others}, messages)

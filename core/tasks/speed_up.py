@@ -115,8 +115,11 @@ def _python(feedback: Feedback) -> str:
 def _fetch(python: str, folder: Path, numpy: str, feedback: Feedback) -> None:
     """Naming NumPy's version makes pip choose a Numba that fits it. That second NumPy is then thrown away."""
     options = ["--only-binary=:all:", "--no-input", "--disable-pip-version-check", "--no-user", "--retries=1"]
-    wanted = [_NUMBA, f"numpy=={numpy.partition('+')[0]}"]
-    done = _run([python, "-m", "pip", "install", *options, "--target", str(folder), *wanted], [], feedback)
+    command = [python, "-m", "pip", "install", *options, "--target", str(folder), _NUMBA]
+    done = _run([*command, f"numpy=={numpy.partition('+')[0]}"], [], feedback)
+    if done.returncode and not _OFFLINE.search(done.stdout):
+        # That NumPy may have no wheel for this Python, as on Flatpak. The trial shows if the newest Numba fits it.
+        done = _run(command, [], feedback)
     if done.returncode and _OFFLINE.search(done.stdout):
         raise UnmixingError(
             "Numba could not be downloaded, because the Python package index cannot be reached. Connect to the "
@@ -140,7 +143,9 @@ def _fault_of(python: str, first: Sequence[str], feedback: Feedback) -> str:
 
 
 def _last(done: subprocess.CompletedProcess[str]) -> str:
-    return done.stdout.strip().rpartition("\n")[2]
+    """Return the lines that pip marks as errors, or else the last line."""
+    errors = [line[:300] for line in done.stdout.splitlines() if line.startswith(("ERROR", "error"))]
+    return " ".join(errors[:4]) or done.stdout.strip().rpartition("\n")[2]
 
 
 def _run(

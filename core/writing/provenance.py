@@ -69,7 +69,8 @@ class Provenance:
             (name, one) for name, value in values.items() for one in (value if isinstance(value, list) else [value])
         )
         words = (f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in pairs)
-        return " ".join(["qgis_process run", self.algorithm, "--", *map(_cmd_quote if windows else shlex.quote, words)])
+        program = _windows_program() if windows else "qgis_process"
+        return " ".join([program, "run", self.algorithm, "--", *map(_cmd_quote if windows else shlex.quote, words)])
 
     def raster(self, name: str) -> RasterSource:
         known = self.project.get(name, {})
@@ -121,3 +122,9 @@ def library_parameters(path: FilePath | Materials | None, given: LibraryOptions)
         "ENDMEMBERS": path and os.path.abspath(path),
         **{name: getattr(given, own) for own, name in LIBRARY_NAMES.items()},
     }
+
+
+def _windows_program() -> str:
+    """Return the name of the batch file of the running QGIS, which is called after its folder, such as qgis-ltr."""
+    folder = re.split(r"[\\/]", os.environ.get("QGIS_PREFIX_PATH", "").rstrip("\\/"))[-1]
+    return f"qgis_process-{folder if re.fullmatch(r'qgis[a-z0-9-]*', folder) else 'qgis'}.bat"

@@ -11,6 +11,8 @@ from contextlib import suppress
 from html import escape
 from pathlib import Path
 
+import numpy as np
+
 from ..feedback import Feedback
 from ..options import FilePath
 from ..outputs import CARRIED_STYLES
@@ -61,7 +63,7 @@ def composite(bands: Sequence[int], ranges: Sequence[tuple[float, float]]) -> st
 
 
 def with_alternatives(style: str, alternatives: Mapping[str, str]) -> str:
-    """A raster's ``style``, carrying others by name."""
+    """A layer's ``style``, carrying others by name."""
     properties = _element("customproperties", _settings(**{CARRIED_STYLES: json.dumps(alternatives)}))
     opening, _, rest = style.partition(">")
     return f"{opening.replace('Symbology', 'Symbology|CustomProperties')}>{properties}{rest}"
@@ -141,6 +143,23 @@ def outlines() -> str:
     )
     symbols = _element("symbols", _element("symbol", *lines, name=0, type="fill"))
     renderer = _element("renderer-v2", symbols, type="singleSymbol")
+    return _document(renderer, _element("layerGeometryType", "2"), styleCategories="Symbology")
+
+
+def graded(field: str, name: str, step: float, colours: Sequence[str]) -> str:
+    """Polygons in five shades of a ramp, by the percentage in a ``field``."""
+    ramp_, symbols, ranges = np.transpose([channels(colour) for colour in colours]), [], []
+    for n in range(5):
+        shade = ",".join(str(round(np.interp(n + 0.5, np.linspace(0, 5, len(own)), own))) for own in ramp_)
+        fill = _settings(color=f"{shade},215", outline_color=_rgba("#000000"), outline_width=0.3)
+        symbols.append(_element("symbol", _element("layer", fill, class_="SimpleFill", enabled=1), name=n, type="fill"))
+        ends, label = (
+            {"lower": n * step, "upper": 101 if n == 4 else (n + 1) * step},
+            f"{n * step:g} to {(n + 1) * step:g}",
+        )
+        ranges.append(_element("range", symbol=n, label=f"{label} % {name}", render="true", **ends))
+    parts = _element("ranges", *ranges), _element("symbols", *symbols)
+    renderer = _element("renderer-v2", *parts, type="graduatedSymbol", attr=field, graduatedMethod="GraduatedColor")
     return _document(renderer, _element("layerGeometryType", "2"), styleCategories="Symbology")
 
 

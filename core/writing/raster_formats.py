@@ -24,7 +24,7 @@ from .colours import channels
 from .overviews import add_overviews
 from .staging import staged, unwritable
 
-COLOUR_ITEM, CATEGORIES_ITEM = "CDA_COLOUR", "CDA_CLASSES"
+COLOUR_ITEM, CATEGORIES_ITEM, DOUBTS_ITEM = "CDA_COLOUR", "CDA_CLASSES", "CDA_DOUBTS"
 _COPIED_VALUES = 2**22
 
 # An ENVI header has no way to quote what ends an item or a list.

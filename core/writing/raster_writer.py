@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,11 @@ class RasterWriter:
         with self._checked():
             self._dataset.WriteRaster(window.left, window.top, window.columns, window.rows, data)
             self._dataset.FlushCache()
+
+    def add_metadata(self, name: str, value: str) -> None:
+        self._labels = replace(self._labels, metadata={**self._labels.metadata, name: value})
+        with self._checked():
+            self._dataset.SetMetadataItem(name, value)
 
     def __enter__(self) -> RasterWriter:
         return self

@@ -14,6 +14,7 @@ from itertools import permutations
 import numpy as np
 
 from .. import outputs
+from ..arrays import Array
 from ..options import FilePath
 from ..outputs import Output
 from ..raster.description import Raster
@@ -48,6 +49,7 @@ class Style:
 
 
 LOCATIONS = Style(qml.labelled_points("class"))
+PLOTS = Style(qml.labelled_points("plot"))
 ZONES = Style(qml.outlines())
 PLAIN = Style("")
 """Leaves a layer as QGIS has opened it."""
@@ -107,6 +109,16 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
         title = f"{TOGETHER}{', '.join(names[band - 1] for band in lit)}"
         each[title] = qml.composite(lit, [(0, 1)] * 3)
     return Style(alone(strongest[0]), each)
+
+
+def cover_style(classes: Mapping[str, tuple[str, str, Array]]) -> Style:
+    """For zones. Each class has its field, its colour and its percentages, and the first is shown."""
+    each = {}
+    for name, (own, colour, values) in list(classes.items())[:_MOST_ALTERNATIVES]:
+        most = np.fmax.reduce(values, initial=0)
+        step = next((step for step in (0.2, 1, 2, 5, 10) if 5 * step >= most), 20)
+        each[ALONE + name] = qml.graded(own, name, step, ramp_to(colour))
+    return Style(next(iter(each.values())), {**each, "Outlines": ZONES.usual})
 
 
 def timeline_style(date: int, classes: Sequence[str], colours: Sequence[str], first: int) -> Style:

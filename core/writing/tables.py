@@ -1,12 +1,13 @@
-"""Writing a table, with or without a polygon for each row."""
+"""Writing a table, with or without a point or a polygon for each row."""
 
 from __future__ import annotations
 
 import csv
 import io
 import math
+import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..feedback import Feedback
@@ -29,6 +30,8 @@ class Table:
     shapes: Sequence[bytes] = ()
     """As WKB."""
     crs: str = ""
+    points: Sequence[Sequence[float]] = ()
+    """Each row's x and y, in place of the shapes."""
 
 
 def distinct_fields(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
@@ -42,8 +45,10 @@ def distinct_fields(names: Sequence[str], taken: Sequence[str] = ()) -> list[str
 
 
 def write_table(draft: Path, target: FilePath, table: Table, feedback: Feedback) -> None:
-    """In the format that the name of the ``target`` promises. A CSV has no polygons."""
-    ending = vector_ending(target)
+    """In the format that the name of the ``target`` promises. A CSV has columns for points, and no polygons."""
+    if (ending := vector_ending(target)) == "csv" and table.points:
+        placed = [[*row, *point] for row, point in zip(table.rows, table.points)]
+        table = replace(table, fields=[*table.fields, "x", "y"], rows=placed)
     rows = [[None if isinstance(it, float) and math.isnan(it) else it for it in row] for row in table.rows]
     if ending == "csv":
         text = io.StringIO()
@@ -60,7 +65,7 @@ def write_table(draft: Path, target: FilePath, table: Table, feedback: Feedback)
 def _create(path: str, target: FilePath, table: Table, rows: Sequence[Sequence[object]]) -> None:
     ending, (key, column) = vector_ending(target), distinct_fields(["fid", "geom"], table.fields)
     options = [f"FID={key}", f"GEOMETRY_NAME={column}"] if ending == "gpkg" else []
-    kind = ogr.wkbMultiPolygon if table.shapes or ending == "shp" else ogr.wkbNone
+    kind = ogr.wkbPoint if table.points else ogr.wkbMultiPolygon if table.shapes or ending == "shp" else ogr.wkbNone
     _dataset, layer = new_layer(path, target, table.name, table.crs, kind, options)
     types = [_type_of([row[index] for row in rows]) for index in range(len(table.fields))]
     for name, own in zip(table.fields, types):
@@ -69,12 +74,16 @@ def _create(path: str, target: FilePath, table: Table, rows: Sequence[Sequence[o
     for number, row in enumerate(rows):
         feature = ogr.Feature(layer.GetLayerDefn())
         for index, value in enumerate(row):
-            if value is not None:
+            if value is None:
+                feature.SetFieldNull(index)  # or GeoJSON would lose a field that is empty in every row
+            else:
                 feature.SetField(index, str(value) if types[index] == ogr.OFTString else value)
         if table.shapes and table.shapes[number]:
             shape = ogr.CreateGeometryFromWkb(table.shapes[number]).GetLinearGeometry()
             shape.FlattenTo2D()
             feature.SetGeometry(ogr.ForceToMultiPolygon(shape))
+        elif table.points:
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(struct.pack("<BIdd", 1, 1, *table.points[number])))
         layer.CreateFeature(feature)
     layer.CommitTransaction()
 

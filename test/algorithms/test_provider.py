@@ -55,7 +55,7 @@ def test_loading_the_plugin_imports_nothing_heavy():
         "provider = Provider(); provider.refreshAlgorithms(); print(len(provider.algorithms()))"
     )
     process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert process.stdout.strip() == "21", process.stderr
+    assert process.stdout.strip() == "28", process.stderr
 
 
 def unmix(qgis, files, name="cda:unmix_me", **parameters):

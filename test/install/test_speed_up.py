@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cda_unmixing.core import Cancelled, Feedback
+from cda_unmixing.core import Cancelled, Feedback, UnmixingError
+from cda_unmixing.core.tasks import speed_up
 from cda_unmixing.core.tasks.speed_up import OwnNumba
 from installing import succeed, unpack_pip
 from support import ROOT
@@ -120,3 +121,17 @@ def test_only_an_installation_that_passed_is_used(tmp_path, monkeypatch):
     assert sys.path == [str(own.folder), *before]
     own.deactivate()
     assert sys.path == before
+
+
+def test_a_numpy_that_pip_has_no_wheel_of_is_not_insisted_on(tmp_path, monkeypatch):
+    """A stand-in for pip, as on Flatpak, refuses that NumPy; and at last everything, in more than one line."""
+    (python := tmp_path / "python").write_text(
+        '#!/bin/sh\ncase "$*" in *numpy==*) echo "ERROR: no numpy"; exit 1;; esac\n'
+        '[ -z "$FAIL" ] || { printf "ERROR: the cause\\nERROR: no numba\\nA hint\\n"; exit 1; }\n'
+    )
+    python.chmod(0o755)
+    (folder := tmp_path / "numba").mkdir()
+    speed_up._fetch(str(python), folder, "1.26.4", Feedback())
+    monkeypatch.setenv("FAIL", "1")
+    with pytest.raises(UnmixingError, match=r"ERROR: the cause ERROR: no numba$"):
+        speed_up._fetch(str(python), folder, "1.26.4", Feedback())

@@ -2,7 +2,8 @@
 
 The first use of Numba, called its trial, locks a marker file and writes one line to it. A process that crashes loses
 the lock and leaves just that line. One that is ended by a signal appends a traceback, and so is not mistaken for a
-crash.
+crash. Windows ends a process with no signal, so there it takes the report of a fatal fault, or two trials in a row that
+did not finish.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import faulthandler
 import hashlib
 import os
+import re
 import signal
 import sys
 import time
@@ -23,6 +25,7 @@ import numpy as np
 from ...feedback import POLL_SECONDS, Feedback
 
 _STARTED = b"Trying Numba.\n"
+_FIRST_TIME, _FATAL = b"For the first time.\n", re.compile(rb"Fatal Python error|fatal exception: (?!code)")
 
 
 class CrashedBefore(Exception):
@@ -61,9 +64,14 @@ def trial(marker: Path, feedback: Feedback) -> Iterator[None]:
     """Keep the marker on disk while the block runs. Only a process that dies inside it leaves the marker behind."""
     with ExitStack() as stack:
         with suppress(OSError):  # if the marker cannot be written, Numba is tried unguarded
-            file = stack.enter_context(_locked_marker(marker, feedback))
+            file, is_first = stack.enter_context(_locked_marker(marker, feedback))
             file.write(_STARTED)
-            if sys.platform != "win32":  # unlike `signal`, this works from any thread
+            if sys.platform == "win32":
+                file.write(_FIRST_TIME * is_first)
+                if not faulthandler.is_enabled():
+                    faulthandler.enable(file, all_threads=False)
+                    stack.callback(faulthandler.disable)
+            else:  # unlike `signal`, this works from any thread
                 for number in (signal.SIGTERM, signal.SIGHUP):
                     faulthandler.register(number, file, all_threads=False, chain=True)  # dumping others can crash
                     stack.callback(faulthandler.unregister, number)
@@ -73,19 +81,19 @@ def trial(marker: Path, feedback: Feedback) -> Iterator[None]:
 
 
 @contextmanager
-def _locked_marker(marker: Path, feedback: Feedback) -> Iterator[IO[bytes]]:
-    """Wait until no other run holds the marker, and yield it locked and empty. Raise if it shows an earlier crash."""
+def _locked_marker(marker: Path, feedback: Feedback) -> Iterator[tuple[IO[bytes], bool]]:
+    """Wait for the marker, and yield it locked and emptied, and whether it was empty. Raise if it shows a crash."""
     marker.parent.mkdir(parents=True, exist_ok=True)
     announced = False
     while True:
         with marker.open("a+b", buffering=0) as file:
             file.seek(0)
             if _lock(file):
-                if file.read(len(_STARTED) + 1) == _STARTED:
+                if (before := file.read(2**16)) == _STARTED or _FATAL.search(before):
                     raise CrashedBefore(f"a run ended abruptly while loading it. To try it again, delete {marker}")
                 file.truncate(0)
                 try:
-                    yield file
+                    yield file, not before
                 finally:
                     with suppress(OSError):
                         file.truncate(0)  # another run may have opened it already, and must not see the line

@@ -44,6 +44,19 @@ class ZoneSums:
             self._pixels[zone] += cover.sum()
             self._feedback.check()
 
+    @property
+    def pixels(self) -> Array:
+        """The number of pixels in each zone."""
+        return self._pixels
+
+    def holding(self, places: Array) -> Array:
+        """Say which zones hold most of the pixel at each of n ``places``, as (zones, n)."""
+        inside = np.zeros((len(self._pixels), len(places)), bool)
+        for number, (row, column) in enumerate(np.rint(places).astype(int).tolist()):
+            for zone, part in self.meeting(Window(row, column, 1, 1)):
+                inside[zone, number] = not self._outlines or self._outlines.each[zone].cover(part).sum() >= 0.5
+        return inside
+
     def unmapped(self, name: str) -> Array:
         """Return the area (T, zones) that is no-data or beyond the maps, which a message calls by ``name``."""
         whole, pixels = self._whole, self._pixels

@@ -7,13 +7,16 @@ import os
 import subprocess  # nosec B404
 import sys
 import threading
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import IO, Any, Callable, cast
 
 from ... import other_python
+from ...feedback import POLL_SECONDS, WAITING
 from ..gdal_calls import gdal, osr
 from .messages import GREETING, Answer, Request, abilities, receive, send
 
+_CONVERSING = "cda-isolation"
 _SERVE = f"""
 if sys.implementation.cache_tag == {sys.implementation.cache_tag!r}:
     importlib.import_module({f"{__package__}.worker"!r}).serve()
@@ -49,9 +52,11 @@ class Worker:
 
     def tell(self, function: Callable[..., Any], arguments: tuple[Any, ...], stuck_seconds: float) -> None:
         """For tidying up, which no new process needs. The garbage collector may call it at any time."""
+        if threading.current_thread().name == _CONVERSING:  # on behalf of the thread that holds the lock
+            return
         with self._lock, suppress(Crashed):
             if not self._is_waiting and self._is_alive():
-                self._exchange(Request(function, arguments, "", stuck_seconds))
+                self._exchange(Request(function, arguments, "", stuck_seconds), is_patient=True)
 
     def stop(self) -> None:
         if process := self._process:
@@ -75,17 +80,31 @@ class Worker:
             del self.pythons[0]
         return False
 
-    def _exchange(self, request: Request | None) -> Any:
-        """The answer; or for no ``request``, what a new process says first."""
+    def _exchange(self, request: Request | None, *, is_patient: bool = False) -> Any:
+        """Return the answer, or for no ``request`` what a new process says first. A cancellation ends the process."""
         process = cast(Any, self._process)
         answers: IO[bytes] = process.stdout.buffer
+        answer: Future[Any] = Future()
+
+        def converse() -> None:
+            try:
+                if request:
+                    send(request, process.stdin.buffer)
+                while not request and (line := answers.readline()) and not line.endswith(GREETING):
+                    pass
+                answer.set_result(receive(answers))
+            except BaseException as error:
+                answer.set_exception(error)
+
         try:
             self._is_waiting = True
-            if request:
-                send(request, process.stdin.buffer)
-            while not request and (line := answers.readline()) and not line.endswith(GREETING):
-                pass
-            return receive(answers)
+            if is_patient:
+                converse()
+            else:
+                threading.Thread(target=converse, name=_CONVERSING, daemon=True).start()
+            while not wait([answer], POLL_SECONDS).done:
+                WAITING.get().check()
+            return answer.result()
         except BaseException as error:
             self.stop()  # or a late answer would be taken for that to the next request
             if isinstance(error, (EOFError, OSError)):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from itertools import product
 from typing import cast
 
 import numpy as np
 
 from ... import limits
-from ...arrays import Array, batches
+from ...arrays import Array
 from ...bands import WATER_VAPOUR, Bands
 from ...errors import InputError
 from ..cubes import Container, Cube
@@ -126,17 +127,25 @@ def by_coordinates(raster: Raster, file: Container, longitudes: str, latitudes: 
 
 def _nearest(down: Array, across: Array, shape: tuple[int, int]) -> Array:
     """The lookup table for a swath whose pixels lie at these rows and columns of a map."""
-    from scipy.spatial import cKDTree
-
     # A pixel reaches to its corners, and pixels grow towards the edges of a swath.
     sides = [np.hypot(np.gradient(down, axis=axis), np.gradient(across, axis=axis)) for axis in (0, 1)]
-    known = np.flatnonzero(~np.isnan(down))
-    reach = np.clip(np.nan_to_num(0.55 * np.hypot(*sides).ravel()[known], nan=0.75), 0.5, 16)
-    tree = cKDTree(np.column_stack([down.ravel()[known], across.ravel()[known]]), balanced_tree=False)
-    lookup = np.full((2, shape[0] * shape[1]), -1, np.int32)
-    for part in batches(lookup.shape[1], 2**18):
-        cells = np.column_stack(np.divmod(np.arange(part.start, part.stop), shape[1]))
-        distance, index = tree.query(cells, distance_upper_bound=reach.max())
-        found = distance <= reach.take(index, mode="clip")
-        lookup[:, part][:, found] = np.divmod(known[index[found]], down.shape[1])
-    return lookup.reshape(2, *shape)
+    reach = np.clip(np.nan_to_num(0.55 * np.hypot(*sides).ravel(), nan=0.75), 0.5, 16)
+    known, places = np.flatnonzero(~np.isnan(down)), (down.ravel(), across.ravel())
+    nearest, owners = np.full(shape[0] * shape[1], np.inf), np.full(shape[0] * shape[1], -1)
+    steps = range(-int(reach.max() + 0.5), int(reach.max() + 0.5) + 1)
+    for step in sorted(product(steps, steps), key=_gap):
+        known = known[reach[known] >= _gap(step)]
+        row, column = (np.rint(own[known]).astype(int) + move for own, move in zip(places, step))
+        distances = np.hypot(row - places[0][known], column - places[1][known])
+        near = (distances <= reach[known]) & (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
+        cells, distances, pixels = (row * shape[1] + column)[near], distances[near], known[near]
+        while len(cells):  # of several pixels that claim one cell, any may be written last
+            better = distances < nearest[cells]
+            cells, distances, pixels = cells[better], distances[better], pixels[better]
+            nearest[cells], owners[cells] = distances, pixels
+    return np.where(owners < 0, -1, np.divmod(owners, down.shape[1])).astype(np.int32).reshape(2, *shape)
+
+
+def _gap(step: tuple[int, ...]) -> float:
+    """Return the least distance from a place to the cell that is so many rows and columns from its own."""
+    return float(np.hypot(*np.maximum(np.abs(step) - 0.5, 0)))

@@ -11,10 +11,8 @@ import re
 import ssl
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
 from http.client import HTTPException
 from queue import Empty, SimpleQueue
@@ -24,9 +22,8 @@ from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from ... import limits
-from ...errors import Cancelled, InputError, NetworkError
-from ...feedback import POLL_SECONDS, Feedback
-from ...version import VERSION
+from ...errors import InputError, NetworkError
+from ...feedback import POLL_SECONDS, WAITING, Feedback
 
 Result = TypeVar("Result")
 
@@ -37,7 +34,6 @@ SILENT_SECONDS, _SLOWEST_SECONDS, _LONGEST_WAIT = 30.0, 300, 60
 _AT_ONCE, _REDIRECTS, _PIECE = 12, 5, 2**16
 DENIED = (401, 402, 403, 409)
 _PASSING = (408, 425, 429, 500, 502, 503, 504)
-_CANCELLED: ContextVar[Callable[[], bool] | None] = ContextVar("cancelled", default=None)
 
 
 class Proxy(NamedTuple):
@@ -68,16 +64,6 @@ class Reply(NamedTuple):
     """The length of the whole file."""
 
 
-@contextmanager
-def interruptible(feedback: Feedback) -> Iterator[None]:
-    """Let the feedback cancel this thread's waits for a server."""
-    before = _CANCELLED.set(feedback.cancelled)
-    try:
-        yield
-    finally:
-        _CANCELLED.reset(before)
-
-
 def address_in(path: str) -> str:
     """Return the web address that a layer's source names, or an empty text for any other source."""
     if path.startswith("/vsicurl?"):
@@ -100,7 +86,7 @@ def together(calls: Iterable[Callable[[], Result]]) -> list[Result]:
         queue.put((call, futures[-1]))
 
     def work() -> None:
-        _CANCELLED.set(stop.is_set)
+        WAITING.set(Feedback(cancelled=stop.is_set))
         while not stop.is_set():
             try:
                 call, future = queue.get_nowait()
@@ -118,14 +104,9 @@ def together(calls: Iterable[Callable[[], Result]]) -> list[Result]:
             done, waiting = wait(futures, POLL_SECONDS)
             if not waiting or any(future.exception() for future in done):
                 return [future.result() for future in futures if future in done]
-            _check()
+            WAITING.get().check()
     finally:
         stop.set()
-
-
-def _check() -> None:
-    if (cancelled := _CANCELLED.get()) and cancelled():
-        raise Cancelled
 
 
 def fetch_json(address: str, body: object = None, headers: Mapping[str, str] | None = None) -> Any:
@@ -170,7 +151,7 @@ def fetch(
             break
         end = time.monotonic() + max(seconds, wait_for)
         while time.monotonic() < end:
-            _check()
+            WAITING.get().check()
             time.sleep(min(POLL_SECONDS, seconds))
     raise NetworkError(
         f"Cannot fetch {shown(url)}: {cause}. Check your connection and QGIS's proxy, and run it again. A series goes "
@@ -179,7 +160,7 @@ def fetch(
 
 
 def _once(address: str, span: Sequence[int], data: bytes | None, headers: Mapping[str, str]) -> Reply:
-    headers = {"User-Agent": f"cda-unmixing/{VERSION}", **headers}
+    headers = {"User-Agent": "cda-unmixing", **headers}
     headers.update({"Range": f"bytes={span[0]}-{sum(span) - 1}"} if span else {})
     for _ in range(_REDIRECTS):
         try:
@@ -235,7 +216,7 @@ def _trust() -> ssl.SSLContext:
 def _reply(response: Any, address: str, span: Sequence[int]) -> Reply:
     pieces, length, start, promised = [], 0, time.monotonic(), response.length
     while length <= limits.REPLY_BYTES and (piece := response.read1(_PIECE)):
-        _check()
+        WAITING.get().check()
         pieces.append(piece)
         length += len(piece)
         if time.monotonic() > start + _SLOWEST_SECONDS:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...numerics.protocol import Solver
-from ..account import TRUSTS, Account, ClassFit
+from ..account import TRUSTS, Account, ClassFit, Doubt, ranges_of
 from ..model import Model
 from . import constants
 from .options import AutomaticModel
@@ -48,7 +48,8 @@ def account(
     ]
     if len(own.noise_variance) < _FEW_BANDS:
         findings.append(_Finding(0, f"With only {len(own.noise_variance)} bands, different materials can look alike."))
-    return _summed_up(findings, _deeds(model, own, judged, means[Tally.KEPT_OUT]), judged)
+    summed = _summed_up(findings, _deeds(model, own, judged, means[Tally.KEPT_OUT]), judged)
+    return replace(summed, doubts=_doubts(own, means))
 
 
 def _summed_up(findings: list[_Finding], deeds: tuple[str, ...], fits: tuple[ClassFit, ...] = ()) -> Account:
@@ -117,21 +118,14 @@ def _confusion(solver: AutomaticSolver, means: Array, hectares: float | None) ->
     if not evidence.pixels:
         gravity = _gravity(means[Tally.GAP], constants.WIDE_GAP)
         return _Finding(gravity, f"The two estimates of a spectrum differ on {means[Tally.GAP]:.0%} of it, on average.")
-    first = lit[evidence.doubts[lit].argmax()]
-    others = lit[lit != first]
-    trades = evidence.covariance[first] + evidence.moved[first] * evidence.moved
-    pair = sorted((first, others[trades[others].argmin()]), key=lambda number: -cover[number])
-    # The doubt is that of the sample. It counts here for as much of the two classes as was mapped.
-    both = cover[pair].sum()
-    doubt = (
-        evidence.doubts[first] * min(both / max(evidence.cover[pair].sum(), 1e-9), 2) + constants.GAP * means[Tally.GAP]
+    first, doubts = lit[evidence.doubts[lit].argmax()], _doubts(solver, means)
+    pair = sorted((first, doubts[first].rival), key=lambda number: -cover[number])
+    gravity, (least, most) = (
+        _gravity(doubts[first].part * cover[pair].sum(), constants.WIDE_DOUBT),
+        ranges_of(cover, doubts),
     )
-    gravity = _gravity(doubt, constants.WIDE_DOUBT)
     names = [evidence.fits[number].name for number in pair]
-    ranges = ", and ".join(
-        f"{name} {_range(max(share - doubt, 0), min(share + doubt, both), hectares)}"
-        for name, share in zip(names, cover[pair])
-    )
+    ranges = ", and ".join(f"{name} {_range(least[n], most[n], hectares)}" for name, n in zip(names, pair))
     if not gravity:
         return _Finding(0, f"The classes that are hardest to tell apart are {' and '.join(names)}: {ranges}.")
     text = (
@@ -139,6 +133,23 @@ def _confusion(solver: AutomaticSolver, means: Array, hectares: float | None) ->
         "both, or give field plots."
     )
     return _Finding(gravity, text)
+
+
+def _doubts(solver: AutomaticSolver, means: Array) -> tuple[Doubt, ...]:
+    """Pair each class with the one that it trades most with, and say how much of the two is in doubt."""
+    evidence, cover, doubts = solver.evidence, means[len(Tally) :], []
+    if len(lit := np.flatnonzero(~solver.darkness.shade)) < 2 or not evidence.pixels:
+        return ()
+    gaps = constants.GAP * means[Tally.GAP] * evidence.doubts / max(evidence.doubts[lit].max(), 1e-9)
+    for number, trades in enumerate(evidence.covariance + np.outer(evidence.moved, evidence.moved)):
+        pair = [number, int(lit[lit != number][trades[lit[lit != number]].argmin()])]
+        # The doubt is that of the sample. It counts here for as much of the two classes as was mapped.
+        both = max(cover[pair].sum(), 1e-9)
+        own = evidence.doubts[number] * min(both / max(evidence.cover[pair].sum(), 1e-9), 2) + gaps[number]
+        doubts.append(Doubt(pair[1], float(own / both)))
+    first = lit[evidence.doubts[lit].argmax()]
+    doubts[doubts[first].rival] = Doubt(int(first), doubts[first].part)
+    return tuple(doubts)
 
 
 def _range(least: float, most: float, hectares: float | None) -> str:

@@ -9,7 +9,6 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ... import limits
 from ...arrays import Array
 from ...bands import Bands
 from ...errors import InputError
+from ...paths import sqlite_address
 from ...raster.remedies import remedy_for
 from .source import Source, Spectrum, bands_along
 
@@ -75,9 +75,8 @@ def _features(source: Source) -> Iterator[dict[str, Any]]:
 def _database_rows(source: Source) -> Iterator[dict[str, Any]]:
     # Unless it is immutable, SQLite leaves files beside it. But while QGIS has it open, edits wait in a log.
     mode = "mode=ro" if os.path.exists(f"{source.path}-wal") else "immutable=1"
-    path = source.path.absolute().as_posix()
     try:
-        with closing(sqlite3.connect(f"file://{'' if path[0] == '/' else '/'}{quote(path)}?{mode}", uri=True)) as base:
+        with closing(sqlite3.connect(sqlite_address(source.path.absolute(), mode), uri=True)) as base:
             base.text_factory = lambda data: data.decode("utf-8", "replace")
             tables = base.execute(
                 "SELECT name FROM sqlite_master JOIN gpkg_contents ON name = table_name "

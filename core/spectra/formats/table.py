@@ -72,7 +72,7 @@ def _from_rows(sheet: Sheet) -> list[Spectrum]:
     bands = named(bands_along(sheet.name, values[0], numbered=numbered), [header.cells[it] for it in labels])
 
     others = {column: cell for column, cell in enumerate(header.cells) if column not in labels}
-    column = _name_column(sheet, others)
+    column = _name_column(sheet, {n: title for n, title in others.items() if any(row.cells[n] for row in body)})
     spectra = []
     for number, (row, spectrum) in enumerate(zip(body, values[1:]), 1):
         name = f"spectrum {number}" if column is None else unescape(row.cells[column])

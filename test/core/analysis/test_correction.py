@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 
 from cda_unmixing.core import Feedback
 from cda_unmixing.core.analysis import correction
-from cda_unmixing.core.analysis.accuracy import estimated_cover
 from cda_unmixing.core.analysis.bias import fit_shift
 from cda_unmixing.core.analysis.folds import spatial_folds
+from cda_unmixing.core.analysis.survey import estimated_cover
 
 
 def scene(seed, count=600, bias=0.6):

@@ -3,6 +3,7 @@
 import gc
 import hashlib
 import io
+import itertools
 import os
 import signal
 import subprocess
@@ -22,8 +23,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from osgeo import gdal
 
-from cda_unmixing.core import ImageOptions, InputError
+from cda_unmixing.core import Cancelled, Feedback, ImageOptions, InputError
 from cda_unmixing.core.arrays import Window
+from cda_unmixing.core.feedback import interruptible
 from cda_unmixing.core.raster import isolation
 from cda_unmixing.core.raster.isolation import WORKER, apart, client, fragile_among
 from cda_unmixing.core.raster.isolation.messages import receive, send
@@ -228,3 +230,10 @@ def test_listing_the_files_of_one_in_an_archive_leaves_nothing_beside_it(tmp_pat
         warnings.simplefilter("error")
         assert str(archive) in files_behind([f"/vsitar/{archive}/a.h5"])
     assert sorted(tmp_path.iterdir()) == before
+
+
+def test_a_cancellation_does_not_wait_for_a_stalled_process():
+    asked = itertools.count()
+    with interruptible(Feedback(cancelled=lambda: next(asked) > 3)), pytest.raises(Cancelled):
+        apart("a", time.sleep, 3600)
+    assert apart("a", abs, -2) == 2

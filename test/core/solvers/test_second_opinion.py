@@ -67,7 +67,7 @@ def on_pure_pixels():
 
 def on_many_classes():
     random = np.random.default_rng(0)
-    means, truth = random.uniform(0.1, 0.6, (12, 40)), random.dirichlet(np.full(12, 0.2), 200)
+    means, truth = random.uniform(0.1, 0.6, (16, 40)), random.dirichlet(np.full(16, 0.2), 200)
     cube = sum(truth[:, [r]] * variants(mean, 200, random, 0.02) for r, mean in enumerate(means))
     return error(unmix(cube, means, "auto"), truth)
 

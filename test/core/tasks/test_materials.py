@@ -55,7 +55,9 @@ def landscape(kinds=("forest", "stubble", "desert", "lake")):
 def run(folder, cube, name="ground_cover", model="auto", outputs=("ABUNDANCES",), wavelengths=LANDSAT, **options):
     image = write_raster(folder / "image.tif", np.rint(1e4 * cube).astype("i2"), wavelengths=wavelengths)
     paths = {output: folder / f"{output}.{'html' if output == 'REPORT' else 'tif'}" for output in outputs}
-    summary = unmix_raster(image, Materials(name), paths, model, **options)
+    summary = unmix_raster(
+        image, Materials(name), paths, model, **{"image_options": ImageOptions(clouds=False), **options}
+    )
     return summary, *(path.read_text("utf-8") if it == "REPORT" else read_raster(path) for it, path in paths.items())
 
 
@@ -215,10 +217,18 @@ def test_a_set_is_written_out_as_a_library(tmp_path, name):
 def test_found_materials_get_plain_names_and_wrong_ones_a_warning(tmp_path, log):
     cube = np.repeat(landscape(["tarpaulin", "desert", "forest", "lake"]), 4, axis=0)
     image, library = write_raster(tmp_path / "a.tif", cube, wavelengths=LANDSAT), tmp_path / "a.csv"
-    extract_endmembers(image, library, ExtractionOptions(4), feedback=log.feedback)
+    extract_endmembers(
+        image, library, ExtractionOptions(4), image_options=ImageOptions(clouds=False), feedback=log.feedback
+    )
     assert read_library(library).classes == ("soil 1", "material 2", "green vegetation 1", "water 1")
     assert not log.warnings
-    extract_endmembers(image, library, names="forest, tarpaulin, water, sand", feedback=log.feedback)
+    extract_endmembers(
+        image,
+        library,
+        names="forest, tarpaulin, water, sand",
+        image_options=ImageOptions(clouds=False),
+        feedback=log.feedback,
+    )
     assert "water looks like green vegetation, sand looks like water" in log.warnings[0]
     assert unmix_raster(image, library, tmp_path / "b.tif", "auto").trust != "good"
 
