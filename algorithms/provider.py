@@ -17,6 +17,8 @@ from .design_plots import DesignPlots
 from .estimate_noise import EstimateNoise
 from .extract_endmembers import ExtractEndmembers
 from .find_images import FindImages
+from .find_materials import FindMaterials
+from .find_target import FindTarget
 from .merge_classes import MergeClasses
 from .monitor import Monitor
 from .open_product import OpenProduct
@@ -34,7 +36,7 @@ from .unmix_table import UnmixTable
 _TOOLS = (
     *(UnmixTable, OpenProduct, PrepareLibrary, PruneLibrary, EstimateNoise, ExtractEndmembers, SampleEndmembers),
     *(Summarize, MergeClasses, Change, SampleData, Simulate, Assess, FindImages, UnmixSeries, Composite, Monitor),
-    DesignPlots,
+    *(DesignPlots, FindMaterials, FindTarget),
 )
 
 

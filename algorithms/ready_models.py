@@ -80,6 +80,8 @@ class ReadyModel(QgsProcessingModelAlgorithm):
     def helpUrl(self) -> str:
         if self.parameterDefinition("CATALOGUE"):
             return page_url("catalogues")
+        if self.name() == "image_to_minerals":
+            return page_url("minerals")
         return page_url("areas" if self.parameterDefinition("ZONES") else "endmembers")
 
     def groupId(self) -> str:

@@ -55,6 +55,8 @@ if TYPE_CHECKING:
     from .tasks.estimate_noise import Noise, estimate_noise
     from .tasks.extract_endmembers import Extracted, extract_endmembers
     from .tasks.find_images import find_images
+    from .tasks.find_materials import find_materials
+    from .tasks.find_target import find_target
     from .tasks.merge_classes import merge_classes
     from .tasks.open_product import open_product
     from .tasks.prepare_library import prepare_library

@@ -31,6 +31,7 @@ VECTOR_FORMATS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile",
 NEWEST_MATERIALS = 1
 """The latest version of the built-in materials. Every earlier one stays in core/materials."""
 
+FALSE_ALARMS = 0.001
 PLOT_COUNT = 60
 PRUNED_COUNT = 5
 """By default, pruning keeps at most this many spectra of each class."""

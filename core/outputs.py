@@ -111,6 +111,9 @@ SIGNIFICANT = Output(
     "Clear change",
     "One band per class: 1 for a gain and -1 for a loss that is beyond the noise between the dates, and else 0.",
 )
+TARGET_SHARES = Output("OUTPUT", "Share of the target", "One band per target. It is noise where none is detected.")
+SCORE = Output("SCORE", "Score", "One band per target: the adaptive cosine estimator (ACE), from 0 to 1.")
+DETECTED = Output("DETECTED", "Detected", "One band per target: 1 where its score is beyond chance, and else 0.")
 COMPOSITE = Output("OUTPUT", "Composite", "The abundances of the period: one band per class.")
 CLEAR_DATES = Output("COUNT", "Clear dates", "On how many dates of the period each pixel was clear.")
 EVENTS = Output(

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 # The toolbox sorts groups by their titles, and the algorithms in each by theirs.
 UNMIXING = ("unmixing", "1. Unmixing")
 ENDMEMBERS = ("endmembers", "2. Images and endmembers")
+MATERIALS = ("materials", "3. Minerals and targets")
 RESULTS = ("results", "3. Areas and change")
 EVALUATION = ("evaluation", "4. Checks and simulation")
 RESEARCH = ("research", "5. Research methods")

@@ -179,7 +179,7 @@ def image_parameters() -> tuple[Parameter, ...]:
                 "SENSOR",
                 "Sensor",
                 "For a stack that does not say what its bands are: sentinel-2, landsat-4, landsat-5, landsat-7, "
-                "landsat-8, landsat-9, hls-s30, hls-l30, modis, planetscope, micasense, dji or sequoia.",
+                "landsat-8, landsat-9, hls-s30, hls-l30, modis, planetscope, micasense, rededge-p, dji or sequoia.",
             ),
             *parameters.added(
                 parameters.number(
@@ -234,7 +234,8 @@ def class_parameters() -> tuple[Parameter, ...]:
         parameters.text(
             "CLASSES",
             "Classes to use",
-            "Classes or spectrum names, with commas between them. If not set, all are used.",
+            "Names of classes, spectra or materials, with commas between them, such as: kaolinite, alun*. If not set, "
+            "all are used.",
         ),
     )
 

@@ -45,6 +45,14 @@ def spectrum(
     return chart.figure(caption)
 
 
+def lines(caption: str, axis: SpectralAxis, measure: str, curves: Sequence[tuple[Array, str, bool]]) -> Html:
+    """Each of the ``curves`` has its values, its colour, and whether it is dashed."""
+    chart = _spectral(axis, Scale(measure, *limits(np.array([values for values, *_ in curves]))), 470, 240)
+    for values, colour, dashed in curves:
+        _along(chart, axis, values, colour, dashed=dashed)
+    return chart.figure(caption)
+
+
 def noise(caption: str, axis: SpectralAxis, deviation: Array) -> Html:
     chart = _spectral(axis, Scale("Standard deviation", 0, limits(np.append(deviation, 0))[1]), 470, 260)
     _along(chart, axis, deviation, BLUE)

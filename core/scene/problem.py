@@ -58,13 +58,13 @@ def require_classes(library: Library, image: str, bands: int) -> None:
         raise InputError(
             f"{library.source} gives only one endmember ({library.classes[0]}), and unmixing needs at least two. "
             "Add the spectra of the other materials in the scene; if each is in a file of its own, gather their folder "
-            "with Prepare a library."
+            "with Prepare a library. To map this one alone, run 'Find a target'."
         )
     if count > min(bands, limits.CLASSES):
         limit = f"{image} has only {bands} usable bands" if count > bands else f"the limit is {limits.CLASSES}"
         raise InputError(
             f"{library.source} has {count} classes, and {limit}. Choose fewer classes, or group the spectra by a "
-            "class column."
+            "class column. If you do not know which are in the image, 'Find materials' chooses them."
         )
 
 

@@ -8,6 +8,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +26,7 @@ from .formats.delimited import typed_cells
 from .formats.source import Spectrum
 from .gathering import gather
 from .grains import grains_of
+from .large_libraries import LARGE, complete_enough, materials_of
 from .library import Library, listed
 from .resampling import resample
 from .scale import scale_by_size
@@ -47,11 +50,13 @@ def read_library(
     several: bool = False,
     choose_classes: bool = False,
     grouped: bool = True,
+    sift: bool = False,
 ) -> Library:
     """Read a library in any format, or a folder of them. Spectra that differ in bands go onto the ``image``'s.
 
     With ``choose_classes``, a library in which each spectrum is a class of its own is grouped by one of its columns.
-    Unless it is to be ``grouped``, each spectrum's class is its name, whatever its columns say.
+    Unless it is to be ``grouped``, each spectrum's class is its name, whatever its columns say. With ``sift``
+    or ``choose_classes``, or if classes are named, the spectra of a large library that have wide gaps are passed over.
     """
     name, found = Path(os.path.abspath(path)).name, gather(Path(path), image, feedback, several=several)
     spectra = [(part.name, one if grouped else replace(one, fields={})) for part in found for one in part.spectra]
@@ -59,9 +64,15 @@ def read_library(
     entries = _grouped(name, spectra, column)
     if choose_classes and not column and (column := _own_column(name, entries, options.classes, image, feedback)):
         entries = _grouped(name, spectra, column)
-    kept = _chosen(
-        name, [entry.label for entry in entries], [entry.spectrum.name for entry in entries], options.classes
-    )
+    labels, names = [entry.label for entry in entries], [entry.spectrum.name for entry in entries]
+    if choose_classes and labels == names and len(set(labels)) > limits.CLASSES and not (column or options.classes):
+        materials = materials_of(names)
+        labels = materials if sift or len(set(materials)) <= _MANY_CLASSES else labels
+    chosen = _chosen(name, labels, names, options.classes)
+    kept, entries = list(chosen), [entry._replace(label=chosen.get(n, "")) for n, entry in enumerate(entries)]
+    if len(entries) >= LARGE and (sift or choose_classes or options.classes.strip()):
+        own = [entries[index].spectrum for index in kept]
+        kept = [kept[index] for index in complete_enough(name, own, list(chosen.values()), image, feedback)]
     mended = without_wild_values(name, [entries[index].spectrum for index in kept], feedback)
     entries = [entries[index]._replace(spectrum=one) for index, one in zip(kept, mended)]
     warn_of_steps(name, mended, feedback)
@@ -75,9 +86,9 @@ def read_library(
                 f"{entry.file} has no values for '{entry.spectrum.name}'. Fill them in, or leave that spectrum out."
             )
 
-    if not column:
+    if not column and (choose_classes or not sift):
         _suggest_grouping(name, entries, feedback)
-    if grouped and (twins := spelled_alike(entry.label for entry in entries)):
+    if grouped and (choose_classes or not sift) and (twins := spelled_alike(entry.label for entry in entries)):
         feedback.warn(
             f"These classes of {name} differ only in how they are written, and are kept apart: {listed(twins, 10)}. "
             "If they are one class, write them alike."
@@ -159,22 +170,31 @@ def _suggest_grouping(name: str, entries: list[_Entry], feedback: Feedback) -> N
 
 
 def select(library: Library, text: str) -> Library:
-    """The spectra whose class or name is in a comma-separated list, or all for an empty one."""
-    return library.take_spectra(_chosen(library.source, library.labels, library.names, text))
+    """Return the spectra whose class, name or material is in a comma-separated list, or all for an empty one."""
+    chosen = _chosen(library.source, library.labels, library.names, text)
+    return replace(library.take_spectra(list(chosen)), labels=tuple(chosen.values()))
 
 
-def _chosen(source: str, labels: Sequence[str], names: Sequence[str], text: str) -> list[int]:
-    known = {*labels, *names} - {""}
-    text = " ".join(unicodedata.normalize("NFC", text).split())
-    chosen: set[str] = set()
-    for item in filter(None, map(str.strip, [text] if text in known else typed_cells(text))):
+def _chosen(source: str, labels: Sequence[str], names: Sequence[str], text: str) -> dict[int, str]:
+    """Return the class of each spectrum that is chosen. One that is chosen by its material or a wildcard gets that."""
+    known, text = {*labels, *names} - {""}, " ".join(unicodedata.normalize("NFC", text).split())
+    if not (items := list(filter(None, map(str.strip, [text] if text in known else typed_cells(text))))):
+        return dict(enumerate(labels))
+    chosen, materials = dict[int, str](), materials_of(names)
+    for item in items:
         matches = {item} & known or {other for other in known if other.casefold() == item.casefold()}
-        if not matches:
-            near = sorted(other for other in known if item.casefold() in other.casefold())
-            choices = near or list(filter(None, dict.fromkeys(labels)))
+        found = {index: pair[0] for index, pair in enumerate(zip(labels, names)) if matches.intersection(pair)}
+        pattern = item.casefold().replace("[", "[[]")
+        for index, (label, name, material) in enumerate(() if found else zip(labels, names, materials)):
+            if any(fnmatchcase(own.casefold(), pattern) for own in (material, name, label)):
+                found[index] = material if label == name else label
+        if not found:
+            near = sorted({other for other in (*known, *materials) if item.casefold() in other.casefold()})
+            choices = near or get_close_matches(item.title(), set(materials)) * (len(known) > LARGE)
+            choices = choices or list(filter(None, dict.fromkeys(labels)))
             raise InputError(f"{source} has no class or spectrum called '{item}'. Choose from: {listed(choices)}.")
-        chosen |= matches
-    return [index for index, pair in enumerate(zip(labels, names)) if not chosen or chosen.intersection(pair)]
+        chosen.update(found)
+    return dict(sorted(chosen.items()))
 
 
 def _united(

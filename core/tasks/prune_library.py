@@ -72,7 +72,7 @@ def prune_library(
     require_at_least("number of spectra per class", count, 1)
     opened = None if image is None else Image.open(image, image_options or ImageOptions())
     bands, options = opened.raster.bands if opened else None, library_options or LibraryOptions()
-    library = read_library(endmembers, options, feedback.part(0, 0.2), bands, choose_classes=True)
+    library = read_library(endmembers, options, feedback.part(0, 0.2), bands, choose_classes=True, sift=True)
     targets = {"OUTPUT": output, **({"REPORT": report} if report else {})}
     with staged(targets, [*library.files, *(opened.files if opened else ())]) as drafts:
         pixels = None

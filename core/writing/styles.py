@@ -23,7 +23,7 @@ from ..raster.metadata import describe, metadata_of
 from ..spectra.band_lists import band_title
 from . import qml
 from .class_colours import class_colours, ramp_to
-from .colours import DIVERGING, GROUNDS, KINDS, LOSSES, NDFI_STOPS, VIRIDIS, channels
+from .colours import DIVERGING, GROUNDS, KINDS, LOSSES, NDFI_STOPS, RED, VIRIDIS, channels
 from .preview import coarse_values, robust_range
 from .raster_formats import CATEGORIES_ITEM, COLOUR_ITEM
 
@@ -32,7 +32,14 @@ ALONE, TOGETHER = "Only ", "Red, green, blue: "
 
 _NATURAL_COLOUR_NM = (640, 550, 460)
 _MOST_ALTERNATIVES = 30
-_BY_CLASS = (outputs.ABUNDANCES, outputs.CHANGE, outputs.SIGNIFICANT)
+_BY_CLASS = (
+    outputs.ABUNDANCES,
+    outputs.CHANGE,
+    outputs.SIGNIFICANT,
+    outputs.TARGET_SHARES,
+    outputs.SCORE,
+    outputs.DETECTED,
+)
 
 
 @dataclass(frozen=True)
@@ -88,12 +95,16 @@ def style_of(output: Output, path: FilePath, cover: Sequence[float] = ()) -> Sty
     strongest, names = sorted(bands, key=lambda band: -ranks[band - 1]), raster.band_names
     chosen, colours = sorted(strongest[:3]), dict(zip(bands, band_colours(raster, metadata_of(raster)[1:])))
     top = 1 if output == outputs.ABUNDANCES else max(spread(band)[1] for band in chosen)
+    if output in (outputs.TARGET_SHARES, outputs.SCORE):  # whose highest few values are all that matters
+        top = 0.5
     if output == outputs.CHANGE:
         top = min(1, max(0.05, *(abs(end) for band in chosen for end in spread(band))))
 
     def alone(band: int) -> str:
         if output == outputs.SIGNIFICANT:
             return qml.categories(zip((-1, 0, 1), ("Loss", "Within the noise", "Gain"), DIVERGING), band)
+        if output == outputs.DETECTED:
+            return qml.categories([(1, names[band - 1], RED)], band)
         if output == outputs.CHANGE:
             return qml.ramp(band, -top, top, DIVERGING)
         if output == outputs.SPECTRUM:

@@ -14,6 +14,7 @@ from . import (
     endmembers,
     field_plots,
     libraries,
+    minerals,
     programs,
     real,
     real_speed,
@@ -21,13 +22,26 @@ from . import (
     series_speed,
     solvers,
     suite,
+    survey,
     synthetic,
     trust,
 )
 from .targets import Targets
 from .workloads import Workloads
 
-_ON_REAL_DATA = ("suite", "further", "trust", "plots", "real", "libraries", "endmembers", "materials", "series")
+_ON_REAL_DATA = (
+    "suite",
+    "further",
+    "trust",
+    "plots",
+    "real",
+    "libraries",
+    "endmembers",
+    "materials",
+    "series",
+    "minerals",
+    "survey",
+)
 _ACCURACY = ("images", "sweeps", *_ON_REAL_DATA)
 _SPEED = {
     "solvers": solvers.print_solvers,
@@ -117,6 +131,10 @@ def _accuracy(arguments: argparse.Namespace, spectra: Path | None, data: Path) -
             built_in.print_built_in(data, Path(folder))
         if "series" in parts:
             series.print_series(data, Path(folder), arguments.seeds)
+        if "minerals" in parts:
+            minerals.print_minerals(data, Path(folder))
+        if "survey" in parts:
+            survey.print_survey(data, Path(folder))
         if "plots" in parts:
             field_plots.print_plots(data, Path(folder))
         if "real" in parts:
