@@ -41,9 +41,9 @@ class Plugin:
             from .gui.results import Results
             from .gui.timeline import Timelines
 
-            self._desktop.callback(InspectAction(self._iface).remove)
+            self._desktop.callback((inspect := InspectAction(self._iface)).remove)
             self._desktop.callback(ClassColumns().remove)
-            self._desktop.callback(Menu(self._iface, self._numba).remove)
+            self._desktop.callback(Menu(self._iface, self._numba, inspect.action).remove)
             self._desktop.callback(Results(self._iface).remove)
             self._desktop.callback(Timelines(self._iface).remove)
             self._desktop.callback(batch_reports.mend())

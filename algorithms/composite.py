@@ -7,7 +7,7 @@ from typing import Any
 from ..core.feedback import Feedback
 from ..core.outputs import ABUNDANCES, CLEAR_DATES, COMPOSITE
 from .shared import parameters, series
-from .shared.base import RESULTS, Algorithm
+from .shared.base import SERIES, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -15,7 +15,7 @@ from .shared.values import Values
 class Composite(Algorithm):
     NAME = "composite"
     TITLE = "Composite a series"
-    GROUP = RESULTS
+    GROUP = SERIES
     PAGE = "series"
     SUMMARY = "Makes one map with no cloud from the dates of a period or a season."
     HELP = (

@@ -9,14 +9,14 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 from ..core.feedback import Feedback
 from ..core.solvers.diagnosis.options import Diagnosis
 from .shared import inputs, parameters
-from .shared.base import EVALUATION
+from .shared.base import PAPER
 from .shared.maps_base import MapsAlgorithm
 from .shared.values import Values
 
 
 class Diagnose(MapsAlgorithm):
     TITLE = "Diagnose the mixing and choose a model"
-    GROUP = EVALUATION
+    GROUP = PAPER
     SUMMARY = "Tests each pixel for linear mixing, maps how it departs, and recommends a model."
     HELP = (
         "Give it the image and the endmembers that you mean to unmix with. The log and the report then name the model "

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ..core.feedback import Feedback
 from ..core.options import CATALOGUES, MAX_CLOUD
 from .shared import parameters, series
-from .shared.base import ENDMEMBERS, Algorithm
+from .shared.base import SERIES, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -25,7 +25,7 @@ _SOURCES = {
 class FindImages(Algorithm):
     NAME = "find_images"
     TITLE = "Find images"
-    GROUP = ENDMEMBERS
+    GROUP = SERIES
     PAGE = "catalogues"
     SUMMARY = (
         "Lists the satellite images of an area in an online catalogue, to be unmixed with nothing to download first."

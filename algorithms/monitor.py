@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ..core.feedback import Feedback
 from ..core.outputs import EVENTS
 from .shared import parameters, series
-from .shared.base import RESULTS, Algorithm
+from .shared.base import SERIES, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -17,7 +17,7 @@ from .shared.values import Values
 class Monitor(Algorithm):
     NAME = "monitor"
     TITLE = "Monitor a series"
-    GROUP = RESULTS
+    GROUP = SERIES
     PAGE = "series"
     SUMMARY = "Maps where and when cover was lost for good, such as by clearing or logging, and its trend."
     HELP = (

@@ -16,7 +16,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import OutputError
-from .shared.base import COMMON_TAGS, COVER_TAGS, icon_path, refusal
+from .shared.base import COMMON_TAGS, COVER_TAGS, READY, icon_path, refusal
 from .shared.features import FeatureSource
 from .shared.inputs import class_parameters
 from .shared.manual import page_url
@@ -85,7 +85,10 @@ class ReadyModel(QgsProcessingModelAlgorithm):
         return page_url("areas" if self.parameterDefinition("ZONES") else "endmembers")
 
     def groupId(self) -> str:
-        return "ready_models"
+        return READY[0]
+
+    def group(self) -> str:
+        return READY[1]
 
     def svgIconPath(self) -> str:
         return icon_path("model")

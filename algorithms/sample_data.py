@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.feedback import Feedback
 from .shared import parameters
-from .shared.base import EVALUATION, Algorithm
+from .shared.base import ENDMEMBERS, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -14,7 +14,7 @@ from .shared.values import Values
 class SampleData(Algorithm):
     NAME = "sample_data"
     TITLE = "Make sample data"
-    GROUP = EVALUATION
+    GROUP = ENDMEMBERS
     PAGE = "tutorial"
     SUMMARY = "Makes a small landscape with a library and field plots, to try the plugin on."
     HELP = (

@@ -7,7 +7,7 @@ from typing import Any
 from ..core.feedback import Feedback
 from ..core.options import SCENES, SimulationOptions
 from .shared import inputs, parameters
-from .shared.base import EVALUATION, Algorithm
+from .shared.base import RESEARCH, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -25,7 +25,7 @@ _SCENE_LABELS = (
 class Simulate(Algorithm):
     NAME = "simulate"
     TITLE = "Simulate a scene"
-    GROUP = EVALUATION
+    GROUP = RESEARCH
     PAGE = "research"
     SUMMARY = "Makes a hyperspectral image whose true abundances are known."
     HELP = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
@@ -14,6 +15,13 @@ from .shared import inputs, mixing, parameters, plots
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 from .shared.values import Values
+
+_FIRST = "INPUT", "ENDMEMBERS", "MATERIALS", "AREA"
+_THEN = (
+    *("MORE_IMAGES", "PLOTS", "CALIBRATION", "CLASS_FIELD", "CLASSES", "CLOUDS", "MASK", "MASK_RULE", "MASK_BAND"),
+    *("EXTENT", "DEM", "SUN_ZENITH", "SUN_AZIMUTH", "SENSOR", "WAVELENGTHS", "EXCLUDE", "IMAGE_SCALE", "IMAGE_OFFSET"),
+    *("NODATA", "LIBRARY_SCALE", "MATERIALS_VERSION", "LEARN", "ADAPT", "SEED"),
+)
 
 
 def learning_parameters() -> tuple[Parameter, ...]:
@@ -47,8 +55,8 @@ class Unmix(UnmixAlgorithm):
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> is high where the library does not "
         "explain a pixel. <b>Uncertainty</b> says how far each share may be off.",
         "Read the <b>report</b> first. It opens with a verdict: whether the map's trust is good, doubtful or poor, "
-        "which two classes may be confused, and what would settle it. <b>Raster ▸ Inspect an Unmixed Pixel</b> plots "
-        "any pixel's fit.",
+        "which two classes may be confused, and what would settle it. Then point at what is wrong, "
+        "with <b>Plugins ▸ CDA Unmixing ▸ Improve a Map</b>.",
         "It allows for light and for materials that vary, finds which classes the scene has, learns from its purest "
         "pixels, and keeps a dark material such as water from standing in for shade. To map shade itself, call a class "
         "<i>shade</i>. Where CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",
@@ -76,6 +84,12 @@ class Unmix(UnmixAlgorithm):
             *parameters.advanced(*mixing.mixing_parameters()),
             seed,
         )
+
+    def arranged(self, listed: Sequence[Parameter]) -> Sequence[Parameter]:
+        """Show only what a first run needs, and put the rest in order of how often it is wanted."""
+        parameters.advanced(*(one for one in listed if one.name() not in _FIRST and not one.isDestination()))
+        order = (*_FIRST, *_THEN)
+        return sorted(listed, key=lambda one: order.index(one.name()) if one.name() in order else len(order))
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         super().initAlgorithm(configuration)

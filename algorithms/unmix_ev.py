@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from ..core.solvers.ev.options import VariabilityModel
 from .shared import inputs, parameters, tuning
+from .shared.base import PAPER
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixEv(UnmixAlgorithm):
-    TITLE = "Unmix (CDA-EV, endmember variability)"
+    TITLE = "CDA-EV: endmember variability"
+    GROUP = PAPER
     SUMMARY = "Maps abundances where each material's spectrum changes across the scene, and shows how much it does."
     HELP = (
         "For scenes where a material does not look the same everywhere, such as crops from field to field or soil from "

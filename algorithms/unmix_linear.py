@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from ..core.solvers.linear.options import METHODS, LinearModel
 from .shared import inputs, mixing, parameters
+from .shared.base import RESEARCH
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixLinear(UnmixAlgorithm):
-    TITLE = "Unmix (linear)"
+    TITLE = "Linear methods and MESMA"
+    GROUP = RESEARCH
     SUMMARY = "Maps abundances by exact least squares, taking each pixel to be a plain mixture of the endmembers."
     HELP = (
         "Finds the mixture of the endmembers that is nearest to each pixel. Use it to compare with other tools; "

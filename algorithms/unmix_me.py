@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from ..core.solvers.me.options import MismodellingModel
 from .shared import inputs, tuning
+from .shared.base import PAPER
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixMe(UnmixAlgorithm):
-    TITLE = "Unmix (CDA-ME)"
+    TITLE = "CDA-ME: mismodelling"
+    GROUP = PAPER
     SUMMARY = "Maps how much of each material every pixel holds, allowing for shade and for imperfect spectra."
     HELP = (
         "The paper's model for any scene. It is at its best when the endmembers come from the image itself. For a "

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from ..core.solvers.nl.options import NonlinearModel
 from .shared import inputs, tuning
+from .shared.base import PAPER
 from .shared.parameters import Parameter
 from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixNl(UnmixAlgorithm):
-    TITLE = "Unmix (CDA-NL, nonlinear mixing)"
+    TITLE = "CDA-NL: nonlinear mixing"
+    GROUP = PAPER
     SUMMARY = "Maps abundances where light bounces between materials, and shows which pairs of them interact."
     HELP = (
         "For scenes where light meets two materials on its way to the sensor, as under trees or between buildings. "

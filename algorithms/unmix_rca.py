@@ -10,7 +10,7 @@ from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixRca(UnmixAlgorithm):
-    TITLE = "Unmix (RCA-MCMC, regions of nonlinearity)"
+    TITLE = "RCA-MCMC: regions of nonlinearity"
     GROUP = RESEARCH
     PAGE = "research"
     SUMMARY = "Samples the posterior of the abundances, and maps regions by how nonlinear their mixing is."

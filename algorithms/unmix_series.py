@@ -11,7 +11,7 @@ from ..core.feedback import Feedback
 from ..core.options import CLOUD_MARGIN, TIMELINE, RasterSource
 from ..core.solvers.auto.options import AutomaticModel
 from .shared import inputs, parameters, running, series
-from .shared.base import COVER_TAGS, UNMIXING, Algorithm
+from .shared.base import COVER_TAGS, SERIES, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 from .unmix import learning_parameters
@@ -20,7 +20,7 @@ from .unmix import learning_parameters
 class UnmixSeries(Algorithm):
     NAME = "unmix_series"
     TITLE = "Unmix a series"
-    GROUP = UNMIXING
+    GROUP = SERIES
     PAGE = "series"
     SUMMARY = "Unmixes the images of many dates alike, for composites, monitoring and tables by date."
     HELP = (

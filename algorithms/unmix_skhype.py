@@ -10,7 +10,7 @@ from .shared.unmix_base import UnmixAlgorithm
 
 
 class UnmixSkHype(UnmixAlgorithm):
-    TITLE = "Unmix (SK-Hype, kernel method)"
+    TITLE = "SK-Hype: kernel method"
     GROUP = RESEARCH
     PAGE = "research"
     SUMMARY = "Maps abundances as a linear mixture plus any smooth function of the endmembers."

@@ -11,7 +11,7 @@ from ..core.solvers.auto.options import AutomaticModel
 from ..core.solvers.linear.options import LinearModel
 from ..core.solvers.model import MIXINGS
 from .shared import inputs, mixing, parameters
-from .shared.base import UNMIXING, Algorithm
+from .shared.base import MATERIALS, Algorithm
 from .shared.loading import Arrival, present
 from .shared.values import Values
 
@@ -22,7 +22,7 @@ _METHODS = {"": "Unmix", "fcls": "Fully constrained (FCLS)", "scaled_nnls": "Sca
 class UnmixTable(Algorithm):
     NAME = "unmix_table"
     TITLE = "Unmix a table of spectra"
-    GROUP = UNMIXING
+    GROUP = MATERIALS
     PAGE = "powders"
     SUMMARY = "Finds the share of each material in field or laboratory spectra, with no image."
     HELP = (

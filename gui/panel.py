@@ -1,4 +1,4 @@
-"""The docked panel that shows a pixel's fit."""
+"""The docked panel: a pixel's fit, the library, the places that are worth a look, and the buttons that map again."""
 
 from __future__ import annotations
 
@@ -10,34 +10,34 @@ from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QApplication,
     QCheckBox,
-    QFileDialog,
+    QComboBox,
     QHBoxLayout,
     QHeaderView,
-    QInputDialog,
     QLabel,
     QProgressBar,
-    QPushButton,
     QSplitter,
     QTableWidget,
     QTableWidgetItem,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from ..core.errors import UnmixingError
+from ..core.spectra.library import Library
 from ..core.tasks.inspect_pixel import PixelFit
-from ..core.tasks.keep_pixel import add_to_library, as_table, history_as_table
+from ..core.tasks.keep_pixel import as_table, history_as_table
 from ..core.tasks.series.history import History
+from .library_page import LibraryPage, SuggestionsPage, button
 from .plot import SpectrumPlot
 
-_HINT = "Click on a result of CDA Unmixing to plot that pixel's spectrum and its fit."
+_HINT = "Click on a result of CDA Unmixing, or drag a box over a patch of it, to see its fit and to say what it is."
 
 
 class Panel(QgsDockWidget):
     def __init__(self, parent: QWidget) -> None:
-        super().__init__("Unmixed Pixel", parent)
+        super().__init__("Improve a Map", parent)
         self.setObjectName("cdaPixelPanel")
-        self._text, self._plot, self._table = QLabel(), SpectrumPlot(), QTableWidget(0, 3)
+        self._text, self.plot, self._table = QLabel(), SpectrumPlot(), QTableWidget(0, 3)
         self._text.setTextFormat(Qt.TextFormat.PlainText)
         self._text.setWordWrap(True)
         self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -48,58 +48,76 @@ class Panel(QgsDockWidget):
         self._table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         self._table.horizontalHeader().setMaximumSectionSize(200)
         self._table.setMinimumWidth(300)
-        splitter, page = QSplitter(), QWidget()
-        splitter.addWidget(self._plot)
-        splitter.addWidget(self._table)
-        splitter.setStretchFactor(0, 1)
-        layout = QVBoxLayout(page)
+        self.tabs, self.library, self.suggestions = QTabWidget(), LibraryPage(), SuggestionsPage()
+        for page, title in ((self._table, "Pixel"), (self.library, "Library"), (self.suggestions, "Where to Look")):
+            self.tabs.addTab(page, title)
+        splitter, whole = QSplitter(), QWidget()
+        layout = QVBoxLayout(whole)
         layout.addLayout(self._top_row())
         layout.addWidget(splitter, 1)
-        self.setWidget(page)
-        self._library_path = ""
+        layout.addLayout(self._bottom_row())
+        splitter.addWidget(self.plot)
+        splitter.addWidget(self.tabs)
+        splitter.setSizes([560, 440])
+        self.setWidget(whole)
         self.say("")
+        self.wait("", 0)
 
     def _top_row(self) -> QHBoxLayout:
         row, shown = QHBoxLayout(), QCheckBox("Library spectra")
         shown.setToolTip("Draw the mean spectrum of each class, in its colour.")
-        shown.toggled.connect(self._plot.show_library)
-        self._buttons = QPushButton("Copy"), QPushButton("Add to Library…")
-        self._buttons[0].setToolTip("Copy the abundances and the spectra, to paste into a spreadsheet.")
-        self._buttons[0].clicked.connect(self._copy)
-        self._buttons[1].clicked.connect(self._add_to_library)
+        shown.toggled.connect(self.plot.show_library)
+        self._copying = button("Copy", "Copy the abundances and the spectra, to paste into a spreadsheet.")
+        self._copying.clicked.connect(self._copy)
         row.addWidget(self._text, 1)
-        for widget in (shown, *self._buttons):
+        row.addWidget(shown)
+        row.addWidget(self._copying)
+        return row
+
+    def _bottom_row(self) -> QHBoxLayout:
+        row, self.label, self._progress = QHBoxLayout(), QComboBox(), QProgressBar()
+        self.label.setEditable(True)
+        self.label.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.label.setMinimumWidth(150)
+        self.label.setToolTip("Choose a class, or type the name of a new one.")
+        self.add = button("Add", "Add this pixel or patch to that class. It should hold nothing else.")
+        self.undo = button("Undo", "Take back the last edit of the library.")
+        self.cancel = button("Cancel", "Stop what is being done.")
+        self.update_map = button("Update Map", "Unmix what is in view with the edited library, as a preview.")
+        self.apply = button("Apply", "Unmix the whole image with it into new files, and put them in the layers' place.")
+        self.earlier = button("Show Earlier", "Show the result from before Apply. Click again for the new one.")
+        self.earlier.setCheckable(True)
+        for widget in (QLabel("This is"), self.label, self.add, self.undo):
+            row.addWidget(widget)
+        row.addStretch()
+        for widget in (self._progress, self.cancel, self.update_map, self.apply, self.earlier):
             row.addWidget(widget)
         return row
 
+    def list_library(self, library: Library | None) -> None:
+        typed = self.label.currentText()
+        self.library.display(library)
+        self.label.clear()
+        self.label.addItems(library.classes if library else ())
+        self.label.setEditText(typed)
+
+    def offer_likeliest(self) -> None:
+        if fit := self.plot.fit:
+            self.label.setCurrentIndex(self.label.findText(fit.classes[fit.abundances.argmax()]))
+
     def _copy(self) -> None:
-        if fit := self._plot.fit:
+        if fit := self.plot.fit:
             QApplication.clipboard().setText(as_table(fit, QLocale.system().decimalPoint()))
-        elif history := self._plot.history:
+        elif history := self.plot.history:
             QApplication.clipboard().setText(history_as_table(history, QLocale.system().decimalPoint()))
 
-    def _add_to_library(self) -> None:
-        if not (fit := self._plot.fit):
-            return
-        title, likeliest = "Add to Library", int(fit.abundances.argmax())
-        label, agreed = QInputDialog.getItem(self, title, "Class of this pixel, or a new one:", fit.classes, likeliest)
-        if not agreed:
-            return
-        unasked = QFileDialog.Option.DontConfirmOverwrite  # it is added to
-        path = QFileDialog.getSaveFileName(self, title, self._library_path, "CSV files (*.csv)", options=unasked)[0]
-        if path:
-            try:
-                path = path if path.lower().endswith(".csv") else f"{path}.csv"
-                self._text.setText(add_to_library(fit, label, path))
-                self._library_path = path
-            except UnmixingError as error:
-                self._text.setText(str(error))
-
     def _display(self, shown: PixelFit | History | None) -> None:
-        self._plot.display(shown)
-        self._buttons[0].setEnabled(shown is not None)
-        self._buttons[1].setEnabled(isinstance(shown, PixelFit))
-        self._table.setHidden(isinstance(shown, History))
+        self.plot.display(shown)
+        self._copying.setEnabled(shown is not None)
+        self.tabs.setHidden(isinstance(shown, History))
+
+    def tell(self, message: str) -> None:
+        self._text.setText(message)
 
     def say(self, message: str) -> None:
         """Show a message, or else how to begin, in place of a fit."""
@@ -107,8 +125,13 @@ class Panel(QgsDockWidget):
         self._display(None)
         self._table.setRowCount(0)
 
-    def wait(self, progress: float) -> None:
-        self._text.setText(f"Fitting… {progress:.0%}. The first pixel of a map takes longest.")
+    def wait(self, job: str, progress: float) -> None:
+        """Show how far a job is, or with an empty text that there is none."""
+        self._progress.setMinimumWidth(220)
+        self._progress.setFormat(f"{job}…")
+        self._progress.setValue(round(100 * progress))
+        for widget in (self._progress, self.cancel):
+            widget.setVisible(bool(job))
 
     def present(self, layer: str, fit: PixelFit | History) -> None:
         if isinstance(fit, History):

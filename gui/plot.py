@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..core.arrays import Array
+from ..core.report.axis import SpectralAxis
 from ..core.report.chart import limits, ticks
 from ..core.tasks.inspect_pixel import PixelFit
 from ..core.tasks.series.history import History
@@ -18,6 +19,8 @@ from ..core.writing.class_colours import for_lines
 from ..core.writing.colours import BLACK, BLUE, PALE, RED, YELLOW
 
 _CENTRED, _RIGHT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+Spectra = tuple[SpectralAxis, Sequence[tuple[str, Array, str]]]
+"""Each has a name, its values and its colour. One with no name is drawn faintly."""
 
 
 class Curve(NamedTuple):
@@ -34,6 +37,7 @@ class SpectrumPlot(QWidget):
         self.fit: PixelFit | None = None
         self.history: History | None = None
         self.with_library = False
+        self._spectra: Spectra | None = None
         self.setMinimumSize(420, 170)
 
     def sizeHint(self) -> QSize:
@@ -47,11 +51,22 @@ class SpectrumPlot(QWidget):
         self.with_library = shown
         self.update()
 
+    def show_spectra(self, spectra: Spectra | None) -> None:
+        """Draw these in place of the pixel, until there are none."""
+        self._spectra = spectra
+        self.update()
+
     def paintEvent(self, event: QPaintEvent) -> None:
         painter = QPainter(self)
         try:
             painter.fillRect(self.rect(), QColor("white"))
-            if self.fit is not None:
+            if self._spectra and self.history is None:
+                axis, own = self._spectra
+                curves = [
+                    Curve(name, it, QPen(QColor(for_lines(colour)), 2 if name else 0.4)) for name, it, colour in own
+                ]
+                self._draw_spectra(painter, axis, curves, [curve for curve in curves if curve.name])
+            elif self.fit is not None:
                 self._draw(painter, self.fit)
             elif self.history is not None:
                 self._draw_history(painter, self.history)
@@ -67,20 +82,22 @@ class SpectrumPlot(QWidget):
         )
         means = zip(fit.classes, fit.endmembers, fit.colours) if self.with_library else ()
         library = [Curve(name, values, QPen(QColor(for_lines(colour)), 1.5)) for name, values, colour in means]
-        across, up = (
-            limits(fit.axis.values),
-            limits(np.concatenate([[0], *(curve.values for curve in (*library, *curves))])),
-        )
-        frame = self._draw_axes(painter, across, up, fit.axis.title, "Reflectance")
+        drawn = *library, *sorted(curves, key=lambda curve: -curve.pen.width())  # so that none hides another
+        self._draw_spectra(painter, fit.axis, drawn, curves)
 
+    def _draw_spectra(
+        self, painter: QPainter, axis: SpectralAxis, curves: Sequence[Curve], legend: Sequence[Curve]
+    ) -> None:
+        across, up = limits(axis.values), limits(np.concatenate([[0], *(curve.values for curve in curves)]))
+        frame = self._draw_axes(painter, across, up, axis.title, "Reflectance")
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        xs = np.interp(fit.axis.values, across, (frame.left(), frame.right())).tolist()
-        for curve in (*library, *sorted(curves, key=lambda curve: -curve.pen.width())):  # so that none hides another
+        xs = np.interp(axis.values, across, (frame.left(), frame.right())).tolist()
+        for curve in curves:
             ys = np.interp(curve.values, up, (frame.bottom(), frame.top())).tolist()
             painter.setPen(curve.pen)
-            for run in fit.axis.runs:
+            for run in axis.runs:
                 painter.drawPolyline(QPolygonF(list(map(QPointF, xs[run], ys[run]))))
-        self._draw_legend(painter, curves)
+        self._draw_legend(painter, legend)
 
     def _draw_history(self, painter: QPainter, history: History) -> None:
         """The watched class has large dots, and its baseline, the start of monitoring and its loss are lines."""

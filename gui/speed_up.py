@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import sys
-import threading
-from concurrent.futures import Future, ThreadPoolExecutor
 
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QMessageBox, QProgressDialog, QWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QMessageBox, QWidget
 
 from ..core.errors import Cancelled, UnmixingError
-from ..core.feedback import Feedback
 from ..core.tasks.speed_up import OwnNumba
+from .waiting import wait_for
 
 _TITLE = "Speed Up"
 _BUTTONS = QMessageBox.StandardButton
@@ -31,7 +29,7 @@ def speed_up(window: QWidget, numba: OwnNumba) -> None:
     if not _says(window, question, asking=True):
         return
     try:
-        installed = _installing(window, numba).result()
+        installed = wait_for(numba.install, window, _TITLE, "Downloading Numba and trying it…")
     except Cancelled:
         return
     except (UnmixingError, OSError) as error:
@@ -40,20 +38,6 @@ def speed_up(window: QWidget, numba: OwnNumba) -> None:
     numba.activate()
     when = "once you restart QGIS" if {"numba", "llvmlite"} & set(sys.modules) else "from the next run"
     _says(window, f"Numba is installed, and is used {when}." if installed else "QGIS has a working Numba already.")
-
-
-def _installing(window: QWidget, numba: OwnNumba) -> Future[bool]:
-    """The dialog is modal, so the plugin cannot be unloaded meanwhile."""
-    dialog, stop = QProgressDialog("Downloading Numba and trying it…", "Cancel", 0, 0, window), threading.Event()
-    dialog.setWindowTitle(_TITLE)
-    with ThreadPoolExecutor(1, "cda-speed-up") as pool:
-        work, timer = pool.submit(numba.install, Feedback(cancelled=stop.is_set)), QTimer(dialog)
-        timer.timeout.connect(lambda: work.done() and dialog.accept())
-        timer.start(100)
-        dialog.exec()
-        stop.set()
-    sip.delete(dialog)
-    return work
 
 
 def _says(window: QWidget, text: str, *, asking: bool = False) -> bool:

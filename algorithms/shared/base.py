@@ -32,12 +32,15 @@ if TYPE_CHECKING:
     from ...core.plots.records import PlotSource
 
 # The toolbox sorts groups by their titles, and the algorithms in each by theirs.
-UNMIXING = ("unmixing", "1. Unmixing")
-ENDMEMBERS = ("endmembers", "2. Images and endmembers")
+UNMIXING = ("unmixing", "1. Map one image")
+SERIES = ("series", "2. Follow an area through time")
 MATERIALS = ("materials", "3. Minerals and targets")
-RESULTS = ("results", "3. Areas and change")
-EVALUATION = ("evaluation", "4. Checks and simulation")
-RESEARCH = ("research", "5. Research methods")
+RESULTS = ("results", "4. Areas and change")
+EVALUATION = ("evaluation", "5. Check a map")
+ENDMEMBERS = ("endmembers", "6. Images and spectra")
+READY = ("ready_models", "7. Several steps in one")
+PAPER = ("paper", "8. The paper's three models")
+RESEARCH = ("research", "9. Research methods")
 
 COMMON_TAGS = ("hyperspectral", "multispectral", "unmixing", "abundance", "fraction")
 COVER_TAGS = ("fractional cover", "sub-pixel", "subpixel", "land cover", "spectral mixture analysis", "sma")
@@ -105,6 +108,7 @@ class Algorithm(QgsProcessingAlgorithm):
             for kind in (QgsProcessingParameterRasterLayer, QgsProcessingParameterMultipleLayers)
         )
         self._fault, self._plots = "", GivenPlots(values) if takes_plots(self) else None
+        self._names = {layer.name() for layer in context.project().mapLayers().values()} if context.project() else ()
         follow_proxy()
         try:
             self._sources = {name: values.raster_source(name) for name in rasters}
@@ -126,7 +130,7 @@ class Algorithm(QgsProcessingAlgorithm):
         before = HOLDER.set(shown := ShownLayers(context))
         try:
             with interruptible(relay):
-                values = Values(self, parameters, context, self._sources, self._polygons, self._several)
+                values = Values(self, parameters, context, self._sources, self._polygons, self._several, self._names)
                 results = self.execute(values, relay)
             return {name: shown.source_of(one) if isinstance(one, str) else one for name, one in results.items()}
         except UnmixingError as error:  # a cancellation too: only an exception makes qgis_process exit with 1

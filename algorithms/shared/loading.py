@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Callable, NamedTuple
 
@@ -75,8 +76,14 @@ def adopt_styles(layer: QgsMapLayer) -> None:
 
 
 def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> None:
-    """Arrange for those that are to be loaded to arrive styled, named by title and ``suffix``, the first on top."""
+    """Arrange for those that are to be loaded to arrive styled, named by title and ``suffix``, the first on top.
+
+    If the project has those names already, they all get the next number.
+    """
     loaded: dict[int, str] = {}
+    titles = [values.algorithm.parameterDefinition(arrival.name).description() for arrival in arrivals]
+    suffixes = (suffix + f" ({number})" * (number > 1) for number in count(1))
+    suffix = next(own for own in suffixes if not any(title + own in values.layer_names for title in titles))
     for rank, arrival in enumerate(arrivals):
         if not values.context.willLoadLayerOnCompletion(source := HOLDER.get().source_of(arrival.path)):
             continue

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from ...core.options import Materials
-from ...core.outputs import DOMINANT, NDFI, Output
+from ...core.outputs import ABUNDANCES, DOMINANT, NDFI, Output
 from ...core.solvers.model import Model
 from . import inputs, parameters, running
 from .base import UNMIXING, Algorithm
@@ -78,6 +78,6 @@ class MapsAlgorithm(Algorithm):
         }
 
     def present(self, values: Values, files: Mapping[str, str], cover: Sequence[float] = ()) -> None:
-        maps = sorted(self.maps, key=lambda one: (one != NDFI, one != DOMINANT))  # which say most at a glance
+        maps = sorted(self.maps, key=lambda one: (one != NDFI, one != ABUNDANCES, one != DOMINANT))
         arrivals = [Arrival.of(one.name, files[one.name], one, cover) for one in maps if one.name in files]
         present(values, arrivals, suffix_of(values.raster("INPUT")))

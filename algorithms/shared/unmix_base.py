@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
@@ -23,11 +24,14 @@ class UnmixAlgorithm(MapsAlgorithm):
         """One for each setting of the model."""
         return ()
 
+    def arranged(self, listed: Sequence[Parameter]) -> Sequence[Parameter]:
+        return listed
+
     def tags(self) -> list[str]:
         return list(dict.fromkeys([*super().tags(), *COVER_TAGS]))
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
-        self.add(
+        listed = (
             inputs.image_parameter(),
             inputs.endmembers_parameter(optional=True),
             *inputs.materials_parameters(),
@@ -38,11 +42,12 @@ class UnmixAlgorithm(MapsAlgorithm):
             running.scheduler_parameter(),
             *self.file_parameters("One page with the cover, the maps, the spectra, the fit and all that was assumed."),
         )
+        self.add(*self.arranged(listed))
         self.addOutput(QgsProcessingOutputNumber("RE", "Reconstruction error"))
         self.addOutput(QgsProcessingOutputNumber("SAM", "Mean spectral angle (radians)"))
         self.addOutput(QgsProcessingOutputNumber("ITERATIONS", "Iterations"))
         self.addOutput(QgsProcessingOutputBoolean("CONVERGED", "Converged"))
-        self.addOutput(QgsProcessingOutputString("BACKEND", "Back end (numba or numpy)"))
+        self.addOutput(QgsProcessingOutputString("BACKEND", "Computed with (numba or numpy)"))
 
     def execute(self, values: Values, feedback: Feedback) -> dict[str, Any]:
         from ...core import unmix_raster
@@ -57,8 +62,6 @@ class UnmixAlgorithm(MapsAlgorithm):
             client=values.text("SCHEDULER"),
             **self.options(values),
         )
-        cover = ", ".join(f"{name} {share:.1%}" for name, share in zip(summary.classes, summary.cover))
-        feedback.info(f"Mean abundances: {cover}.")
         self.present(values, files, summary.cover)
         return {**files, **self.figures(summary)}
 

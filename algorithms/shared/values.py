@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -42,6 +42,8 @@ class Values:
     """Likewise, the polygon inputs that are set."""
     several: Mapping[str, tuple[RasterSource, ...]] = field(default_factory=dict)
     """Likewise, the inputs that are lists of rasters."""
+    layer_names: Collection[str] = ()
+    """Likewise, those of the project's layers."""
 
     def is_set(self, name: str) -> bool:
         value = self._given(name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +26,12 @@ _GROUNDS = {
 }
 
 
-def give_verdict(calibration: Calibration, own: Account | None, grounds: Array, feedback: Feedback) -> Account | None:
-    """Log the model's ``own`` account with those doubts, and return it. ``grounds`` counts the pixels by `Ground`.
+def give_verdict(
+    calibration: Calibration, own: Account | None, grounds: Array, cover: Sequence[float], feedback: Feedback
+) -> Account | None:
+    """End the log with the ``cover`` and the model's ``own`` account, with those doubts, and return that.
 
-    A doubt can only lower the trust.
+    ``grounds`` counts the pixels by `Ground`. A doubt can only lower the trust.
     """
     doubts = list(_of_materials(calibration, grounds))
     if own is None or not own.trust:
@@ -41,9 +43,13 @@ def give_verdict(calibration: Calibration, own: Account | None, grounds: Array, 
         first, last = ([text for grade, text in doubts if bool(grade) == is_grave] for is_grave in (True, False))
         verdict = " ".join([f"Trust in this map is {TRUSTS[worst]}.", *first, own.verdict, *last])
         own = replace(own, verdict=verdict, trust=TRUSTS[worst], is_poor=own.is_poor or bool(first))
+    for deed in own.deeds if own else ():
+        feedback.info(deed)
+    if calibration.model.algorithm != "diagnose":
+        feedback.info(
+            f"Cover: {listed([f'{name} {share:.1%}' for name, share in zip(calibration.classes, cover)], 100)}."
+        )
     if own:
-        for deed in own.deeds:
-            feedback.info(deed)
         (feedback.warn if own.is_poor else feedback.info)(own.verdict)
     return own
 

@@ -112,7 +112,8 @@ def solve_tiles(
     else:
         _warn_of_large_blocks(scene.storage, resources, feedback)
         workers = count_workers(tiles, job.footprint, resources)
-        feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
+        if len(tiles) > 1:
+            feedback.info(f"Tiles: {len(tiles)}. Threads: {workers}.")
         for_each(tiles, job.worker(tiles, kernels), deliver, workers, feedback, lambda tile: math.prod(tile.inner[2:]))
     summary = _summarise(scene, calibration, kernels, totals, feedback)
     # A model that was handed the scene keeps no tallies for the verdict of the one that handed it over.
@@ -121,7 +122,7 @@ def solve_tiles(
     own = account_of(
         calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
     )
-    if account := give_verdict(calibration, own, np.asarray(totals.grounds), feedback):
+    if account := give_verdict(calibration, own, np.asarray(totals.grounds), summary.cover, feedback):
         summary = replace(summary, converged=summary.converged and account.converged, trust=account.trust)
     return Outcome(summary, tallies, Preview.joined(previews) if previews else None, account)
 
@@ -146,8 +147,8 @@ def _summarise(scene: Scene, calibration: Calibration, kernels: Kernels, totals:
             f"{totals.clipped:,} pixels have values below 0 or above 1, which no powder has. They count as those."
         )
     feedback.info(
-        f"Fit: RE {summary.reconstruction_error:.3g}, SAM {summary.spectral_angle:.3g} rad "
-        f"({calibration.chosen.title})."
+        f"The fit of {calibration.chosen.title} is off by {summary.reconstruction_error:.3g} in reflectance (RE), and "
+        f"by {summary.spectral_angle:.3g} radians in shape (SAM)."
     )
     return summary
 

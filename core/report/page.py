@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import base64
+import csv
+import io
+import re
 from collections.abc import Iterable, Sequence
-from html import escape
+from html import escape, unescape
 from typing import Union
 
+from ..spectra.formats.source import escape as as_text
 from ..version import VERSION
 from ..writing.colours import BLUE, RED
 
 _LONGEST_TEXT = 20_000
+_FIGURE = re.compile(r"[-+]?[\d,]+(?:\.\d+)?%?")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""
 body{{font:16px/1.45 system-ui,sans-serif;color:#111;background:#fff;max-width:62em;margin:1.5em auto;padding:0 1em;
@@ -31,6 +36,7 @@ figcaption{{font-weight:600}}img{{display:block;max-width:100%}}.map img{{image-
 .note{{border-left:5px solid {BLUE};background:#eef5fb;padding:.5em 1em;max-width:none}}
 .warning{{border-color:{RED};background:#fdf0f2}}
 pre{{white-space:pre-wrap;background:#eef5fb;padding:.7em 1em;user-select:all}}summary{{cursor:pointer}}
+.save{{display:block;font-size:.8em;margin-bottom:.7em}}@media print{{.save{{display:none}}}}
 *{{print-color-adjust:exact}}figure,tr{{break-inside:avoid}}
 """
 
@@ -61,9 +67,21 @@ def section(title: str, *children: Content) -> Html:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], *, words: bool = False) -> Html:
     """The first cell of each row is its heading. The others are numbers, unless they are ``words``."""
+    cells = [[Html(_markup(cell)) for cell in own] for own in rows]
     head = tag("thead", tag("tr", (tag("th", text, scope="col") for text in headings))) if headings else None
-    body = (tag("tr", tag("th", first, scope="row"), (tag("td", cell) for cell in rest)) for first, *rest in rows)
-    return tag("table", head, tag("tbody", body), class_="words" if words else "numbers")
+    body = (tag("tr", tag("th", first, scope="row"), (tag("td", cell) for cell in rest)) for first, *rest in cells)
+    shown = tag("table", head, tag("tbody", body), class_="words" if words else "numbers")
+    return Html(shown + _to_save([list(map(_markup, headings)), *cells])) if headings and len(cells) > 1 else shown
+
+
+def _to_save(rows: Sequence[Sequence[str]]) -> Html:
+    """Return a link to a CSV of the text of some cells' markup. Figures lose their separators, and names stay text."""
+    text = io.StringIO()
+    for own in rows:
+        cells = (unescape(re.sub("<[^>]*>", "", cell)) for cell in own)
+        csv.writer(text).writerow(it.replace(",", "") if _FIGURE.fullmatch(it) else as_text(it) for it in cells)
+    data = base64.b64encode(text.getvalue().encode("utf-8-sig", "replace")).decode()
+    return tag("a", "Save this table", href=f"data:text/csv;base64,{data}", download="table.csv", class_="save")
 
 
 def bar(share: float, colour: str = BLUE) -> Html:
@@ -95,6 +113,8 @@ def document(title: str, *body: Content) -> str:
         tag("title", title),
         tag("style", Html(_STYLE)),
     )
-    footer = tag("footer", tag("p", tag("small", f"Made by CDA Unmixing {VERSION}.")))
+    footer = tag(
+        "footer", tag("p", tag("small", f"Made by CDA Unmixing {VERSION}. To save a figure, right-click on it."))
+    )
     page = tag("html", head, tag("body", tag("h1", title), *body, footer), lang="en")
     return f"<!DOCTYPE html>\n{page}\n".encode(errors="replace").decode()  # a file's name need not be valid Unicode

@@ -12,13 +12,10 @@ from ..raster.flags import SKIPPED
 from ..raster.grid import Grid
 from ..writing.colours import BLUE
 from . import plots
+from .methods import methods
 from .page import Content, Html, bar, row, section, table, tag
 from .record import Record
 
-_CITATION = (
-    "A. Halimi, P. Honeine and J. Bioucas-Dias, “Hyperspectral Unmixing in Presence of Endmember Variability, "
-    "Nonlinearity or Mismodelling Effects”, IEEE Transactions on Image Processing 25(10), 2016."
-)
 _MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_ROWS = 60, 1500, 500
 
 
@@ -94,7 +91,6 @@ def origin(record: Record) -> Content:
         ("CRS", grid.crs_name() or "none"),
         *([("Materials", f"The {record.materials}")] if record.materials else []),
         *((name.title(), parameters[name]) for name in ("ENDMEMBERS", "CALIBRATION") if name in parameters),
-        ("Back end", record.summary.backend),
     ]
     return (
         section(
@@ -103,7 +99,7 @@ def origin(record: Record) -> Content:
             tag("ul", listed_messages(record.messages, warnings=False)),
         ),
         _repeating(record),
-        section("Citation", tag("p", _CITATION)),
+        methods(record),
     )
 
 

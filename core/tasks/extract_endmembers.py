@@ -106,7 +106,12 @@ def extract_endmembers(
         raise InputError(f"There are {len(typed)} names. Give one for each material, and {limits.EXTRACTED} at most.")
     if library:
         known = read_library(
-            library, library_options or LibraryOptions(), feedback.part(0, 0), opened.raster.bands, choose_classes=True, sift=True
+            library,
+            library_options or LibraryOptions(),
+            feedback.part(0, 0),
+            opened.raster.bands,
+            choose_classes=True,
+            sift=True,
         )
     targets = {"OUTPUT": output, **({"LOCATIONS": locations} if locations else {})}
     with staged(targets, [*opened.files, *(known.files if known else ())]) as drafts:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Callable, cast
+from typing import cast
 
 import numpy as np
 
 from .. import outputs
 from ..arrays import Array, Window
-from ..bands import Bands
 from ..calibration.calibration import Calibration
 from ..engine.job import Job
 from ..engine.preview import PreviewGrid
@@ -63,13 +61,6 @@ class PixelFit:
     endmembers: Array
     """The mean library spectrum of each class, (R, L)."""
     colours: tuple[str, ...]
-    bands: Bands
-    read_library: Callable[[], Library] = field(repr=False)
-
-    @cached_property
-    def library(self) -> Library:
-        """Return the run's library on these bands and in reflectance. It is read only when it is first wanted."""
-        return replace(self.read_library(), bands=self.bands)
 
 
 class Inspector:
@@ -91,7 +82,7 @@ class Inspector:
         stored = read_values(result, pixel, np.arange(result.band_count))[0, 0]
         if np.isnan(stored).all():
             return None
-        ready = self._ready(origin, feedback)
+        ready = self.ready(origin, feedback)
         scene, calibration = ready.scene, ready.calibration
         if not result.grid.coincides_with(scene.raster.grid):
             raise InputError(
@@ -109,7 +100,7 @@ class Inspector:
             )
         return replace(fit, caveat=f"{caveat} The map holds {listed([f'{it:.3g}' for it in stored], 8)} here.")
 
-    def _ready(self, origin: Origin, feedback: Feedback) -> Ready:
+    def ready(self, origin: Origin, feedback: Feedback) -> Ready:
         """Return the map's scene and calibration, which are cached until its recipe or its input files change."""
         recipe = origin.recipe
         options = recipe.image_options
@@ -170,13 +161,11 @@ def _fit(origin: Origin, ready: Ready, pixel: Window, feedback: Feedback) -> tup
         "",
         calibration.endmembers,
         class_colours(calibration.classes, calibration.library.colours),
-        scene.used_bands,
-        partial(_library_of, origin.recipe, ready),
     )
     return fit, own[:, 0, 0]
 
 
-def _library_of(recipe: Recipe, ready: Ready) -> Library:
+def library_of(recipe: Recipe, ready: Ready) -> Library:
     """Read the run's library again. If it had none, or that is lost, the calibration's class means stand in."""
     quiet = Feedback(len, len)
     with suppress(UnmixingError):

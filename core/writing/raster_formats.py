@@ -110,6 +110,7 @@ def label(dataset: gdal.Dataset, grid: Grid, labels: Labels) -> None:
     for index in range(len(names)):
         band = dataset.GetRasterBand(index + 1)
         band.SetNoDataValue(math.nan)
+        band.SetColorInterpretation(gdal.GCI_Undefined)  # or a legend would call the first band gray
         if wavelengths is not None:
             band.SetMetadata({"wavelength": f"{wavelengths[index]:.10g}", "wavelength_units": "Nanometers"})
         if labels.colours:

@@ -33,7 +33,7 @@ class Meeting(QgsProcessingFeedback):
         self.barrier, self.met = barrier, False
 
     def pushInfo(self, text):
-        if text.startswith("Back end"):
+        if text.startswith("Computing with"):
             self.barrier.wait(300)
             self.met = True
 

@@ -25,7 +25,18 @@ def test_the_sample_unmixes_well_and_its_plots_are_the_truth(qgis, tmp_path, see
 
 def test_the_menu_leads_to_a_first_map_and_installs_nothing_unasked(tmp_path):
     seen = run_in_desktop(Path(__file__).with_name("menu_script.py"), tmp_path)
-    assert seen["entries"] == ["Unmix…", "Try with Sample Data…", "Speed Up…", "Manual"]
+    assert seen["entries"] == [
+        "Map One Image…",
+        "Monitor an Area…",
+        "Map a Folder of Dates…",
+        "Find Minerals…",
+        "Improve a Map, or Inspect a Pixel",
+        "Make a Print Layout",
+        "",
+        "Try with Sample Data…",
+        "Speed Up…",
+        "Manual",
+    ]
     assert {"Sample image", "Sample plots", "Dominant class – Sample image"} <= set(seen["layers"])
     asked, asked_again, answer, asked_to_remove, removed = seen["boxes"]
     assert asked == asked_again

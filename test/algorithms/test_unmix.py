@@ -53,7 +53,7 @@ def test_the_maps_the_report_and_the_pixel_tool_agree(qgis, files, inputs, learn
 
     place = TRANSFORM[0] + 30 * 7.5, TRANSFORM[3] - 30 * 20.5
     fit = Inspector().fit_at(Origin.of(str(outputs["ABUNDANCES"])), *place, Feedback())
-    assert (fit.caveat, fit.model) == ("", "the general model")
+    assert (fit.caveat, fit.model) == ("", "Unmix's own model")
     np.testing.assert_allclose(fit.abundances, found[20, 7], atol=1e-6)
     np.testing.assert_allclose(fit.uncertainty, read_raster(outputs["UNCERTAINTY"])[20, 7], atol=1e-6)
 

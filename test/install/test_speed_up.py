@@ -64,7 +64,7 @@ def pip(tmp_path_factory):
 def test_numba_is_installed_beside_the_numpy_that_is_there_and_removed_again(attempt, pip):
     facts, own = attempt(pip)
     assert facts.get("installed") is True, facts
-    assert "Back end: Numba." in facts["log"]
+    assert "Computing with Numba." in facts["log"]
     assert {entry.name.partition("-")[0] for entry in own.folder.iterdir()} <= {
         "numba",
         "llvmlite",

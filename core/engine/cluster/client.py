@@ -141,7 +141,7 @@ class Cluster:
             with suppress(Exception):
                 if running and self.client.status == "running":
                     self.client.cancel([future for _, future, _ in running])
-        feedback.info(f"Back end on the workers: {' and '.join(sorted(backends))}.")
+        feedback.info(f"The workers compute with {' and '.join(sorted(backends))}.")
 
     def _require_same_python(self) -> None:
         """Refuse a cluster that runs another version of Python, which could crash on the bytecode that is sent."""

@@ -41,7 +41,7 @@ def load_kernels(
     """
     log = Feedback(len, len) if quiet else feedback
     if (asked := os.environ.get("CDA_BACKEND", "").strip().lower()) == "numpy":
-        log.info("Back end: NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
+        log.info("Computing with NumPy, because CDA_BACKEND=numpy is set. Unset it to use the faster Numba.")
         return numpy_backend
     feedback, remedy, brief = _reporting_progress(feedback), _HOW_TO_INSTALL, brief and asked != "numba"
 
@@ -54,7 +54,7 @@ def load_kernels(
     try:
         spec = importlib.util.find_spec("numba")
         if spec is None or spec.origin is None:
-            log.info(f"Back end: NumPy, because Numba is not installed. {_HOW_TO_INSTALL}")
+            log.info(f"Computing with NumPy, because Numba is not installed. {_HOW_TO_INSTALL}")
             return numpy_backend
         marker = crash_guard.marker_for(spec.origin)
         if not crash_guard.has_passed(marker):
@@ -68,16 +68,16 @@ def load_kernels(
             prepare, feedback, "Preparing the Numba kernels. Only the first run has to compile them."
         )
     except Interrupted:
-        log.info("Back end: NumPy, which is done with so small a scene before Numba could compile its kernels.")
+        log.info("Computing with NumPy, which is done with so small a scene before Numba could compile its kernels.")
         return numpy_backend
     except (Cancelled, MemoryError):
         raise
     except crash_guard.CrashedBefore as error:
-        log.warn(f"Back end: NumPy, which is slower than Numba. Numba is off because {error}")
+        log.warn(f"Computing with NumPy, which is slower than Numba. Numba is off because {error}")
         return numpy_backend
     except Exception as error:  # a broken Numba raises anything from ImportError to SystemError
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-        log.warn(f"Back end: NumPy, because Numba does not work here ({cause}). {remedy}")
+        log.warn(f"Computing with NumPy, because Numba does not work here ({cause}). {remedy}")
         return numpy_backend
     if kernels.unsaved:
         log.warn(
@@ -85,7 +85,7 @@ def load_kernels(
             "again. Free some space there, or set the environment variable NUMBA_CACHE_DIR to a folder that you may "
             "write to."
         )
-    log.info("Back end: Numba.")
+    log.info("Computing with Numba.")
     return cast(Kernels, kernels)
 
 

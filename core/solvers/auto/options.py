@@ -39,7 +39,7 @@ class AutomaticModel(Model):
     ignores_selection = True
     choices: ClassVar[Mapping[str, tuple[str, ...]]] = {"mixing": MIXINGS}
     chooses_classes = True
-    title = "the general model"
+    title = "Unmix's own model"
     maps = (outputs.ABUNDANCES, outputs.ILLUMINATION, outputs.RESIDUAL, outputs.BRIGHTNESS, *POSTERIOR_MAPS)
     kernels = (
         *("weigh_bands", "multiply", "solve_nonnegative"),

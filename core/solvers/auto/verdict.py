@@ -174,11 +174,11 @@ def _deeds(
     evidence, deeds = solver.evidence, []
     shade, dark = (_named([fit.name for fit, it in zip(evidence.fits, kind) if it]) for kind in solver.darkness)
     second = "a fit of the spectra's shapes" if model.angles else "a second opinion from simulated mixtures"
-    deeds.append(f"Model: the general one, which allows for light and for materials that vary, with {second}.")
+    deeds.append(f"Model: Unmix's own, which allows for light and for materials that vary, with {second}.")
     if not evidence.pixels:
         deeds.append("It was calibrated on the library alone, so each spectrum's shares depend on no other spectrum.")
     else:
-        deeds[0] += " None of CDA-ME, CDA-NL and CDA-EV was found to fit this scene down to the noise."
+        deeds[0] += " None of the paper's three models fits this scene exactly."
         why = " for powders" if model.learn else ""
         off = f"Learning from the scene is off{why}: the library is as given."
         deeds.append(_learned(fits) if model.learns_spectra else off)

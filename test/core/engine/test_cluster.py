@@ -117,7 +117,7 @@ def test_every_map_is_that_of_a_local_run(cluster, files, image, model, log, mon
     assert 'alt="Map of grass"' in (files.folder / "r.html").read_text("utf-8")
     assert remote.reconstruction_error == pytest.approx(local.reconstruction_error)
     assert "Dask workers: 2, with 4 threads" in log.text
-    assert "Back end on the workers: numba and numpy" in log.text
+    assert "The workers compute with numba and numpy" in log.text
     assert "not declared (-9999)" in log.text
 
 

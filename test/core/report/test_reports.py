@@ -71,7 +71,13 @@ def test_the_figures_are_those_of_the_run(files, model, log):
     assert float(page.row("Sensor noise")[0]) == pytest.approx(0.005, rel=0.2)
     assert ("Cost by iteration" in page.pictures) == (model in ("me", "nl", "ev"))
     assert all(message in page.text for message in log.infos + log.warnings)
-    for words in ("10000 means reflectance 1", "excluded by you: 11-13", "Back end", "Halimi", "qgis_process run cda:"):
+    for words in (
+        "10000 means reflectance 1",
+        "excluded by you: 11-13",
+        "Computing with",
+        "Halimi",
+        "qgis_process run cda:",
+    ):
         assert words in page.text
 
 

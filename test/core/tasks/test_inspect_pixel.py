@@ -8,6 +8,7 @@ from osgeo import gdal
 
 from cda_unmixing.core import Feedback, ImageOptions, InputError, UnmixingError, calibrate, diagnose, unmix_raster
 from cda_unmixing.core.solvers import as_model
+from cda_unmixing.core.tasks.improve.workbench import Workbench
 from cda_unmixing.core.tasks.inspect_pixel import Inspector
 from cda_unmixing.core.tasks.origin import Origin
 from support import CLASSES, TRANSFORM, me_scene, read_raster, write_csv, write_raster
@@ -58,12 +59,14 @@ def without_calibration(path):
 def test_a_map_needs_neither_its_library_nor_a_new_fit(files, monkeypatch):
     expected = files.unmix(model="auto")[3, 4]
     monkeypatch.setattr("cda_unmixing.core.tasks.inputs.calibrate", None)
-    assert click(files.folder / "out.tif", 3, 4).library.source == "spectra.csv"
+    origin = Origin.of(str(files.folder / "out.tif"))
+    assert Workbench.open(origin, Inspector(), Feedback()).library.source == "spectra.csv"
     files.library.unlink()
     fit = click(files.folder / "out.tif", 3, 4)
-    assert (fit.caveat, fit.library.classes) == ("", CLASSES)
+    library = Workbench.open(origin, Inspector(), Feedback()).library
+    assert (fit.caveat, library.classes) == ("", CLASSES)
     np.testing.assert_allclose(fit.abundances, expected, atol=1e-4)
-    np.testing.assert_allclose(fit.library.spectra, files.spectra, atol=1e-8)
+    np.testing.assert_allclose(library.spectra, files.spectra, atol=1e-8)
 
 
 def test_an_edited_image_is_noticed_and_a_new_run_is_followed(files):

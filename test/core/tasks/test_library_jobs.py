@@ -24,7 +24,7 @@ from cda_unmixing.core.options import RasterSource
 from cda_unmixing.core.spectra.naming import typed_names
 from cda_unmixing.core.tasks.assess import assess
 from cda_unmixing.core.tasks.inspect_pixel import Inspector
-from cda_unmixing.core.tasks.keep_pixel import add_to_library, as_table
+from cda_unmixing.core.tasks.keep_pixel import as_table
 from cda_unmixing.core.tasks.origin import Origin
 from cda_unmixing.core.writing.class_colours import class_colours
 from cda_unmixing.core.writing.colours import channels
@@ -189,20 +189,12 @@ def test_a_data_array_keeps_its_coordinates(files, order):
     assert {"spatial_ref", "x", "y"} < set(found.coords)
 
 
-def test_a_pixel_is_copied_and_added_to_a_library(files):
-    shares, path = files.unmix(model="fcls"), files.folder / "mine.csv"
+def test_a_pixel_is_copied(files):
+    shares = files.unmix(model="fcls")
     fit = Inspector().fit_at(Origin.of(str(files.folder / "out.tif")), 400_100, 5_799_950, Feedback())
     lines = [line.split("\t") for line in as_table(fit, ",").splitlines()]
     assert float(lines[2][1].replace(",", ".")) == pytest.approx(shares[1, 3, 1], abs=1e-5)
     assert (lines[5][-3:], len(lines)) == (list(CLASSES), 54)
-    for label in ("grass", "=new"):
-        add_to_library(fit, label, path)
-    assert read_library(path).labels == (*CLASSES, "grass", "=new")
-    np.testing.assert_allclose(read_library(path).spectra, [*files.spectra, *files.cube[[1, 1], 3]], 1e-5)
-    before = files.library.read_bytes()
-    with pytest.raises(InputError, match="left as it is"):
-        add_to_library(fit, "grass", files.library)
-    assert files.library.read_bytes() == before
 
 
 @needs_shared
