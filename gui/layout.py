@@ -50,7 +50,7 @@ def make_layout(iface: QgisInterface) -> q.QgsPrintLayout:
     layout.setName(next(name for name in names if project.layoutManager().layoutByName(name) is None))
 
     _label(layout, short(title, 75), 18, (_MARGIN, 9, 273, 11), is_bold=True)
-    main = _map(layout, dominant, (_MARGIN, 23, 164, 160))
+    main = _map(layout, dominant, (_MARGIN, 23, 164, 160), is_centred=True)
     _scale_bar(layout, main)
     bottom = _table(layout, areas, _legend(layout, main, dominant) + 3)
     _small_maps(layout, shares, areas, bottom + 5)
@@ -94,7 +94,13 @@ def _label(layout: q.QgsPrintLayout, text: str, size: float, box: tuple[float, .
     _placed(layout, label, box)
 
 
-def _map(layout: q.QgsPrintLayout, layer: q.QgsRasterLayer, box: tuple[float, ...]) -> q.QgsLayoutItemMap:
+def _map(
+    layout: q.QgsPrintLayout, layer: q.QgsRasterLayer, box: tuple[float, ...], *, is_centred: bool = False
+) -> q.QgsLayoutItemMap:
+    """Draw the layer as large as fits the ``box``, in a frame of its own shape."""
+    own = np.array([layer.extent().width(), layer.extent().height()])
+    size = np.maximum(own * min(box[2:] / own), min(box[2:]) / 4).tolist()
+    box = box[0] + is_centred * (box[2] - size[0]) / 2, box[1], *size
     (item := q.QgsLayoutItemMap(layout)).setCrs(layer.crs())
     item.attemptSetSceneRect(QRectF(*box))
     item.setExtent(layer.extent())  # which it needs before it can be resized
@@ -116,12 +122,14 @@ def _scale_bar(layout: q.QgsPrintLayout, main: q.QgsLayoutItemMap) -> None:
         bar.setUnitLabel(q.QgsUnitTypes.toAbbreviatedString(bar.units()))
         bar.setNumberOfSegmentsLeft(0)
         bar.setHeight(2)
-        _placed(layout, bar, (_MARGIN, 186))
+        _placed(layout, bar, (main.pos().x(), main.pos().y() + main.rect().height() + 2))
         arrow = q.QgsLayoutItemPicture(layout)
         arrow.setPicturePath(":/images/north_arrows/layout_default_north_arrow.svg")
         arrow.setLinkedMap(main)
         arrow.setNorthMode(q.QgsLayoutItemPicture.NorthMode.TrueNorth)
-        _placed(layout, arrow, (168, 186, 8, 11))
+        _placed(
+            layout, arrow, (main.pos().x() + main.rect().width() - 8, main.pos().y() + main.rect().height() + 3, 8, 11)
+        )
 
 
 def _legend(layout: q.QgsPrintLayout, main: q.QgsLayoutItemMap, layer: q.QgsRasterLayer) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
-from ..scene.class_groups import Groups, as_text, parse_groups
+from ..spectra.class_groups import Groups, as_text, parse_groups
 from ..spectra.library import listed
 from .covers import plain
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..solvers.auto.options import AutomaticModel
 from ..version import VERSION
 from .page import Content, section, tag
 from .record import Record
@@ -54,8 +53,8 @@ def _sentences(record: Record) -> Iterator[str]:
     yield _OF_MODELS.get(summary.model, f"The model was {model.title}.")
     if model.angles:
         yield "Mixing was taken as linear in single-scattering albedo (Hapke 1981)."
-    elif isinstance(model, AutomaticModel) and record.account and any(one.pixels for one in record.account.classes):
-        yield from ["The image's purest pixels were added to the library."] * model.learns_spectra
+    elif given.get("LEARN") and record.account and any(one.pixels for one in record.account.classes):
+        yield "The image's purest pixels were added to the library."
     if check := record.plots:
         yield check.verdict
     elif summary.trust:

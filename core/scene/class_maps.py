@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -16,6 +15,7 @@ from ..raster.description import Raster
 from ..raster.metadata import describe, metadata_of
 from ..raster.reader import read_values
 from ..spectra.band_lists import band_title
+from ..spectra.class_groups import folded
 from ..writing.styles import band_colours
 
 _VALUES_PER_TILE = 2**20
@@ -30,11 +30,6 @@ _DERIVED = {
 """This gives the kind from the algorithm and the output name, for maps that are made from other maps."""
 _LOWEST, _HIGHEST = -1.0, 2.0
 """Fractions from another program must lie in this range. Our own maps are recognised by their metadata instead."""
-
-
-def folded(name: str) -> str:
-    """Normalise a class name, so that case, spacing, underscores and Unicode form make no difference."""
-    return " ".join(unicodedata.normalize("NFC", name).replace("_", " ").casefold().split())
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from ..raster.metadata import describe
 from ..raster.reader import read_together, read_values
 from ..report.accuracy import accuracy_report, estimated_areas
 from ..report.page import Content
-from ..scene.class_groups import Groups
 from ..spectra.band_lists import band_title
+from ..spectra.class_groups import Groups
 from ..spectra.library import listed
 from ..writing.locations import vector_ending
 from ..writing.staging import staged, write_text

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, RasterSource
 from ..raster.products import absolute
-from ..scene.class_groups import as_text, parse_groups
-from ..scene.class_maps import ClassMap, folded
+from ..scene.class_maps import ClassMap
+from ..spectra.class_groups import as_text, folded, parse_groups
 from ..spectra.library import listed
 from ..writing.class_colours import class_colours
 from ..writing.provenance import Provenance

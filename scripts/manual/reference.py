@@ -11,11 +11,10 @@ from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingProvi
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from ... import classFactory
-from ...algorithms.shared.base import ENDMEMBERS, EVALUATION, RESEARCH, RESULTS, UNMIXING
+from ...algorithms.shared.base import READY
 
 PATH = Path(__file__).resolve().parents[2] / "docs" / "algorithms.md"
 
-_GROUPS = [group for group, _ in (UNMIXING, ENDMEMBERS, RESULTS, EVALUATION, RESEARCH)]
 _LEAST_SHARERS = 4
 _HEADER = ("Parameter", "In the dialog", "Default", "Meaning")
 _OPENING = """<!-- Written by scripts/reference from the algorithms' own help. Edit that, not this. -->
@@ -52,7 +51,7 @@ def _row(parameter: Parameter) -> tuple[str, ...]:
 
 def _section(algorithm: QgsProcessingAlgorithm, common: Sequence[tuple[str, ...]]) -> Iterator[str]:
     rows = [_row(parameter) for parameter in algorithm.parameterDefinitions()]
-    if is_model := algorithm.groupId() not in _GROUPS:  # QGIS orders a model's outputs differently by version
+    if is_model := algorithm.groupId() == READY[0]:  # QGIS orders a model's outputs differently by version
         rows.sort(key=lambda row: (":" in row[0], row[0] if ":" in row[0] else ""))
     yield f"## `{algorithm.id()}`\n"
     yield f"**{algorithm.group()} ▸ {algorithm.displayName()}**\n"
@@ -68,9 +67,7 @@ def _section(algorithm: QgsProcessingAlgorithm, common: Sequence[tuple[str, ...]
 
 
 def reference(provider: QgsProcessingProvider) -> str:
-    algorithms = sorted(
-        provider.algorithms(), key=lambda one: ([*_GROUPS, one.groupId()].index(one.groupId()), one.displayName())
-    )
+    algorithms = sorted(provider.algorithms(), key=lambda one: (one.group(), one.displayName()))
     counts = Counter(_row(parameter) for algorithm in algorithms for parameter in algorithm.parameterDefinitions())
     common = [row for row, count in counts.items() if count >= _LEAST_SHARERS]
     index = [(f"[`{one.id()}`](#cda{one.name()})", one.shortDescription()) for one in algorithms]

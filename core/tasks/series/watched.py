@@ -15,9 +15,9 @@ from ...calibration.calibration import Calibration
 from ...errors import InputError
 from ...materials import souza
 from ...materials.broad_bands import window_means
-from ...scene.class_maps import folded
 from ...series.index import CALIBRATION, Series
 from ...series.periods import DateLike, as_date, decimal_years
+from ...spectra.class_groups import folded
 from ...spectra.library import listed
 from ...spectra.misnamed import is_named_vegetation
 from .stack import Stack

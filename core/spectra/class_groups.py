@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Union
 
 from ..errors import InputError
-from ..spectra.library import listed
-from .class_maps import folded
+from .library import listed
 
 Groups = Union[str, Mapping[str, Sequence[str]]]
 
 _EXAMPLE = "Write groups like this: impervious = roof + paved; green = tree + grass"
 _QUOTED = r"""\s*(?:"((?:[^"]|"")*)"|[“„]([^“”]*)[”“]|['‘]([^'’]*)['’](?=\s*(?:[+,;=\n]|$)))"""
 _GAP = r"[^\S\n]*"
+
+
+def folded(name: str) -> str:
+    """Normalise a class name, so that case, spacing, underscores and Unicode form make no difference."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("_", " ").casefold().split())
 
 
 def as_text(groups: Groups) -> str:
