@@ -44,13 +44,14 @@ from cda_unmixing.core.arrays import Window
 from cda_unmixing.core.bands import Bands
 from cda_unmixing.core.plots.reading import Survey
 from cda_unmixing.core.raster import isolation
+from cda_unmixing.core.raster.block_cache import FETCHED
 from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.raster.mask import apply_flags
 from cda_unmixing.core.raster.reader import read_strips
 from cda_unmixing.core.raster.remote import items as stac
 from cda_unmixing.core.raster.remote.links import Link
 from cda_unmixing.core.raster.remote.search import without_twins
-from cda_unmixing.core.raster.remote.tiff import CACHE, RemoteTiff, headers_of
+from cda_unmixing.core.raster.remote.tiff import RemoteTiff, headers_of
 from cda_unmixing.core.raster.remote.web import Reply
 from cda_unmixing.core.scene.image import Image
 from cda_unmixing.core.series.periods import Period
@@ -243,7 +244,7 @@ def as_remote_tiff(path):
         if (header := headers_of([file])[0]).bands == 1:
             file.read(Window(0, 0, 20, 20).meet(Window(0, 0, *header.grid.shape)), np.zeros(1))
     finally:
-        CACHE.clear()
+        FETCHED.clear()
 
 
 def as_groups(folder, text):

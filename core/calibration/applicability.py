@@ -88,7 +88,7 @@ class JudgedSolver:
 
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         own = block.projections.shape[1] - len(self.test.windows)
-        grounds = self.test.grounds(block.projections[:, own:])
+        grounds = self.test.grounds(block.projections[:, own:].astype(np.float32))
         fit = self.inner.solve(replace(block, projections=block.projections[:, :own]), kernels, feedback)
         if (published := fit.own_maps.get(APPLICABILITY)) is not None:
             grounds = np.where((published != Ground.KNOWN) & (grounds != Ground.SNOW), published, grounds)

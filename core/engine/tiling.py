@@ -74,6 +74,10 @@ def plan_tiles(shape: tuple[int, int], halo: int, footprint: Footprint, resource
     stored = footprint.storage
     if not stored or (stored.is_direct and halo <= _THIN_HALO * side):
         return tiles_of(across)
+    if stored.is_kept:  # each panel ends with a block if it can, and is narrow enough for its blocks to be kept
+        width = math.lcm(stored.columns, side)
+        per_panel = (width if _NARROW_PANEL <= width <= 1.25 * _NARROW_PANEL else _NARROW_PANEL) // side
+        return [tile for panel in batches(len(across), per_panel) for tile in tiles_of(across[panel])]
     height = _chunk_side(stored.rows, *_CHUNK_ROWS)
     width = _chunk_side(stored.columns, *_CHUNK_COLUMNS) if stored.columns < shape[1] else 0
     # Chunks are cached for two rows of tiles, because one row is ending while the next begins.

@@ -42,11 +42,12 @@ class Domain(NamedTuple):
 
     def distances(self, features: Array) -> Array:
         """Return how far each pixel is from the nearest centre, (N,)."""
-        result = planes(len(features))
+        result, centres = planes(len(features)), np.vstack([-2 * self.centres.T, squared_lengths(self.centres)])
         for batch in batches(len(features), 4096):
-            points = product(features[batch], self.whitening)
-            nearest = (product(points, -2 * self.centres.T) + squared_lengths(self.centres)).min(1)
-            result[batch] = np.sqrt(np.maximum(nearest + squared_lengths(points), 0))
+            points = planes(len(result[batch]), len(centres), dtype=np.float32)
+            points[:, :-1], points[:, -1] = product(features[batch], self.whitening, np.float32), 1
+            nearest = product(points, centres, np.float32).min(1)
+            result[batch] = np.sqrt(np.maximum(nearest + squared_lengths(points) - 1, 0))
         return result
 
 

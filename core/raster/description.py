@@ -117,6 +117,8 @@ class Raster:
     """Whether part of the study area lies beyond it."""
     is_remote: bool = False
     """Whether each block must be fetched, so that as few as possible are to be read."""
+    is_wavelets: bool = False
+    """Whether it is made of files in JPEG 2000, whose blocks take far longer to decode than to unmix."""
     usual_extent: str = ""
     """The part to use if the user gives none, where the whole would be a very large download."""
 

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
+import os
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from ..arrays import Array, Window
+from .block_cache import DECODED
 from .description import Pixels, Raster
 from .envi_image import read_plain
 from .gdal_calls import gdal, opened, reading, setting
 from .isolation import Kept
 from .remedies import unreadable
+from .vsi import on_disk
 
 _STRIP_BYTES = 4 * 2**20
 _PROBE = 64
@@ -32,6 +37,11 @@ def read_strips(
     block_height, block_width = raster.block_shape
     height = max(1, _STRIP_BYTES // (4 * raster.band_count * max(window.columns, block_width)))
     own = raster.in_file(bands)
+    if is_kept(raster):
+        for strip in window.strips(height):
+            blank_nodata(values := _from_kept_blocks(raster, strip, own), raster, bands, nodata)
+            yield values
+        return
     with ExitStack() as stack:
         file: _File | _FileApart | None = None
         if not (raster.pixels or raster.layout):
@@ -80,6 +90,33 @@ def read_stored(raster: Raster, window: Window, bands: Array) -> Array:
 def read_values(raster: Raster, window: Window, bands: Array) -> Array:
     """A small window as (rows, columns, bands), with the declared scale and offset applied and NaN for no-data."""
     return read_stored(raster, window, bands) * raster.gain[bands] + raster.offset[bands]
+
+
+def is_kept(raster: Raster) -> bool:
+    """Say whether a file's blocks are decoded whole and kept for a while, as is worth it for JPEG 2000."""
+    is_plain = raster.data_type in _FIT_FLOAT32 and not (raster.pixels or raster.fragile or raster.has_signed_bytes)
+    return is_plain and raster.driver.startswith("JP2") and raster.stored_count == 1 and max(raster.block_shape) <= 1024
+
+
+def _from_kept_blocks(raster: Raster, window: Window, bands: Array) -> Array:
+    def decoded(block: Window) -> Array:
+        with opened(raster.path) as dataset:
+            data = dataset.GetRasterBand(1).ReadRaster(block.left, block.top, block.columns, block.rows)
+        if data is None:
+            raise unreadable(raster.path, "GDAL gives no pixels")
+        return np.frombuffer(data, _FIT_FLOAT32[raster.data_type]).reshape(block[2:])
+
+    values, version = np.empty((*window[2:], len(bands)), np.float32), 0
+    with suppress(OSError):
+        version = os.stat(on_disk(raster.path)).st_mtime_ns
+    down, across = (
+        range(own.start // side * side, own.stop, side) for own, side in zip(window.slices, raster.block_shape)
+    )
+    for corner in itertools.product(down, across):
+        block = Window(*corner, *raster.block_shape).meet(Window(0, 0, *raster.grid.shape))
+        own, common = DECODED.one((raster.path, version, block), partial(decoded, block)), block.meet(window)
+        values[common.within(window).slices] = own[common.within(block).slices][..., None]
+    return values
 
 
 def _read_without_gdal(raster: Raster, strip: Window, bands: Array) -> Array:

@@ -38,6 +38,8 @@ class Image:
     """The row and the column of its first pixel in the whole image."""
     unshared: tuple[int, ...] = ()
     """The indices of the bands that are left out because other images of the run lack them."""
+    needed: tuple[int, ...] = ()
+    """If the model learns nothing from the image and needs only some of its bands, their indices."""
 
     @classmethod
     def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions, *, snow: bool = False) -> Image:

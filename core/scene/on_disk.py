@@ -17,7 +17,7 @@ from ..raster.description import Raster
 from ..raster.flags import HILL_SHADOW, KEPT
 from ..raster.mask import Mask, apply_flags
 from ..raster.products import absolute
-from ..raster.reader import bytes_held, is_direct, read_strips, read_together
+from ..raster.reader import bytes_held, is_direct, is_kept, read_strips, read_together
 from ..raster.terrain import Terrain
 from .fills import Fills
 from .pixel_source import Scene, Storage
@@ -39,6 +39,8 @@ class RasterScene(Scene):
     gaps: bool = False
     whole: RasterScene | None = None
     corner: tuple[int, int] = (0, 0)
+    is_glanced_at: bool = False
+    """Whether nothing is learned from its sample."""
     terrain: Terrain | None = None
     """Its shadow is skipped."""
     diffuse: Array | None = None
@@ -54,9 +56,9 @@ class RasterScene(Scene):
 
     @property
     def storage(self) -> Storage:
-        return Storage(
-            *read_together(self.raster), bytes_held(self.raster), is_direct(self.raster), self.raster.is_remote
-        )
+        raster, dear = self.raster, self.raster.is_wavelets or is_kept(self.raster)
+        blocks = *read_together(raster), bytes_held(raster), is_direct(raster)
+        return Storage(*blocks, raster.is_remote, dear, dear and self.is_glanced_at)
 
     @cached_property
     def pixel_hectares(self) -> float | None:

@@ -22,8 +22,9 @@ _MOST_PATCHES = 1024
 """The search stops at this many patches, even if they hold too few valid pixels to fill the sample."""
 _READ_WIDTH = 64 * PATCH
 """A scene that is not stored in tiles is searched in windows of this many columns."""
-_FEW_BLOCKS, _PROBES, _ENOUGH_PROBED = 36, (4, 7), 1000
-"""A remote scene of more blocks is sampled in so many places each way, unless that finds too few pixels."""
+_FEW_BLOCKS, _GLANCES, _PROBES, _ENOUGH_PROBED = 36, 3, (4, 7), 1000
+"""A remote scene of more blocks, or one that is only glanced at, is sampled in so many places each way, unless that
+finds too few pixels."""
 
 
 def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_THREAD, thinning: int = 1) -> Block:
@@ -36,8 +37,9 @@ def draw_sample(scene: Scene, feedback: Feedback, threads: SampleThreads = ONE_T
     rows, columns = scene.shape
     if rows * columns <= SAMPLE_PIXELS:
         return scene.read(Window(0, 0, rows, columns), feedback)
-    if scene.storage and scene.storage.is_remote and rows * columns > _FEW_BLOCKS * math.prod(scene.storage[:2]):
-        for count in _PROBES:
+    stored = scene.storage
+    if stored and (stored.is_remote or stored.is_glanced_at) and rows * columns > _FEW_BLOCKS * math.prod(stored[:2]):
+        for count in (_GLANCES,) * stored.is_glanced_at + _PROBES:
             if len(sample := _probed(scene, count, feedback)) >= _ENOUGH_PROBED:
                 return sample
     strips = list(Window(0, 0, rows, columns).strips(PATCH))

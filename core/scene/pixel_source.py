@@ -35,6 +35,10 @@ class Storage(NamedTuple):
     is_direct: bool = False
     """Whether part of a row can be read without the cost of reading the rest."""
     is_remote: bool = False
+    is_kept: bool = False
+    """Whether its blocks are dear to decode, and the last few are kept."""
+    is_glanced_at: bool = False
+    """Whether the sample is only to check its scale, and may come from a few of those blocks."""
 
 
 @dataclass(frozen=True)

@@ -132,10 +132,14 @@ def _survey(
     choice.drop(~raster.good, f"marked as bad in {name}", expected=True)
     choice.drop(excluded_of(options.exclude, raster), "excluded by you", expected=True)
     choice.drop(np.isin(range(count), image.unshared), "since not all the images have them", expected=True)
+    if image.needed:
+        choice.drop(~np.isin(range(count), image.needed), "which the built-in materials do not need", expected=True)
     # Until the scales are known, every pixel with all its bands equal counts as fill, so that it cannot bias them.
     zero = zero_of(library.spectra if library else np.ones(1), raster.gain[choice.used], raster.offset[choice.used])
     fills = Fills(0 if len(choice.indices) > 2 else math.inf, zero=zero)
-    scene = RasterScene(raster, image.mask, choice.indices, options.nodata, fills)
+    scene = RasterScene(
+        raster, image.mask, choice.indices, options.nodata, fills, is_glanced_at=bool(image.needed) or only is not None
+    )
     if advice := advice_on(image.mask, int(choice.indices[0]), feedback) if image.mask else "":
         feedback.warn(advice)
     sample = _sample(replace(scene, gaps=True), resources, feedback, advice)

@@ -6,13 +6,13 @@ from functools import wraps
 from typing import Any, Callable, TypeVar, cast
 
 from ..feedback import Feedback, interruptible
-from ..raster.remote.tiff import CACHE
+from ..raster.block_cache import DECODED, FETCHED
 
 Task = TypeVar("Task", bound=Callable[..., Any])
 
 
 def fetching(task: Task) -> Task:
-    """Let a task's ``feedback`` cancel its waits, and free the blocks that it has fetched when it ends."""
+    """Let a task's ``feedback`` cancel its waits, and free the blocks that it has kept when it ends."""
 
     @wraps(task)
     def wrapped(*arguments: Any, **keywords: Any) -> Any:
@@ -20,6 +20,7 @@ def fetching(task: Task) -> Task:
             with interruptible(keywords.get("feedback") or Feedback()):
                 return task(*arguments, **keywords)
         finally:
-            CACHE.clear()
+            FETCHED.clear()
+            DECODED.clear()
 
     return cast(Task, wrapped)

@@ -17,6 +17,7 @@ from ..calibration.rasters import scene_for
 from ..calibration.several import joined, on_shared_bands, open_together, pooled
 from ..errors import InputError
 from ..feedback import Feedback
+from ..materials.broad_bands import LANDSAT, window_means
 from ..numerics.kernels import Kernels
 from ..options import ImageOptions, Materials, Resources
 from ..plots.reading import Survey
@@ -27,6 +28,8 @@ from ..scene.on_disk import RasterScene
 from ..scene.patches import draw_sample
 from ..scene.preparation import part_of, prepare
 from ..scene.problem import Problem, require_classes, with_materials
+from ..solvers import built_in_model
+from ..spectra.band_lists import excluded_of
 from ..spectra.library import Library
 from ..spectra.likeness import merge_identical, warn_of_collinear
 from ..spectra.material_sets import library_to_read_by
@@ -117,7 +120,16 @@ class Inputs:
 
     def problem(self, library: Library, resources: Resources, feedback: Feedback) -> Problem[RasterScene]:
         """Bring the image and its ``library`` to the same bands and units, and draw the sample."""
-        problem = prepare(self._calibrated_on, library, resources, feedback)
+        image, nm = self._calibrated_on, library.wavelengths
+        if (
+            image.raster.is_wavelets
+            and not self.more
+            and nm is not None
+            and built_in_model(self.recipe.model, library.materials, nm)
+        ):
+            usable = np.where(excluded_of(image.options.exclude, image.raster) | ~image.raster.good, 0, nm)
+            image = replace(image, needed=tuple(np.flatnonzero(window_means(usable, LANDSAT).any(0)).tolist()))
+        problem = prepare(image, library, resources, feedback)
         if self.more:
             scene = joined(problem, self.image.raster.name, problem.scene, self.more, resources, feedback.part(1, 1))
             problem = pooled(replace(problem, scene=scene), [draw_sample(scene, feedback.part(1, 1))])

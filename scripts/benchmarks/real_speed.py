@@ -93,6 +93,29 @@ def print_default(workloads: Workloads, targets: Targets) -> None:
     print_table(title, ["Run", "Time", "Peak memory", "Speed"], rows)
 
 
+def print_large(workloads: Workloads, targets: Targets) -> None:
+    if not (found := _berlin("The large scene")):
+        return
+    (case, table), means = found, [10000 * own.mean(0) for own in found[0].library.values()]
+    image = _repeated(workloads, case, _MILLION, 10)
+    endmembers = workloads.raster(np.array([means], np.float32), (1, len(means)), "endmembers.tif")
+    programs = {
+        "Orfeo, unconstrained, on the class means": partial(runs.orfeo, image, endmembers),
+        "Unmix": partial(unmix, "auto", image, table),
+        "CDA-ME": partial(unmix, "me", image, table),
+    }
+    peer, *ours = (times := runs.in_turn(programs, min(workloads.repeats, 3))).values()
+    ratios = [
+        targets.note(it, peer.seconds / run.seconds) for it, run in zip((wanted.UNMIX_LARGE, wanted.ME_LARGE), ours)
+    ]
+    rows = (
+        [name, f"{run.seconds:.1f} s", f"{run.megabytes:.0f} MB", it]
+        for (name, run), it in zip(times.items(), ["", *ratios])
+    )
+    title = f"Berlin repeated to {np.prod(describe(image).grid.shape):,} pixels"
+    print_table(title, ["Run", "Time", "Peak memory", "Speed"], rows)
+
+
 def print_growth(workloads: Workloads, targets: Targets) -> None:
     if not (found := _berlin("The growth of Unmix")):
         return

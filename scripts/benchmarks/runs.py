@@ -36,12 +36,12 @@ def measure(command: Sequence[object], folder: Path, **variables: str) -> Run:
     return Run(seconds, int((folder / "peak.txt").read_text()) / 1024, run.stdout)
 
 
-def unmix(model: str, image: Path, table: Path, *extra: str, everything: bool = False, **variables: str) -> Run:
+def unmix(model: str, image: Path, table: Path | None, *extra: str, everything: bool = False, **variables: str) -> Run:
     (folder := image.parent / "maps").mkdir()
     maps = [f"{output.name}={folder / output.name}.tif" for output in as_model(model).made[: None if everything else 1]]
     maps += [f"REPORT={folder / 'report.html'}"] if everything else []
     try:
-        command = [QGIS, "run", ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table}", *maps, *extra]
+        command = [QGIS, "run", ALGORITHMS[model], "--", f"INPUT={image}", f"ENDMEMBERS={table or ''}", *maps, *extra]
         return measure(command, image.parent, **variables)
     finally:
         shutil.rmtree(folder)

@@ -17,6 +17,7 @@ from ..description import Flag, Raster
 from ..flags import Sign
 from ..grid import Grid
 from ..metadata import describe, require_size
+from ..reader import is_kept
 from ..regrid import Stack
 from ..remedies import Unreadable
 from ..sensors import Sensor
@@ -60,7 +61,7 @@ def stacked(name: str, parts: Mapping[str, Raster], grid_of: Raster, sensor: Sen
     layout = {"data_type": grid_of.data_type, "block_shape": grid_of.block_shape, "interleave": "BAND"}
     bands, files = sensor.bands(list(parts)) if sensor else Bands(len(parts)), [part.files for part in rasters]
     raster = Raster.blank(grid_of.source, name, grid, bands, **own, **layout, pixels=Stack(rasters, grid))
-    raster = replace(raster, files=sum(files, ()), band_names=tuple(parts), sensor=sensor)
+    raster = replace(raster, files=sum(files, ()), band_names=tuple(parts), sensor=sensor, is_wavelets=is_kept(grid_of))
     if others := [label for label, part in parts.items() if not part.grid.coincides_with(grid)]:
         return raster.noting(f"These bands are brought to the grid of {grid_of.name}: {', '.join(others)}.")
     return raster

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
-import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +15,7 @@ import numpy as np
 from ... import limits
 from ...arrays import Array, Window
 from ...errors import InputError
+from ..block_cache import FETCHED
 from ..gdal_calls import checked, gdal
 from ..grid import Grid
 from ..metadata import require_size
@@ -27,7 +26,7 @@ from .links import Link
 
 Kept = TypeVar("Kept")
 
-_HEAD_BYTES, _CACHE_BYTES, _MOST_BLOCK_PIXELS, _LONGEST_TAG = 2**14, 160 * 2**20, 2**24, 2**23
+_HEAD_BYTES, _MOST_BLOCK_PIXELS, _LONGEST_TAG = 2**14, 2**24, 2**23
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8}
 _WIDTH, _HEIGHT, _SAMPLES, _STRIP_ROWS, _TILE_WIDTH, _TILE_HEIGHT = 256, 257, 277, 278, 322, 323
 _STRIPS, _TILES = (273, 279), (324, 325)
@@ -57,38 +56,6 @@ class Header(NamedTuple):
     is_tiled: bool
 
 
-class _Cache:
-    """Holds the headers and the blocks that were used last."""
-
-    def __init__(self) -> None:
-        self._kept: OrderedDict[object, tuple[Any, int]] = OrderedDict()
-        self._bytes, self._lock = 0, threading.Lock()
-
-    def all_of(self, makers: Mapping[Any, Callable[[], Kept]]) -> list[Kept]:
-        """Return the value of each key, and make together those that it lacks."""
-        with self._lock:
-            found = {key: self._kept[key][0] for key in makers if key in self._kept}
-            for key in found:
-                self._kept.move_to_end(key)
-        if missing := [key for key in makers if key not in found]:
-            found.update(zip(missing, web.together(makers[key] for key in missing)))
-            with self._lock:
-                for key in (key for key in missing if key not in self._kept):
-                    self._kept[key] = found[key], getattr(found[key], "nbytes", _HEAD_BYTES)
-                    self._bytes += self._kept[key][1]
-                while self._bytes > _CACHE_BYTES:
-                    self._bytes -= self._kept.popitem(last=False)[1][1]
-        return [found[key] for key in makers]
-
-    def clear(self) -> None:
-        with self._lock:
-            self._kept.clear()
-            self._bytes = 0
-
-
-CACHE = _Cache()
-
-
 @dataclass(frozen=True)
 class RemoteTiff:
     """The `Pixels` of a file of one band."""
@@ -114,7 +81,7 @@ class RemoteTiff:
 
 
 def headers_of(files: Iterable[RemoteTiff]) -> list[Header]:
-    return CACHE.all_of({file.key: partial(_header, file.link) for file in files})
+    return _cached({file.key: partial(_header, file.link) for file in files})
 
 
 def blocks_of(wanted: Iterable[tuple[RemoteTiff, Window]]) -> list[Array]:
@@ -124,7 +91,7 @@ def blocks_of(wanted: Iterable[tuple[RemoteTiff, Window]]) -> list[Array]:
         (header,) = headers_of([file])
         for place, number in file.blocks_in(header, window):
             makers[file.key, number] = partial(_block, file.link, header, place, number)
-    return CACHE.all_of(makers)
+    return _cached(makers)
 
 
 def _damaged(link: Link, cause: str) -> Unreadable:
@@ -231,3 +198,7 @@ def _in_memory(link: Link, contents: bytes, use: Callable[[gdal.Dataset], Kept])
             raise _damaged(link, "GDAL cannot decode it")
         result, dataset = use(dataset), None
     return result
+
+
+def _cached(makers: Mapping[Any, Callable[[], Kept]]) -> list[Kept]:
+    return FETCHED.all_of(makers, web.together)

@@ -56,7 +56,7 @@ class GroundCoverSolver(OnePass):
     def solve(self, block: Projected, kernels: Kernels, feedback: Feedback) -> Solution:
         abundances = planes(len(block), len(self.spectra))
         for batch in batches(len(block), _BATCH):
-            abundances[batch] = self._shares(block.projections[batch])
+            abundances[batch] = self._shares(block.projections[batch].astype(np.float32))
             feedback.advance(batch.stop / len(block))
         mixed = product(abundances, self.frame.design)
         brightness = (np.einsum("nk,nk->n", mixed, block.coordinates) / squared_lengths(mixed)).clip(*BRIGHTNESS_RANGE)
@@ -73,7 +73,7 @@ class GroundCoverSolver(OnePass):
         water = ((water - _DRY_LAND) / (_OPEN_WATER - _DRY_LAND)).clip(0, 1)
         # What is left once the water is taken out is too noisy to use where there is little land.
         taken = np.minimum(water, 0.7)
-        land = (bands - taken * (self.windows @ self.spectra[-1])) / (1 - taken)
+        land = (bands - taken * (self.windows @ self.spectra[-1]).astype(np.float32)) / (1 - taken)
         shares = self.land.shares(log_features(land))
         return np.hstack([shares * (1 - water), water])
 

@@ -32,7 +32,7 @@ def corrected(made, count, truth=None):
 def test_each_candidate_is_a_gaussian_process_without_its_fold():
     truth, mapped, features, places = scene(0, 40)
     squares, folds, errors = cdist(features, features, "sqeuclidean"), spatial_folds(places), truth - mapped
-    changes, weights = correction._candidates(squares, squares, errors, folds, Feedback())
+    changes, weights = correction._candidates(squares, squares, errors, folds, Feedback(), 1.0)
     for index, (length, ridge) in enumerate((a, b) for a in correction.LENGTHS for b in correction._RIDGES):
         kernel = length**2 * np.exp(-squares / 2 / length**2) + 1
         whole = kernel @ np.linalg.solve(kernel + ridge * np.eye(40), errors)
