@@ -6,10 +6,15 @@ import os
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
-from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsGui, QgsProcessingParameterWidgetFactoryInterface
+from qgis.gui import (
+    QgsAbstractProcessingParameterWidgetWrapper,
+    QgsGui,
+    QgsProcessingGui,
+    QgsProcessingParameterWidgetFactoryInterface,
+)
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QComboBox, QWidget
@@ -40,7 +45,6 @@ class ClassColumns(QgsProcessingParameterWidgetFactoryInterface):
 
     def __init__(self) -> None:
         super().__init__()
-        self._made: list[_ColumnList] = []
         QgsGui.processingGuiRegistry().addParameterWidgetFactory(self)
 
     def remove(self) -> None:
@@ -50,9 +54,7 @@ class ClassColumns(QgsProcessingParameterWidgetFactoryInterface):
         return COLUMN_WIDGET
 
     def createWidgetWrapper(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> _ColumnList:
-        # Unless Python still refers to a wrapper, PyQt forgets its methods.
-        self._made = [*(one for one in self._made if not sip.isdeleted(one.widget)), _ColumnList(parameter, kind)]
-        return self._made[-1]
+        return _ColumnList(parameter, kind)
 
     def compatibleParameterTypes(self) -> list[str]:
         return ["string", "field", "enum"]
@@ -64,24 +66,51 @@ class ClassColumns(QgsProcessingParameterWidgetFactoryInterface):
         return []
 
 
+class ClassColumn:
+    """Gives the same widget to an older QGIS, which calls a class for it. Its modeler gets the plain text box."""
+
+    def __new__(cls, parameter: QgsProcessingParameterDefinition, dialog: Any, *_: int) -> Any:
+        registry, kinds, kind = QgsGui.processingGuiRegistry(), QgsProcessingGui.WidgetType, type(dialog).__name__
+        if kind == "ModelerParametersDialog":
+            wrapper = registry.createModelerParameterWidget(dialog.model, dialog.childId, parameter, dialog.context)
+        else:
+            wrapper = _ColumnList(parameter, kinds.Batch if kind == "BatchAlgorithmDialog" else kinds.Standard)
+        wrapper.setDialog(dialog)
+        return wrapper
+
+
 class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
     """Any other name may still be typed."""
 
+    _in_use: ClassVar[list[_ColumnList]] = []
+    """Unless Python still refers to a wrapper, PyQt forgets its methods."""
+
     def __init__(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> None:
         super().__init__(parameter, kind)
-        self.widget = box = QComboBox()
-        box.setEditable(True)
-        box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-        box.lineEdit().setPlaceholderText("Automatic")
-        box.setToolTip(parameter.toolTip())
-        box.editTextChanged.connect(self._announce)
+        self._in_use.append(self)
         self._library: QgsAbstractProcessingParameterWidgetWrapper | None = None
-        self._listed, self._timer = "", QTimer(box)  # it waits for the end of a path that is being typed
+        self._listed, self._timer = "", QTimer(self)  # it waits for the end of a path that is being typed
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._list_columns)
 
     def createWidget(self) -> QWidget:
-        return self.widget
+        box = QComboBox()
+        box.setEditable(True)
+        box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        box.lineEdit().setPlaceholderText("Automatic")
+        box.setToolTip(self.parameterDefinition().toolTip())
+        box.editTextChanged.connect(self._announce)
+        box.destroyed.connect(self._forget)
+        return box
+
+    @property
+    def _box(self) -> QComboBox:
+        """The widget, asked for each time because PyQt loses track of the one that Python made."""
+        return sip.cast(self.wrappedWidget(), QComboBox)
+
+    def _forget(self) -> None:
+        self._timer.stop()
+        self._in_use[:] = [one for one in self._in_use if one is not self]
 
     def _announce(self) -> None:
         self.widgetValueHasChanged.emit(self)
@@ -93,10 +122,10 @@ class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
                 wrapper.widgetValueHasChanged.connect(self._library_changed)
 
     def setWidgetValue(self, value: Any, context: QgsProcessingContext) -> None:
-        self.widget.setEditText(value if isinstance(value, str) else "")
+        self._box.setEditText(value if isinstance(value, str) else "")
 
     def widgetValue(self) -> str:
-        return str(self.widget.currentText())
+        return str(self._box.currentText())
 
     def _library_changed(self) -> None:
         self._timer.start(0 if os.path.isfile(self._path()) else _SETTLING_MILLISECONDS)
@@ -108,12 +137,12 @@ class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
     def _list_columns(self) -> None:
         if (path := self._path()) == self._listed:
             return
-        self._listed, chosen, columns = path, self.widget.currentText(), columns_in(path)
-        is_stale = self.widget.findText(chosen) > 0 and chosen not in columns
-        self.widget.clear()
-        self.widget.addItem("")
+        self._listed, chosen, columns = path, self._box.currentText(), columns_in(path)
+        is_stale = self._box.findText(chosen) > 0 and chosen not in columns
+        self._box.clear()
+        self._box.addItem("")
         for row, (title, values) in enumerate(columns.items(), 1):
-            self.widget.addItem(title)
+            self._box.addItem(title)
             tip = f"<p>{len(values)} classes: {escape(', '.join(values[:20]))}</p>"
-            self.widget.setItemData(row, tip, Qt.ItemDataRole.ToolTipRole)
-        self.widget.setEditText("" if is_stale else chosen)
+            self._box.setItemData(row, tip, Qt.ItemDataRole.ToolTipRole)
+        self._box.setEditText("" if is_stale else chosen)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
@@ -125,7 +126,9 @@ def text(name: str, title: str, explanation: str, *, optional: bool = True, line
 def column(name: str, title: str, explanation: str) -> Parameter:
     """Text, which a dialog offers as a list of the columns of the library."""
     parameter = text(name, title, explanation)
-    parameter.setMetadata({"widget_wrapper": {"widget_type": COLUMN_WIDGET}})
+    by_class = {"class": f"{__name__.rsplit('.', 3)[0]}.gui.class_column.ClassColumn"}
+    by_type = {"widget_type": COLUMN_WIDGET}  # the only way in QGIS 4, but older versions ignore it
+    parameter.setMetadata({"widget_wrapper": by_type if Qgis.QGIS_VERSION_INT >= 34000 else by_class})
     return parameter
 
 

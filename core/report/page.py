@@ -8,6 +8,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from html import escape, unescape
+from itertools import zip_longest
 from typing import Union
 
 from ..spectra.formats.source import escape as as_text
@@ -77,8 +78,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]], *, words: 
 def _to_save(rows: Sequence[Sequence[str]]) -> Html:
     """Return a link to a CSV of the text of some cells' markup. Figures lose their separators, and names stay text."""
     text = io.StringIO()
-    for own in rows:
-        cells = (unescape(re.sub("<[^>]*>", "", cell)) for cell in own)
+    columns = zip_longest(*([unescape(re.sub("<[^>]*>", "", cell)) for cell in own] for own in rows), fillvalue="")
+    for cells in zip(*filter(any, columns)):  # a column of bars has no text
         csv.writer(text).writerow(it.replace(",", "") if _FIGURE.fullmatch(it) else as_text(it) for it in cells)
     data = base64.b64encode(text.getvalue().encode("utf-8-sig", "replace")).decode()
     return tag("a", "Save this table", href=f"data:text/csv;base64,{data}", download="table.csv", class_="save")

@@ -25,7 +25,8 @@ def main(folder, image):
         iface.mainWindow().grab().save(str(folder / f"{name}.png"))
         layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
         with open(results["REPORT"], encoding="utf-8") as page:
-            legend = [[label, colour.name()] for label, colour in layers[0].renderer().legendSymbologyItems()]
+            shown = next(it for it in layers if it.name().startswith(("Dominant", "NDFI")))
+            legend = [[label, colour.name()] for label, colour in shown.renderer().legendSymbologyItems()]
             runs.append(
                 {"layers": [it.name().partition(" – ")[0] for it in layers], "legend": legend, "page": page.read()}
             )

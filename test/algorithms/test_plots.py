@@ -62,7 +62,7 @@ def test_assess_gives_the_errors_at_the_plots_a_table_and_the_areas(qgis, tmp_pa
     assert rows[0]["plot"] == f"'=p{cells[0][0]}"
     np.testing.assert_allclose([float(row["soil_error"]) for row in rows], (found - truth)[cells][:, 0], atol=1e-6)
     estimate = (found[..., 0].mean() - (found - truth)[cells][:, 0].mean()) * 480 * 0.09
-    assert f"<td>{estimate:.2f}</td>" in outputs["REPORT"].read_text("utf-8")
+    assert f"<td>{estimate:.3f}</td>" in outputs["REPORT"].read_text("utf-8")
     assert "random sample" in outputs["REPORT"].read_text("utf-8")
     for given, message in (({}, "either a reference"), ({"PLOTS": plots, "TABLE": plots}, "an input")):
         with pytest.raises(QgsProcessingException, match=message):

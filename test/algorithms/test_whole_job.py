@@ -57,7 +57,7 @@ def test_in_the_desktop(files, tmp_path):
     )
     assert {"", "broad", "fine"} <= set(seen["columns"])
     for own in (seen["steps"], seen["model"]):
-        assert own["layers"][:3] == ["Hectares", "Dominant class", "Abundances"]
+        assert own["layers"][:3] == ["Hectares", "Abundances", "Dominant class"]
         assert own["legend"] == [["soil", "#a9743b"], ["<b>tree", "#14662e"], ["roof", "#e8603c"]]
         totals = [row["soil_ha"] + row["<b>tree_ha"] + row["roof_ha"] for row in own["rows"]]
         np.testing.assert_allclose(totals, [13.5, 6.75], rtol=1e-4)

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import pickle
+import re
 import subprocess
 import sys
 
@@ -65,7 +66,7 @@ def test_a_bad_file_is_named_with_the_cause_and_the_way_out(tmp_path, change, me
 
 def test_a_missing_file_a_folder_and_a_huge_file(tmp_path):
     for path in (tmp_path / "none.cdacal", tmp_path):
-        with pytest.raises(InputError, match=f"Cannot read {path}"):
+        with pytest.raises(InputError, match=re.escape(f"Cannot read {path}")):
             Calibration.load(path)
     with (path := tmp_path / "image.bsq").open("wb") as file:
         file.truncate(2**31)

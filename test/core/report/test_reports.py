@@ -1,6 +1,7 @@
 """The reports, read back as a browser would parse them."""
 
 import base64
+import csv
 import io
 import re
 from html.parser import HTMLParser
@@ -22,12 +23,16 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.text, self.rows, self.pictures, self._cell = set(), "", [], {}, False
+        self.saved = []
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
         attributes = dict(attributes)
-        assert "href" not in attributes
+        if "href" in attributes:
+            kind, _, data = attributes["href"].partition(",")
+            assert (tag, kind) == ("a", "data:text/csv;base64")
+            self.saved.append(list(csv.reader(io.StringIO(base64.b64decode(data).decode("utf-8-sig")))))
         if tag == "img":
             kind, _, data = attributes["src"].partition(",")
             read = {"data:image/png;base64": Image.open, "data:image/svg+xml;base64": ElementTree.parse}[kind]
@@ -54,6 +59,14 @@ def report(files, model="me", image=None, library=None, **options):
     outputs = {"ABUNDANCES": files.folder / "a.tif", "report": files.folder / "r.html"}
     summary = unmix_raster(image or files.image, library or files.library, outputs, model, **options)
     return Page(outputs["report"]), summary
+
+
+def test_a_saved_table_has_the_figures_shown_and_its_names_stay_text(files):
+    names = ["=1+1", "<b>a & b", "Soil"]
+    library = write_csv(files.folder / "odd.csv", files.spectra, files.wavelengths, names=names)
+    page = report(files, "fcls", library=library)[0]
+    cover = next(rows for rows in page.saved if rows[0] == ["Material", "Cover", "Area (ha)"])
+    assert cover[1:] == [[saved, *page.row(name)[::2]] for name, saved in zip(names, ["'=1+1", *names[1:]])]
 
 
 @pytest.mark.parametrize("model", ["me", "nl", "ev", "fcls", "unconstrained"])

@@ -73,7 +73,7 @@ def test_ground_cover_needs_no_library_and_says_what_made_it(tmp_path, log):
     recorded = json.loads(gdal.Open(str(tmp_path / "ABUNDANCES.tif")).GetMetadataItem("CDA_PARAMETERS"))
     assert (recorded["MATERIALS"], recorded["MATERIALS_VERSION"], "ENDMEMBERS" in recorded) == (0, 1, False)
     fit = Inspector().fit_at(Origin.of(str(tmp_path / "RESIDUAL.tif")), TRANSFORM[0] + 1, TRANSFORM[3] - 1, Feedback())
-    assert (fit.caveat, fit.library.classes) == ("", summary.classes)
+    assert (fit.caveat, fit.classes) == ("", summary.classes)
     np.testing.assert_allclose(fit.abundances, shares[0, 0], atol=1e-6)
 
 

@@ -49,7 +49,7 @@ def test_the_back_ends_agree(large, model, monkeypatch):
 def test_tiles_do_not_show(large, model, log):
     cube, m, mask = large
     whole, tiled = (unmix(cube, m, model, mask=mask, memory=memory, feedback=log.feedback) for memory in (4000, 1))
-    assert [line.split(".")[0] for line in log.infos if line.startswith("Tiles")] == ["Tiles: 1", "Tiles: 25"]
+    assert [line.split(".")[0] for line in log.infos if line.startswith("Tiles")] == ["Tiles: 25"]
     for name in MAPS:
         np.testing.assert_allclose(getattr(tiled, name), getattr(whole, name), atol=0.002)
     assert tiled.reconstruction_error == pytest.approx(whole.reconstruction_error, rel=1e-4)

@@ -98,7 +98,7 @@ def test_the_command_in_the_report_repeats_the_run_in_a_shell(files, tmp_path_fa
 def test_a_command_for_windows_keeps_its_text():
     made = Provenance.of("cda:diagnose", INPUT="C:\\a & b\\%TEMP%.tif", CLASSES='2" pipe', MASK="D:\\", ADAPT=False)
     assert made.command({}, windows=True) == (
-        r'qgis_process run cda:diagnose -- "INPUT=C:\a & b\\"^%"TEMP"^%".tif" '
+        r'qgis_process-qgis.bat run cda:diagnose -- "INPUT=C:\a & b\\"^%"TEMP"^%".tif" '
         r'"CLASSES=2"" pipe" "MASK=D:\\" "ADAPT=false"'
     )
 

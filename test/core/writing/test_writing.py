@@ -103,7 +103,7 @@ def test_cancelling_during_the_copy_keeps_the_earlier_map(files, raising):
     (gdal.UseExceptions if raising else gdal.DontUseExceptions)()
     unmix_raster(files.image, files.library, files.folder / "a.bsq", "fcls")
     before, lines = contents(files.folder), [""]
-    feedback = Feedback(lines.append, cancelled=lambda: lines[-1].startswith("Fit:"))
+    feedback = Feedback(lines.append, cancelled=lambda: any(line.startswith("The fit of") for line in lines))
     with pytest.raises(Cancelled) as kept:
         unmix_raster(files.image, files.library, files.folder / "a.bsq", feedback=feedback)
     assert not [link for link in Path("/proc/self/fd").iterdir() if ".cda-" in os.path.realpath(link)], kept
