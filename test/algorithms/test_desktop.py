@@ -52,7 +52,8 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     assert added["on top"] == ["Endmember locations (2)", "Endmember locations"]
     assert added["extract_endmembers"] == {"Endmember locations": "singleSymbol"}
     assert added["polygons_to_abundances"] == maps
-    assert added["image_to_abundances"] == {**maps, **added["extract_endmembers"]}
+    again = {f"{name} (2)": kind for name, kind in {**maps, **added["extract_endmembers"]}.items()}
+    assert added["image_to_abundances"] == again
 
     assert abundances["alone"] == ["singlebandpseudocolor", [1]]
     assert (report["model"], report["diagnosis"][0]["renderer"]) == ("ev", "paletted")
