@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
 from qgis.gui import (
@@ -24,6 +24,7 @@ from ..core.errors import UnmixingError
 from ..core.feedback import Feedback
 
 _LARGEST_BYTES, _MOST_CLASSES, _SETTLING_MILLISECONDS = 50 * 2**20, 100, 300
+_KEPT: dict[int, object] = {}
 
 
 def columns_in(path: str) -> dict[str, list[str]]:
@@ -54,7 +55,7 @@ class ClassColumns(QgsProcessingParameterWidgetFactoryInterface):
         return COLUMN_WIDGET
 
     def createWidgetWrapper(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> _ColumnList:
-        return _ColumnList(parameter, kind)
+        return _kept(_ColumnList(parameter, kind))
 
     def compatibleParameterTypes(self) -> list[str]:
         return ["string", "field", "enum"]
@@ -79,47 +80,51 @@ class ClassColumn:
         return wrapper
 
 
-class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
-    """Any other name may still be typed."""
+def _kept(made: Any) -> Any:
+    """Keep an object until Qt destroys it. QGIS calls on it after PyQt has taken it for deleted, and would crash."""
+    _KEPT[key := id(made)] = made
+    made.destroyed.connect(lambda: _KEPT.pop(key, None))
+    return made
 
-    _in_use: ClassVar[list[_ColumnList]] = []
-    """Unless Python still refers to a wrapper, PyQt forgets its methods."""
+
+class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
+    """An editable list, so that any other name may still be typed.
+
+    When QGIS hands back an object that Python made, PyQt wraps it anew and takes the first wrapping for deleted. So
+    this reaches itself and its widget through QGIS, and its slots are not bound methods, which PyQt would pass over.
+    """
 
     def __init__(self, parameter: QgsProcessingParameterDefinition, kind: Any) -> None:
         super().__init__(parameter, kind)
-        self._in_use.append(self)
+        self._address = sip.unwrapinstance(self)
         self._library: QgsAbstractProcessingParameterWidgetWrapper | None = None
-        self._listed, self._timer = "", QTimer(self)  # it waits for the end of a path that is being typed
+        self._listed, self._timer = "", QTimer()  # it waits for the end of a path that is being typed
         self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._list_columns)
+        self._timer.timeout.connect(lambda: self._list_columns())
 
-    def createWidget(self) -> QWidget:
-        box = QComboBox()
-        box.setEditable(True)
-        box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-        box.lineEdit().setPlaceholderText("Automatic")
-        box.setToolTip(self.parameterDefinition().toolTip())
-        box.editTextChanged.connect(self._announce)
-        box.destroyed.connect(self._forget)
-        return box
+    @property
+    def _wrapper(self) -> QgsAbstractProcessingParameterWidgetWrapper:
+        return sip.wrapinstance(self._address, QgsAbstractProcessingParameterWidgetWrapper)
 
     @property
     def _box(self) -> QComboBox:
-        """The widget, asked for each time because PyQt loses track of the one that Python made."""
-        return sip.cast(self.wrappedWidget(), QComboBox)
+        return sip.cast(self._wrapper.wrappedWidget(), QComboBox)
 
-    def _forget(self) -> None:
-        self._timer.stop()
-        self._in_use[:] = [one for one in self._in_use if one is not self]
-
-    def _announce(self) -> None:
-        self.widgetValueHasChanged.emit(self)
+    def createWidget(self) -> QWidget:
+        box = _kept(QComboBox())
+        box.setEditable(True)
+        box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        box.lineEdit().setPlaceholderText("Automatic")
+        box.setToolTip(self._wrapper.parameterDefinition().toolTip())
+        box.editTextChanged.connect(lambda: self._wrapper.widgetValueHasChanged.emit(self._wrapper))
+        box.destroyed.connect(self._timer.stop)
+        return box
 
     def postInitialize(self, wrappers: Sequence[QgsAbstractProcessingParameterWidgetWrapper]) -> None:
         for wrapper in wrappers:
             if wrapper.parameterDefinition().name() == "ENDMEMBERS":
                 self._library = wrapper
-                wrapper.widgetValueHasChanged.connect(self._library_changed)
+                wrapper.widgetValueHasChanged.connect(lambda: self._library_changed())
 
     def setWidgetValue(self, value: Any, context: QgsProcessingContext) -> None:
         self._box.setEditText(value if isinstance(value, str) else "")
@@ -137,12 +142,13 @@ class _ColumnList(QgsAbstractProcessingParameterWidgetWrapper):
     def _list_columns(self) -> None:
         if (path := self._path()) == self._listed:
             return
-        self._listed, chosen, columns = path, self._box.currentText(), columns_in(path)
-        is_stale = self._box.findText(chosen) > 0 and chosen not in columns
-        self._box.clear()
-        self._box.addItem("")
+        box = self._box
+        self._listed, chosen, columns = path, box.currentText(), columns_in(path)
+        is_stale = box.findText(chosen) > 0 and chosen not in columns
+        box.clear()
+        box.addItem("")
         for row, (title, values) in enumerate(columns.items(), 1):
-            self._box.addItem(title)
+            box.addItem(title)
             tip = f"<p>{len(values)} classes: {escape(', '.join(values[:20]))}</p>"
-            self._box.setItemData(row, tip, Qt.ItemDataRole.ToolTipRole)
-        self._box.setEditText("" if is_stale else chosen)
+            box.setItemData(row, tip, Qt.ItemDataRole.ToolTipRole)
+        box.setEditText("" if is_stale else chosen)

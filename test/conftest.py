@@ -116,6 +116,8 @@ def files(tmp_path):
 @pytest.fixture(scope="session")
 def qgis():
     """Real QGIS in this process, with the plugin loaded. Yields the Processing registry."""
+    if os.name == "nt":
+        pytest.importorskip("qgis.core", reason="this Wine has no QGIS")
     from qgis.core import QgsApplication
 
     import cda_unmixing

@@ -26,6 +26,7 @@ from cda_unmixing.core.raster.reader import read_strips
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("CDA_SHARED", ROOT.parent / "shared"))
+needs_posix = pytest.mark.skipif(os.name == "nt", reason="it needs the signals, files or processes of POSIX")
 needs_shared = pytest.mark.skipif(
     not (SHARED / "data").is_dir(), reason=f"the optional reference data is not in {SHARED} (set CDA_SHARED)"
 )
@@ -313,6 +314,8 @@ class SceneFiles:
 
 def qgis_process(algorithm, cwd=None, **parameters):
     """Run an algorithm as a user would. The process has ``results`` if it succeeded."""
+    if os.name == "nt":
+        pytest.skip("this Wine has no QGIS")
     command = [ROOT / "scripts" / "qgis-process", "--json", "run", algorithm, "--"]
     arguments = [f"{name}={value}" for name, value in parameters.items()]
     process = subprocess.run([*command, *arguments], capture_output=True, text=True, cwd=cwd, timeout=300)

@@ -49,7 +49,7 @@ def test_pressing_run_brings_named_and_styled_layers(tmp_path):
     added, maps = report["endmembers"], {DOMINANT: "paletted", **dict.fromkeys(titles[::2], "singlebandpseudocolor")}
     assert added["count"] >= 3
     assert added["labelled"]
-    assert added["on top"] == ["Endmember locations (2)", "Endmember locations"]
+    assert sorted(added["on top"]) == ["Endmember locations", "Endmember locations (2)"]
     assert added["extract_endmembers"] == {"Endmember locations": "singleSymbol"}
     assert added["polygons_to_abundances"] == maps
     again = {f"{name} (2)": kind for name, kind in {**maps, **added["extract_endmembers"]}.items()}

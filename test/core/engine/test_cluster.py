@@ -74,6 +74,8 @@ def wait_until(condition):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
+    if os.name == "nt":
+        pytest.skip("Dask's own scheduler hangs as it starts under Wine")
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
     try:
         cluster.add_worker("numba")

@@ -16,7 +16,7 @@ import pytest
 
 from cda_unmixing.core import Cancelled, Feedback
 from cda_unmixing.core.numerics.kernels import crash_guard, loader
-from support import ROOT, qgis_process
+from support import ROOT, needs_posix, qgis_process
 
 RUN = """
 import json, sys
@@ -73,7 +73,8 @@ def test_a_broken_numba_is_reported(tmp_path, numba):
 
 
 def test_a_numba_that_killed_the_process_stays_off(tmp_path):
-    assert start(tmp_path, "import os; os._exit(9)").returncode == 9
+    for _ in range(2 if os.name == "nt" else 1):  # Windows cannot tell the first from a run that was ended
+        assert start(tmp_path, "import os; os._exit(9)").returncode == 9
     (marker,) = tmp_path.rglob("*.trying")
     backend, log, _ = outcome(start(tmp_path))
     assert backend == "numpy"
@@ -81,6 +82,7 @@ def test_a_numba_that_killed_the_process_stays_off(tmp_path):
     assert "Waiting" not in log
 
 
+@needs_posix
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 def test_a_trial_that_was_told_to_end_is_not_taken_for_a_crash(tmp_path, name):
     number = getattr(signal, name)
@@ -129,6 +131,7 @@ def test_a_numba_without_the_private_names_that_load_it_lightly(tmp_path, change
     assert backend == "numba", log
 
 
+@needs_posix
 def test_a_cache_that_cannot_be_written_is_named_and_numba_still_runs(tmp_path):
     full = (
         "import os, resource, signal; os.environ['NUMBA_CACHE_DIR'] = 'full'\n"

@@ -33,6 +33,7 @@ from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.raster.products import describe_image
 from cda_unmixing.core.raster.reader import read_strips, read_values
 from cda_unmixing.core.writing.sources import files_behind
+from support import needs_posix
 
 SAMPLES = {**raster_files.FORMATS, **raster_files.PRODUCTS}
 FRAGILE = ("HDF5", "HDF5 in chunks", "HDF4", "netCDF-4", "PCIDSK in tiles", "MATLAB 7.3", "neon", "emit", "prisma")
@@ -44,6 +45,10 @@ def pixels_of(path):
 
 
 def held_by_worker(folder):
+    if os.name == "nt":  # where a file that is held cannot be moved
+        for path in folder.iterdir():
+            path.rename(folder / "moved").rename(path)
+        return []
     names = (os.path.realpath(link) for link in Path(f"/proc/{apart('a', os.getpid)}/fd").iterdir())
     return [name for name in names if name.startswith(str(folder))]
 
@@ -143,9 +148,10 @@ def test_errors_warnings_and_the_working_folder_carry_over_and_printing_does_no_
     raster_files.neon(tmp_path)
     monkeypatch.chdir(tmp_path)
     assert apart("a", os.listdir) == ["neon.h5"]
-    assert os.readlink(f"/proc/{apart('a', os.getpid)}/cwd") != str(tmp_path)
+    assert os.name == "nt" or os.readlink(f"/proc/{apart('a', os.getpid)}/cwd") != str(tmp_path)
 
 
+@needs_posix
 def test_reading_goes_on_after_the_process_has_ended_or_been_interrupted(tmp_path, monkeypatch):
     monkeypatch.setattr("cda_unmixing.core.raster.reader._STRIP_BYTES", 1)
     raster = describe(SAMPLES["PCIDSK by BAND"](tmp_path))

@@ -6,7 +6,7 @@ from osgeo import gdal
 from cda_unmixing.core import LibraryOptions, unmix_raster
 from cda_unmixing.core.raster.metadata import describe
 from cda_unmixing.core.tasks.origin import Origin
-from support import band_names, contents, write_csv
+from support import band_names, contents, needs_posix, write_csv
 
 NAMES = ("soil, dry", "{Gräser}", "roof = tile [10m]")
 
@@ -54,6 +54,7 @@ def test_so_is_that_of_another_programs_raster(files):
     assert describe(path).band_names == NAMES
 
 
+@needs_posix  # which lets a file be replaced while it is open
 def test_an_envi_sidecar_of_another_run_with_the_same_classes_is_not_believed(files):
     unmix_raster(files.image, files.library, path := files.folder / "out.bsq", "fcls")
     layer = gdal.Open(str(path))

@@ -19,7 +19,7 @@ NORTH_UP = (500_000, *TRANSFORM[1:])  # on the zone's central meridian, where th
 
 def shaded(dem, zenith, azimuth):
     """The cosine of incidence, by GDAL."""
-    options = {"azimuth": azimuth, "altitude": 90 - zenith, "computeEdges": True}
+    options = {"azimuth": azimuth or 360, "altitude": 90 - zenith, "computeEdges": True}
     return (gdal.DEMProcessing("", str(dem), "hillshade", format="MEM", **options).ReadAsArray() - 1.0) / 254
 
 

@@ -85,7 +85,7 @@ def test_the_library_s_colours_reach_the_dominant_class(files, ending):
     np.testing.assert_array_equal(band.ReadAsArray(), files.unmix(library=own, model="fcls").argmax(2) + 1)
     assert (band.DataType, band.GetNoDataValue(), band.GetCategoryNames()[2:4]) == (gdal.GDT_Byte, 0, names[1:])
     assert [band.GetColorTable().GetColorEntry(n)[:3] for n in (1, 2)] == [(16, 32, 48), (255, 0, 128)]
-    assert "#ff0080" in maps["REPORT"].read_text()
+    assert "#ff0080" in maps["REPORT"].read_text("utf-8")
 
 
 def test_the_report_finds_twin_classes_and_a_wrong_label(tmp_path):
