@@ -35,7 +35,8 @@ def read_strips(
     GDAL's cache holds only the row of blocks that is being read.
     """
     block_height, block_width = raster.block_shape
-    height = max(1, _STRIP_BYTES // (4 * raster.band_count * max(window.columns, block_width)))
+    width = window.columns if is_direct(raster) else max(window.columns, block_width)
+    height = max(1, _STRIP_BYTES // (4 * raster.band_count * width))
     own = raster.in_file(bands)
     if is_kept(raster):
         for strip in window.strips(height):
