@@ -31,7 +31,7 @@ _DRY_LAND, _OPEN_WATER = 0.06, 0.94
 """The network's mean answer is never quite 0 or 1. Shares of water beyond these are taken to be so."""
 _SPREAD, _LEAST_VARIANCE = 0.33, 0.01
 """An abundance a has the deviation 0.33 √(a(1 − a) + 0.01), whose 90 % interval holds 93 to 95 % of the plots."""
-_BATCH = 4096
+_BATCH = 16384
 
 
 @dataclass(frozen=True)
