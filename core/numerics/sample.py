@@ -63,7 +63,7 @@ class Sample(Block):
         def project(rows: slice) -> None:
             pixels = self.pixels[None, rows]
             wanted, flat = np.ones((2, *pixels.shape[:2]), bool)
-            self.kernels.project(pixels, wanted, scale, vectors, span, values[rows], flat)
+            self.kernels.project(pixels, wanted, scale, vectors, span, 0.0, values[rows], flat)
 
         self._each(project)
         return values[:, :-2], values[:, -2:]

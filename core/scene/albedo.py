@@ -70,6 +70,8 @@ def reduce_albedo(
         feedback.check()
         values, (wanted, flat) = planes(len(block), reduced.values.shape[1]), np.ones((2, 1, len(block)), bool)
         if len(block):
-            kernels.project(powder.albedo(block.pixels)[None], wanted, plain, frame.vectors, frame.span, values, flat)
+            kernels.project(
+                powder.albedo(block.pixels)[None], wanted, plain, frame.vectors, frame.span, 0.0, values, flat
+            )
             reduced.values[here.within(window).places(block.valid, window.columns)] = values
     return reduced

@@ -223,14 +223,13 @@ class Scene(ABC):
         plausible = 0.99 * max(0.0, float((np.abs(scale[0]) * self.fills.beyond - np.abs(scale[1])).min())) ** 2
         with closing(self.strips(window)) as strips:
             for strip in strips:
-                why = reasons[top : top + len(strip)]
+                why, zero = reasons[top : top + len(strip)], float(strip.dtype.type(self.fills.zero))
                 chosen = why == KEPT
-                own, flat = values[top * window.columns :][: chosen.size], np.empty_like(chosen)
-                kernels.project(strip, chosen, scale, frame.vectors, frame.span, own, flat)
+                own, odd = values[top * window.columns :][: chosen.size], np.empty_like(chosen)
+                kernels.project(strip, chosen, scale, frame.vectors, frame.span, zero, own, odd)
                 squares = own[:, -2].reshape(chosen.shape)
                 why[missing := chosen & np.isnan(squares)] = NO_DATA
-                dark = strip[..., strip.shape[2] // 3] <= self.fills.zero
-                if (doubtful := chosen & ~missing & (flat | dark | (squares >= plausible))).any():
+                if (doubtful := chosen & ~missing & (odd | (squares >= plausible))).any():
                     pixels = strip[doubtful]
                     low, high = pixels.min(1), pixels.max(1)
                     fill = self.fills.marked_in(low, high)

@@ -42,10 +42,12 @@ class ImageProfile:
     ) -> ImageProfile:
         """Describe an image from its ``bands`` and a sample of its ``pixels``, in the units of the endmembers."""
         pixels, chosen = few(pixels).astype(np.float32), [0]
-        nearest = _distances(pixels, pixels[:1])[:, 0]
+        exact = pixels.astype(float)
+        squares = squared_lengths(exact)
+        nearest = _distances(exact, exact[:1], squares)[:, 0]
         while len(chosen) < np.clip(_EXAMPLE_VALUES // len(used), *_EXAMPLES) and nearest.max() > 1e-4:
             chosen.append(int(nearest.argmax()))
-            nearest = np.minimum(nearest, _distances(pixels, pixels[chosen[-1:]])[:, 0])
+            nearest = np.minimum(nearest, _distances(exact, exact[chosen[-1:]], squares)[:, 0])
         return cls(tuple(names), bands.wavelengths, bands.fwhm, used, scale, unit, pixels[chosen], flat)
 
     @classmethod
@@ -60,11 +62,11 @@ class ImageProfile:
 
     def unlikeness(self, pixels: Array) -> float:
         """Return the median distance, from 0 to 1, of the ``pixels`` (N, L) from their nearest examples."""
-        return float(np.median(_distances(pixels, self.examples).min(1)))
+        return float(np.median(_distances(pixels, self.examples, squared_lengths(pixels.astype(float))).min(1)))
 
 
-def _distances(pixels: Array, examples: Array) -> Array:
-    """Return ‖y − e‖ / (‖y‖ + ‖e‖) for each pixel y and each example e, which is fair to dark and bright alike."""
-    own, other = squared_lengths(pixels.astype(float))[:, None], squared_lengths(examples.astype(float))
+def _distances(pixels: Array, examples: Array, own: Array) -> Array:
+    """Return ‖y − e‖ / (‖y‖ + ‖e‖) for each pixel y and each example e, given its ``own`` ‖y‖². Dark ones count too."""
+    own, other = own[:, None], squared_lengths(examples.astype(float))
     squares = np.maximum(own + other - 2 * product(pixels, examples.T), 0)
     return np.sqrt(squares) / np.maximum(np.sqrt(own) + np.sqrt(other), 1e-300)

@@ -29,14 +29,23 @@ class Kernels(Protocol):
     """One call gains no speed from more pixels than this."""
 
     def project(
-        self, pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array
+        self,
+        pixels: Array,
+        wanted: Array,
+        scale: Array,
+        vectors: Array,
+        span: int,
+        zero: float,
+        values: Array,
+        odd: Array,
     ) -> None:
         """Multiply the ``pixels`` (rows, columns, L), which may be float32, by each of the ``vectors`` (P, L).
 
         A pixel counts as y = pixel ⊙ ``scale[0]`` + ``scale[1]``. ``values`` (rows · columns, P + 2) receives the
         products, then ‖y‖², then the squared distance from y to the span of the first ``span`` vectors, which are
-        orthonormal. That distance is accurate however small it is. ``flat`` (rows, columns) receives whether the
-        pixel's first, middle and last bands are equal. Where a pixel is not ``wanted``, both may hold anything.
+        orthonormal. That distance is accurate however small it is. ``odd`` (rows, columns) receives whether the
+        pixel could be fill: its first, middle and last bands are equal, or band L // 3 is stored as ``zero`` or less.
+        Where a pixel is not ``wanted``, both may hold anything.
         """
 
     def multiply(self, rows: Array, matrix: Array, result: Array) -> None:

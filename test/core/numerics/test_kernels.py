@@ -30,19 +30,22 @@ def test_projections_in_any_layout(kernels, layout):
     for seed in range(40):
         random = np.random.default_rng(seed)
         rows, columns, bands, count = random.integers(1, [5, 23, 30, 9])
+        bands += 100 * (seed % 3 == 0)  # many bands that lie together take another way
         cube = random.normal(size=(rows, columns, bands)).astype(random.choice(["f4", "f8"]))
         cube[random.random((rows, columns)) < 0.2] = 7
         wanted, scale = random.random((rows, columns)) < random.choice([0.3, 2]), random.normal(size=(2, bands))
         span = random.integers(min(count, bands) + 1)
         vectors = np.vstack([np.linalg.qr(random.normal(size=(bands, bands)))[0][:span], random.random((count, bands))])
-        room, flat = np.full((len(vectors) + 2, wanted.size + 8), 9.0), np.zeros_like(wanted)
-        kernels.project(LAYOUTS[layout](cube), wanted, scale, vectors, span, room.T[4:-4], flat)
+        room, odd = np.full((len(vectors) + 2, wanted.size + 8), 9.0), np.zeros_like(wanted)
+        kernels.project(LAYOUTS[layout](cube), wanted, scale, vectors, span, -1.0, room.T[4:-4], odd)
 
         y = cube[wanted] * scale[0] + scale[1]
         outside = y - y @ vectors[:span].T @ vectors[:span]
         expected = np.column_stack([y @ vectors.T, (y**2).sum(1), (outside**2).sum(1)])
         np.testing.assert_allclose(room.T[4:-4][wanted.ravel()], expected, atol=1e-11)
-        np.testing.assert_array_equal(flat[wanted], np.ptp(cube[wanted], axis=1) == 0)
+        np.testing.assert_array_equal(
+            odd[wanted], (np.ptp(cube[wanted], axis=1) == 0) | (cube[wanted, bands // 3] <= -1)
+        )
         assert (room[:, np.r_[:4, -4:0]] == 9).all()
 
 

@@ -17,6 +17,8 @@ _OUTER = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Helpers are called only by kernels. They may not allocate, and so need not count references to arrays at each call.
 _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 helper, inline = numba.njit(**_INNER), numba.njit(forceinline=True, **_INNER)
+allocating = numba.njit(**{**_INNER, "_nrt": True})
+"""A helper that may allocate, for a kernel to call once."""
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -151,6 +151,18 @@ def where(_: Any, condition: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, a: Any) -> Any:
+    """Return the sum of the lanes."""
+
+    def operation(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
+        while (half := a.type.count // 2) > 0:
+            a = builder.fadd(*_shuffled(builder, a, a, list(range(half)), list(range(half, 2 * half))))
+        return builder.extract_element(a, ir.IntType(32)(0))
+
+    return types.float64(a), _lowering(operation)
+
+
+@intrinsic
 def negatives(_: Any, a: Any) -> Any:
     """Return an integer in which bit i is set if lane i is below 0."""
 

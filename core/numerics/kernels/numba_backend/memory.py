@@ -154,15 +154,17 @@ def quad_reader(lanes: LanesType) -> Any:
     return intrinsic(lambda _, array, index: (types.UniTuple(lanes, QUAD)(array, index), generate))
 
 
-@intrinsic
-def read_inside(_: Any, array: Any, index: Any) -> Any:
-    """Load a vector as `read` does, but unchecked: the items must be contiguous and in bounds."""
+def inside_reader(lanes: LanesType) -> Any:
+    """Return a `reader` that is unchecked: the items must be contiguous and in bounds."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         line = _Line(context, builder, signature, values)
-        return _converted(context, builder, builder.load(line.whole(LANES), align=1), signature.return_type)
+        return _converted(context, builder, builder.load(line.whole(lanes.width), align=1), lanes)
 
-    return LanesType(LANES)(array, index), generate
+    return intrinsic(lambda _, array, index: (lanes(array, index), generate))
+
+
+read_inside = inside_reader(LanesType(LANES))
 
 
 @intrinsic

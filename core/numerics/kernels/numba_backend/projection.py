@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .along_bands import LEAST_BANDS, MOST_VECTORS, in_parts, project_pixels
 from .curves import arccosine
 from .jit import Array, helper, inline, kernel
 from .lanes import LANES, QUAD, REGISTER, Lanes, LanesType, anywhere, larger, root, spread, spreader, where
@@ -34,7 +35,7 @@ def _scale_four_bands(y: Array, band: int, scale: Array, stored: tuple[Lanes, ..
 def _load_pixels(row: Array, n: int, scale: Array, y: Array) -> Lanes:
     """Load the pixels of a ``row`` from number ``n`` on into ``y``, scaled, with the bands padded to whole quads.
 
-    Return each ‖y‖², summed in an order that does not depend on the memory layout.
+    Return each ‖y‖².
     """
     (length, bands), squares = row.shape, _spread(0.0)
     whole = bands - bands % QUAD if row.strides[1] == row.itemsize and n + _WIDTH <= length else 0
@@ -99,12 +100,18 @@ def _squared_distances(y: Array, vectors: Array, span: int, found: Array) -> Lan
 
 
 @kernel
-def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:
+def project(
+    pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, zero: float, values: Array, odd: Array
+) -> None:
     (height, width, bands), count = pixels.shape, len(vectors)
     groups = max(1, -(-count // _GROUP))
     y, found = _space(-(-bands // QUAD) * QUAD), _space(groups * _GROUP)
     packed, scaling = np.empty((groups, bands, _GROUP)), np.zeros((len(y), 2))
     _pack(vectors, packed)
+    is_along = pixels.strides[2] == pixels.itemsize and bands >= LEAST_BANDS and count <= MOST_VECTORS
+    is_along &= width >= _WIDTH
+    parts = in_parts(scale, vectors[:, : bands * is_along])
+    sums = np.empty((len(parts[1]) + 1, _WIDTH)).T
     for band in upto(bands):
         scaling[band, 0], scaling[band, 1] = scale[0, band], scale[1, band]
     # Later pixels load at an even pace through all the loops, so that the sums hide the wait for memory.
@@ -119,12 +126,19 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
             if not needed:
                 continue
             ahead = end * stride if end < width else pixels.strides[0]
-            whole = _load_pixels(row, j, scaling, y)
+            if is_along:
+                project_pixels(row, j, parts, sums, ahead)
+                whole = _read(sums, (0, sums.shape[1] - 1))
+                for v in upto(count):
+                    found[v] = _read(sums, (0, v))
+            else:
+                whole = _load_pixels(row, j, scaling, y)
+                for group in upto(groups):
+                    _multiply(y, packed, group, found, row, ahead + group * bands * pace, pace)
             for column in upto(start, end):
                 first = row[column, 0]
-                flat[i, column] = (first == row[column, bands - 1]) & (first == row[column, bands // 2])
-            for group in upto(groups):
-                _multiply(y, packed, group, found, row, ahead + group * bands * pace, pace)
+                is_flat = (first == row[column, bands - 1]) & (first == row[column, bands // 2])
+                odd[i, column] = is_flat | (row[column, bands // 3] <= zero)
             n, outside = i * width + j, whole  # lanes past the end of a row go where the next row will overwrite them
             for v in upto(count):
                 write(values, (n, v), found[v])
@@ -132,6 +146,8 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
                 outside -= found[v] * found[v]
             cancelled = _CANCELLED * whole - outside
             if anywhere(cancelled):
+                if is_along:
+                    _load_pixels(row, j, scaling, y)
                 outside = where(cancelled, _squared_distances(y, vectors, span, found), outside)
             write(values, (n, count), whole)
             write(values, (n, count + 1), outside)

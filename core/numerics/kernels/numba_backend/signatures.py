@@ -10,7 +10,7 @@ _mask = types.Array(types.boolean, 2, "A", readonly=True)
 _pixels = [types.Array(kind, 2, "A", readonly=True, aligned=False) for kind in (types.float32, _f)]
 
 SIGNATURES = {
-    "project": [(pixels.copy(ndim=3), _mask, _r2, _r2, _i, _w2, types.boolean[:, :]) for pixels in _pixels],
+    "project": [(pixels.copy(ndim=3), _mask, _r2, _r2, _i, _f, _w2, types.boolean[:, :]) for pixels in _pixels],
     "weigh_bands": [(pixels, _r2, _w2) for pixels in _pixels],
     "multiply": [(_r2, _r2, _w2)],
     "compare": [(_r2, _i, _r2, _r2, _r2, _r1, _r2, _w2)],

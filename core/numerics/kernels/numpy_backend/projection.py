@@ -14,7 +14,9 @@ _CANCELLED = 1e-6
 """A squared distance below this share of ‖y‖² has lost its digits to cancellation, and is computed directly."""
 
 
-def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, values: Array, flat: Array) -> None:
+def project(
+    pixels: Array, wanted: Array, scale: Array, vectors: Array, span: int, zero: float, values: Array, odd: Array
+) -> None:
     (height, width, bands), (gain, offset), count = pixels.shape, scale, len(vectors)
     scaled, moved, most = (gain != 1).any(), offset.any(), max(1, _VALUES_IN_CACHE // bands)
     columns = np.asfortranarray(vectors.T)
@@ -23,7 +25,8 @@ def project(pixels: Array, wanted: Array, scale: Array, vectors: Array, span: in
             if not wanted[rows, part].any():
                 continue
             y = pixels[rows, part].astype(np.float64, order="C")
-            flat[rows, part] = (y[..., 0] == y[..., -1]) & (y[..., 0] == y[..., bands // 2])
+            is_flat = (y[..., 0] == y[..., -1]) & (y[..., 0] == y[..., bands // 2])
+            odd[rows, part] = is_flat | (y[..., bands // 3] <= zero)
             y = y.reshape(-1, bands)
             if scaled:
                 y *= gain
