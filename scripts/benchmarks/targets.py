@@ -42,6 +42,8 @@ PRODUCT = Target("Ground cover of a Sentinel-2 product, against only decoding it
 PRODUCT_WITHOUT_NUMBA = Target("Ground cover without Numba, against with it", 0.6, 0.9)
 EWMA = Target("Monitoring against nrt's EWMA", 1, 3)
 TENFOLD = Target("Time of Unmix at ten times the pixels", 11, at_most=True)
+TENFOLD_DATES = Target("Time of a series at ten times the dates", 11, at_most=True)
+TENFOLD_ZONES = Target("Time of hectares at ten times the zones", 11, at_most=True)
 SERIES = Target("Time of a series, against applying its calibration to each image", 1.3, at_most=True)
 MONITORING = Target("Time of monitoring, against that of the series", 1, at_most=True)
 SMALL_WAIT = Target("Added to the first run on a small scene", 1, unit="s", at_most=True)
