@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..numerics.kernels.numpy_backend.pivoting import backward, factorise, forward
 from .seasons import Fit, design, fit_seasons, trend_of
 
 LEAST_BASELINE = 6
@@ -108,13 +109,14 @@ def find_events(years: Array, values: Array, start: float, threshold: float = TH
 def _scores(residuals: Array, fit: Fit) -> tuple[Array, Array]:
     """Return each date's loss in deviations (T, N), to the class that best explains it, and the variance (N,) used."""
     eye = np.eye(residuals.shape[1])
-    covariance = (fit.scatter + _USUAL_WORTH * _USUAL_NOISE**2 * eye) / (fit.freedom + _USUAL_WORTH)[:, None, None]
-    precision, best = np.linalg.inv(covariance + _LEAST_NOISE**2 * eye), -np.inf
+    covariance = (fit.scatter + _USUAL_WORTH * _USUAL_NOISE**2 * eye[..., None]) / (fit.freedom + _USUAL_WORTH)
+    covariance += _LEAST_NOISE**2 * eye[..., None]
+    factor, best = factorise(covariance, np.ones(residuals.shape[1:], bool)), -np.inf
     for move in eye[1:] - eye[0] if len(eye) > 1 else -eye:
-        weights = np.einsum("nij,j->in", precision, move)
+        weights = backward(factor, forward(factor, move))
         weights /= np.sqrt(np.einsum("in,i->n", weights, move))
         best = np.maximum(best, np.einsum("tcn,cn->tn", residuals, weights.astype(residuals.dtype)))
-    return np.asarray(best), (covariance[:, 0, 0] + _LEAST_NOISE**2).astype(np.float32)
+    return np.asarray(best), covariance[0, 0].astype(np.float32)
 
 
 def _seasonal_variance(years: Array, baseline: Array, fit: Fit, usual: Array) -> Array:
@@ -145,15 +147,17 @@ def _pooled(scores: Array) -> Array:
 def _first_loss(years: Array, scores: Array, losses: Array) -> tuple[Array, Array]:
     """Return the date and the size (N,) of the first run of ``scores`` (T, N) that lasts."""
     date, size = np.zeros((2, scores.shape[1]))
-    some = np.flatnonzero((scores > _EACH).sum(0) >= RUN)
-    if not len(some):
-        return date, size
+    some = np.flatnonzero(((scores > _EACH).sum(0) >= RUN) & (scores > 1).any(0))
     scores, is_clear = scores[:, some], ~np.isnan(scores[:, some])
     sums, counts = (np.pad(np.cumsum(one, 0), ((1, 0), (0, 0))) for one in (np.where(is_clear, scores, 0), is_clear))
     lasts = is_clear.copy()
     for early, late, least in _LASTING:
         starts, ends = np.searchsorted(years, (years + early, years + late))
         lasts &= sums[ends] - sums[starts] >= least * (counts[ends] - counts[starts])
+    is_likely = (lasts & (scores > _FIRST)).any(0)
+    some, scores, is_clear, lasts = (one[..., is_likely] for one in (some, scores, is_clear, lasts))
+    if not len(some):
+        return date, size
     # From here on, each pixel has its clear dates first, and NaN after them.
     order = np.argsort(~is_clear, 0, kind="stable")
     scores, losses, lasts = (np.take_along_axis(one, order, 0) for one in (scores, losses[:, some], lasts))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..numerics.kernels.numpy_backend.pivoting import backward, factorise, forward, invert
 
 _RIDGE = (1e-6, 0.05, 0.05, 0.6, 0.6, 1e-6)
 """For the constant, the two harmonics and any slope. It is the noise's variance over that of a usual coefficient, and
@@ -15,6 +16,8 @@ _ROUNDS, _TUKEY, _LEAST_DEVIATION = 3, 4.685, 0.02
 _TREND_DATES, _TREND_YEARS = 8, 1.0
 """A trend needs so many clear dates, over so long a time."""
 _MOST_CORRELATION = 0.9
+_MEDIAN_BITS = 13
+"""A median from 0 to 1 is found to so many binary places."""
 
 
 class Fit(NamedTuple):
@@ -23,7 +26,7 @@ class Fit(NamedTuple):
     coefficients: Array
     """(P, C, N)"""
     inverse: Array
-    """(N, P, P): that of each pixel's normal matrix."""
+    """(P, P, N): that of each pixel's normal matrix."""
     weighted: Array
     """(T, C, N): the residuals times the roots of their weights, and 0 where a date is not clear."""
     freedom: Array
@@ -31,12 +34,12 @@ class Fit(NamedTuple):
 
     @property
     def scatter(self) -> Array:
-        """The weighted sums of the products of the residuals, (N, C, C)."""
-        return np.einsum("tin,tjn->nij", self.weighted, self.weighted)
+        """The weighted sums of the products of the residuals, (C, C, N)."""
+        return np.einsum("tin,tjn->ijn", self.weighted, self.weighted)
 
     def leverage(self, terms: Array) -> Array:
         """Return the variance of the fit at ``terms`` (T, P) over that of the noise, (T, N)."""
-        return _pairs(terms) @ self.inverse.reshape(len(self.inverse), -1).T.astype(terms.dtype)
+        return _pairs(terms) @ self.inverse.reshape(-1, self.inverse.shape[2]).astype(terms.dtype)
 
 
 def design(years: Array) -> Array:
@@ -50,22 +53,32 @@ def fit_seasons(terms: Array, values: Array) -> Fit:
     """Fit ``terms`` (T, P) to ``values`` (T, C, N) with NaN for gaps. Outliers are judged by the first of the C."""
     is_clear, count = ~np.isnan(values[:, 0]), terms.shape[1]
     known, weights, pairs = np.where(is_clear[:, None], values, 0), is_clear.astype(np.float32), _pairs(terms)
-    middle, pixels = is_clear.sum(0) // 2, np.arange(values.shape[2])
+    ridge, free = np.diag(_RIDGE[:count])[..., None], np.ones((count, values.shape[2]), bool)
+    gaps, counts = np.where(is_clear, np.float32(0), np.float32(1e6)), is_clear.sum(0)
     for left in reversed(range(_ROUNDS + 1)):
-        normal = (weights.T.astype(float) @ pairs).reshape(-1, count, count)
-        inverse, own = np.linalg.inv(normal + np.diag(_RIDGE[:count])), known[:, :1] if left else known
-        sums = np.tensordot(terms.T, own * weights[:, None], 1)
-        coefficients = np.einsum("npq,qcn->pcn", inverse, sums).astype(np.float32)
+        normal = (pairs.T @ weights).reshape(count, count, -1)
+        factor, own = factorise(normal + ridge, free), known[:, :1] if left else known
+        sums = (terms.T @ (one * weights) for one in own.swapaxes(0, 1))
+        coefficients = np.stack([backward(factor, forward(factor, one)) for one in sums], 1).astype(np.float32)
         residuals = own - np.tensordot(terms, coefficients, 1)
         if left:
-            sizes = np.where(is_clear, np.abs(residuals[:, 0]), np.inf)
+            sizes = np.abs(residuals[:, 0]) + gaps
             # The median residual of a fit is a little below that of the noise.
-            deviation = np.maximum(
-                1.7 * np.sort(sizes.T.copy())[pixels, middle.clip(max=len(sizes) - 1)], _LEAST_DEVIATION
-            )
-            weights = np.maximum(1 - np.square(sizes / (_TUKEY * deviation.clip(max=1))), 0) ** 2
-    freedom = np.maximum(weights.sum(0) - np.einsum("npq,nqp->n", inverse, normal), 0)
+            sizes /= _TUKEY * np.clip(1.7 * _medians(sizes, counts), _LEAST_DEVIATION, 1)
+            weights = np.square(np.maximum(1 - np.square(sizes), 0))
+    inverse = np.einsum("kpn,kqn->pqn", root := invert(factor), root)
+    freedom = np.maximum(weights.sum(0) - np.einsum("pqn,pqn->n", inverse, normal), 0)
     return Fit(coefficients, inverse, residuals * np.sqrt(weights)[:, None], freedom)
+
+
+def _medians(sizes: Array, counts: Array) -> Array:
+    """Return the median of the smallest ``counts`` (N,) of the ``sizes`` (T, N). Bisection is faster than sorting."""
+    steps, found = (np.minimum(sizes, 1) * 2**_MEDIAN_BITS).astype(np.int16), np.zeros(len(counts), np.int16)
+    kind = np.min_scalar_type(len(sizes))
+    for bit in reversed(range(_MEDIAN_BITS)):
+        below = (steps < found + 2**bit).view(np.uint8).sum(0, dtype=kind)
+        found += (below <= counts // 2) * np.int16(2**bit)
+    return (found + np.float32(0.5)) / 2**_MEDIAN_BITS
 
 
 def trend_of(years: Array, values: Array) -> Array:
@@ -81,7 +94,7 @@ def trend_of(years: Array, values: Array) -> Array:
         np.copyto(previous, residual, where=clear)
     squares = np.einsum("tn,tn->n", residuals, residuals) + 1e-12
     correlation = np.clip(products / squares, 0, _MOST_CORRELATION)
-    variance = squares / fit.freedom.clip(1) * fit.inverse[:, -1, -1] * (1 + correlation) / (1 - correlation)
+    variance = squares / fit.freedom.clip(1) * fit.inverse[-1, -1] * (1 + correlation) / (1 - correlation)
     span = years[::-1][is_clear[::-1].argmax(0)] - years[is_clear.argmax(0)]
     is_enough = (is_clear.sum(0) >= _TREND_DATES) & (span >= _TREND_YEARS)
     return np.where(is_enough, [fit.coefficients[-1, 0], np.sqrt(variance)], np.nan)

@@ -43,7 +43,7 @@ for path in images.iterdir():
 """,
     "Monitor a series": "core.monitor(folder / 'series', folder / 'losses.tif', **quiet)",
     "Hectares of those in 100 zones": "core.summarize(folder / 'few', folder / 'a.csv', folder / '100.gpkg', **quiet)",
-    "Hectares of those in 1,000 zones": "core.summarize(folder / 'few', folder / 'b.csv', folder / '1000.gpkg', **quiet)",
+    "Hectares of those in 1,000": "core.summarize(folder / 'few', folder / 'b.csv', folder / '1000.gpkg', **quiet)",
     "The medoid of all the dates": "core.composite(folder / 'series', folder / 'medoid.tif', **quiet)",
     "Hectares by date": "core.summarize(folder / 'series', folder / 'table.csv', **quiet)",
 }

@@ -26,8 +26,8 @@ NDFI = "NDFI"
 _OTHER_CLASSES, _BASELINE_DAYS, _GREEN_NDVI = 3, 730, 0.35
 _NDFI_SCALE = 2
 """NDFI spans twice the range of a share."""
-_BLOCK = 64
-"""Pixels are fitted in squares of this side, which stay in the processor's cache."""
+_BLOCK = 128
+"""Pixels are fitted in squares of this side, which bounds the memory of the fit."""
 
 
 @dataclass(frozen=True)
