@@ -6,6 +6,8 @@ import os
 import time
 from collections.abc import Iterator
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -105,12 +107,18 @@ def print_large(workloads: Workloads, targets: Targets) -> None:
         "CDA-ME": partial(unmix, "me", image, table),
     }
     peer, *ours = (times := runs.in_turn(programs, min(workloads.repeats, 3))).values()
+    if find_spec("distributed"):
+        local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with import_module("distributed").LocalCluster(**local) as cluster:
+            on_dask = partial(unmix, "auto", image, table, f"SCHEDULER={cluster.scheduler_address}")
+            on_dask()  # so that the workers have nothing left to compile
+            times["Unmix on two Dask workers, once"] = on_dask()
     ratios = [
         targets.note(it, peer.seconds / run.seconds) for it, run in zip((wanted.UNMIX_LARGE, wanted.ME_LARGE), ours)
     ]
     rows = (
         [name, f"{run.seconds:.1f} s", f"{run.megabytes:.0f} MB", it]
-        for (name, run), it in zip(times.items(), ["", *ratios])
+        for (name, run), it in zip(times.items(), ["", *ratios, ""])
     )
     title = f"Berlin repeated to {np.prod(describe(image).grid.shape):,} pixels"
     print_table(title, ["Run", "Time", "Peak memory", "Speed"], rows)

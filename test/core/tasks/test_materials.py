@@ -254,3 +254,25 @@ def test_a_desert_and_a_river(tmp_path, name, kind, least, most):
     assert least <= unmix_raster(real / "sahara/cube.tif", Materials(name), output, "auto").cover[kind] <= most
     unmix_raster(real / "potsdam_river/cube.tif", Materials(name), output, "auto")
     assert np.nanmean(read_raster(output)[read_raster(real / "potsdam_river/reference.tif")[..., 0] == 1, 3]) >= 0.85
+
+
+def test_jpeg_2000_in_many_blocks_gives_the_shares_of_a_geotiff_and_is_read_anew_once_changed(tmp_path, log):
+    names, grounds = SENSORS["sentinel-2"], np.array([*GROUNDS.values()][:4])
+    for seed in (0, 1):
+        mixed = np.random.default_rng(seed).dirichlet(np.full(4, 0.3), (150, 290)) @ grounds
+        stored = np.rint(1e4 * mixed[..., [band or 0 for band in names.values()]]).astype("u2")
+        for name, plane in zip(names, np.moveaxis(stored, 2, 0)):
+            path = tmp_path / f"T33UUU_20190821T101601_B{name[1:]:0>2}_20m.jp2"
+            options = ["REVERSIBLE=YES", "QUALITY=100", "BLOCKXSIZE=96", "BLOCKYSIZE=64"]
+            source = write_raster(tmp_path / "band.tif", plane)
+            gdal.Translate(str(path), str(source), format="JP2OpenJPEG", creationOptions=options)
+        unmix_raster(path, Materials(), tmp_path / "product.tif", "auto", feedback=log.feedback)
+        unmix_raster(
+            write_raster(tmp_path / "a.tif", stored, names=list(names)),
+            Materials(),
+            tmp_path / "stack.tif",
+            "auto",
+            image_options=ImageOptions(sensor="sentinel-2"),
+        )
+        np.testing.assert_allclose(*(read_raster(tmp_path / name) for name in ("product.tif", "stack.tif")), atol=1e-5)
+    assert "do not need: B5, B7, B8." in log.text
