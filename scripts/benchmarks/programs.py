@@ -25,8 +25,8 @@ from qgis.core import QgsApplication
 application = QgsApplication([], False)
 application.initQgis()
 start = time.perf_counter()
-import cdaunmixing
-plugin = cdaunmixing.classFactory(None)
+import cda_unmixing
+plugin = cda_unmixing.classFactory(None)
 plugin.initProcessing()
 print(time.perf_counter() - start)
 plugin.unload()

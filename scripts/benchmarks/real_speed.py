@@ -106,6 +106,7 @@ def print_large(workloads: Workloads, targets: Targets) -> None:
         "Unmix": partial(unmix, "auto", image, table),
         "CDA-ME": partial(unmix, "me", image, table),
     }
+    runs.in_turn(programs, 1)  # so that nothing is left to compile
     peer, *ours = (times := runs.in_turn(programs, min(workloads.repeats, 3))).values()
     if find_spec("distributed"):
         local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

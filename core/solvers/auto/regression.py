@@ -16,7 +16,7 @@ from ...numerics.matrices import product, squared_lengths
 from . import constants
 from .posterior import features_of
 
-_BATCH, _SHAPE_SCALE = 512, 0.5
+_BATCH, _SHAPE_SCALE = 1024, 0.5
 
 
 class Regression(NamedTuple):
@@ -55,10 +55,12 @@ class Regression(NamedTuple):
     def shares(self, coordinates: Array, general: Array, kernels: Kernels) -> Array:
         """Return shares (N, R) that are not negative, and add up to about 1."""
         inputs = _inputs(multiplied(coordinates, self.axes, kernels), self.dim, general)
-        result = multiplied(inputs, self.direct, kernels)
+        # max(x, 0) is (x + |x|) / 2, and NumPy takes an absolute value several times faster than a maximum.
+        units = self.units / 2
+        result = multiplied(inputs, self.direct + product(units, self.weights), kernels)
         for batch in batches(len(inputs), _BATCH):
-            hidden = product(inputs[batch], self.units)
-            result[batch] += product(np.maximum(hidden, 0, out=hidden), self.weights)
+            hidden = product(inputs[batch], units)
+            result[batch] += product(np.abs(hidden, out=hidden), self.weights)
         return np.maximum(result, 0, out=result)
 
 
