@@ -22,6 +22,8 @@ from support import ROOT, contents, me_scene, qgis_process, read_raster, town, w
 
 class Cluster:
     def __init__(self, folder):
+        if os.name == "nt":
+            pytest.skip("Dask's own scheduler hangs as it starts under Wine")
         self.folder, self.workers = folder, []
         file = folder / "scheduler.json"
         self.scheduler = self.start("scheduler", "--port=0", f"--scheduler-file={file}")
@@ -74,8 +76,6 @@ def wait_until(condition):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    if os.name == "nt":
-        pytest.skip("Dask's own scheduler hangs as it starts under Wine")
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
     try:
         cluster.add_worker("numba")
