@@ -133,8 +133,8 @@ below that relative misfit."""
 MOVED, GAP = 0.15, 0.25
 """A class's doubt d is its posterior deviation plus so much of what learning moved. The verdict adds so much of the
 gap between the opinions."""
-WIDE_DOUBT = (0.135, 0.2)
-"""Of 188 cases, about three in four of those whose cover is within 8 points are under the first."""
+WIDE_DOUBT = (0.145, 0.2)
+"""Of 88 cases, over four in five of those whose cover is within 8 points are under the first, and none off by 20."""
 LEAST_DEVIATION, MIXED, MIXED_DOUBT, DOUBT = 0.01, 0.3, 2.5, 0.6
 """With these in turn, a share a has the variance 0.01² + (0.3² + 2.5² d²) a (1 − a) + 0.6² d² + gap². They are near the
 best interval score, and lean to the real scenes."""
