@@ -19,11 +19,11 @@ from cda_unmixing.core.engine.cluster import parcels
 from cda_unmixing.core.solvers import as_model
 from support import ROOT, contents, me_scene, qgis_process, read_raster, town, write_raster
 
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="Dask's own scheduler and client hang under Wine")
+
 
 class Cluster:
     def __init__(self, folder):
-        if os.name == "nt":
-            pytest.skip("Dask's own scheduler hangs as it starts under Wine")
         self.folder, self.workers = folder, []
         file = folder / "scheduler.json"
         self.scheduler = self.start("scheduler", "--port=0", f"--scheduler-file={file}")
