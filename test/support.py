@@ -232,7 +232,7 @@ def write_envi(path, cube, extra=""):
 
 def write_csv(path, values, axis, heading="wavelength", names=CLASSES):
     columns, header = (values, names) if axis is None else (np.vstack([axis, values]), (heading, *names))
-    np.savetxt(path, np.transpose(columns), "%.10g", ",", header=",".join(header), comments="")
+    np.savetxt(path, np.transpose(columns), "%.10g", ",", header=",".join(header), comments="", encoding="utf-8")
     return path
 
 

@@ -114,6 +114,7 @@ def adding(draft: Path, path: Path, name: str) -> Iterator[Callable[[], None]]:
 
 def _copy(source: ogr.Layer, dataset: gdal.Dataset, name: str) -> None:
     options = ["OVERWRITE=YES", f"FID={source.GetFIDColumn()}", f"DESCRIPTION={OUR_DESCRIPTION}"]
+    options += ["ASPATIAL_VARIANT=GPKG_ATTRIBUTES"]  # or a newer GDAL leaves a table unlisted, as QGIS's projects are
     options += [f"GEOMETRY_NAME={column}" for column in [source.GetGeometryColumn()] if column]
     layer = dataset.CreateLayer(name, source.GetSpatialRef(), source.GetGeomType(), options)
     layer.CreateFields(source.schema)

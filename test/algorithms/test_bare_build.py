@@ -62,6 +62,7 @@ def test_without_scipy_numba_or_hdf5(files):
     run = subprocess.run(command, capture_output=True, text=True, env=variables, cwd=folder)
     assert run.returncode == 0, run.stderr
     errors, algorithms = json.loads(run.stdout.splitlines()[-1])
-    assert "this QGIS has no HDF5 driver" in errors.pop("unmix of EMIT")
+    of_emit = errors.pop("unmix of EMIT")  # which a newer GDAL reads with its netCDF driver alone
+    assert "this QGIS has no HDF5 driver" in of_emit or (not of_emit and int(gdal.VersionInfo()) >= 3_07_00_00)
     assert {name: text for name, text in errors.items() if text} == {}
     assert set(algorithms) - set(errors) == {"find_images", "area_to_losses"}  # which use only Python's own modules

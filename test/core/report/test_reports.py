@@ -3,6 +3,7 @@
 import base64
 import csv
 import io
+import os
 import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -16,7 +17,9 @@ from cda_unmixing.core.raster.grid import Grid
 from cda_unmixing.core.report import plots
 from cda_unmixing.core.report.axis import SpectralAxis
 from cda_unmixing.core.tasks import run_recipe
-from support import contents, ev_scene, me_scene, products, read_raster, wkt, write_csv, write_raster
+from support import contents, ev_scene, me_scene, needs_posix, products, read_raster, wkt, write_csv, write_raster
+
+LAUNCHER = "qgis_process-qgis.bat" if os.name == "nt" else "qgis_process"
 
 
 class Page(HTMLParser):
@@ -89,7 +92,7 @@ def test_the_figures_are_those_of_the_run(files, model, log):
         "excluded by you: 11-13",
         "Computing with",
         "Halimi",
-        "qgis_process run cda:",
+        f"{LAUNCHER} run cda:",
     ):
         assert words in page.text
 
@@ -133,6 +136,7 @@ def test_the_spread_is_widest_for_the_material_that_varies(files, model):
     assert grass == pytest.approx(np.ptp(np.percentile(k[:, :, 1], [5, 95], (0, 1)), axis=0).mean(), rel=0.5)
 
 
+@needs_posix  # Windows forbids these names
 def test_names_stay_text(files):
     names = ["<script>alert(1)</script>", "$\\frac{ & 'x' $", "水 </style><img src=x>"]
     library = write_csv(files.folder / "<b>&amp;.csv", files.spectra, files.wavelengths, names=names)

@@ -15,7 +15,7 @@ from cda_unmixing.core.options import RasterSource
 from cda_unmixing.core.tasks.recipe import Recipe
 from cda_unmixing.core.version import VERSION
 from cda_unmixing.core.writing.provenance import Provenance
-from support import ROOT, contents, read_raster, run_algorithm, wkt, write_csv, write_raster
+from support import ROOT, contents, needs_posix, read_raster, run_algorithm, wkt, write_csv, write_raster
 
 NAMES = ("a <b> & 'c'", "$(touch x) 水", "roof")
 
@@ -24,10 +24,13 @@ def metadata(path):
     return gdal.Open(str(path)).GetMetadata()
 
 
+ODD = "ü 's' {x}.csv" if os.name == "nt" else 'ü "s" {x}.csv'
+
+
 @pytest.mark.parametrize("ending", ["tif", "bsq", "img", "pix"])
 def test_each_format_records_the_whole_recipe_with_absolute_paths(files, ending, monkeypatch):
     monkeypatch.chdir(files.folder)
-    write_csv(files.folder / 'ü "s" {x}.csv', files.spectra, files.wavelengths, names=NAMES)
+    write_csv(files.folder / ODD, files.spectra, files.wavelengths, names=NAMES)
     mask = write_raster(files.folder / "mask.tif", np.tri(20, 24, 5))
     source, model = (
         RasterSource("scene.tif", wkt(32633), ((-np.inf, -5.0),)),
@@ -35,12 +38,12 @@ def test_each_format_records_the_whole_recipe_with_absolute_paths(files, ending,
     )
     image, library = core.ImageOptions("mask.tif", "900-1100", 0, 1), core.LibraryOptions("", ",".join(NAMES[:2]))
     outputs = {"RESIDUAL": f"r.{ending}"}
-    core.unmix_raster(source, 'ü "s" {x}.csv', outputs, model, image_options=image, library_options=library, memory=300)
+    core.unmix_raster(source, ODD, outputs, model, image_options=image, library_options=library, memory=300)
     items = metadata(f"r.{ending}")
     assert (items["CDA_VERSION"], items["CDA_ALGORITHM"], items["CDA_OUTPUT"]) == (VERSION, "cda:unmix_ev", "RESIDUAL")
     assert Recipe.of(Provenance.from_metadata(items)) == Recipe(
         RasterSource(str(files.image), source.crs, source.nodata_ranges),
-        str(files.folder / 'ü "s" {x}.csv'),
+        str(files.folder / ODD),
         model,
         core.ImageOptions(RasterSource(str(mask)), "900-1100", 0, 1),
         library,
@@ -79,6 +82,7 @@ def test_locations_record_their_parameters(files):
     assert recorded == {"INPUT": str(files.image), "COUNT": 3, "METHOD": 1, "SEED": 7}
 
 
+@needs_posix  # the shell is POSIX's
 def test_the_command_in_the_report_repeats_the_run_in_a_shell(files, tmp_path_factory):
     library = write_csv(files.folder / "it's; a=b.csv", files.spectra, files.wavelengths, names=NAMES)
     outputs = {"ABUNDANCES": files.folder / "a `x` b.tif", "REPORT": files.folder / "r.html"}

@@ -11,7 +11,7 @@ from osgeo import gdal
 
 from cda_unmixing.core import ImageOptions, OutputError, unmix_raster
 from cda_unmixing.core.writing.staging import staged
-from support import contents, read_raster, write_envi, write_raster
+from support import contents, needs_posix, read_raster, write_envi, write_raster
 
 
 def translate(name, source, **options):
@@ -44,6 +44,8 @@ def zipped(name, member):
 
 
 def linked(name, source, link=os.symlink):
+    if os.name == "nt" and link is os.symlink:
+        pytest.skip("Wine makes no links")
     link(os.path.abspath(source), name)
     return name
 
@@ -136,6 +138,7 @@ def test_a_tile_of_an_index_that_xml_describes(here):
             pass
 
 
+@needs_posix  # on Windows every name is Unicode
 def test_an_input_whose_name_is_not_unicode(tmp_path):
     (source := tmp_path / os.fsdecode(b"\xe9.sed")).touch()
     (tmp_path / "a.csv").touch()

@@ -6,7 +6,7 @@ import pytest
 from cda_unmixing.core import OutputError
 from cda_unmixing.core.writing import publishing
 from cda_unmixing.core.writing.staging import staged
-from support import contents
+from support import contents, needs_posix
 
 
 def write_both(folder):
@@ -78,6 +78,7 @@ def test_a_lock_that_soon_ends_is_waited_for(earlier, monkeypatch):
     assert (earlier / "b.tif").read_text() == "new"
 
 
+@needs_posix  # Wine makes no links
 def test_a_link_loses_its_own_stale_statistics(earlier):
     (earlier / "link.tif").symlink_to(earlier / "b.tif")
     (earlier / "link.tif.aux.xml").touch()
@@ -87,11 +88,13 @@ def test_a_link_loses_its_own_stale_statistics(earlier):
     assert not (earlier / "link.tif.aux.xml").exists()
 
 
+@needs_posix  # Wine gives another error than Windows
 def test_a_name_that_is_too_long_is_not_blamed_on_its_folder(tmp_path):
     with pytest.raises(OutputError, match="Choose a shorter name"), staged({"A": tmp_path / f"{'a' * 300}.tif"}, []):
         pass
 
 
+@needs_posix  # Wine makes no links
 def test_an_input_under_another_name_and_a_folder_are_refused(earlier):
     (earlier / "link.tif").symlink_to(earlier / "a.tif")
     with pytest.raises(OutputError, match="is an input"), staged({"A": earlier / "link.tif"}, [earlier / "a.tif"]):

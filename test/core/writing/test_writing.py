@@ -106,7 +106,8 @@ def test_cancelling_during_the_copy_keeps_the_earlier_map(files, raising):
     feedback = Feedback(lines.append, cancelled=lambda: any(line.startswith("The fit of") for line in lines))
     with pytest.raises(Cancelled) as kept:
         unmix_raster(files.image, files.library, files.folder / "a.bsq", feedback=feedback)
-    assert not [link for link in Path("/proc/self/fd").iterdir() if ".cda-" in os.path.realpath(link)], kept
+    if os.name != "nt":  # where an open file could not have been removed
+        assert not [link for link in Path("/proc/self/fd").iterdir() if ".cda-" in os.path.realpath(link)], kept
     assert contents(files.folder) == before
 
 
@@ -125,6 +126,7 @@ def test_a_large_map_gets_overviews_that_average_its_valid_pixels(files, ending)
     np.testing.assert_allclose(levels[0].ReadAsArray()[:17, :1050], expected, atol=1e-6)
     assert np.nanmean(levels[-1].ReadAsArray()) == pytest.approx(np.nanmean(values), abs=0.01)
 
+    del dataset, band, levels
     unmix_raster(files.raster("small.tif", cube[:, 1500:], wavelengths=None), library, output, "fcls")
     replaced = gdal.Open(str(output))
     assert replaced.GetRasterBand(1).GetOverviewCount() == 0
