@@ -127,7 +127,7 @@ def column(name: str, title: str, explanation: str) -> Parameter:
     """Text, which a dialog offers as a list of the columns of the library."""
     parameter = text(name, title, explanation)
     by_class = {"class": f"{__name__.rsplit('.', 3)[0]}.gui.class_column.ClassColumn"}
-    by_type = {"widget_type": COLUMN_WIDGET}  # the only way in QGIS 4, but older versions ignore it
+    by_type = {"widget_type": COLUMN_WIDGET}  # QGIS 4 drops the other way, and 3.22 ignores this one
     parameter.setMetadata({"widget_wrapper": by_type if Qgis.QGIS_VERSION_INT >= 34000 else by_class})
     return parameter
 

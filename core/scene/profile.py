@@ -66,7 +66,10 @@ class ImageProfile:
 
 
 def _distances(pixels: Array, examples: Array, own: Array) -> Array:
-    """Return ‖y − e‖ / (‖y‖ + ‖e‖) for each pixel y and each example e, given its ``own`` ‖y‖². Dark ones count too."""
+    """Return ‖y − e‖ / (‖y‖ + ‖e‖) for each pixel y and each example e, which is fair to dark and bright alike.
+
+    The caller gives each pixel's ``own`` ‖y‖², which it needs many times.
+    """
     own, other = own[:, None], squared_lengths(examples.astype(float))
     squares = np.maximum(own + other - 2 * product(pixels, examples.T), 0)
     return np.sqrt(squares) / np.maximum(np.sqrt(own) + np.sqrt(other), 1e-300)

@@ -81,10 +81,10 @@ def print_long_series(workloads: Workloads, targets: Targets) -> None:
         print("\nThe series is left out, because the reference data is not there.")
         return
     folder = generated(data, workloads.folder / "series", f"--size={min(_SMALL, workloads.size)}")
-    for path in (folder / "images").iterdir():
+    for path in (images := sorted((folder / "images").iterdir())):
         _repeat(path, max(1, workloads.size // _SMALL))
     for count in (100, 1000):
-        _write_zones(folder / f"{count}.gpkg", path, count)
+        _write_zones(folder / f"{count}.gpkg", images[0], count)
     programs = dict(_RUNS)
     for module, name, code in (("distributed", "Unmix a series on two Dask workers", _ON_DASK), ("nrt", _PEER, _EWMA)):
         if find_spec(module):

@@ -137,7 +137,8 @@ def test_a_killed_run_leaves_nothing_like_a_result(files, stored, name, when, mo
     image, output = files.raster("large.tif", stored, nodata=-9999), files.folder / name
     unmix_raster(files.image, files.library, output)
     before = contents(files.folder)
-    assert abs(subprocess.run([sys.executable, "-c", KILLED, image, files.library, output, when]).returncode) == 9
+    run = subprocess.run([sys.executable, "-c", KILLED, image, files.library, output, when])
+    assert run.returncode == (9 if sys.platform == "win32" else -9)
     assert {name: data for name, data in contents(files.folder).items() if not name.startswith(".cda-")} == before
     assert list(files.folder.rglob(f"*{output.suffix}*")) == list(files.folder.glob(f"*{output.suffix}*"))
     assert list(files.folder.rglob("*.part"))

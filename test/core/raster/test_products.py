@@ -81,10 +81,11 @@ def test_finer_bands_are_averaged(tmp_path):
 
 def test_a_zip_is_read_in_place_and_is_never_overwritten(safe, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    archive = shutil.make_archive("ü & [b]", "zip", safe.parent)
+    stem = "ü & [b]" if os.name == "nt" else "ü & <b>"
+    archive = shutil.make_archive(stem, "zip", safe.parent)
     assert error(unmixed(tmp_path, os.path.basename(archive), clouds=False), FINER) < 0.2
     assert describe_image(os.path.basename(archive)).files == (archive,)
-    assert sorted(os.listdir()) == ["fine.csv", "out.qml", "out.tif", "ü & [b].zip"]
+    assert sorted(os.listdir()) == ["fine.csv", "out.qml", "out.tif", f"{stem}.zip"]
     with tarfile.open("order.tar.gz", "w:gz") as outer:
         outer.add(archive, "inner/product.zip")
     assert error(unmixed(tmp_path, "order.tar.gz"), FINER) < 0.2
