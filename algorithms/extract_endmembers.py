@@ -92,6 +92,6 @@ class ExtractEndmembers(Algorithm):
             library=values.file("ENDMEMBERS"),
             library_options=inputs.library_options(values),
         )
-        feedback.info(f"To unmix, choose this file as the endmembers: {output}")
+        feedback.info(f"The endmembers to unmix with are in {output}")
         present(values, [Arrival("LOCATIONS", locations, lambda: LOCATIONS)] if locations else [])
         return {"OUTPUT": output, **({"LOCATIONS": locations} if locations else {}), "MATERIALS": found.count}

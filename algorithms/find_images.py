@@ -88,6 +88,7 @@ class FindImages(Algorithm):
             footprints=footprints,
             feedback=feedback,
         )
+        feedback.info(f"The list of images is {output}")
         arrivals = [Arrival("FOOTPRINTS", footprints, lambda: ZONES)] if footprints else []
         present(values, arrivals)
         return {"OUTPUT": output, "COUNT": len(dates), **{one.name: one.path for one in arrivals}}

@@ -25,7 +25,8 @@ class Monitor(Algorithm):
         "loss is lasting if the pixel then falls clearly below them on four clear dates in a row, and stays low.",
         "The map shows the date of the first lasting loss. Its <b>Styles</b> menu has the size of the loss, and the "
         "trend. The <b>report</b> has the hectares lost in each year.",
-        "<b>Raster ▸ Inspect an Unmixed Pixel</b> plots any pixel through time, with its baseline and its loss.",
+        "<b>Plugins ▸ CDA Unmixing ▸ Improve a Map, or Inspect a Pixel</b> plots any pixel through time, with its "
+        "baseline and its loss.",
     )
     TAGS = (*series.TAGS, "deforestation", "degradation", "disturbance", "logging", "trend", "change detection", "ndfi")
 

@@ -63,5 +63,5 @@ class PrepareLibrary(Algorithm):
             feedback=feedback,
             report=report,
         )
-        feedback.info(f"To unmix, choose this file as the endmembers: {output}")
+        feedback.info(f"The endmembers to unmix with are in {output}")
         return {"OUTPUT": output, **({"REPORT": report} if report else {})}

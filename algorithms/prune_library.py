@@ -52,5 +52,5 @@ class PruneLibrary(Algorithm):
             library_options=inputs.library_options(values),
             feedback=feedback,
         )
-        feedback.info(f"To unmix, choose this file as the endmembers: {output}")
+        feedback.info(f"The endmembers to unmix with are in {output}")
         return {"OUTPUT": output, **({"REPORT": report} if report else {})}

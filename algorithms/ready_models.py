@@ -20,6 +20,7 @@ from .shared.base import COMMON_TAGS, COVER_TAGS, READY, icon_path, refusal
 from .shared.features import FeatureSource
 from .shared.inputs import class_parameters
 from .shared.manual import page_url
+from .shared.offers import offer_image
 from .shared.values import Values
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.model3"))
@@ -36,6 +37,8 @@ class ReadyModel(QgsProcessingModelAlgorithm):
             self.parameterDefinition(name).setHelp(self.helpContent().get(name, ""))
         if column := self.parameterDefinition("CLASS_FIELD"):  # a file cannot know the plugin's folder
             column.setMetadata(class_parameters()[0].metadata())
+        if image := self.parameterDefinition("INPUT"):
+            offer_image(image)
 
     def createInstance(self) -> ReadyModel:
         return ReadyModel(self._path)

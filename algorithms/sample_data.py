@@ -54,7 +54,9 @@ class SampleData(Algorithm):
         others = {name.lower(): path for name, path in files.items() if name != "OUTPUT"}
         sample_data(files["OUTPUT"], **others, seed=values.integer("SEED"), feedback=feedback)
         if "SPECTRA" in files:
-            feedback.info(f"To unmix the image, choose this file as the endmembers: {files['SPECTRA']}")
+            feedback.info(f"The endmembers to unmix the image with are in {files['SPECTRA']}")
+        if "IMAGES" in files:
+            feedback.info(f"The folder of images for 'Unmix a series' is {files['IMAGES']}")
         plots = [Arrival("PLOTS", files["PLOTS"], lambda: ZONES)] if "PLOTS" in files else []
         present(
             values, [*plots, *(Arrival.of(name, files[name], DRAWN_AS[name]) for name in DRAWN_AS if name in files)]

@@ -65,5 +65,5 @@ class SampleEndmembers(Algorithm):
             inputs.image_options(values),
             feedback,
         )
-        feedback.info(f"To unmix, choose this file as the endmembers: {output}")
+        feedback.info(f"The endmembers to unmix with are in {output}")
         return {"OUTPUT": output}

@@ -91,7 +91,7 @@ class Simulate(Algorithm):
             image, options, truth=truth, spectra=spectra, endmembers=library, library_options=reading, feedback=feedback
         )
         if spectra:
-            feedback.info(f"To unmix the image, choose this file as the endmembers: {spectra}")
+            feedback.info(f"The endmembers to unmix the image with are in {spectra}")
         files = {name: path for name, path in (("OUTPUT", image), ("TRUTH", truth), ("SPECTRA", spectra)) if path}
         present(values, [Arrival.of(name, files[name], look) for name, look in DRAWN_AS.items() if name in files])
         return files

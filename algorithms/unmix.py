@@ -56,7 +56,7 @@ class Unmix(UnmixAlgorithm):
         "explain a pixel. <b>Uncertainty</b> says how far each share may be off.",
         "Read the <b>report</b> first. It opens with a verdict: whether the map's trust is good, doubtful or poor, "
         "which two classes may be confused, and what would settle it. Then point at what is wrong, "
-        "with <b>Plugins ▸ CDA Unmixing ▸ Improve a Map</b>.",
+        "with <b>Plugins ▸ CDA Unmixing ▸ Improve a Map, or Inspect a Pixel</b>.",
         "It allows for light and for materials that vary, finds which classes the scene has, learns from its purest "
         "pixels, and keeps a dark material such as water from standing in for shade. To map shade itself, call a class "
         "<i>shade</i>. Where CDA-ME, CDA-NL or CDA-EV fits the scene down to its noise, that model is used instead.",

@@ -19,7 +19,7 @@ class UnmixMe(UnmixAlgorithm):
         "<b>Abundances</b> has one band per material; they are never negative and add up to 1. "
         "<b>Illumination variation</b> shows shade and slopes. <b>Residual norm</b> shows where linear mixing fails: "
         "where it is high, a material may be missing from the library. The <b>report</b> opens from the Results "
-        "Viewer, and <b>Raster ▸ Inspect an Unmixed Pixel</b> plots any pixel's fit.",
+        "Viewer, and <b>Plugins ▸ CDA Unmixing ▸ Improve a Map, or Inspect a Pixel</b> plots any pixel's fit.",
         inputs.LAYOUTS,
         "Each pixel is modelled as a mixture of the endmembers, times an illumination factor, plus a smooth residual "
         f"spectrum whose size is like that of its neighbours. {tuning.CITATION}",

@@ -36,6 +36,7 @@ class UnmixSeries(Algorithm):
     TAGS = (*series.TAGS, "batch", "landsat", "sentinel", *COVER_TAGS)
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        area, *of_images = inputs.image_parameters()
         self.add(
             parameters.folder(
                 "FOLDER", "Folder of images", "Products as they were downloaded, or stacks, at any depth."
@@ -44,11 +45,12 @@ class UnmixSeries(Algorithm):
             parameters.file("LIST", "Or a list of images", "As Find images wrote it.", "Lists of images (*.json)"),
             inputs.endmembers_parameter(optional=True),
             *inputs.materials_parameters(),
-            *inputs.library_parameters(),
             parameters.date("START", "First date", "Earlier images are left out."),
             parameters.date("END", "Last date", "Later images are left out."),
-            *inputs.image_parameters(),
+            area,
             *parameters.advanced(
+                *inputs.library_parameters(),
+                *of_images,
                 parameters.number(
                     "CLOUD_MARGIN",
                     "Margin around clouds (m)",
@@ -57,7 +59,7 @@ class UnmixSeries(Algorithm):
                     CLOUD_MARGIN,
                     least=0,
                     decimals=1,
-                )
+                ),
             ),
             *learning_parameters(),
             inputs.calibration_parameter(),

@@ -183,3 +183,9 @@ def pairs(count: int) -> list[tuple[int, int]]:
 def pair_names(classes: Sequence[str]) -> list[str]:
     """Return a name such as "grass × soil" for each of the `pairs` of the ``classes``."""
     return [f"{classes[first]} × {classes[second]}" for first, second in pairs(len(classes))]
+
+
+def is_map(algorithm: str, output: str) -> bool:
+    """Say whether the raster that an ``algorithm`` wrote as its ``output`` is a map, and not an image with spectra."""
+    is_image = algorithm in ("cda:open_product", "cda:sample_data", "cda:simulate") and output == "OUTPUT"
+    return bool(output) and output != RECONSTRUCTION.name and not is_image

@@ -5,10 +5,10 @@ from __future__ import annotations
 from html import escape
 from typing import Callable
 
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsProcessingUtils
 from qgis.gui import QgisInterface
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QDate, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction, QMenu
 
@@ -19,6 +19,8 @@ from ..core.tasks.speed_up import OwnNumba
 from .dialogs import Dialogs
 from .speed_up import speed_up
 
+_SAMPLE_FILES = {"OUTPUT": "sample_image.tif", "SPECTRA": "sample_library.csv", "PLOTS": "sample_plots.gpkg"}
+
 
 class Menu:
     def __init__(self, iface: QgisInterface, numba: OwnNumba, improve: QAction) -> None:
@@ -27,7 +29,7 @@ class Menu:
         self._menu.setObjectName("cdaMenu")
         self._menu.setIcon(QIcon(icon_path("cda")))
         self._add("Map One Image…", lambda: self._dialogs.show("cda:unmix", {}))
-        self._add("Monitor an Area…", lambda: self._dialogs.show("cda:area_to_losses", {}))
+        self._add("Monitor an Area…", self._monitor_an_area)
         self._add("Map a Folder of Dates…", lambda: self._dialogs.show("cda:unmix_series", {}))
         self._add("Find Minerals…", lambda: self._dialogs.show("cda:image_to_minerals", {}))
         self._menu.addAction(improve)
@@ -44,6 +46,10 @@ class Menu:
     def _add(self, label: str, action: Callable[[], object]) -> None:
         self._menu.addAction(label).triggered.connect(lambda: action())
 
+    def _monitor_an_area(self) -> None:
+        """Offer two years of baseline and two to watch. QGIS would start the period today."""
+        self._dialogs.show("cda:area_to_losses", {"START": QDate.currentDate().addYears(-4)})
+
     def _lay_out(self) -> None:
         from .layout import make_layout
 
@@ -58,7 +64,7 @@ class Menu:
         from qgis import processing
 
         try:
-            outputs = dict.fromkeys(("OUTPUT", "SPECTRA", "PLOTS"), "TEMPORARY_OUTPUT")
+            outputs = {name: QgsProcessingUtils.generateTempFilename(file) for name, file in _SAMPLE_FILES.items()}
             made = processing.runAndLoadResults("cda:sample_data", outputs)
         except QgsProcessingException as error:
             self._iface.messageBar().pushWarning("Sample data", escape(str(error)))

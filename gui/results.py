@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.shared.base import icon_path
 from ..algorithms.shared.loading import adopt_styles
-from ..algorithms.shared.values import gdal_path
+from ..algorithms.shared.values import gdal_path, is_ours
 from ..core.errors import UnmixingError
 from ..core.options import Polygons
 from .dialogs import Dialogs
@@ -53,7 +53,7 @@ class Results:
     def _welcome(self, layer: QgsMapLayer) -> None:
         if isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal":
             self._timer.start(0)
-            if "CDA_ALGORITHM" in layer.dataProvider().htmlMetadata():
+            if is_ours(layer):
                 self._iface.addCustomActionForLayer(self._action, layer)
 
     def _adopt_styles(self) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qgis.core import QgsLayerTreeLayer, QgsMapLayer, QgsMapLayerStyle, QgsProject, QgsRasterLayer
 
-from ..algorithms.shared.values import gdal_path
+from ..algorithms.shared.values import gdal_path, is_ours
 from ..core.errors import UnmixingError
 from ..core.outputs import ABUNDANCES
 from ..core.raster.gdal_calls import opened
@@ -20,10 +20,7 @@ _EARLIER = " (earlier)"
 
 def made_by(layer: QgsMapLayer | None) -> tuple[str, str]:
     """Return a text that is the same for all the maps of one run, and which of its outputs the layer is."""
-    is_file = isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"
-    if layer is not None and is_file and "CDA_ALGORITHM" in layer.dataProvider().htmlMetadata():
-        return run_of(gdal_path(layer.source()))
-    return "", ""
+    return run_of(gdal_path(layer.source())) if layer is not None and is_ours(layer) else ("", "")
 
 
 def run_of(path: str) -> tuple[str, str]:

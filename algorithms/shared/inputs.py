@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...core.options import MASK_RULES, MATERIALS, ImageOptions, LibraryOptions, Materials
 from . import parameters
+from .offers import offer_image
 from .parameters import Parameter
 from .values import Values
 
@@ -20,15 +21,11 @@ LAYOUTS = (
     "A table has either a header such as <i>wavelength,grass,soil</i> and one row per band, or a header such as "
     "<i>class,450,550,650</i> and one row per spectrum. Write <i>band</i> for <i>wavelength</i> to give band numbers."
 )
-_CALIBRATIONS = "Calibrations (*.cdacal)"
 
 
 def image_parameter() -> Parameter:
-    return parameters.raster(
-        "INPUT",
-        "Image",
-        "A raster with one band per wavelength, or any file, folder or zip of a product as it was downloaded.",
-    )
+    text = "A raster with one band per wavelength, or any file, folder or zip of a product as it was downloaded."
+    return offer_image(parameters.raster("INPUT", "Image", text))
 
 
 def endmembers_parameter(*, optional: bool = False) -> Parameter:
@@ -86,7 +83,7 @@ def calibration_parameter() -> Parameter:
             "Calibration to apply",
             "A calibration that an earlier run saved, or one of that run's maps, in place of the endmembers. Nothing "
             "is then learned from this image, so dates and tiles are unmixed alike.",
-            _CALIBRATIONS,
+            "Calibrations and maps (*.cdacal *.tif)",
         )
     )[0]
 
@@ -96,7 +93,7 @@ def calibration_output() -> Parameter:
         "SAVE_CALIBRATION",
         "Saved calibration",
         "All that the run settled, as one file, with which other images can be unmixed in just the same way.",
-        _CALIBRATIONS,
+        "Calibrations (*.cdacal)",
         usual=False,
     )
 

@@ -89,7 +89,8 @@ def present(values: Values, arrivals: Sequence[Arrival], suffix: str = "") -> No
             continue
         details = values.context.layerToLoadOnCompletionDetails(source)
         title = values.algorithm.parameterDefinition(arrival.name).description()
-        if details.name in ("", title, arrival.name):  # else a model or a script has named it
+        # Else a model or a script has named it. The ready models call an output by its first word, in capitals.
+        if details.name in ("", title, arrival.name, title.split()[0].upper()):
             details.name, details.forceName = title + suffix, True
         _waiting.append(_Styler(arrival.style(), rank, loaded))
         details.setPostProcessor(_waiting[-1])

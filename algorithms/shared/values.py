@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from qgis.core import (
     NULL,
     QgsCoordinateReferenceSystem,
+    QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -164,6 +165,13 @@ def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
 def gdal_path(source: str) -> str:
     """A layer's source without what only QGIS understands."""
     return re.split(r"\|(?:option|credential):", source)[0]
+
+
+def is_ours(layer: QgsMapLayer | None) -> bool:
+    """Whether it is a raster that this plugin wrote."""
+    if not (isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"):
+        return False
+    return "CDA_ALGORITHM" in layer.dataProvider().htmlMetadata()
 
 
 def _source_of(layer: QgsRasterLayer) -> RasterSource:

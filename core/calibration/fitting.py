@@ -56,6 +56,8 @@ def calibrate(
         chosen, first = choose_model(model, endmembers, sample, kernels), feedback.part(0, split)
         if model.kernels_to_choose:
             kernels, first = kernels_for(chosen, sizes, area, block.pixels.dtype.type, first)
+        if chosen is not model:  # the analyst did not ask for this model, and its workings would mean nothing
+            first = replace(first, info=len)
         solver = fit_solver(chosen, endmembers, replace(sample, kernels=kernels), kernels, first)
     materials, is_judged = library.materials, APPLICABILITY in maps_of(model, library.materials)
     calibration = Calibration(

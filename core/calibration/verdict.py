@@ -55,6 +55,8 @@ def give_verdict(
 
 
 def _of_materials(calibration: Calibration, grounds: Array) -> Iterator[tuple[int, str]]:
+    if calibration.materials and calibration.materials.name == "ground_cover":
+        yield 0, "Roofs and roads count as bare or dry: for a town, choose the built-in land cover."
     if not np.any(grounds):
         return
     shares = {words: grounds[kind] / grounds.sum() for kind, words in _GROUNDS.items()}

@@ -119,6 +119,8 @@ class Raster:
     """Whether each block must be fetched, so that as few as possible are to be read."""
     is_wavelets: bool = False
     """Whether it is made of files in JPEG 2000, whose blocks take far longer to decode than to unmix."""
+    is_map: bool = False
+    """Whether it is one of our own maps, whose bands are no spectrum."""
     usual_extent: str = ""
     """The part to use if the user gives none, where the whole would be a very large download."""
 

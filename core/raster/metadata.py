@@ -17,6 +17,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..options import FilePath, RasterSource, as_source
+from ..outputs import is_map
 from . import envi_header as envi
 from .band_names import label_of
 from .checks import cut_files
@@ -150,6 +151,7 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
     nodata = declared("data_ignore_value", [as_number(band.GetNoDataValue()) for band in bands])
     metadata = BandMetadata(dataset, header, overruled)
     structure = bands[0].GetMetadata("IMAGE_STRUCTURE") or {}
+    algorithm, output = (str(dataset.GetMetadataItem(key) or "") for key in ("CDA_ALGORITHM", "CDA_OUTPUT"))
     raster = Raster(
         source,
         name,
@@ -173,7 +175,8 @@ def _describe(dataset: gdal.Dataset, source: RasterSource, file: str) -> tuple[R
         warnings=grid.cautions(name, dataset),
         has_own_wavelengths=not np.isnan(metadata.numbers("wavelength")).any(),
         sun=_sun_in({**items_of(dataset), **header.items}),
-        settled=dataset.GetMetadataItem("CDA_ALGORITHM") == "cda:open_product",
+        settled=algorithm == "cda:open_product",
+        is_map=is_map(algorithm, output),
     )
     return raster, metadata
 

@@ -55,7 +55,7 @@ def percent(share: float, colour: str = BLUE) -> tuple[str, Html]:
 
 
 def lattice_note(record: Record) -> str:
-    return f" The pictures show one row and column in {record.step}." if record.step > 1 else ""
+    return f" The maps themselves are {record.step} times as fine as these pictures." if record.step > 1 else ""
 
 
 def noise(record: Record, sensor: Array | None, used: Array | None) -> Content:

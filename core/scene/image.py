@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from ..errors import InputError
 from ..feedback import Feedback
 from ..options import FilePath, ImageOptions, RasterSource, as_source
 from ..raster.areas.cropping import cropped, study_area
@@ -23,6 +26,7 @@ from ..spectra.band_lists import typed_bands
 from ..spectra.library import listed
 
 _FEW_PIXELS = 2**18
+_IS_A_MAP = "{} is a map that CDA Unmixing made, and not an image. Choose the image that it was made from."
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Image:
     """The indices of the bands that are left out because other images of the run lack them."""
     needed: tuple[int, ...] = ()
     """If the model learns nothing from the image and needs only some of its bands, their indices."""
+    is_table: bool = False
+    """Whether it stands for a table of spectra, with one in each row."""
 
     @classmethod
     def open(cls, source: FilePath | RasterSource | Raster, options: ImageOptions, *, snow: bool = False) -> Image:
@@ -92,14 +98,26 @@ class Image:
         dem = absolute(as_source(self.options.dem)) if self.options.dem else None
         return self.raster.source, replace(self.options, mask=mask, dem=dem)
 
+    @contextmanager
+    def matching_bands(self) -> Iterator[None]:
+        """Give the true cause if the bands cannot be matched because one of our maps was chosen as the image."""
+        try:
+            yield
+        except InputError as error:
+            if self.raster.is_map:
+                raise InputError(_IS_A_MAP.format(self.raster.name)) from error
+            raise
+
     def introduce(self, feedback: Feedback, *, uses_wavelengths: bool) -> None:
         """Log the image's size and bands, any warnings about it, and whether its clouds are skipped."""
-        raster = self.raster
+        raster = self.raster.warning(_IS_A_MAP.format(self.raster.name)) if self.raster.is_map else self.raster
         for note in raster.notes:
             feedback.info(note)
         for text in (*raster.warnings, *[raster.doubt] * bool(raster.doubt and uses_wavelengths)):
             feedback.warn(text)
-        feedback.info(f"{raster.name}: {raster.grid.columns} × {raster.grid.rows} pixels, {raster.bands}.")
+        rows, columns = raster.grid.shape
+        size = f"{rows:,} spectr{'a' if rows > 1 else 'um'}" if self.is_table else f"{columns} × {rows} pixels"
+        feedback.info(f"{raster.name}: {size}, {raster.bands}.")
         if raster.left_out:
             feedback.info(f"Bands left out, as they are not the ground's reflectance: {listed(raster.left_out)}.")
         if clouds := [flag.raster.name for flag in raster.flags if any(it.reason in WEATHER for it in flag.signs)]:

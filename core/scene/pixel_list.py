@@ -21,6 +21,8 @@ class ListScene(ArrayScene):
     The ``cube`` is (pixels, 1, L), and the ``mask`` is (pixels,).
     """
 
+    ITEMS = "spectra"
+
     @classmethod
     def of(cls, pixels: Array, mask: Array | None) -> ListScene:
         """Wrap ``pixels`` (N, L) and an optional ``mask`` (N,) as a scene."""

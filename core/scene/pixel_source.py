@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,9 @@ class Scene(ABC):
     A pixel has no valid spectrum if one of its bands is missing, or if it is fill.
     """
 
+    ITEMS: ClassVar[str] = "pixels"
+    """What the log calls them."""
+
     fills: Fills
     gaps: bool = False
     """Whether `read` keeps the pixels that lack only some bands, with NaN in those."""
@@ -142,7 +145,7 @@ class Scene(ABC):
                 f"Clouds and their shadows hide {weather / (weather + counts[KEPT]):.0%} of the scene. If the flags "
                 "take snow, salt or sand for cloud, turn off Skip clouds."
             )
-        feedback.info(f"Unmixed {counts[KEPT]:,} of {counts.sum():,} pixels.")
+        feedback.info(f"Unmixed {counts[KEPT]:,} of {counts.sum():,} {self.ITEMS}.")
         if parts := [f"{count:,} {reason}" for reason, count in zip(REASONS[1:], counts[1:]) if count]:
             feedback.info(f"{SKIPPED}{', '.join(parts)}.")
 

@@ -47,7 +47,9 @@ def prepare(
     choice, scene, sample = _survey(image, library, resources, feedback.part(0, 0.5))
     if not library.materials:
         feedback.info(f"{library.source}: {len(library.labels)} spectra in these classes: {listed(library.classes)}.")
-    matched = match_bands(library, raster.name, _bands_to_match(raster, library), choice.used, feedback, raster.sensor)
+    with image.matching_bands():
+        bands = _bands_to_match(raster, library)
+        matched = match_bands(library, raster.name, bands, choice.used, feedback, raster.sensor)
     _drop_uncovered(choice, library, matched, raster, gaps)
     scene, sample = _on_chosen_bands(choice, scene, sample, resources, feedback.part(0.5, 1))
     used = matched.take_bands(scene.bands)

@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..options import MATERIALS, TIMELINE, FilePath, Materials
 from ..solvers.account import TRUSTS
+from ..spectra.library import counted, listed
 from ..version import VERSION
 
 INDEX, CALIBRATION = "series.json", "calibration.cdacal"
@@ -121,11 +122,9 @@ class Series:
     def verdict(self) -> str:
         """How many dates have each level of trust, and the verdict on the clearest date that is typical."""
         trusts = [self.days[date].trust for date in self.dates]
-        counts = ", ".join(f"{trust} on {trusts.count(trust)}" for trust in TRUSTS if trust in trusts)
-        text = (
-            f"Trust in this series is {self.trust}. Of its dates, it is {counts}. {self.verdicts.get(self.trust, '')}"
-        )
-        return text if self.trust else ""
+        counts = [f"{trust} on {counted(trusts.count(trust), 'date')}" for trust in TRUSTS if trust in trusts]
+        said = f"Trust in this series is {self.trust}." + f" It is {listed(counts)}." * (len(counts) > 1)
+        return f"{said} {self.verdicts.get(self.trust, '')}".strip() if self.trust else ""
 
     def path_of(self, date: datetime.date) -> Path:
         """Return the path of a date's map."""

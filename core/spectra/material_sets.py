@@ -39,7 +39,7 @@ def drawn_library(materials: Materials, classes: Mapping[str, str] | None = None
     labels = tuple(classes[group.material] for group in groups for _ in range(group.size))
     names = tuple(f"{group.name} {number + 1}" for group in groups for number in range(group.size))
     bands = Bands(len(statistics.wavelengths), statistics.wavelengths)
-    return Library(f"the {materials}", spectra, labels, names, bands, 1.0, "as it is built in", materials=materials)
+    return Library(f"the {materials}", spectra, labels, names, bands, 1.0, materials=materials)
 
 
 def library_to_read_by(materials: Materials, image: str, bands: Bands) -> Library:

@@ -24,7 +24,8 @@ def scale_by_size(values: Array) -> float:
 def in_reflectance(library: Library, feedback: Feedback, scale: float | None = None) -> Library:
     """The library divided by ``scale``; by default its own, or the one that its size suggests."""
     scale = scale or library.scale or scale_by_size(library.spectra)
-    feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1, {library.scale_origin}.")
+    if not library.materials:
+        feedback.info(f"Scale of {library.source}: {scale:g} means reflectance 1, {library.scale_origin}.")
     return replace(library, spectra=library.spectra if scale == 1 else library.spectra / scale, scale=1.0)
 
 

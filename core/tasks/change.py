@@ -83,7 +83,10 @@ def change(
     first, second, *_ = each = list(maps.values())
     classes = _all_classes(first, second, feedback)
     bands = [_bands(one, classes, [it for it in first.classes if second.find(it) is not None]) for one in each]
-    _warn_of_calibrations(first, second, feedback)
+    if first.raster.path == second.raster.path:
+        feedback.warn(f"{first.name} is both the map before and the map after, so nothing changes. Choose two dates.")
+    else:
+        _warn_of_calibrations(first, second, feedback)
     base, weight = _coarser(each, feedback)
     grid, sizes = base.raster.grid, PixelAreas(base.raster.grid)
     colours = [first.colours[own] if own >= 0 else second.colours[other] for own, other in zip(*bands[:2])]
@@ -161,7 +164,7 @@ def _warn_of_calibrations(before: ClassMap, after: ClassMap, feedback: Feedback)
     """A map of an earlier version carries none, and was always calibrated on its own image."""
     if all(one.items.get("CDA_ALGORITHM", "").startswith(("cda:unmix", "cda:composite")) for one in (before, after)):
         first, second = (carried_by(one.raster.path) for one in (before, after))
-        if not maps_alike(first, second) and before.raster.path != after.raster.path:
+        if not maps_alike(first, second):
             feedback.warn(
                 f"{before.name} and {after.name} were made with different calibrations, which changes abundances even "
                 f"where the ground has not changed. Unmix the later image with {before.name} as the calibration to "

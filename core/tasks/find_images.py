@@ -21,6 +21,7 @@ from ..raster.remote import web
 from ..raster.remote.items import SEARCHED, Item
 from ..raster.remote.search import footprint_of, search, without_twins
 from ..series.periods import DateLike, Period
+from ..spectra.library import counted
 from ..writing.locations import vector_ending
 from ..writing.staging import staged, write_text
 from ..writing.tables import Table, write_table
@@ -95,15 +96,19 @@ def find_images(
             way_out = (
                 f"All {len(distinct)} have more cloud: allow more" if distinct else "Check the collection and the dates"
             )
-            raise InputError(f"{web.shown(address)} has no such image of that area. {way_out}.")
+            dates = f" from {period.start}" * bool(period.start) + f" to {period.end}" * bool(period.end)
+            raise InputError(f"{web.shown(address)} has no such image of that area{dates}. {way_out}.")
         listed = {"type": "FeatureCollection", SEARCHED: box, "features": [_kept(item, address) for item in items]}
         write_text(drafts["OUTPUT"], output, json.dumps(listed))
         if footprints:
             write_table(drafts["FOOTPRINTS"], footprints, _footprints(items), feedback)
+    reasons = {"listed twice": len(usable) - len(distinct), "with more cloud": len(distinct) - len(items)}
+    if left_out := [f"{count:,} {reason}" for reason, count in reasons.items() if count]:
+        feedback.info(f"Images left out: {', and '.join(left_out)}.")
     feedback.info(
-        f"Found {len(items)} images on {len({item.date for item in items})} dates, from {items[0].date} to "
-        f"{items[-1].date}. Left out: {len(usable) - len(distinct)} twins, and {len(distinct) - len(items)} with more "
-        f"cloud. Unmixing that area in all of them fetches about {_megabytes(items, box):,.0f} MB."
+        f"Found {counted(len(items), 'image')} on {counted(len({item.date for item in items}), 'date')}, from "
+        f"{items[0].date} to {items[-1].date}. Unmixing that area in them fetches about "
+        f"{_megabytes(items, box):,.0f} MB."
     )
     return tuple(item.date for item in items)
 
@@ -112,7 +117,10 @@ def _chosen(catalogue: str, collection: str) -> tuple[str, list[str]]:
     known = {re.sub(r"\W", "", name.lower()): own for name, own in CATALOGUES.items()}
     address, usual = known.get(re.sub(r"[\W_]", "", catalogue.lower()), (catalogue, ""))
     if not re.match(r"https?://[^/?#]", address, re.I):
-        raise InputError(f"Choose a catalogue: {' or '.join(CATALOGUES)}, or an address that begins with https://.")
+        raise InputError(
+            f"Choose a catalogue: {' or '.join(CATALOGUES)}, or an address that begins with https://. In QGIS, it is "
+            "enough to choose the 'Images to find'."
+        )
     return address, re.findall(r"[^\s,;]+", collection.strip() or usual)
 
 

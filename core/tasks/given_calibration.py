@@ -52,7 +52,9 @@ def model_and_calibration(
     if endmembers is not None:
         feedback.warn(f"The endmembers are not used, as {given.name} has its own. Clear the calibration to use them.")
     made_with = f", which was made with the {materials}" if (materials := given.calibration.materials) else ""
-    feedback.info(f"Applying {given.name}{made_with}: nothing is learned from this image.")
+    earlier = " What is said below of learning holds for the image that it was made on."
+    earlier *= given.calibration.chosen.learns
+    feedback.info(f"Applying {given.name}{made_with}: nothing is learned from this image.{earlier}")
     return own, given
 
 

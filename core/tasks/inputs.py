@@ -85,7 +85,8 @@ class Inputs:
     @staticmethod
     def _library(recipe: Recipe, image: Image, feedback: Feedback) -> Library:
         if isinstance(recipe.endmembers, Materials):
-            return library_to_read_by(recipe.endmembers, image.raster.name, image.raster.bands)
+            with image.matching_bands():
+                return library_to_read_by(recipe.endmembers, image.raster.name, image.raster.bands)
         if not isinstance(recipe.endmembers, (str, os.PathLike)):
             raise InputError(f"{image.raster.name} needs the path of a library, built-in Materials or a calibration.")
         bands, chooses = image.raster.bands, recipe.model.chooses_classes

@@ -101,7 +101,7 @@ def unmix_table(
     raster = replace(
         raster, good=_usable_bands(samples, feedback), has_own_wavelengths=samples.bands.wavelengths is not None
     )
-    inputs = Inputs.open(recipe, given, feedback.part(0.1, 0.2), Image(raster, None, options))
+    inputs = Inputs.open(recipe, given, feedback.part(0.1, 0.2), Image(raster, None, options, is_table=True))
     files = {name: path for name, path in (("OUTPUT", output), ("SAVE_CALIBRATION", save_calibration)) if path}
     with staged(files, [*samples.files, *inputs.files]) as drafts:
         used, result = _unmixed(inputs, feedback.part(0.2, 1))

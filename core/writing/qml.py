@@ -88,6 +88,7 @@ def ramp(
     middle = ":".join(f"{share};{_rgba(colour)}" for share, colour in stops[1:-1])
     gradient = _settings(color1=_rgba(colours[0]), color2=_rgba(colours[-1]), stops=middle, rampType="gradient")
     values = [(low + share * (high - low), colour) for share, colour in stops]
+    plain = _element("numericFormat", _settings(show_thousand_separator="false"), id="basic")  # 2024 is no 2,024
     shader = _element(
         "colorrampshader",
         _element("colorramp", gradient, type="gradient", name="[source]"),
@@ -95,6 +96,7 @@ def ramp(
             _element("item", value=value, color=colour, alpha=255, label=f"{value:.{digits}g}")
             for value, colour in values
         ),
+        _element("rampLegendSettings", plain, direction=0, orientation=2, useContinuousLegend=1),
         colorRampType="INTERPOLATED",
         classificationMode=1,
         minimumValue=low,

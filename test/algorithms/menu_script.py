@@ -3,7 +3,7 @@
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsProcessingAlgorithmDialogBase
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QDate, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QMenu, QMessageBox
 
 from in_desktop import wait_until
@@ -22,6 +22,18 @@ def main(folder):
     dialog.close()
     layers = [layer.name() for layer in QgsProject.instance().mapLayers().values()]
 
+    def offered(entry, name):
+        entries[entry].trigger()
+        (shown,) = [one for one in QApplication.topLevelWidgets() if isinstance(one, type(dialog)) and one.isVisible()]
+        value = shown.mainWidget().wrappers[name].parameterValue()
+        shown.close()
+        return value
+
+    project = QgsProject.instance()
+    qgis.utils.iface.setActiveLayer(project.mapLayersByName("Abundances – Sample image")[0])
+    images = [project.mapLayer(offered(entry, "INPUT")).name() for entry in ("Map One Image…", "Find Minerals…")]
+    days = offered("Monitor an Area…", "START").daysTo(QDate.currentDate())
+
     def answer():
         if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
             boxes.append(box.text())
@@ -38,4 +50,5 @@ def main(folder):
     entries["Speed Up…"].trigger()
     assert qgis.utils.unloadPlugin("cda_unmixing")
     left = [*own.home.iterdir(), *window.findChildren(QMenu, "cdaMenu")]
-    return {"entries": list(entries), "layers": layers, "boxes": boxes, "left": list(map(str, left))}
+    seen = {"entries": list(entries), "layers": layers, "boxes": boxes, "left": list(map(str, left))}
+    return {**seen, "images": images, "days": days}

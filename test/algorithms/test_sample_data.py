@@ -1,12 +1,13 @@
 """The sample landscape, and the way through the Plugins menu to a first map."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from desktop import run_in_desktop
-from support import read_raster, run_algorithm
+from support import ROOT, read_raster, run_algorithm
 
 
 @pytest.mark.parametrize(("seed", "ending"), [(0, "gpkg"), (1, "csv")])
@@ -38,6 +39,13 @@ def test_the_menu_leads_to_a_first_map_and_installs_nothing_unasked(tmp_path):
         "Manual",
     ]
     assert {"Sample image", "Sample plots", "Dominant class – Sample image"} <= set(seen["layers"])
+    assert seen["images"] == ["Sample image"] * 2
+    assert seen["days"] > 3 * 366
+    said = re.findall(r"\*\*([^*]*▸[^*]*)\*\*", " ".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md")))
+    paths = [" ".join(path.split()).split(" ▸ ") for path in said]
+    entries = {entry.rstrip("…") for entry in seen["entries"]}
+    assert {path[2].rstrip("…") for path in paths if path[:2] == ["Plugins", "CDA Unmixing"]} <= entries
+    assert not [path for path in paths if path[-1].rstrip("…") in entries and path[0] != "Plugins"]
     asked, asked_again, answer, asked_to_remove, removed = seen["boxes"]
     assert asked == asked_again
     assert "Download it" in asked

@@ -115,3 +115,11 @@ def test_every_help_button_has_its_page_and_searches_find_unmixing(qgis):
     page = as_html("## A `b`\n\n| x | y |\n|---|---|\n| a \\| <b> | **[c](d.md#e)** |\n\n- one\n  more\n- two\n")
     for part in ('<h2 id="a-b">', '<td>a | &lt;b&gt;</td><td><b><a href="d.html#e">c</a></b>', "<li>two</li>"):
         assert part in page
+
+
+def test_hectares_of_a_study_area_need_no_library(qgis, files):
+    area, table = write_polygons(files.folder / "z.gpkg", DISTRICTS, 4326), files.folder / "table.csv"
+    outputs = {"summarize:OUTPUT": table, "unmix:ABUNDANCES": files.folder / "a.tif"}
+    for chosen, field in (({}, "bare_ha"), ({"MATERIALS": 1}, "impervious_ha")):
+        run_algorithm(qgis, "cda:study_area_to_hectares", INPUT=files.image, AREA=area, **chosen, **outputs)
+        assert field in table.read_text("utf-8").splitlines()[0]

@@ -64,11 +64,9 @@ def load_kernels(
                 _in_background(lambda _: _probe(), feedback, "Trying Numba for the first time.")
         _in_background(lambda _: importlib.import_module("numba"), feedback, "Loading Numba.")
         remedy = _HOW_TO_CHANGE
-        kernels = _in_background(
-            prepare, feedback, "Preparing the Numba kernels. Only the first run has to compile them."
-        )
+        kernels = _in_background(prepare, feedback, "Preparing Numba. Only the first run has to wait for that.")
     except Interrupted:
-        log.info("Computing with NumPy, which is done with so small a scene before Numba could compile its kernels.")
+        log.info("Computing with NumPy, which is quick enough for so small a scene.")
         return numpy_backend
     except (Cancelled, MemoryError):
         raise

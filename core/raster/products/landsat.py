@@ -131,5 +131,6 @@ def read(chosen: Chosen) -> Raster | None:
         raster = raster.warning(f"These bands of {raster.name} are not in its folder: {', '.join(missing)}.")
     what = f"{metadata.sensor.title}, Level {1 + metadata.is_surface}, with the bands {', '.join(parts)}"
     own = [it for it in vsi.files_in(chosen.folder, f"{re.escape(stem)}_.*") if _is_of_a_product(os.path.basename(it))]
-    raster = read_as(raster, what + (f" and {os.path.basename(path)}" if path else ""), *filter(None, [path]), *own)
+    what += f", as described in {os.path.basename(path)}" if path else ""
+    raster = read_as(raster, what, *filter(None, [path]), *own)
     return raster if metadata.is_surface else not_at_the_surface(raster, "top-of-atmosphere reflectance", "Level-2")

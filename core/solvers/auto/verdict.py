@@ -197,7 +197,7 @@ def _deeds(
 
 
 def _learned(fits: tuple[ClassFit, ...]) -> str:
-    taught = _named([f"{fit.name} ({fit.pixels:,} pixels)" for fit in fits if fit.pixels])
+    taught = _named([f"{fit.name} ({fit.pixels:,} pixel{'s' * (fit.pixels > 1)})" for fit in fits if fit.pixels])
     others = _named([fit.name for fit in fits if not fit.pixels])
     rest = f" Nothing was learned for {others}, for want of nearly pure pixels." if taught and others else ""
     return f"Learned spectra from the scene: {taught or 'no class, for want of nearly pure pixels'}.{rest}"

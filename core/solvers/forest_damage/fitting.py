@@ -85,7 +85,7 @@ def account(
 ) -> Account:
     """Give the published thresholds. Where the set does not apply is judged apart, as for every built-in set."""
     verdict = (
-        "The published thresholds of NDFI hold: forest is above 0.6, a fall of 0.095 to 0.25 between two dates is "
+        "By the published thresholds of NDFI, forest is above 0.6, a fall of 0.095 to 0.25 between two dates is "
         "logging, and a larger one is clearing. They were made for the Amazon. The fractions are not cover."
     )
     return Account(

@@ -95,6 +95,6 @@ def account(
     deed = "Model: one that was fitted to about 3,900 field plots in Australia's rangeland and cropland."
     verdict = (
         "The model does not depend on this image, so maps of other dates can be compared with this one. A pixel's "
-        "shares are typically off by about 10 points, and roofs and roads count as bare or dry."
+        "shares are typically off by about 10 points."
     )
     return Account(verdict, (deed,), trust="good")

@@ -23,6 +23,8 @@ TITLE = "a table"
 PLACES = re.compile(r"[xy]|lat(itude)?|lon(g|gitude)?", re.I)
 _FIELD_ROWS = re.compile(r"[^\W\d].*")
 
+_NO_NAMES = ("", "yes", "no", "true", "false")
+
 
 def recognises(source: Source) -> bool:
     return True
@@ -72,7 +74,7 @@ def _from_rows(sheet: Sheet) -> list[Spectrum]:
     bands = named(bands_along(sheet.name, values[0], numbered=numbered), [header.cells[it] for it in labels])
 
     others = {column: cell for column, cell in enumerate(header.cells) if column not in labels}
-    column = _name_column(sheet, {n: title for n, title in others.items() if any(row.cells[n] for row in body)})
+    column = _name_column(sheet, others)
     spectra = []
     for number, (row, spectrum) in enumerate(zip(body, values[1:]), 1):
         name = f"spectrum {number}" if column is None else unescape(row.cells[column])
@@ -91,14 +93,18 @@ def _from_rows(sheet: Sheet) -> list[Spectrum]:
 
 
 def _name_column(sheet: Sheet, others: dict[int, str]) -> int | None:
-    """One whose heading says so; else the first that tells spectra apart, with text before numbers."""
+    """One whose heading says so; else the first that tells spectra apart, with text before numbers.
+
+    A column that is empty, or holds only yes and no, names nothing.
+    """
 
     def rank(column: int) -> tuple[bool, ...]:
         title = others[column].casefold()
         varies = any(row.cells[column] != sheet.body[0].cells[column] for row in sheet.body)
         return title in headings.NAME_HEADINGS, varies, column in sheet.text_columns, title == "class", title == "id"
 
-    return max(others, key=rank, default=None)
+    naming = (n for n in others if any(row.cells[n].casefold() not in _NO_NAMES for row in sheet.body))
+    return max(naming, key=rank, default=None)
 
 
 def _from_columns(sheet: Sheet) -> list[Spectrum]:

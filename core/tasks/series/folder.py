@@ -132,7 +132,8 @@ class Folder:
             if not (series := self.series) or (not made.day.clear and (day in series.dates or not made.day.images)):
                 return
             rivals = (one.clear for one in series.days.values() if one.trust == made.day.trust)
-            best = {made.day.trust: f"On {day}: {made.verdict}"} if made.day.clear > max(rivals, default=0) else {}
+            reasons = made.verdict.partition(". ")[2]  # its first sentence only names the trust
+            best = {made.day.trust: f"On {day}: {reasons}"} if made.day.clear > max(rivals, default=0) else {}
             self.series = replace(series, days={**series.days, day: made.day}, verdicts={**series.verdicts, **best})
             if self.series.dates:
                 self._write(self.series, {})

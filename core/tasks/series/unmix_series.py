@@ -233,5 +233,7 @@ def _cloudy(name: str) -> str:
 
 def _tell(series: Series, feedback: Feedback) -> None:
     feedback.info(f"Dates in the series: {len(series.dates)}. Images passed over: {len(series.passed_over)}.")
+    cover = np.average(series.cover, 0, series.clear)
+    feedback.info(f"Mean cover of all dates: {listed([f'{n} {it:.1%}' for n, it in zip(series.classes, cover)], 100)}.")
     if series.trust:
         (feedback.info if series.trust == "good" else feedback.warn)(series.verdict)

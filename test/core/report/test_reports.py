@@ -104,7 +104,7 @@ def test_a_thumbnail_is_every_few_pixels_of_its_map_whatever_the_tiles(files):
     expected, picture = read_raster(files.folder / "a.tif")[::2, ::2, 1], page.pictures["Map of grass"]
     np.testing.assert_allclose(np.asarray(picture), np.nan_to_num(63 * expected, nan=64), atol=0.501)
     assert np.array_equal(np.asarray(picture.convert("RGBA"))[..., 3] == 0, np.isnan(expected))
-    assert "one row and column in 2" in page.text
+    assert "2 times as fine as these pictures" in page.text
 
 
 def test_a_mask_that_the_lattice_misses_still_gets_a_report(files):

@@ -201,3 +201,8 @@ def test_an_empty_column_changes_nothing(read, text, place):
     library = read(spaced(text))
     assert library.labels == ("grass", "Gewässer")
     np.testing.assert_array_equal(library.spectra, VALUES)
+
+
+def test_a_column_of_yes_and_no_gives_no_names(read):
+    library = read("name,shade,450,550,650\n,no,0.1,0.2,0.3\n,No,0.3,0.2,0.1\n,yes,0.01,0.02,0.01\n")
+    assert library.labels == ("spectrum 1", "spectrum 2", "spectrum 3")

@@ -279,3 +279,8 @@ def test_berlin_from_its_library_to_hectares(tmp_path, log):
     change(maps["ABUNDANCES"], later, tmp_path / "c.tif")
     order = [band_names(later).index(name) for name in summary.classes]
     np.testing.assert_allclose(read_raster(tmp_path / "c.tif"), read_raster(later)[..., order] - values, atol=1e-6)
+
+
+def test_one_map_for_both_dates_is_a_warning(shares, tmp_path, log):
+    change(shares[0], shares[0], tmp_path / "c.tif", feedback=log.feedback)
+    assert "is both the map before and the map after" in log.warnings[0]

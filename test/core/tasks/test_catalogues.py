@@ -203,7 +203,7 @@ def test_pages_twins_and_cloud(server, tmp_path, log, can_post):
     )
     assert [item["id"] for item in found["features"]] == [newer["id"], server.items[2]["id"], server.items[4]["id"]]
     assert "Found 3 images on 3 dates" in log.text
-    assert "1 twins, and 1 with more cloud" in log.text
+    assert "Images left out: 1 listed twice, and 1 with more cloud" in log.text
     outlines = ogr.Open(str(tmp_path / "f.gpkg"))
     assert [row["date"] for row in outlines.GetLayer()] == [str(days[number]) for number in (1, 2, 4)]
     with pytest.raises(InputError, match="no such image of that area"):

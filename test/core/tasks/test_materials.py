@@ -276,3 +276,9 @@ def test_jpeg_2000_in_many_blocks_gives_the_shares_of_a_geotiff_and_is_read_anew
         )
         np.testing.assert_allclose(*(read_raster(tmp_path / name) for name in ("product.tif", "stack.tif")), atol=1e-5)
     assert "do not need: B5, B7, B8." in log.text
+
+
+def test_ground_cover_says_that_it_is_not_for_towns_whichever_model_maps_it(files, log):
+    for model in ("auto", "fcls"):
+        unmix_raster(files.image, Materials(), files.folder / "a.tif", model, feedback=log.feedback)
+    assert log.text.count("for a town, choose the built-in land cover") == 2

@@ -13,6 +13,7 @@ from cda_unmixing.core import (
     ImageOptions,
     InputError,
     LibraryOptions,
+    Materials,
     MismodellingModel,
     OutputError,
     unmix,
@@ -345,3 +346,15 @@ def test_names_stay_text(files):
     library = write_csv(files.folder / "wörter 1.csv", files.spectra, files.wavelengths, names=names)
     unmix_raster(files.image, library, files.folder / "résultat 1.tif")
     assert band_names(files.folder / "résultat 1.tif") == names
+
+
+def test_a_map_that_is_chosen_as_the_image_is_named_as_the_cause(files, log):
+    made = {name: files.folder / f"{name}.tif" for name in ("ABUNDANCES", "RECONSTRUCTION")}
+    unmix_raster(files.image, files.library, made)
+    for library in (files.library, Materials()):
+        with pytest.raises(InputError, match=r"ABUNDANCES\.tif is a map that CDA Unmixing made, and not an image"):
+            files.unmix(made["ABUNDANCES"], library)
+    (by_position := files.folder / "three.csv").write_text("band,a,b\n1,0.8,0.1\n2,0.1,0.6\n3,0.1,0.3\n")
+    files.unmix(made["ABUNDANCES"], by_position, "fcls", feedback=log.feedback)
+    files.unmix(made["RECONSTRUCTION"], feedback=log.feedback)
+    assert [text.split()[0] for text in log.warnings if "is a map" in text] == ["ABUNDANCES.tif"]
