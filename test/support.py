@@ -7,11 +7,13 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tracemalloc
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import ClassVar
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -110,7 +112,8 @@ def ev_scene(rows=20, columns=24, bands=48, seed=0, amplitude=0.002, noise=0.005
 def _scene_writer():
     """That of the reference data. Most of its time goes into the map of classes, which depends on the seed alone."""
     spec = importlib.util.spec_from_file_location("scenes", SHARED / "tools" / "scenes.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    with patch.object(sys, "dont_write_bytecode", True):
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     draw, drawn = module.potts, {}
 
     def potts(random, size):

@@ -35,7 +35,7 @@ def no_compiling(monkeypatch):
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("products")
-    subprocess.run([sys.executable, SHARED / "tools/products.py", folder], check=True)
+    subprocess.run([sys.executable, "-B", SHARED / "tools/products.py", folder], check=True)
     return folder, json.loads((folder / "cases.json").read_text())
 
 

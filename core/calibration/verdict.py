@@ -27,13 +27,18 @@ _GROUNDS = {
 
 
 def give_verdict(
-    calibration: Calibration, own: Account | None, grounds: Array, cover: Sequence[float], feedback: Feedback
+    calibration: Calibration,
+    own: Account | None,
+    grounds: Array,
+    cover: Sequence[float],
+    items: str,
+    feedback: Feedback,
 ) -> Account | None:
     """End the log with the ``cover`` and the model's ``own`` account, with those doubts, and return that.
 
-    ``grounds`` counts the pixels by `Ground`. A doubt can only lower the trust.
+    ``grounds`` counts the ``items``, which are pixels or spectra, by `Ground`. A doubt can only lower the trust.
     """
-    doubts = list(_of_materials(calibration, grounds))
+    doubts = list(_of_materials(calibration, grounds, items))
     if own is None or not own.trust:
         for grade, text in doubts:
             (feedback.warn if grade else feedback.info)(text)
@@ -41,7 +46,8 @@ def give_verdict(
         doubts += _of_names_and_plots(calibration)
         worst = max([TRUSTS.index(own.trust), *(grade for grade, _ in doubts)])
         first, last = ([text for grade, text in doubts if bool(grade) == is_grave] for is_grave in (True, False))
-        verdict = " ".join([f"Trust in this map is {TRUSTS[worst]}.", *first, own.verdict, *last])
+        opening = f"Trust in {'this map' if items == 'pixels' else 'these shares'} is {TRUSTS[worst]}."
+        verdict = " ".join([opening, *first, own.verdict, *_remedies(own, calibration), *last])
         own = replace(own, verdict=verdict, trust=TRUSTS[worst], is_poor=own.is_poor or bool(first))
     for deed in own.deeds if own else ():
         feedback.info(deed)
@@ -54,7 +60,12 @@ def give_verdict(
     return own
 
 
-def _of_materials(calibration: Calibration, grounds: Array) -> Iterator[tuple[int, str]]:
+def _remedies(own: Account, calibration: Calibration) -> Iterator[str]:
+    if own.remedy:
+        yield f"To settle those two classes, {own.remedy}{', or give Unmix field plots' * (not calibration.plots)}."
+
+
+def _of_materials(calibration: Calibration, grounds: Array, items: str) -> Iterator[tuple[int, str]]:
     if calibration.materials and calibration.materials.name == "ground_cover":
         yield 0, "Roofs and roads count as bare or dry: for a town, choose the built-in land cover."
     if not np.any(grounds):
@@ -63,11 +74,15 @@ def _of_materials(calibration: Calibration, grounds: Array) -> Iterator[tuple[in
     if (total := sum(shares.values())) >= _NOTICEABLE:
         parts = [f"{words} ({share:.0%})" for words, share in shares.items() if share >= _NOTICEABLE / 2]
         grade = int(np.searchsorted(_OUTSIDE, total))
-        advice = " Mask them, or use a library with their spectra. Check too that the image is surface reflectance."
+        where = f" Unmix maps them as '{APPLICABILITY.title}'." * (items == "pixels")
+        advice = (
+            f" {'Mask them' if items == 'pixels' else 'Leave them out'}, or use a library with their spectra. Check "
+            "too that the values are surface reflectance."
+        )
         yield (
             grade,
-            f"The {calibration.materials} does not apply to {total:.0%} of the pixels, which look like "
-            f"{listed(parts) or 'other ground'}. '{APPLICABILITY.title}' maps them.{advice * bool(grade)}",
+            f"The {calibration.materials} does not apply to {total:.0%} of the {items}, which look like "
+            f"{listed(parts) or 'other ground'}.{where}{advice * bool(grade)}",
         )
 
 

@@ -122,7 +122,7 @@ def solve_tiles(
     own = account_of(
         calibration.model, calibration.chosen, calibration.solver, tallies, totals.pixels, scene.pixel_hectares
     )
-    if account := give_verdict(calibration, own, np.asarray(totals.grounds), summary.cover, feedback):
+    if account := give_verdict(calibration, own, np.asarray(totals.grounds), summary.cover, scene.ITEMS, feedback):
         summary = replace(summary, converged=summary.converged and account.converged, trust=account.trust)
     return Outcome(summary, tallies, Preview.joined(previews) if previews else None, account)
 

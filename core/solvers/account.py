@@ -74,3 +74,5 @@ class Account:
     """The verdict in a word: ``good``, ``doubtful`` or ``poor``. It is empty for a model that gives none."""
     doubts: tuple[Doubt, ...] = ()
     """One for each class, if the model says how far its cover may be off."""
+    remedy: str = ""
+    """What would settle two classes that the verdict says are confused."""

@@ -71,7 +71,7 @@ def _scenes(data: Path, folder: Path) -> Iterator[list[str]]:
         yield [title, "ground_cover", "MAE × 100", cell(error(found, data / place / "reference.tif")), trust]
     found, trust = mapped(data / BERLIN, "land_cover")
     yield ["Berlin", "land_cover", "MAE × 100", cell(error(found, data / "berlin/reference.tif")), trust]
-    subprocess.run([sys.executable, data.parent / "tools" / "landscapes.py", folder / "built in"], check=True)  # noqa: S603
+    subprocess.run([sys.executable, "-B", data.parent / "tools" / "landscapes.py", folder / "built in"], check=True)  # noqa: S603
     places = sorted((folder / "built in").iterdir())
     errors = [error(mapped(place / "cube.tif", "land_cover")[0], place / "reference.tif") for place in places]
     yield [

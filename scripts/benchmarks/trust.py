@@ -69,8 +69,8 @@ def _read(folder: Path) -> Case:
 
 def _landscapes(data: Path, folder: Path, seed: int) -> dict[str, Case]:
     """Run the generator of the reference data, which is independent of the plugin."""
-    command = [sys.executable, str(data.parent / "tools" / "landscapes.py"), str(folder / str(seed)), f"--seed={seed}"]
-    subprocess.run(command, check=True)  # noqa: S603
+    generator = data.parent / "tools" / "landscapes.py"
+    subprocess.run([sys.executable, "-B", generator, folder / str(seed), f"--seed={seed}"], check=True)  # noqa: S603
     return {path.name: _read(path) for path in sorted((folder / str(seed)).iterdir())}
 
 

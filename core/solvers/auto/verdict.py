@@ -27,6 +27,7 @@ class _Finding(NamedTuple):
     gravity: int
     """The place in `TRUSTS` of the best trust that it leaves."""
     text: str
+    remedy: str = ""
 
 
 def account(
@@ -40,8 +41,9 @@ def account(
     fits = [replace(fit, cover=float(cover)) for fit, cover in zip(own.evidence.fits, means[len(Tally) :])]
     judged = tuple(fit for fit, is_shade in zip(fits, own.darkness.shade) if not is_shade)
     findings = [
-        _missing_water(means[Tally.WATERY]),
-        _unlike(means[Tally.UNLIKE]),
+        _missing_water(means[Tally.WATERY], is_table=not own.evidence.pixels),
+        _unlike(means[Tally.UNLIKE], is_table=not own.evidence.pixels),
+        _dark_in_table(own, fits),
         _foreign(own),
         _confusion(own, means, None if pixel_hectares is None else pixels * pixel_hectares),
         _poor_fit([fit for fit, is_faint in zip(fits, own.darkness.dark | own.darkness.shade) if not is_faint]),
@@ -55,8 +57,8 @@ def account(
 def _summed_up(findings: list[_Finding], deeds: tuple[str, ...], fits: tuple[ClassFit, ...] = ()) -> Account:
     findings = sorted((one for one in findings if one.text), key=lambda one: -one.gravity)
     trust = TRUSTS[findings[0].gravity if findings else 0]
-    verdict = " ".join(one.text for one in findings)
-    return Account(verdict, deeds, fits, is_poor=trust != "good", trust=trust)
+    verdict, remedy = " ".join(one.text for one in findings), "".join(one.remedy for one in findings)
+    return Account(verdict, deeds, fits, is_poor=trust != "good", trust=trust, remedy=remedy)
 
 
 def _of_exact(chosen: Model, solver: Solver, means: Array) -> Account:
@@ -80,22 +82,41 @@ def _gravity(value: float, limits: tuple[float, float]) -> int:
     return int(value >= limits[0]) + int(value >= limits[1])
 
 
-def _missing_water(share: float) -> _Finding:
+def _missing_water(share: float, *, is_table: bool) -> _Finding:
     gravity = _gravity(share, constants.MANY_WATERY)
     text = (
-        f"About {share:.0%} of the pixels are far darker than every class, as water or deep shadow is, and are mapped "
-        "as land. Add a class of water to the library, or mask them."
+        f"About {share:.0%} of the {'spectra' if is_table else 'pixels'} are far darker than every class, as water or "
+        "deep shadow is, and are taken for land. Add a class of water to the library"
+        f"{', or mask them' * (not is_table)}."
     )
     return _Finding(gravity, text * bool(gravity))
 
 
-def _unlike(share: float) -> _Finding:
+def _unlike(share: float, *, is_table: bool = False) -> _Finding:
     gravity = _gravity(share, constants.MANY_UNLIKE)
+    way_out = (
+        "Add their material."
+        if is_table
+        else "Unmix's map of the residual norm shows where. Mask them if they are cloud or snow, or else add their "
+        "material."
+    )
     text = (
-        f"About {share:.0%} of the pixels are unlike any mixture of the library, and their abundances cannot be "
-        "trusted. The residual norm shows where. Mask them if they are cloud or snow, or else add their material."
+        f"About {share:.0%} of the {'spectra' if is_table else 'pixels'} are unlike any mixture of the library, and "
+        f"their abundances cannot be trusted. {way_out}"
     )
     return _Finding(gravity, text * bool(gravity))
+
+
+def _dark_in_table(solver: AutomaticSolver, fits: list[ClassFit]) -> _Finding:
+    """With no scene to show whether a dark class is there at all, it takes a part of any dim spectrum."""
+    names = _named(
+        [fit.name for fit, is_dark in zip(fits, solver.darkness.dark) if is_dark and fit.cover >= _MUCH_COVER]
+    )
+    text = (
+        f"A spectrum that is dimmer than the library's gets a share of {names}. If the samples hold none, name only "
+        "the other classes as the 'Classes to use'."
+    )
+    return _Finding(0, text * bool(names and not solver.evidence.pixels))
 
 
 def _foreign(solver: AutomaticSolver) -> _Finding:
@@ -128,11 +149,10 @@ def _confusion(solver: AutomaticSolver, means: Array, hectares: float | None) ->
     ranges = ", and ".join(f"{name} {_range(least[n], most[n], hectares)}" for name, n in zip(names, pair))
     if not gravity:
         return _Finding(0, f"The classes that are hardest to tell apart are {' and '.join(names)}: {ranges}.")
-    text = (
-        f"The library does not tell {names[0]} from {names[1]} in this scene: {ranges}. To settle it, {_REMEDY} for "
-        "both, or give field plots."
-    )
-    return _Finding(gravity, text)
+    remedy = f"{_REMEDY} for both"
+    if all(evidence.fits[number].grade == "good" for number in pair):  # their spectra are as in the image already
+        remedy = "make the two one class with 'Merge classes'"
+    return _Finding(gravity, f"The library does not tell {names[0]} from {names[1]} in this scene: {ranges}.", remedy)
 
 
 def _doubts(solver: AutomaticSolver, means: Array) -> tuple[Doubt, ...]:
@@ -186,7 +206,7 @@ def _deeds(
         deeds.append(f"Left out of the calibration as unlike the library: {evidence.left_out:.0%} of the image.")
     if shade:
         deeds.append(f"Treated as shade: {shade}.")
-    if dark:
+    if dark and evidence.pixels:
         deeds.append(
             f"Dark enough to stand in for shade: {dark}. Kept out of {kept_out:.1%} of the scene, which shade explains "
             "as well."

@@ -105,8 +105,10 @@ def _introduce(watch: Watched, feedback: Feedback) -> None:
             "The baseline is under a year long, so a season that it has not seen may be taken for a loss. Start later, "
             "or add earlier images."
         )
-    if watch.stack.series.trust == "poor":
-        feedback.warn("Trust in the series is poor, so the sizes of the losses may be far off. Its report says why.")
+    if (series := watch.stack.series).trust == "poor":
+        feedback.warn(f"The sizes of the losses may be far off. {series.verdict}")
+    elif series.trust:
+        feedback.info(series.verdict)
 
 
 def _tell(result: Losses, feedback: Feedback) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_t
 
-from cda_unmixing.core import AutomaticModel, Feedback, InputError, unmix
+from cda_unmixing.core import AutomaticModel, Feedback, InputError, LibraryOptions, unmix, unmix_table
 from cda_unmixing.core.arrays import Block
 from cda_unmixing.core.numerics.kernels import numpy_backend
 from cda_unmixing.core.numerics.projected import Projected
@@ -15,7 +15,7 @@ from cda_unmixing.core.solvers.auto.bundles import Bundle
 from cda_unmixing.core.solvers.auto.second_opinion import SecondOpinion
 from cda_unmixing.core.solvers.auto.simulation import Mixtures
 from cda_unmixing.core.solvers.dark_classes import Darkness
-from support import CLASSES, ev_scene, me_scene, nl_scene, spectra, town, variants
+from support import CLASSES, ev_scene, me_scene, nl_scene, spectra, town, variants, write_csv
 
 NAMES = (*CLASSES, "water")
 X = np.linspace(0, 1, 24)
@@ -215,7 +215,7 @@ def test_two_classes_that_look_alike_are_named_with_ranges_that_hold_the_truth(l
     assert "does not tell sand from concrete" in log.text or "does not tell concrete from sand" in log.text
     least, most = log.warnings[-1].split("sand may cover ")[1].split(" %")[0].split(" to ")
     assert int(least) < 100 * truth[:, 0].mean() < int(most)
-    assert "field plots" in log.warnings[-1]
+    assert "'Merge classes', or give Unmix field plots" in log.warnings[-1]  # the library is as in the scene already
     assert result.uncertainty[..., 0].mean() > 2 * result.uncertainty[..., 1].mean()
 
 
@@ -233,3 +233,16 @@ def test_a_calibration_from_the_library_alone_gives_back_exact_mixtures(bands, s
         coordinates, squares = pixels @ solver.frame.vectors.T, np.c_[(pixels**2).sum(1), np.zeros(50)]
         block = Projected(np.ones((1, 50), bool), coordinates, coordinates[:, :0], squares)
         assert error(solver.solve(block, numpy_backend, Feedback()), truth) < 0.01
+
+
+def test_a_table_is_given_only_advice_that_it_can_follow_and_that_helps(tmp_path, log):
+    random, nm, names = np.random.default_rng(0), 400 + 2000 * X, ["sand", "grass", "water"]
+    spectra = np.vstack([variants(mean, 8, random) for mean in (SAND, GRASS, 0.04 - 0.03 * X)])
+    library = write_csv(tmp_path / "library.csv", spectra, nm, names=np.repeat(names, 8))
+    dim = 0.7 * variants(GRASS, 10, random) + random.normal(0, 0.002, (10, len(X)))
+    table = write_csv(tmp_path / "field.csv", dim, nm, names=[f"s{n}" for n in range(10)])
+    before = unmix_table(table, library, feedback=log.feedback)[1].abundances[:, 1].mean()
+    assert "gets a share of water. If the samples hold none" in log.text
+    assert not [word for word in ("pixel", "mask", "this map") if word in log.text.partition("Cover:")[2].lower()]
+    after = unmix_table(table, library, library_options=LibraryOptions(classes="sand, grass"))[1].abundances[:, 1]
+    assert after.mean() > max(before + 0.05, 0.9)
