@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.kernels.numpy_backend.pivoting import backward, factorise, forward
+from ..numerics.cholesky import backward, factorise, forward
 from .seasons import Fit, design, fit_seasons, trend_of
 
 LEAST_BASELINE = 6

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.kernels.numpy_backend.pivoting import backward, factorise, forward, invert
+from ..numerics.cholesky import backward, factorise, forward, invert
 
 _RIDGE = (1e-6, 0.05, 0.05, 0.6, 0.6, 1e-6)
 """For the constant, the two harmonics and any slope. It is the noise's variance over that of a usual coefficient, and

@@ -13,7 +13,7 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array, batches, planes
-from .kernels.numpy_backend.pivoting import factorise, invert
+from .cholesky import factorise, invert
 from .matrices import product, squared_lengths
 from .variability_prior import VariabilityPrior
 

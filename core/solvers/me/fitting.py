@@ -21,11 +21,11 @@ import numpy as np
 from ...arrays import Array, Block, planes
 from ...feedback import Feedback
 from ...numerics import noise_and_sweeps
+from ...numerics.cholesky import factorise
 from ...numerics.covariance import residual_basis
 from ...numerics.descent import Descent
 from ...numerics.energy import EnergyField
 from ...numerics.kernels import Kernels
-from ...numerics.kernels.numpy_backend.pivoting import factorise
 from ...numerics.least_squares import require_distinct
 from ...numerics.matrices import product, squared_lengths, sum_of_logs
 from ...numerics.noise import least_noise

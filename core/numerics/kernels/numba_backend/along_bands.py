@@ -31,16 +31,14 @@ def in_parts(scale: Array, vectors: Array) -> tuple[Array, Array, Array]:
     scaling, packed = _space((parts, 3)), _space((-(-count // _VECTORS) * _VECTORS, parts))
     for part in upto(parts):
         first = min(part * REGISTER, bands - REGISTER)
-        for v in upto(3 + len(packed)):
+        for v in upto(3):
             for lane in upto(REGISTER):
-                if v < 3:
-                    row[lane] = scale[v, first + lane] if v < 2 else first + lane >= part * REGISTER
-                else:
-                    row[lane] = vectors[v - 3, first + lane] if v - 3 < count else 0.0
-            if v < 3:
-                scaling[part, v] = _read(row, 0)
-            else:
-                packed[v - 3, part] = _read(row, 0)
+                row[lane] = scale[v, first + lane] if v < 2 else first + lane >= part * REGISTER
+            scaling[part, v] = _read(row, 0)
+        for v in upto(len(packed)):
+            for lane in upto(REGISTER):
+                row[lane] = vectors[v, first + lane] if v < count else 0.0
+            packed[v, part] = _read(row, 0)
     return scaling, packed, _space((parts, _PIXELS))
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array, batches
+from ...cholesky import backward, factorise, forward
 from ...matrices import product, squared_lengths
-from .pivoting import backward, factorise, forward
 
 _VALUES_PER_BATCH = 2**19
 _MOST_FOR_GRAM = 1024

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
+from ...cholesky import factorise, invert
 from ...matrices import product
-from .pivoting import factorise, invert, pivot_within
+from .pivoting import pivot_within
 
 
 def solve_mismodelling(

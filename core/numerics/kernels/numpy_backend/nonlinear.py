@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from ....arrays import Array
-from .pivoting import factorise, forward, invert, pivot_within
+from ...cholesky import factorise, forward, invert
+from .pivoting import pivot_within
 
 _LOWEST, _HIGHEST, _STEPS = -30, 10, 512
 """The table of `_hazard` runs between these standard scores, with so many entries per unit."""
