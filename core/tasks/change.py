@@ -165,10 +165,10 @@ def _warn_of_calibrations(before: ClassMap, after: ClassMap, feedback: Feedback)
     if all(one.items.get("CDA_ALGORITHM", "").startswith(("cda:unmix", "cda:composite")) for one in (before, after)):
         first, second = (carried_by(one.raster.path) for one in (before, after))
         if not maps_alike(first, second):
+            again = f"the later image with {before.name} as the calibration to apply, or " * bool(first)
             feedback.warn(
                 f"{before.name} and {after.name} were made with different calibrations, which changes abundances even "
-                f"where the ground has not changed. Unmix the later image with {before.name} as the calibration to "
-                "apply, or both with Unmix a series."
+                f"where the ground has not changed. Unmix {again}both images with Unmix a series."
             )
 
 

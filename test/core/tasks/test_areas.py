@@ -284,3 +284,12 @@ def test_berlin_from_its_library_to_hectares(tmp_path, log):
 def test_one_map_for_both_dates_is_a_warning(shares, tmp_path, log):
     change(shares[0], shares[0], tmp_path / "c.tif", feedback=log.feedback)
     assert "is both the map before and the map after" in log.warnings[0]
+
+
+def test_a_map_that_carries_no_calibration_is_not_offered_as_one(files, log):
+    first, second = files.folder / "1.tif", files.folder / "2.tif"
+    for path in (first, second):
+        unmix_raster(files.image, files.library, path)
+    gdal.Open(str(first), gdal.GA_Update).SetMetadata({}, "CDA")
+    change(first, second, files.folder / "c.tif", feedback=log.feedback)
+    assert log.warnings[0].endswith("has not changed. Unmix both images with Unmix a series.")
