@@ -79,6 +79,11 @@ class Feedback:
         return self.part(done / count, (done + 1) / count)
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a number of things for a message, such as 1 pixel or 1,200 pixels."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 WAITING = ContextVar("waiting", default=Feedback())  # noqa: B039 - it has no state
 """The feedback that can cancel this thread's waits for a server or for another process."""
 

@@ -17,9 +17,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
+from ..feedback import counted
 from ..options import MATERIALS, TIMELINE, FilePath, Materials
 from ..solvers.account import TRUSTS
-from ..spectra.library import counted, listed
+from ..spectra.library import listed
 from ..version import VERSION
 
 INDEX, CALIBRATION = "series.json", "calibration.cdacal"

@@ -110,8 +110,3 @@ class Library:
 def listed(names: Sequence[str], most: int = 20) -> str:
     """Names for a message, cut short if there are many."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """A number of things for a message, such as 1 pixel or 1,200 pixels."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..feedback import Feedback, interruptible
+from ..feedback import Feedback, counted, interruptible
 from ..options import CATALOGUES, MAX_CLOUD, FilePath, Polygons
 from ..raster.areas.polygons import as_polygons, geometries_in, rectangle
 from ..raster.gdal_calls import checked, ogr
@@ -21,7 +21,6 @@ from ..raster.remote import web
 from ..raster.remote.items import SEARCHED, Item
 from ..raster.remote.search import footprint_of, search, without_twins
 from ..series.periods import DateLike, Period
-from ..spectra.library import counted
 from ..writing.locations import vector_ending
 from ..writing.staging import staged, write_text
 from ..writing.tables import Table, write_table

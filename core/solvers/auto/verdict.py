@@ -12,6 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...arrays import Array
+from ...feedback import counted
 from ...numerics.protocol import Solver
 from ..account import TRUSTS, Account, ClassFit, Doubt, ranges_of
 from ..model import Model
@@ -217,7 +218,7 @@ def _deeds(
 
 
 def _learned(fits: tuple[ClassFit, ...]) -> str:
-    taught = _named([f"{fit.name} ({fit.pixels:,} pixel{'s' * (fit.pixels > 1)})" for fit in fits if fit.pixels])
+    taught = _named([f"{fit.name} ({counted(fit.pixels, 'pixel')})" for fit in fits if fit.pixels])
     others = _named([fit.name for fit in fits if not fit.pixels])
     rest = f" Nothing was learned for {others}, for want of nearly pure pixels." if taught and others else ""
     return f"Learned spectra from the scene: {taught or 'no class, for want of nearly pure pixels'}.{rest}"
